@@ -1,0 +1,1 @@
+//! The FIB, PIT and content store of an NDN forwarder.

@@ -1,0 +1,1 @@
+//! End-to-end tests, and a black-box suite of NDN forwarding rules.

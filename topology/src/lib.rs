@@ -1,0 +1,1 @@
+//! Network maps: readers, generators, roles and pools.

@@ -1,0 +1,1 @@
+//! Trace readers, writers and workload generators for NDN.

@@ -1,0 +1,114 @@
+//! The Data packet.
+
+use sha2::{Digest, Sha256};
+
+use crate::tlv::{self, Span};
+use crate::{Component, Error, MAX_PACKET, Name, types};
+
+/// A checked Data packet. Its signature is present but not verified: forwarders do not verify.
+#[derive(Clone, Copy, Debug)]
+pub struct Data<'a> {
+    wire: &'a [u8],
+    name: Span,
+    freshness_ms: u64,
+}
+
+impl<'a> Data<'a> {
+    /// Checks that `wire` is exactly one Data packet.
+    #[inline(always)]
+    pub fn parse(wire: &'a [u8]) -> Result<Self, Error> {
+        // One bit for each element, rising in the order in which they must appear.
+        const SIGNED: u32 = 1 << (types::SIGNATURE_INFO - types::META_INFO)
+            | 1 << (types::SIGNATURE_VALUE - types::META_INFO);
+
+        if wire.len() > MAX_PACKET {
+            return Err(Error::TooLarge);
+        }
+        let mut rest = tlv::whole(wire, types::DATA)?;
+        let name = crate::packet::take_name(&mut rest)?;
+        Name::check(name)?;
+        let mut freshness_ms = 0;
+        let mut seen = 0;
+        while !rest.is_empty() {
+            let tlv::Element { typ, value } = tlv::take(&mut rest)?;
+            let place = typ.wrapping_sub(types::META_INFO);
+            if place < 4 && seen < 1 << place {
+                seen |= 1 << place;
+                if typ == types::META_INFO {
+                    freshness_ms = freshness_in(value)?;
+                }
+            } else if tlv::is_critical(typ) {
+                return Err(Error::CriticalElement);
+            }
+        }
+        if seen & SIGNED != SIGNED {
+            return Err(Error::MissingElement);
+        }
+        Ok(Self { wire, name: Span::of(name, wire), freshness_ms })
+    }
+
+    /// The whole packet.
+    #[inline]
+    pub fn as_bytes(&self) -> &'a [u8] {
+        self.wire
+    }
+
+    /// The name, without the implicit digest.
+    #[inline]
+    pub fn name(&self) -> Name<'a> {
+        Name(self.name.within(self.wire))
+    }
+
+    /// For how many milliseconds after its arrival a cache counts it as fresh; 0 if not stated.
+    #[inline]
+    pub fn freshness_ms(&self) -> u64 {
+        self.freshness_ms
+    }
+
+    /// The payload.
+    pub fn content(&self) -> &'a [u8] {
+        self.element(types::CONTENT).unwrap_or_default()
+    }
+
+    /// The ContentType; 0 is a plain payload.
+    pub fn content_type(&self) -> u64 {
+        self.meta(types::CONTENT_TYPE).and_then(|value| tlv::uint(value).ok()).unwrap_or(0)
+    }
+
+    /// The last name component of the last segment of the object that this is part of.
+    pub fn final_block(&self) -> Option<Component<'a>> {
+        Name::parse(self.meta(types::FINAL_BLOCK_ID)?).ok()?.get(0)
+    }
+
+    /// The SHA-256 digest of the whole packet, computed on each call.
+    pub fn implicit_digest(&self) -> [u8; 32] {
+        Sha256::digest(self.wire).into()
+    }
+
+    fn element(&self, typ: u32) -> Option<&'a [u8]> {
+        tlv::find(tlv::whole(self.wire, types::DATA).ok()?, typ)
+    }
+
+    fn meta(&self, typ: u32) -> Option<&'a [u8]> {
+        tlv::find(self.element(types::META_INFO)?, typ)
+    }
+}
+
+/// Checks a MetaInfo and finds its FreshnessPeriod. Applications append elements of their own
+/// here, which NFD carries whatever their type, so the rule for critical elements does not apply.
+#[inline(always)]
+fn freshness_in(mut meta_info: &[u8]) -> Result<u64, Error> {
+    let mut freshness_ms = 0;
+    let mut in_order = true;
+    while !meta_info.is_empty() {
+        let tlv::Element { typ, value } = tlv::take(&mut meta_info)?;
+        if in_order && matches!(typ, types::CONTENT_TYPE | types::FRESHNESS_PERIOD) {
+            let number = tlv::uint(value)?;
+            if typ == types::FRESHNESS_PERIOD {
+                freshness_ms = number;
+            }
+        }
+        in_order &= typ == types::CONTENT_TYPE;
+    }
+    Ok(freshness_ms)
+}

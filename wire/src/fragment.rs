@@ -1,0 +1,209 @@
+//! NDNLPv2 fragmentation and reassembly.
+
+use std::time::Duration;
+
+use crate::{Error, Fragment, LinkHeader, MAX_PACKET, tlv, types};
+
+/// The smallest MTU that leaves room for a payload under the largest link header.
+pub const MIN_MTU: usize = 192;
+
+/// The most bytes of a fragment that are neither payload nor the packet's own link fields: the
+/// two outer types and lengths, the sequence number, the index and the count.
+const OVERHEAD: usize = 4 + 4 + 10 + 3 + 3;
+
+/// Cuts packets to a link's MTU. It numbers the fragments, so each sender on a link needs its own.
+#[derive(Debug, Default)]
+pub struct Fragmenter {
+    sequence: u64,
+    frame: Vec<u8>,
+}
+
+impl Fragmenter {
+    /// Starts at `sequence`. Senders that share one address must start far apart.
+    pub fn new(sequence: u64) -> Self {
+        Self { sequence, frame: Vec::new() }
+    }
+
+    /// Gives `send` each frame of `packet`: one if it fits. An MTU under [`MIN_MTU`] counts as that.
+    pub fn split(
+        &mut self,
+        header: &LinkHeader<'_>,
+        packet: &[u8],
+        mtu: usize,
+        mut send: impl FnMut(&[u8]),
+    ) {
+        let mtu = mtu.max(MIN_MTU);
+        if header.frame_len(packet.len()) <= mtu {
+            self.frame.clear();
+            header.encode(packet, &mut self.frame);
+            return send(&self.frame);
+        }
+        let room = mtu - OVERHEAD;
+        let (first, rest) =
+            packet.split_at(room.saturating_sub(header.fields_len()).min(packet.len()));
+        let count = 1 + rest.len().div_ceil(room);
+        for (index, payload) in std::iter::once(first).chain(rest.chunks(room)).enumerate() {
+            self.frame.clear();
+            tlv::put_nested(&mut self.frame, types::LP_PACKET, |out| {
+                tlv::put(out, types::SEQUENCE, &self.sequence.to_be_bytes());
+                tlv::put_uint(out, types::FRAG_INDEX, index as u64);
+                tlv::put_uint(out, types::FRAG_COUNT, count as u64);
+                if index == 0 {
+                    header.encode_fields(out);
+                }
+                tlv::put(out, types::FRAGMENT, payload);
+            });
+            self.sequence = self.sequence.wrapping_add(1);
+            send(&self.frame);
+        }
+    }
+}
+
+/// The bounds of a [`Reassembler`].
+#[derive(Clone, Copy, Debug)]
+pub struct ReassemblyLimits {
+    /// Unfinished packets in all. One more abandons the oldest of the sender that has the most.
+    pub packets: usize,
+    /// How long an unfinished packet waits for its next fragment.
+    pub timeout: Duration,
+}
+
+impl Default for ReassemblyLimits {
+    fn default() -> Self {
+        Self { packets: 256, timeout: Duration::from_millis(500) }
+    }
+}
+
+/// The pieces of one packet, in order of arrival.
+#[derive(Debug, Default)]
+struct Pieces {
+    /// The first fragment's link fields, encoded.
+    fields: Vec<u8>,
+    bytes: Vec<u8>,
+    /// For each index, where its payload is in `bytes`.
+    places: Vec<Option<(u16, u16)>>,
+    missing: u16,
+}
+
+#[derive(Debug)]
+struct Partial<S> {
+    sender: S,
+    first_sequence: u64,
+    deadline: Duration,
+    pieces: Pieces,
+}
+
+/// Puts fragments together again, in bounded memory. `S` tells senders apart.
+#[derive(Debug)]
+pub struct Reassembler<S> {
+    limits: ReassemblyLimits,
+    /// Oldest first.
+    partials: Vec<Partial<S>>,
+    /// The buffers of finished packets, kept so that steady traffic allocates nothing.
+    spare: Vec<Pieces>,
+    senders: Vec<S>,
+    abandoned: u64,
+}
+
+impl<S: Copy + Ord> Reassembler<S> {
+    /// An empty reassembler.
+    pub fn new(limits: ReassemblyLimits) -> Self {
+        Self { limits, partials: Vec::new(), spare: Vec::new(), senders: Vec::new(), abandoned: 0 }
+    }
+
+    /// Takes a fragment at time `now`, counted from any fixed moment. If that completes a packet,
+    /// appends it to `frame` with its link header and returns true. A repeated fragment is an error.
+    pub fn push(
+        &mut self,
+        sender: S,
+        fragment: &Fragment<'_>,
+        now: Duration,
+        frame: &mut Vec<u8>,
+    ) -> Result<bool, Error> {
+        let is_its = |p: &Partial<S>| {
+            p.first_sequence == fragment.first_sequence && p.sender == sender && p.deadline > now
+        };
+        let at = match self.partials.iter().rposition(is_its) {
+            Some(at) => at,
+            None => self.begin(sender, fragment, now),
+        };
+        let Partial { deadline, pieces, .. } = &mut self.partials[at];
+        let index = usize::from(fragment.index);
+        if pieces.places.len() != usize::from(fragment.count) || pieces.places[index].is_some() {
+            return Err(Error::InvalidFragment);
+        }
+        if pieces.bytes.len() + fragment.payload.len() > MAX_PACKET {
+            return Err(Error::TooLarge);
+        }
+        *deadline = now.saturating_add(self.limits.timeout);
+        pieces.places[index] = Some((pieces.bytes.len() as u16, fragment.payload.len() as u16));
+        pieces.bytes.extend_from_slice(fragment.payload);
+        if index == 0 {
+            fragment.header.encode_fields(&mut pieces.fields);
+        }
+        pieces.missing -= 1;
+        if pieces.missing > 0 {
+            return Ok(false);
+        }
+        let len = pieces.fields.len() + tlv::element_len(types::FRAGMENT, pieces.bytes.len());
+        tlv::put_head(frame, types::LP_PACKET, len);
+        frame.extend_from_slice(&pieces.fields);
+        tlv::put_head(frame, types::FRAGMENT, pieces.bytes.len());
+        for &(start, len) in pieces.places.iter().flatten() {
+            frame.extend_from_slice(&pieces.bytes[start.into()..][..len.into()]);
+        }
+        self.spare.push(self.partials.remove(at).pieces);
+        Ok(true)
+    }
+
+    fn begin(&mut self, sender: S, fragment: &Fragment<'_>, now: Duration) -> usize {
+        if self.partials.len() >= self.limits.packets {
+            self.expire(now);
+        }
+        if self.partials.len() >= self.limits.packets {
+            self.abandon_one();
+        }
+        let mut pieces = self.spare.pop().unwrap_or_default();
+        pieces.fields.clear();
+        pieces.bytes.clear();
+        pieces.places.clear();
+        pieces.places.resize(fragment.count.into(), None);
+        pieces.missing = fragment.count;
+        let first_sequence = fragment.first_sequence;
+        self.partials.push(Partial { sender, first_sequence, deadline: now, pieces });
+        self.partials.len() - 1
+    }
+
+    /// The sender with the most unfinished packets pays, so that a flood displaces only itself.
+    fn abandon_one(&mut self) {
+        self.senders.clear();
+        self.senders.extend(self.partials.iter().map(|partial| partial.sender));
+        self.senders.sort_unstable();
+        let heaviest = self.senders.chunk_by(|a, b| a == b).max_by_key(|run| run.len());
+        let heaviest = heaviest.filter(|run| run.len() > 1).map(|run| run[0]);
+        let pays = |partial: &Partial<S>| heaviest.is_none_or(|sender| sender == partial.sender);
+        if let Some(at) = self.partials.iter().position(pays) {
+            self.spare.push(self.partials.remove(at).pieces);
+            self.abandoned += 1;
+        }
+    }
+
+    /// Abandons the packets that have waited too long.
+    pub fn expire(&mut self, now: Duration) {
+        for partial in self.partials.extract_if(.., |partial| partial.deadline <= now) {
+            self.spare.push(partial.pieces);
+            self.abandoned += 1;
+        }
+    }
+
+    /// Whether no packet is unfinished.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.partials.is_empty()
+    }
+
+    /// How many packets were abandoned unfinished since the last call.
+    pub fn take_abandoned(&mut self) -> u64 {
+        std::mem::take(&mut self.abandoned)
+    }
+}
