@@ -5,7 +5,8 @@ use sha2::{Digest, Sha256};
 use crate::tlv::{self, Span};
 use crate::{Component, Error, MAX_PACKET, Name, types};
 
-/// A checked Data packet. Its signature is present but not verified: forwarders do not verify.
+/// A checked Data packet. Its two signature elements are present, but a forwarder does not look
+/// inside them.
 #[derive(Clone, Copy, Debug)]
 pub struct Data<'a> {
     wire: &'a [u8],
@@ -89,8 +90,14 @@ impl<'a> Data<'a> {
         tlv::find(tlv::whole(self.wire, types::DATA).ok()?, typ)
     }
 
+    /// From the first element out of order on, a MetaInfo holds the application's own elements.
     fn meta(&self, typ: u32) -> Option<&'a [u8]> {
-        tlv::find(self.element(types::META_INFO)?, typ)
+        let mut next = types::CONTENT_TYPE;
+        let mut standard =
+            tlv::elements(self.element(types::META_INFO)?).flatten().take_while(|e| {
+                (std::mem::replace(&mut next, e.typ.saturating_add(1))..=typ).contains(&e.typ)
+            });
+        standard.find(|element| element.typ == typ).map(|element| element.value)
     }
 }
 
@@ -99,16 +106,18 @@ impl<'a> Data<'a> {
 #[inline(always)]
 fn freshness_in(mut meta_info: &[u8]) -> Result<u64, Error> {
     let mut freshness_ms = 0;
-    let mut in_order = true;
+    let mut previous = types::CONTENT_TYPE - 1;
     while !meta_info.is_empty() {
         let tlv::Element { typ, value } = tlv::take(&mut meta_info)?;
-        if in_order && matches!(typ, types::CONTENT_TYPE | types::FRESHNESS_PERIOD) {
+        if previous < typ && typ <= types::FRESHNESS_PERIOD {
             let number = tlv::uint(value)?;
             if typ == types::FRESHNESS_PERIOD {
                 freshness_ms = number;
             }
+            previous = typ;
+        } else {
+            previous = u32::MAX;
         }
-        in_order &= typ == types::CONTENT_TYPE;
     }
     Ok(freshness_ms)
 }

@@ -57,7 +57,8 @@ impl<'a> InterestBuilder<'a> {
         Self { hop_limit: Some(hop_limit), ..self }
     }
 
-    /// Sets ApplicationParameters, and appends their digest to the name.
+    /// Sets ApplicationParameters, and their digest in the name: in place of the one it has, or
+    /// else last but for an implicit digest.
     pub fn parameters(self, parameters: &'a [u8]) -> Self {
         Self { parameters: Some(parameters), ..self }
     }
@@ -66,13 +67,15 @@ impl<'a> InterestBuilder<'a> {
     #[inline]
     pub fn encode(&self, out: &mut Vec<u8>) {
         tlv::put_nested(out, types::INTEREST, |out| {
+            let mut after_digest = 0;
             tlv::put_nested(out, types::NAME, |out| {
-                out.extend_from_slice(self.name.as_bytes());
                 if self.parameters.is_some() {
-                    tlv::put(out, types::PARAMETERS_DIGEST, &[0; DIGEST_LEN]);
+                    after_digest = put_with_blank_digest(out, self.name);
+                } else {
+                    out.extend_from_slice(self.name.as_bytes());
                 }
             });
-            let name_end = out.len();
+            let digest_end = out.len() - after_digest;
             if self.can_be_prefix {
                 tlv::put_head(out, types::CAN_BE_PREFIX, 0);
             }
@@ -93,7 +96,7 @@ impl<'a> InterestBuilder<'a> {
                 let start = out.len();
                 tlv::put(out, types::APPLICATION_PARAMETERS, parameters);
                 let digest = Sha256::digest(&out[start..]);
-                out[name_end - DIGEST_LEN..name_end].copy_from_slice(&digest);
+                out[digest_end - DIGEST_LEN..digest_end].copy_from_slice(&digest);
             }
         });
     }
@@ -104,6 +107,24 @@ impl<'a> InterestBuilder<'a> {
         self.encode(&mut out);
         out
     }
+}
+
+/// Appends the components with a parameters digest of zeros, and says how many bytes follow it.
+#[cold]
+fn put_with_blank_digest(out: &mut Vec<u8>, name: Name<'_>) -> usize {
+    let (before, after) = match name.components().position(|c| c.typ() == types::PARAMETERS_DIGEST)
+    {
+        Some(at) => (name.prefix(at), name.prefix(at + 1)),
+        None => match name.split_last() {
+            Some((base, last)) if last.typ() == types::IMPLICIT_DIGEST => (base, base),
+            _ => (name, name),
+        },
+    };
+    let rest = &name.as_bytes()[after.as_bytes().len()..];
+    out.extend_from_slice(before.as_bytes());
+    tlv::put(out, types::PARAMETERS_DIGEST, &[0; DIGEST_LEN]);
+    out.extend_from_slice(rest);
+    rest.len()
 }
 
 #[inline]

@@ -120,6 +120,10 @@ impl<S: Copy + Ord> Reassembler<S> {
         now: Duration,
         frame: &mut Vec<u8>,
     ) -> Result<bool, Error> {
+        // Refused before it can take the place of another packet.
+        if fragment.payload.len() > MAX_PACKET {
+            return Err(Error::TooLarge);
+        }
         let is_its = |p: &Partial<S>| {
             p.first_sequence == fragment.first_sequence && p.sender == sender && p.deadline > now
         };

@@ -18,6 +18,7 @@ mod error;
 mod fragment;
 mod interest;
 mod link;
+pub mod management;
 mod name;
 mod packet;
 pub mod tlv;

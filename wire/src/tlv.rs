@@ -45,10 +45,21 @@ pub fn take<'a>(bytes: &mut &'a [u8]) -> Result<Element<'a>, Error> {
         [typ @ 0..253, len @ 0..253, ref rest @ ..] => (typ.into(), len.into(), rest),
         _ => {
             std::hint::cold_path();
-            let mut rest = *bytes;
-            let typ = take_var(&mut rest).ok_or(Error::Truncated)?;
+            // A type has one encoding, so that a frame's first byte tells its kind.
+            let (typ, mut rest) = match **bytes {
+                [typ @ 0..253, ref rest @ ..] => (typ.into(), rest),
+                [253, a, b, ref rest @ ..] if a != 0 || b >= 253 => {
+                    (u16::from_be_bytes([a, b]).into(), rest)
+                }
+                [254, a, b, c, d, ref rest @ ..] if a | b != 0 => {
+                    (u32::from_be_bytes([a, b, c, d]), rest)
+                }
+                [253, _, _, ..] | [254, _, _, _, _, ..] | [255, ..] => {
+                    return Err(Error::InvalidValue);
+                }
+                _ => return Err(Error::Truncated),
+            };
             let len = take_var(&mut rest).ok_or(Error::Truncated)?;
-            let typ = u32::try_from(typ).map_err(|_| Error::InvalidValue)?;
             (typ, usize::try_from(len).map_err(|_| Error::Truncated)?, rest)
         }
     };

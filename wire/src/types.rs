@@ -26,6 +26,8 @@ pub const DELEGATION: u32 = 31;
 pub const CAN_BE_PREFIX: u32 = 33;
 pub const HOP_LIMIT: u32 = 34;
 pub const APPLICATION_PARAMETERS: u32 = 36;
+pub const SIGNATURE_NONCE: u32 = 38;
+pub const SIGNATURE_TIME: u32 = 40;
 pub const INTEREST_SIGNATURE_INFO: u32 = 44;
 pub const INTEREST_SIGNATURE_VALUE: u32 = 46;
 

@@ -84,7 +84,10 @@ impl FromStr for NameBuf {
 
     /// Reads `/a/b`, `ndn:/a/b` or `ndn://authority/a/b`; the authority means nothing.
     fn from_str(uri: &str) -> Result<Self, UriError> {
-        let mut path = uri.strip_prefix("ndn:").unwrap_or(uri);
+        let mut path = match uri.split_once(':') {
+            Some((scheme, path)) if scheme.eq_ignore_ascii_case("ndn") => path,
+            _ => uri,
+        };
         if let Some(rest) = path.strip_prefix("//") {
             path = rest.split_once('/').map_or("", |(_, path)| path);
         }
@@ -130,10 +133,6 @@ fn hex_byte(digits: &[u8]) -> Option<u8> {
 
 fn unescape(text: &str) -> Result<Vec<u8>, &'static str> {
     let mut rest = text.as_bytes();
-    if rest.iter().all(|&byte| byte == b'.') {
-        let periods = rest.get(3..).ok_or("an empty component is written as three periods")?;
-        return Ok(periods.to_vec());
-    }
     let mut value = Vec::with_capacity(rest.len());
     while let Some((&byte, after)) = rest.split_first() {
         if byte == b'%' {
@@ -143,6 +142,11 @@ fn unescape(text: &str) -> Result<Vec<u8>, &'static str> {
             value.push(byte);
             rest = after;
         }
+    }
+    // An escaped period is still a period (RFC 3986, section 2.3).
+    if value.iter().all(|&byte| byte == b'.') {
+        let len = value.len().checked_sub(3);
+        value.truncate(len.ok_or("an empty component is written as three periods")?);
     }
     Ok(value)
 }
