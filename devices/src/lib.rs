@@ -1,0 +1,1 @@
+//! memif, AF_XDP and AF_PACKET packet rings.

@@ -1,0 +1,1 @@
+//! Sockets and shared-memory links behind the pipeline's burst interface.

@@ -1,0 +1,1 @@
+//! A consumer and producer that measure any NDN forwarder.

@@ -1,0 +1,1 @@
+//! Replays request logs and captures through the forwarding engine.
