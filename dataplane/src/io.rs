@@ -1,0 +1,79 @@
+//! The burst interface: what a driver gives the engine, and what it gets back.
+
+use poolcache_tables::{FaceId, Instant};
+use poolcache_wire::{LinkHeader, Name};
+
+/// How many frames go through each stage together. A driver may pass more or fewer.
+pub const BURST: usize = 32;
+
+/// One received frame: a bare packet, or an NDNLPv2 packet or fragment. The engine checks it.
+#[derive(Clone, Copy, Debug)]
+pub struct Frame<'a> {
+    /// Exactly one TLV element.
+    pub bytes: &'a [u8],
+    /// When it arrived. The engine's clock never runs backwards.
+    pub at: Instant,
+    /// Where it arrived.
+    pub face: FaceId,
+    /// For an Interest, the face to forward it on instead of asking the FIB. A driver that lets a
+    /// face use NextHopFaceId resolves that field into this; without it such an Interest is dropped.
+    pub via: Option<FaceId>,
+}
+
+impl<'a> Frame<'a> {
+    /// A frame that is forwarded by the FIB.
+    #[inline]
+    pub fn new(face: FaceId, at: Instant, bytes: &'a [u8]) -> Self {
+        Self { bytes, at, face, via: None }
+    }
+}
+
+/// Takes what the engine sends. Only [`send`](Self::send) is required; the rest is for drivers that
+/// run several workers or that measure, and costs nothing where it is left out.
+pub trait Output {
+    /// Sends `packet` under `header`, which is usually empty. `from` is where the packet came from,
+    /// for IncomingFaceId. Nothing may block: what does not fit is the driver's to drop and count.
+    fn send(&mut self, face: FaceId, header: &LinkHeader<'_>, packet: &[u8], from: FaceId);
+
+    /// The worker that alone can send on `face`, if it is not this one. The packet is then handed
+    /// over, and that worker's output gets it.
+    #[inline]
+    fn other_worker_for(&self, _face: FaceId) -> Option<usize> {
+        None
+    }
+
+    /// Tells what became of a packet.
+    #[inline]
+    fn observe(&mut self, _event: Event<'_>) {}
+
+    /// Tells that the engine starts another stage of a burst.
+    #[inline]
+    fn enter(&mut self, _stage: Stage) {}
+}
+
+/// A decision of the engine, for drivers that follow single requests.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Event<'a> {
+    /// The cache answers an Interest from this face; the Data is sent next.
+    Hit(FaceId, Name<'a>),
+    /// An Interest from this face waits for the answer to an earlier one.
+    Aggregated(FaceId, Name<'a>),
+    /// An Interest from this face is neither; it is forwarded next if it can be.
+    Miss(FaceId, Name<'a>),
+}
+
+/// The parts of the work on a burst.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stage {
+    /// Checking frames and packets.
+    Parse,
+    /// Hashing names, and choosing the worker for each.
+    Hash,
+    /// Finding the PIT and content store entries, and the routes.
+    Lookup,
+    /// Deciding, updating the tables and sending.
+    Forward,
+    /// The burst is done.
+    Idle,
+}
