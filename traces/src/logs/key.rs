@@ -1,0 +1,81 @@
+//! Turns a logged key into a name, so that different keys give different names.
+//!
+//! A path's segments become the components, byte for byte. No segment holds a slash, so a last
+//! component that does is free to tell every other kind of key from the path with the same parts.
+
+use poolcache_wire::{Component, NameBuf};
+
+/// Replaces `name` with the name of `key`.
+pub fn to_name(key: &[u8], name: &mut NameBuf) {
+    name.clear();
+    let mark: &[u8] = if let Some(path) = key.strip_prefix(b"/") {
+        push_segments(path, name);
+        if !is_number(path) {
+            return;
+        }
+        b"/"
+    } else if is_number(key) {
+        name.push(Component::generic(key));
+        return;
+    } else if let Some(path) = key.strip_prefix(b"ndn:/") {
+        push_segments(path, name);
+        b"ndn:/"
+    } else if let Some((origin, authority)) = origin(key) {
+        let host = authority.rsplit(|&byte| byte == b'@').next().unwrap_or_default();
+        let host = host.split(|&byte| byte == b':').next().unwrap_or_default();
+        host.rsplit(|&byte| byte == b'.').for_each(|label| push(label, name));
+        if let Some(path) = key.get(origin.len() + 1..) {
+            push_segments(path, name);
+        }
+        origin
+    } else {
+        push_segments(key, name);
+        b"./"
+    };
+    name.push(Component::generic(mark));
+}
+
+/// Whether a cell looks like a path or a URL.
+pub fn is_url(cell: &[u8]) -> bool {
+    cell.starts_with(b"/") || cell.starts_with(b"ndn:/") || origin(cell).is_some()
+}
+
+fn is_number(key: &[u8]) -> bool {
+    !key.is_empty() && key.iter().all(u8::is_ascii_digit)
+}
+
+/// The `scheme://authority` that a URL starts with, and the authority alone.
+fn origin(key: &[u8]) -> Option<(&[u8], &[u8])> {
+    let scheme =
+        key.iter().position(|byte| !byte.is_ascii_alphanumeric()).filter(|&len| len > 0)?;
+    let authority = key[scheme..].strip_prefix(b"://")?.split(|&byte| byte == b'/').next()?;
+    Some((&key[..scheme + 3 + authority.len()], authority))
+}
+
+fn push_segments(path: &[u8], name: &mut NameBuf) {
+    path.split(|&byte| byte == b'/').for_each(|segment| push(segment, name));
+}
+
+#[inline]
+fn push(segment: &[u8], name: &mut NameBuf) {
+    // A forwarder confines these two prefixes, which a web server's `/localhost` does not ask for.
+    let segment: &[u8] = match segment {
+        b"localhost" if name.as_name().is_empty() => b"/localhost",
+        b"localhop" if name.as_name().is_empty() => b"/localhop",
+        _ => segment,
+    };
+    name.push(Component::generic(segment));
+}
+
+/// The decimal digits of `number`, written at the end of `digits`.
+pub fn decimal(mut number: u64, digits: &mut [u8; 20]) -> &[u8] {
+    let mut start = digits.len();
+    loop {
+        start -= 1;
+        digits[start] = b'0' + (number % 10) as u8;
+        number /= 10;
+        if number == 0 {
+            return &digits[start..];
+        }
+    }
+}

@@ -1,0 +1,238 @@
+//! Tables with or without a header: which columns to read, and reading them.
+
+mod cells;
+mod headers;
+mod layout;
+
+pub use self::cells::{Cells, Delimiter};
+use self::layout::{Kind, Layout};
+use super::{Reason, Row, values};
+use crate::error::{Ledger, excerpt};
+use crate::text::{Lines, MAX_LINE};
+use crate::{Column, Error, Format, Options};
+
+/// The most line breaks inside the quoted cells of one row.
+const MAX_BREAKS: usize = 32;
+
+pub struct Table {
+    delimiter: Delimiter,
+    header: Option<Cells>,
+    key: usize,
+    size: Option<usize>,
+    /// The column, and its units a second.
+    time: Option<(usize, f64)>,
+    client: Option<usize>,
+    /// A row with fewer cells has lost some.
+    min_width: usize,
+    /// A row with more has a delimiter inside a cell, which may have moved the key.
+    max_width: usize,
+    needs_size: bool,
+    cells: Cells,
+    joined: Vec<u8>,
+}
+
+impl Table {
+    /// The table that the sample starts, or none if each line is one key; and the number of lines
+    /// before the first row.
+    pub fn recognise(
+        sample: &[&[u8]],
+        options: &Options,
+        ledger: &mut Ledger,
+    ) -> Result<(Option<Self>, usize), String> {
+        let wanted = match &options.name_column {
+            Some(Column::Header(header)) => Some(headers::normal(header.as_bytes())),
+            _ => None,
+        };
+        let layout = Layout::find(sample, wanted.as_deref());
+        let preamble = layout.title + usize::from(layout.header.is_some());
+        if layout.title > 0 {
+            ledger.warn("title", || {
+                format!(
+                    "{} line(s) from {} on were taken for a title",
+                    layout.title,
+                    excerpt(sample[0])
+                )
+            });
+        }
+        let is_list = layout.delimiter == Delimiter::None && layout.header.is_none();
+        if is_list && options.name_column.is_none() && options.format != Some(Format::Table) {
+            return Ok((None, preamble));
+        }
+        let names = layout.header.as_ref().map(layout::normal_names).unwrap_or_default();
+        let key = key_column(&layout, &names, options.name_column.as_ref(), ledger).map_err(|cause| {
+            let first = layout.header.iter().chain(&layout.rows).take(1).flat_map(Cells::iter);
+            let columns: Vec<_> = (1..=20).zip(first).map(|(at, cell)| format!("{at} {}", excerpt(cell))).collect();
+            format!(
+                "{cause}; choose one with --name-column (a header, or a number from 1), or give \
+                 --format keys if each whole line is a key. The columns are {}",
+                columns.join(", ")
+            )
+        })?;
+        let (size, client) =
+            (headers::find(&names, headers::SIZES), headers::find(&names, headers::CLIENTS));
+        let time = headers::find_time(&names);
+        let last_used = [size, client, time.map(|(at, _)| at)]
+            .into_iter()
+            .flatten()
+            .fold(key.max(1), usize::max);
+        let width = layout.width.max(names.len());
+        let has_free_text = layout.delimiter == Delimiter::Blanks && key + 1 < width;
+        let table = Self {
+            delimiter: layout.delimiter,
+            header: layout.header,
+            key,
+            size,
+            time,
+            client,
+            min_width: (last_used + 1).min(layout.width).max(key + 1),
+            max_width: if has_free_text { usize::MAX } else { width },
+            needs_size: options.segment.is_some(),
+            cells: Cells::default(),
+            joined: Vec::new(),
+        };
+        Ok((Some(table), preamble))
+    }
+
+    /// Reads the row that starts on the current line.
+    pub fn read(
+        &mut self,
+        lines: &mut Lines,
+        ledger: &mut Ledger,
+    ) -> Result<Result<Row<'_>, Reason>, Error> {
+        if self.cells.split(lines.current(), self.delimiter).is_err() && !self.join_lines(lines)? {
+            return Ok(Err("unclosed_quote"));
+        }
+        Ok(self.row(lines, ledger))
+    }
+
+    /// Takes in the following lines, if they close the open quote and make a whole row.
+    #[cold]
+    fn join_lines(&mut self, lines: &mut Lines) -> Result<bool, Error> {
+        self.joined.clear();
+        self.joined.extend_from_slice(lines.current());
+        let breaks = lines.preview(MAX_LINE)?.take(MAX_BREAKS).position(|line| {
+            self.joined.push(b'\n');
+            self.joined.extend_from_slice(line);
+            line.contains(&b'"') && self.cells.split(&self.joined, self.delimiter).is_ok()
+        });
+        let is_row = (self.min_width..=self.max_width).contains(&self.cells.len())
+            && !self.cells.iter().any(|cell| cell.starts_with(b"\"") && cell.contains(&b'\n'))
+            && !self.cells.get(self.key).contains(&b'\n');
+        let Some(breaks) = breaks.filter(|_| is_row) else { return Ok(false) };
+        for _ in 0..=breaks {
+            lines.step()?;
+        }
+        Ok(true)
+    }
+
+    fn row(&self, lines: &Lines, ledger: &mut Ledger) -> Result<Row<'_>, Reason> {
+        let cells = &self.cells;
+        if cells.len() < self.min_width {
+            return Err("too_few_columns");
+        }
+        if (self.max_width..cells.len()).any(|at| !cells.get(at).is_empty()) {
+            return Err("too_many_columns");
+        }
+        let key = cells.get(self.key);
+        if let Some(header) = &self.header
+            && header.len() > 1
+            && key.eq_ignore_ascii_case(header.get(self.key))
+            && header.iter().zip(cells.iter()).all(|(name, cell)| name.eq_ignore_ascii_case(cell))
+        {
+            return Err("repeated_header");
+        }
+        let mut unreadable = |what: &'static str, cell: &[u8]| {
+            ledger.warn(what, || {
+                let (place, cell) = (lines.place(), excerpt(cell));
+                format!(
+                    "{place}: cannot read the {what} {cell}; such requests count, without a {what}"
+                )
+            });
+        };
+        let cell = |column: Option<usize>| column.map_or(&[][..], |at| cells.get(at));
+        let size_cell = cell(self.size);
+        let size = values::size(size_cell);
+        if self.size.is_some() && size.is_none() && !values::is_absent(size_cell) {
+            if self.needs_size {
+                return Err("unreadable_size");
+            }
+            unreadable("size", size_cell);
+        }
+        let time = self.time.and_then(|(column, ticks)| {
+            let cell = cells.get(column);
+            let decimal_comma = self.delimiter == Delimiter::Byte(b';');
+            let number = values::integer(cell)
+                .map(|n| n as f64)
+                .or_else(|| values::number(cell, decimal_comma));
+            let time = number.map(|number| number / ticks).or_else(|| values::date(cell));
+            if time.is_none() && !values::is_absent(cell) {
+                unreadable("time", cell);
+            }
+            time
+        });
+        Ok(Row { key, size, time, client: cell(self.client) })
+    }
+
+    pub fn has_sizes(&self) -> bool {
+        self.size.is_some()
+    }
+
+    pub fn description(&self) -> String {
+        let header = self.header.as_ref().map(|header| excerpt(header.get(self.key)));
+        let header = header.as_deref().unwrap_or("no header");
+        format!("{} table, key in column {} ({header})", self.delimiter.adjective(), self.key + 1)
+    }
+}
+
+/// The key column: the one asked for, else the one with a usual name, else the only one of URLs.
+fn key_column(
+    layout: &Layout,
+    names: &[String],
+    wanted: Option<&Column>,
+    ledger: &mut Ledger,
+) -> Result<usize, String> {
+    let width = layout.width.max(names.len());
+    let named = |wanted: &[&str]| -> Vec<_> {
+        (0..names.len()).filter(|&at| wanted.contains(&&*names[at])).collect()
+    };
+    let candidates = match wanted {
+        Some(Column::Number(number)) if number.get() <= width => vec![number.get() - 1],
+        Some(Column::Number(number)) => return Err(format!("there is no column {number}")),
+        Some(Column::Header(header)) => match named(&[&headers::normal(header.as_bytes())]) {
+            found if found.is_empty() => return Err(format!("no column is named {header:?}")),
+            found => found,
+        },
+        None if width == 1 => vec![0],
+        None => {
+            let [usual, possible] = headers::KEYS.map(named);
+            let mut urls: Vec<_> = (0..width).filter(|&at| layout.holds(at, Kind::Url)).collect();
+            if !usual.is_empty() {
+                usual
+            } else if !possible.is_empty() {
+                // An `id` beside a column of URLs may well number the rows.
+                urls.retain(|at| {
+                    !possible.contains(at)
+                        && possible.iter().all(|&at| !layout.holds(at, Kind::Url))
+                });
+                [possible, urls].concat()
+            } else {
+                if let [only] = urls[..] {
+                    ledger.warn("key", || {
+                        format!("column {} was taken for the key because it holds URLs; --name-column or --format keys overrides", only + 1)
+                    });
+                }
+                urls
+            }
+        }
+    };
+    match candidates[..] {
+        [only] => Ok(only),
+        [] => {
+            Err("the key column is ambiguous: no header has a usual name such as name, url or key"
+                .into())
+        }
+        [a, b, ..] => {
+            Err(format!("the key column is ambiguous: it could be column {} or {}", a + 1, b + 1))
+        }
+    }
+}
