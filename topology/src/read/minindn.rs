@@ -1,0 +1,55 @@
+//! Mini-NDN's configuration: `[nodes]`, `[switches]` and `[links]`, with `key=value` options.
+
+use super::{Draft, lines, queue_length};
+use crate::{Error, units};
+
+pub(super) fn read(text: &str, draft: &mut Draft) -> Result<(), Error> {
+    let mut section = String::new();
+    let mut links = Vec::new();
+    for (number, line) in lines(text).filter(|(_, line)| !line.starts_with(';')) {
+        if let Some(name) = line.strip_prefix('[') {
+            section = name.trim_end_matches(']').trim().to_ascii_lowercase();
+        } else if ["nodes", "switches", "stations", "accesspoints"].contains(&section.as_str()) {
+            read_node(line, draft).map_err(|why| Error::at(number, why))?;
+        } else if section == "links" {
+            links.push((number, line));
+        }
+    }
+    if draft.map.nodes().is_empty() {
+        return Err(Error::new("a Mini-NDN map needs a [nodes] section with at least one node"));
+    }
+    for (number, line) in links {
+        read_link(line, draft).map_err(|why| Error::at(number, why))?;
+    }
+    Ok(())
+}
+
+fn options(text: &str) -> impl Iterator<Item = (&str, &str)> {
+    text.split_whitespace().filter_map(|word| word.split_once('='))
+}
+
+fn read_node(line: &str, draft: &mut Draft) -> Result<(), String> {
+    let (name, rest) = line.split_once([':', ' ', '\t']).unwrap_or((line, ""));
+    let id = draft.declare(name)?;
+    options(rest).try_for_each(|(key, value)| draft.set(id, &key.to_ascii_lowercase(), value))
+}
+
+fn read_link(line: &str, draft: &mut Draft) -> Result<(), String> {
+    let (a, rest) = line.split_once(':').ok_or("expected a link like `a:b delay=10ms`")?;
+    let rest = rest.trim_start();
+    let (b, rest) = rest.split_once(char::is_whitespace).unwrap_or((rest, ""));
+    let (a, b) = (draft.declared(a.trim())?, draft.declared(b)?);
+    if let Some(word) = rest
+        .split_whitespace()
+        .take_while(|word| !word.starts_with('#'))
+        .find(|word| !word.contains('='))
+    {
+        return Err(format!("expected an option like delay=10ms, found {word:?}"));
+    }
+    let option = |name| Some(options(rest).find(|(key, _)| key.eq_ignore_ascii_case(name))?.1);
+    let link = draft.link(a, b, option("delay"))?;
+    link.bandwidth = option("bw").map(|text| units::bandwidth(text, 1e6)).transpose()?;
+    link.loss = option("loss").map_or(Ok(0.0), |text| units::loss(text, 0.01))?;
+    link.queue = option("max_queue_size").map(queue_length).transpose()?;
+    Ok(())
+}

@@ -1,0 +1,57 @@
+//! ndnSIM's annotated topologies: a `router` section, then a `link` section.
+
+use super::{Draft, lines, queue_length};
+use crate::{Error, Position, units};
+
+pub(super) fn read(text: &str, draft: &mut Draft) -> Result<(), Error> {
+    let mut in_links = false;
+    for (number, line) in lines(text).skip(1) {
+        let fields: Vec<&str> =
+            line.split_whitespace().take_while(|f| !f.starts_with('#')).collect();
+        let result = match fields[..] {
+            [word] if !in_links && word.eq_ignore_ascii_case("link") => {
+                in_links = true;
+                Ok(())
+            }
+            _ if in_links => read_link(&fields, draft),
+            _ => read_node(&fields, draft),
+        };
+        result.map_err(|why| Error::at(number, why))?;
+    }
+    Ok(())
+}
+
+/// Name, comment, y, x.
+fn read_node(fields: &[&str], draft: &mut Draft) -> Result<(), String> {
+    let id = draft.declare(fields.first().copied().unwrap_or_default())?;
+    let number = |place: usize| fields.get(place)?.parse().ok().filter(|n: &f64| n.abs() < 1e12);
+    draft.map[id].position = number(3).zip(number(2)).map(|(x, y)| Position::Plane(x, y));
+    Ok(())
+}
+
+/// Two names, bandwidth, routing metric, delay, queue, loss.
+fn read_link(fields: &[&str], draft: &mut Draft) -> Result<(), String> {
+    let [a, b, ..] = fields else {
+        return Err("expected a link like `a b 10Mbps 1 5ms 20`".to_owned());
+    };
+    let (a, b) = (draft.declared(a)?, draft.declared(b)?);
+    // ns-3 reads a time without a unit as seconds.
+    let delay = fields.get(4).map(|&text| match text.parse::<f64>() {
+        Ok(_) => format!("{text}s"),
+        Err(_) => text.to_owned(),
+    });
+    let link = draft.link(a, b, delay.as_deref())?;
+    link.bandwidth = fields.get(2).map(|text| units::bandwidth(text, 1.0)).transpose()?;
+    // The last two columns may name an ns-3 class with its attributes, separated by commas.
+    let attribute = |place: usize, names: &[&str]| {
+        let field: &str = fields.get(place)?;
+        if !field.starts_with("ns3::") {
+            return Some(field);
+        }
+        let mut pairs = field.split(',').filter_map(|pair| pair.split_once('='));
+        Some(pairs.find(|(key, _)| names.contains(key))?.1)
+    };
+    link.queue = attribute(5, &["MaxPackets", "MaxSize"]).map(queue_length).transpose()?;
+    link.loss = attribute(6, &["ErrorRate"]).map_or(Ok(0.0), |text| units::loss(text, 1.0))?;
+    Ok(())
+}

@@ -1,0 +1,34 @@
+//! Rocketfuel's latency maps, and any other list of `node node delay` lines.
+
+use std::collections::HashSet;
+
+use super::{Draft, lines};
+use crate::{Error, Link, units};
+
+pub(super) fn read(text: &str, draft: &mut Draft) -> Result<(), Error> {
+    // Rocketfuel lists each link once in each direction.
+    let mut awaiting_reverse = HashSet::new();
+    let mut reverse = Vec::new();
+    for (number, line) in lines(text) {
+        let fields: Vec<&str> =
+            line.split_whitespace().take_while(|f| !f.starts_with('#')).collect();
+        let [a, b, delay] = fields[..] else {
+            let why = "expected `node node delay`, as in a Rocketfuel latency map; \
+                       GraphML, Mini-NDN and ndnSIM maps are read too";
+            return Err(Error::at(number, why));
+        };
+        let (a, b) = (draft.map.add_node(a), draft.map.add_node(b));
+        let locate = |why| Error::at(number, why);
+        if awaiting_reverse.remove(&(b, a)) {
+            reverse.push(Link::new(a, b, units::delay(delay).map_err(locate)?));
+        } else {
+            awaiting_reverse.insert((a, b));
+            draft.link(a, b, Some(delay)).map_err(locate)?;
+        }
+    }
+    // Where the two directions differ, the smaller delay stays, as for parallel links.
+    for link in reverse {
+        draft.map.add_link(link);
+    }
+    Ok(())
+}
