@@ -1,0 +1,119 @@
+//! Puts frames on a ring, over several buffers where one is too small.
+
+use super::Role;
+use super::ring::{Descriptor, Fault, Ring};
+use crate::SendError;
+
+/// How many slots ahead buffers are claimed from the peer's cache.
+const AHEAD: u16 = 4;
+/// How much of such a buffer is claimed.
+const PREFETCH: usize = 256;
+
+pub struct Producer {
+    ring: Ring,
+    /// The next slot to fill.
+    next: u16,
+    /// Slots known to be free. The peer's index is read only when they run out.
+    free: u16,
+    published: u16,
+}
+
+impl Producer {
+    pub fn new(ring: Ring) -> Self {
+        Self { ring, next: 0, free: 0, published: 0 }
+    }
+
+    /// Writes a whole frame, or leaves the ring's indices and descriptors as they were.
+    #[inline]
+    pub fn send(&mut self, header: &[u8], packet: &[u8]) -> Result<(), SendError> {
+        let len = header.len() + packet.len();
+        if self.free > 0 {
+            let empty = self.ring.empty(self.next);
+            if let (true, Ok(buffer)) = (len <= empty.len as usize, self.ring.buffer(empty)) {
+                self.prefetch(len);
+                buffer.fill(&mut [header, packet]);
+                self.commit(Descriptor { more: false, len: len as u32, ..empty });
+                return Ok(());
+            }
+        }
+        self.send_chain(header, packet).unwrap_or_else(|fault| {
+            self.ring.fail(fault);
+            self.free = 0;
+            Err(SendError::Down)
+        })
+    }
+
+    /// The next frames are probably as long as this one.
+    #[inline]
+    fn prefetch(&self, len: usize) {
+        if self.free > 4 * AHEAD {
+            self.ring.prefetch::<true>(self.next.wrapping_add(4 * AHEAD));
+            if let Ok(buffer) = self.ring.buffer(self.ring.empty(self.next.wrapping_add(AHEAD))) {
+                buffer.prefetch::<true>(len.min(PREFETCH));
+            }
+        }
+    }
+
+    #[inline]
+    fn commit(&mut self, descriptor: Descriptor) {
+        self.ring.store(self.next, descriptor);
+        self.next = self.next.wrapping_add(1);
+        self.free -= 1;
+    }
+
+    fn send_chain(&mut self, header: &[u8], packet: &[u8]) -> Result<Result<(), SendError>, Fault> {
+        let mut left = header.len() + packet.len();
+        if self.ring.failed() {
+            return Ok(Err(SendError::Down));
+        }
+        if !self.has_room(left)? {
+            self.count_free()?;
+            if !self.has_room(left)? {
+                let never = self.free == self.ring.size();
+                return Ok(Err(if never { SendError::TooLarge } else { SendError::Full }));
+            }
+        }
+        let mut parts = [header, packet];
+        // The room can only run out here if the peer shrinks buffers that it has offered.
+        while self.free > 0 {
+            let empty = self.ring.empty(self.next);
+            let filled = self.ring.buffer(empty)?.fill(&mut parts);
+            left -= filled;
+            self.commit(Descriptor { more: left > 0, len: filled as u32, ..empty });
+            if left == 0 {
+                return Ok(Ok(()));
+            }
+        }
+        Err(Fault::Chain)
+    }
+
+    fn has_room(&self, mut len: usize) -> Result<bool, Fault> {
+        for step in 0..self.free {
+            match self.ring.empty(self.next.wrapping_add(step)).len as usize {
+                0 => return Err(Fault::NoRoom),
+                room if room >= len => return Ok(true),
+                room => len -= room,
+            }
+        }
+        Ok(false)
+    }
+
+    fn count_free(&mut self) -> Result<(), Fault> {
+        let lead = if self.ring.role() == Role::Client { self.ring.size() } else { 0 };
+        self.free = self.ring.peer_index().wrapping_add(lead).wrapping_sub(self.next);
+        if self.free > self.ring.size() { Err(Fault::Index) } else { Ok(()) }
+    }
+
+    #[inline]
+    pub fn flush(&mut self) {
+        if self.published == self.next || self.ring.failed() {
+            return;
+        }
+        self.published = self.next;
+        self.ring.publish(self.next);
+        if self.ring.interrupts_wanted() {
+            // It fails only when the counter is at its limit, which the control thread looks for.
+            let _saturated = rustix::io::write(&self.ring.interrupt, &1u64.to_ne_bytes());
+        }
+    }
+}
