@@ -1,0 +1,71 @@
+//! A scripted producer on a thread of its own.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use anyhow::Result;
+use poolcache_wire::{Kind, NameBuf};
+
+use super::{Client, Received};
+
+#[derive(Debug, Default)]
+struct Shared {
+    interests: Mutex<Vec<Received>>,
+    stop: AtomicBool,
+}
+
+/// Answers Interests by a script and remembers them, until it is dropped.
+#[derive(Debug)]
+pub struct Producer {
+    shared: Arc<Shared>,
+    thread: Option<JoinHandle<Result<()>>>,
+}
+
+impl Producer {
+    /// Registers `prefix`, then does as [`Producer::spawn`].
+    pub fn serve(
+        mut client: Client,
+        prefix: &NameBuf,
+        script: impl FnMut(&Received) -> Option<Vec<u8>> + Send + 'static,
+    ) -> Result<Self> {
+        client.register(prefix)?;
+        Ok(Self::spawn(client, script))
+    }
+
+    /// Sends the frame that `script` gives for each Interest that reaches `client`.
+    pub fn spawn(
+        mut client: Client,
+        mut script: impl FnMut(&Received) -> Option<Vec<u8>> + Send + 'static,
+    ) -> Self {
+        let shared = Arc::new(Shared::default());
+        let theirs = Arc::clone(&shared);
+        let thread = thread::spawn(move || {
+            while !theirs.stop.load(Ordering::Relaxed) {
+                let packet = client.receive(Duration::from_millis(50))?;
+                let Some(interest) = packet.filter(|p| p.kind == Kind::Interest) else { continue };
+                let answer = script(&interest);
+                // Noted first, so that whoever holds the answer finds its Interest counted.
+                theirs.interests.lock().unwrap_or_else(PoisonError::into_inner).push(interest);
+                answer.map_or(Ok(()), |frame| client.send(&frame))?;
+            }
+            Ok(())
+        });
+        Self { shared, thread: Some(thread) }
+    }
+
+    /// Every Interest so far, in order of arrival.
+    pub fn interests(&self) -> Vec<Received> {
+        self.shared.interests.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+}
+
+impl Drop for Producer {
+    fn drop(&mut self) {
+        self.shared.stop.store(true, Ordering::Relaxed);
+        if let Some(Ok(Err(error))) = self.thread.take().map(JoinHandle::join) {
+            eprintln!("a producer stopped early: {error:#}");
+        }
+    }
+}

@@ -1,0 +1,3 @@
+//! Tests of running forwarders, through their sockets alone.
+
+mod fixtures;
