@@ -1,7 +1,20 @@
-//! Packet captures.
+//! Packet captures: from the file, up through link, IP and transport, to whole NDN frames.
+
+mod file;
+mod fragments;
+mod framing;
+mod link;
+mod network;
+mod output;
+mod streams;
+mod websocket;
 
 use std::time::Duration;
 
+use self::file::CaptureFile;
+pub(crate) use self::file::{MAGIC_LEN, recognises};
+use self::network::Network;
+use self::output::{Frames, Output};
 use crate::error::Ledger;
 use crate::input::Input;
 use crate::{Error, Format, Place};
@@ -30,31 +43,102 @@ pub struct Captured<'a> {
     pub to: Peer,
 }
 
-pub(crate) const MAGIC_LEN: usize = 12;
+/// The label under which a packet is skipped.
+type Reason = &'static str;
 
-pub(crate) fn recognises(head: &[u8]) -> bool {
-    matches!(head, [0xa1, 0xb2, ..] | [_, _, 0xb2, 0xa1, ..] | [10, 13, 13, 10, ..])
+const NOT_NDN: Reason = "not_ndn";
+const DAMAGED_HEADER: Reason = "damaged_header";
+const DAMAGED_FRAME: Reason = "damaged_ndn_frame";
+const SNAPPED: Reason = "cut_by_snap_length";
+
+/// Turns recorded times into one that only moves forward.
+#[derive(Default)]
+struct Clock {
+    latest: Option<Duration>,
+    elapsed: Duration,
 }
 
-pub(crate) enum Capture {}
+impl Clock {
+    /// Interfaces record slightly out of order. A longer step back is a new start, as in joined files.
+    const MAX_DISORDER: Duration = Duration::from_secs(10);
+    const MAX_STEP: Duration = Duration::from_secs(30 * 86_400);
+    /// Leaves a user of 64-bit nanoseconds room to add lifetimes.
+    const MAX_ELAPSED: Duration = Duration::from_nanos(1 << 62);
+
+    fn observe(&mut self, recorded: Duration) {
+        let latest = self.latest.unwrap_or(recorded);
+        let step = recorded.saturating_sub(latest).min(Self::MAX_STEP);
+        self.elapsed = (self.elapsed + step).min(Self::MAX_ELAPSED);
+        if recorded >= latest || latest - recorded > Self::MAX_DISORDER {
+            self.latest = Some(recorded);
+        }
+    }
+}
+
+pub(crate) struct Capture {
+    file: CaptureFile,
+    clock: Clock,
+    network: Network,
+    frames: Frames,
+    ended: bool,
+}
 
 impl Capture {
     pub fn open(input: Input) -> Result<Self, Error> {
-        Err(input.error("this build reads no captures"))
+        Ok(Self {
+            file: CaptureFile::open(input)?,
+            clock: Clock::default(),
+            network: Network::default(),
+            frames: Frames::default(),
+            ended: false,
+        })
     }
-    pub fn advance(&mut self, _: &mut Ledger) -> Result<bool, Error> {
-        match *self {}
+
+    /// Finds the next frame; false at the end.
+    pub fn advance(&mut self, ledger: &mut Ledger) -> Result<bool, Error> {
+        while !self.frames.advance() {
+            if self.ended {
+                return Ok(false);
+            }
+            let packet = self.file.next_packet(ledger)?;
+            if let Some(time) = packet.as_ref().and_then(|packet| packet.time) {
+                self.clock.observe(time);
+            }
+            let (place, now) = (self.file.place, self.clock.elapsed);
+            let mut out = Output { frames: &mut self.frames, ledger, place, now };
+            let Some(packet) = packet else {
+                self.network.finish(&mut out);
+                self.ended = true;
+                continue;
+            };
+            let bytes = self.file.bytes(&packet);
+            match link::receive(packet.link_type, bytes, &mut self.network, &mut out) {
+                Ok(()) => {}
+                Err(DAMAGED_HEADER | DAMAGED_FRAME) if packet.is_snapped => {
+                    out.skip(SNAPPED);
+                    ledger.warn(SNAPPED, || {
+                        format!("{place} was recorded only in part; capture with `-s 0`")
+                    });
+                }
+                Err(reason) => out.skip(reason),
+            }
+        }
+        Ok(true)
     }
+
     pub fn packet(&self) -> Captured<'_> {
-        match *self {}
+        self.frames.current(self.clock.elapsed)
     }
+
     pub fn input(&self) -> &Input {
-        match *self {}
+        &self.file.input
     }
+
     pub fn format(&self) -> Format {
-        match *self {}
+        self.file.format()
     }
+
     pub fn place(&self) -> Place {
-        match *self {}
+        self.file.place
     }
 }

@@ -128,7 +128,7 @@ fn recognise(
         Some(Format::Keys) => return Ok((keys, 0)),
         Some(Format::WebLog) => return Ok((Syntax::WebLog, 0)),
         Some(_) => {}
-        None if count(is_binary) * 2 > sample.len() || is_noise(sample) => {
+        None if count(is_binary) * 2 >= sample.len() => {
             return Err(BINARY.into());
         }
         None if count(|line| weblog::parse(line).is_ok()) * 4 >= sample.len() => {
@@ -152,16 +152,6 @@ fn recognise(
 
 const BINARY: &str = "it is neither text, nor a pcap or pcapng capture, nor oracleGeneral records; \
                       if it is one of them, name it with --format";
-
-/// Whether the lines that hold nearly all of the bytes are binary, however many others there are.
-fn is_noise(sample: &[&[u8]]) -> bool {
-    let text: Vec<_> =
-        sample.iter().filter(|line| !is_binary(line) && str::from_utf8(line).is_ok()).collect();
-    text.len() * 2 <= sample.len()
-        && sample.iter().any(|line| is_binary(line))
-        && text.len() < 2
-        && text.iter().all(|line| line.len() < 4)
-}
 
 fn markup(line: &[u8]) -> Option<&'static str> {
     match line {
