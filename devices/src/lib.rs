@@ -27,6 +27,7 @@ mod drops;
 mod error;
 mod memif;
 mod memory;
+mod nic;
 mod peer;
 mod queue;
 mod uri;
@@ -47,6 +48,8 @@ pub fn open(uri: &str, workers: usize) -> Result<Vec<Queue>, Error> {
     let queues = uri::Uri::parse(uri).and_then(|parsed| match parsed.scheme {
         _ if workers == 0 => Err(error::Problem::new("there is no worker", "ask for at least one")),
         "memif" => memif::open(parsed, workers),
+        "xdp" => nic::open_xdp(parsed, workers),
+        "ether" => nic::open_ether(parsed, workers),
         other => Err(error::Problem::new(
             format!("{other:?} is not a kind of device"),
             "use memif:///PATH, xdp://IFACE or ether://IFACE",

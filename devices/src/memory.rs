@@ -40,6 +40,17 @@ impl Mapping {
         MmapOptions::new().offset(offset).len(len).map_raw(file.as_raw_fd()).map(Self::new)
     }
 
+    /// Private memory, to be registered with the kernel.
+    pub fn anonymous(len: usize) -> io::Result<Self> {
+        let map = MmapOptions::new().len(len).map_anon()?;
+        let _optional = map.advise(memmap2::Advice::HugePage);
+        Ok(Self::new(map.into()))
+    }
+
+    pub fn address(&self) -> usize {
+        self.0.start.as_ptr().expose_provenance()
+    }
+
     fn new(map: MmapRaw) -> Self {
         let start = NonNull::new(map.as_mut_ptr()).expect("mmap does not choose address 0");
         Self(View { start, len: map.len(), map: Arc::new(map) })

@@ -1,0 +1,9 @@
+//! The devices as their callers use them.
+
+mod bad_peer;
+mod dpdk;
+mod memif;
+mod mock;
+mod support;
+mod uris;
+mod veth;
