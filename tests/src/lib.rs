@@ -14,6 +14,7 @@
 //! ```
 
 mod client;
+pub mod conformance;
 mod fixture;
 mod wait;
 

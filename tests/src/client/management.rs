@@ -1,5 +1,6 @@
 //! The client's side of NFD's management protocol, as strict about replies as ndn-cxx.
 
+use std::sync::{Mutex, PoisonError};
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use anyhow::{Context, Result, ensure};
@@ -10,7 +11,7 @@ use poolcache_wire::management::{
 use poolcache_wire::{Component, NameBuf, types};
 
 use super::packets::random;
-use super::{Client, Encode, interest};
+use super::{Client, Encode, Received, interest};
 use crate::eventually;
 
 /// No dataset that a test asks for comes near this.
@@ -22,16 +23,33 @@ pub fn signing() -> Signing {
     Signing { unix_ms: unix_ms as u64, nonce: random(), ..Signing::default() }
 }
 
+fn response(reply: &Received) -> Result<ControlResponse> {
+    ControlResponse::parse(reply.data().content()).context("the reply is no ControlResponse")
+}
+
 impl Client {
+    /// Sends the command to the RIB that `encode` makes, and gives the reply. NFD refuses one that
+    /// is signed no later than the last, from whatever face, so they take turns.
+    pub fn rib_request(&mut self, encode: impl FnOnce(Signing) -> Vec<u8>) -> Result<Received> {
+        static LAST_MS: Mutex<u64> = Mutex::new(0);
+        let mut last_ms = LAST_MS.lock().unwrap_or_else(PoisonError::into_inner);
+        let now = signing();
+        *last_ms = now.unix_ms.max(*last_ms + 1);
+        self.fetch(&encode(Signing { unix_ms: *last_ms, ..now }))
+    }
+
     /// Sends a command's Interest, and gives the reply whatever its code.
     pub fn control(&mut self, interest: impl Encode) -> Result<ControlResponse> {
-        let reply = self.fetch(interest)?;
-        ControlResponse::parse(reply.data().content()).context("the reply is no ControlResponse")
+        response(&self.fetch(interest)?)
     }
 
     /// Signs and sends a command, and gives the reply whatever its code.
     pub fn try_command(&mut self, verb: Verb, with: &ControlParameters) -> Result<ControlResponse> {
-        self.control(&verb.interest(Scope::Localhost, with, signing()))
+        let encode = |signing| verb.interest(Scope::Localhost, with, signing);
+        match verb {
+            Verb::RibRegister | Verb::RibUnregister => response(&self.rib_request(encode)?),
+            _ => self.control(&encode(signing())),
+        }
     }
 
     /// The body of the reply to a command, which must succeed with the fields that its verb has.

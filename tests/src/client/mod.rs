@@ -17,6 +17,7 @@ use poolcache_wire::{
 
 pub use address::Address;
 pub use management::signing;
+pub(crate) use packets::random;
 pub use packets::{Encode, Received, data, fresh_nonce, interest, name};
 pub use producer::Producer;
 use socket::Socket;

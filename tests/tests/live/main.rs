@@ -1,3 +1,7 @@
 //! Tests of running forwarders, through their sockets alone.
 
+mod clients;
+mod conformance;
+mod files;
 mod fixtures;
+mod peer_tools;
