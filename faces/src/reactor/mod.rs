@@ -1,0 +1,123 @@
+//! One worker's part of the faces: it receives bursts, and sends what the engine gives it.
+
+mod congestion;
+mod datagrams;
+mod intake;
+mod outlet;
+mod port;
+mod queue;
+mod sources;
+mod streams;
+mod trains;
+
+use std::sync::Arc;
+use std::task::Waker;
+use std::time::Duration;
+
+use poolcache_dataplane::Frame;
+use poolcache_tables::{FaceId, Instant};
+
+pub use outlet::Outlet;
+
+use self::intake::Batch;
+use crate::Error;
+use crate::shared::Shared;
+use crate::sys::{Buffers, Completion};
+
+/// A [`Reactor`] on its way to its thread.
+#[derive(Debug)]
+pub struct ReactorSeed {
+    shared: Arc<Shared>,
+    worker: usize,
+}
+
+impl ReactorSeed {
+    pub(crate) fn new(shared: &Arc<Shared>, worker: usize) -> Self {
+        Self { shared: shared.clone(), worker }
+    }
+
+    /// Makes the reactor, which stays on the calling thread because its io_uring does.
+    pub fn start(self) -> Result<Reactor, Error> {
+        let failed = || Error::system("set up a worker's I/O");
+        Ok(Reactor {
+            outlet: Outlet::new(self.shared, self.worker).map_err(failed())?,
+            buffers: Buffers::new().map_err(failed())?,
+            completions: Vec::new(),
+            batch: Batch::default(),
+        })
+    }
+}
+
+/// Receives and sends for one worker.
+pub struct Reactor {
+    /// Dropped before `buffers`, which its driver has lent to the kernel.
+    outlet: Outlet,
+    buffers: Buffers,
+    completions: Vec<Completion>,
+    batch: Batch,
+}
+
+impl Reactor {
+    /// Gives `deliver` the frames that have arrived, in bursts, and returns how many there were.
+    /// If there are none it sleeps until there are, or for `timeout`, or until its
+    /// [`waker`](Self::waker) is used; it may return early. An error means that it cannot go on.
+    pub fn poll(
+        &mut self,
+        timeout: Duration,
+        mut deliver: impl FnMut(&[Frame<'_>], &mut Outlet),
+    ) -> Result<usize, Error> {
+        self.turn(timeout, &mut deliver)
+    }
+
+    fn turn(&mut self, timeout: Duration, deliver: &mut Deliver<'_>) -> Result<usize, Error> {
+        let Self { outlet, buffers, completions, batch } = self;
+        outlet.wait(timeout, buffers, completions).map_err(Error::system("wait for packets"))?;
+        let mut count = 0;
+        for completion in completions.drain(..) {
+            outlet.complete(completion, buffers, batch);
+            if batch.is_full() {
+                count += batch.deliver(buffers, outlet, deliver);
+            }
+        }
+        count += batch.deliver(buffers, outlet, deliver);
+        Ok(count + deliver_injected(outlet, deliver))
+    }
+
+    /// Where to send outside [`poll`](Self::poll).
+    #[inline]
+    pub fn output(&mut self) -> &mut Outlet {
+        &mut self.outlet
+    }
+
+    /// Hands what was sent to the kernel. Call it once in each turn of the loop; it costs next to
+    /// nothing when nothing was sent.
+    pub fn flush(&mut self) {
+        self.outlet.flush();
+    }
+
+    /// When the last [`poll`](Self::poll) stopped waiting: the time of its frames.
+    #[inline]
+    pub fn now(&self) -> Instant {
+        self.outlet.now
+    }
+
+    /// The same as [`Faces::waker`](crate::Faces::waker) for this worker.
+    pub fn waker(&self) -> Waker {
+        self.outlet.desk().bell.clone().into()
+    }
+}
+
+type Deliver<'a> = dyn FnMut(&[Frame<'_>], &mut Outlet) + 'a;
+
+fn deliver_injected(outlet: &mut Outlet, deliver: &mut Deliver<'_>) -> usize {
+    let waiting = outlet.desk().injected.1.len();
+    for _ in 0..waiting {
+        if let Ok((bytes, via)) = outlet.desk().injected.1.try_recv() {
+            deliver(
+                &[Frame { bytes: &bytes, at: outlet.now, face: FaceId::MANAGEMENT, via }],
+                outlet,
+            );
+        }
+    }
+    waiting
+}

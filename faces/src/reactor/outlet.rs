@@ -1,0 +1,315 @@
+//! The engine's way out: link fields, fragmentation, and the choice of queue.
+
+use std::io;
+use std::os::fd::AsRawFd;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use poolcache_dataplane::Output;
+use poolcache_tables::{FaceId, Instant};
+use poolcache_wire::{Fragmenter, Kind, LinkHeader, MAX_FRAME, MAX_PACKET};
+
+use super::datagrams::Peers;
+use super::intake::Batch;
+use super::port::{Port, Ports, Way};
+use super::sources::{Source, Sources};
+use super::streams::Streams;
+use super::trains::Trains;
+use crate::FaceDrop;
+use crate::face::Face;
+use crate::shared::{Command, Desk, Shared};
+use crate::sys::{Buffers, Completion, Outcome, Sender};
+
+/// Where a worker sends. Frames wait here until [`flush`](crate::Reactor::flush), or until there
+/// are enough to be worth a system call.
+pub struct Outlet {
+    pub(super) sources: Sources,
+    pub(super) shared: Arc<Shared>,
+    pub(super) worker: usize,
+    pub(super) now: Instant,
+    pub(super) ports: Ports,
+    pub(super) peers: Peers,
+    pub(super) streams: Streams,
+    pub(super) sender: Sender,
+    trains: Trains,
+    fragmenter: Fragmenter,
+    /// Why a socket that this worker was given cannot be read; the next poll returns it.
+    failure: Option<io::Error>,
+}
+
+impl Output for Outlet {
+    #[inline]
+    fn send(&mut self, face: FaceId, header: &LinkHeader<'_>, packet: &[u8], from: FaceId) {
+        if let Err(reason) = self.try_send(face, header, packet, from) {
+            self.count_drop(reason);
+        }
+    }
+
+    #[inline]
+    fn other_worker_for(&self, face: FaceId) -> Option<usize> {
+        let (_, owner) = self.shared.directory.find(face.number())?;
+        owner.filter(|&owner| owner != self.worker)
+    }
+}
+
+impl Outlet {
+    pub(super) fn new(shared: Arc<Shared>, worker: usize) -> io::Result<Self> {
+        let mut sources = Sources::new(shared.config.io)?;
+        sources.add(shared.workers[worker].bell.as_raw_fd(), Source::Signal)?;
+        Ok(Self {
+            sources,
+            worker,
+            now: shared.now(),
+            ports: Ports::new(&shared),
+            peers: Peers::default(),
+            streams: Streams::default(),
+            sender: Sender::new(shared.config.io)?,
+            trains: Trains::default(),
+            // Workers share an address, and so do the members of a multicast group.
+            fragmenter: Fragmenter::new(ahash::RandomState::new().hash_one(worker)),
+            failure: None,
+            shared,
+        })
+    }
+
+    #[inline]
+    pub(super) fn desk(&self) -> &Desk {
+        &self.shared.workers[self.worker]
+    }
+
+    pub(super) fn count_drop(&self, reason: FaceDrop) {
+        self.desk().drops.add(reason, 1);
+    }
+
+    fn try_send(
+        &mut self,
+        id: FaceId,
+        header: &LinkHeader<'_>,
+        packet: &[u8],
+        from: FaceId,
+    ) -> Result<(), FaceDrop> {
+        let Some(Port { face, way, marker, .. }) = self.ports.get(id) else {
+            return self.send_to_stranger(id, header, packet, from);
+        };
+        let backlog = match way {
+            Way::Datagrams(track) => track.backlog,
+            Way::Stream(stream) if stream.is_open() => stream.backlog(),
+            Way::Down if face.up.load(Relaxed) => {
+                self.obey_attach(id).ok_or(FaceDrop::FaceDown)?;
+                return self.try_send(id, header, packet, from);
+            }
+            _ => return Err(FaceDrop::FaceDown),
+        };
+        let (marks, local_fields) =
+            (marker.marks(face, backlog, self.now), face.local_fields.load(Relaxed));
+        let amended;
+        let mut header = header;
+        let mut len = header.frame_len(packet.len());
+        if marks || local_fields || len > MAX_PACKET {
+            amended =
+                amend(header, packet.len(), marks, local_fields.then_some(from), id.is_local());
+            (header, len) = (&amended, amended.frame_len(packet.len()));
+        }
+        if len > MAX_FRAME {
+            return Err(FaceDrop::SendFailed);
+        }
+        if let Some(rate) = self.shared.config.rate_limit.bytes_out
+            && face.is_stranger()
+            && !face.send_bucket.take(len, rate, self.now)
+        {
+            return Err(FaceDrop::SendRate);
+        }
+        match way {
+            Way::Datagrams(track) => {
+                let mtu = face.mtu.load(Relaxed);
+                if len <= mtu {
+                    header.encode(packet, self.trains.board(id, track, len));
+                } else {
+                    len = 0;
+                    self.fragmenter.split(header, packet, mtu, |frame| {
+                        len += frame.len();
+                        self.trains.board(id, track, frame.len()).extend_from_slice(frame);
+                    });
+                }
+                count_sent(face, self.worker, header, packet, len);
+                if self.trains.is_full() {
+                    self.flush_trains();
+                }
+            }
+            Way::Stream(stream) if stream.has_room(len) => {
+                self.streams.push(id, stream, header, packet, len);
+                count_sent(face, self.worker, header, packet, len);
+            }
+            _ => {
+                let port = if self.make_room(id, len) { self.ports.get(id) } else { None };
+                let Some(Port { face, way: Way::Stream(stream), .. }) = port else {
+                    return Err(FaceDrop::QueueFull);
+                };
+                self.streams.push(id, stream, header, packet, len);
+                count_sent(face, self.worker, header, packet, len);
+            }
+        }
+        Ok(())
+    }
+
+    /// Sends on a face that has no port here: management, one that is new to this worker, or none.
+    #[cold]
+    fn send_to_stranger(
+        &mut self,
+        id: FaceId,
+        header: &LinkHeader<'_>,
+        packet: &[u8],
+        from: FaceId,
+    ) -> Result<(), FaceDrop> {
+        if id == FaceId::MANAGEMENT {
+            self.adopt(from);
+            let face = self.ports.get(from).map(|port| &port.face);
+            let posted = self.shared.mailbox.post(from, face, header, packet);
+            return if posted { Ok(()) } else { Err(FaceDrop::ManagementFull) };
+        }
+        if self.adopt(id) { self.try_send(id, header, packet, from) } else { Err(FaceDrop::NoFace) }
+    }
+
+    /// Makes sure that a face has a port, if it exists and this worker can send on it.
+    fn adopt(&mut self, id: FaceId) -> bool {
+        let is_mine = |(found, owner): (_, Option<_>)| {
+            found == id && owner.is_none_or(|owner| owner == self.worker)
+        };
+        if self.ports.get(id).is_none()
+            && self.shared.directory.find(id.number()).is_some_and(is_mine)
+            && let Some(face) = self.shared.face(id.number().into())
+        {
+            self.open(&face);
+        }
+        self.ports.get(id).is_some()
+    }
+
+    pub(super) fn open(&mut self, face: &Arc<Face>) -> &mut Port {
+        // A face that has taken another's place may be met before the order to forget that one.
+        if let Some(old) = self.ports.occupant(face.id).filter(|&old| old != face.id) {
+            self.forget(old);
+        }
+        self.ports.open(face, self.worker, self.shared.config.udp_offload)
+    }
+
+    fn forget(&mut self, id: FaceId) {
+        self.detach(id);
+        self.forget_peer(id);
+        self.ports.take(id);
+    }
+
+    /// Takes the connection of a face that is up, which is on its way.
+    #[cold]
+    fn obey_attach(&mut self, id: FaceId) -> Option<()> {
+        // The order is sent under this lock.
+        drop(self.shared.registry.lock());
+        self.obey();
+        self.ports.stream(id).map(drop)
+    }
+
+    fn obey(&mut self) {
+        for _ in 0..self.desk().commands.1.len() {
+            let outcome = match self.desk().commands.1.try_recv() {
+                Ok(Command::Listen(group)) => self.listen(group),
+                Ok(Command::Join(face)) if self.exists(&face) => self.join(&face),
+                Ok(Command::Attach(face, connection)) if self.exists(&face) => {
+                    self.attach(&face, connection);
+                    Ok(())
+                }
+                Ok(Command::Remove(face)) => {
+                    self.forget(face);
+                    Ok(())
+                }
+                _ => Ok(()),
+            };
+            self.failure = self.failure.take().or(outcome.err());
+        }
+    }
+
+    fn exists(&self, face: &Face) -> bool {
+        self.shared.directory.find(face.id.number()).is_some()
+    }
+
+    pub(super) fn wait(
+        &mut self,
+        timeout: Duration,
+        buffers: &mut Buffers,
+        done: &mut Vec<Completion>,
+    ) -> io::Result<()> {
+        self.obey();
+        if let Some(error) = self.failure.take() {
+            return Err(error);
+        }
+        if timeout.is_zero() {
+            self.sources.driver.wait(timeout, buffers, done)?;
+        } else {
+            self.flush();
+            let bell = &self.shared.workers[self.worker].bell;
+            let timeout = if bell.lie_down() { timeout } else { Duration::ZERO };
+            let outcome = self.sources.driver.wait(timeout, buffers, done);
+            bell.rise();
+            outcome?;
+            self.obey();
+        }
+        self.now = self.shared.now();
+        Ok(())
+    }
+
+    pub(super) fn complete(
+        &mut self,
+        Completion(token, outcome): Completion,
+        buffers: &mut Buffers,
+        batch: &mut Batch,
+    ) {
+        if let Outcome::Datagrams(got) = outcome {
+            return self.read_datagrams(token, got, buffers, batch);
+        }
+        let Some(&mut Source::Stream(id)) = self.sources.get(token) else { return };
+        match outcome {
+            Outcome::Bytes(span) => self.read_stream(id, span, buffers, batch),
+            Outcome::Ended(error) => self.stream_ended(id, error),
+            Outcome::Writable => self.stream_writable(id),
+            Outcome::Datagrams(_) => {}
+        }
+    }
+
+    pub(super) fn flush(&mut self) {
+        self.flush_trains();
+        self.flush_streams();
+    }
+
+    pub(super) fn flush_trains(&mut self) {
+        let drops = &self.shared.workers[self.worker].drops;
+        self.trains.send(&mut self.sender, &mut self.ports, drops, self.now);
+    }
+}
+
+#[inline]
+fn count_sent(face: &Face, worker: usize, header: &LinkHeader<'_>, packet: &[u8], len: usize) {
+    let tallies = &face.tallies[worker];
+    tallies.bytes_out.add(len as u64);
+    if let Some(kind) = Kind::of(header, packet) {
+        tallies.sent[kind as usize].add(1);
+    }
+}
+
+/// Adds the face's own link fields. Applications refuse a frame of more than 8,800 bytes, so on a
+/// local face the fields that are only advice give way.
+fn amend<'a>(
+    header: &LinkHeader<'a>,
+    packet_len: usize,
+    marks: bool,
+    from: Option<FaceId>,
+    is_local: bool,
+) -> LinkHeader<'a> {
+    let full = LinkHeader {
+        congestion_mark: header.congestion_mark || marks,
+        incoming_face: from.map(FaceId::number).or(header.incoming_face),
+        ..*header
+    };
+    if !is_local || full.frame_len(packet_len) <= MAX_PACKET {
+        return full;
+    }
+    LinkHeader { congestion_mark: false, incoming_face: None, scheme_state: &[], ..full }
+}

@@ -1,0 +1,98 @@
+//! The bytes that wait to be written to a stream, in chunks that a worker's streams share.
+
+use std::collections::VecDeque;
+
+pub(super) const CHUNK: usize = 32 << 10;
+const MAX_SPARE: usize = 32;
+/// The most chunks in one write.
+const MAX_WRITE: usize = 16;
+
+/// Whole frames, and how many.
+struct Chunk {
+    bytes: Vec<u8>,
+    frames: u64,
+}
+
+/// A worker's chunks.
+#[derive(Default)]
+pub(super) struct Pool {
+    spare: Vec<Vec<u8>>,
+    /// How many are in queues, not counting the first of each.
+    pub lent: usize,
+}
+
+#[derive(Default)]
+pub(super) struct Queue {
+    chunks: VecDeque<Chunk>,
+    /// How much of the first chunk is written.
+    written: usize,
+}
+
+impl Queue {
+    pub fn chunks(&self) -> usize {
+        self.chunks.len()
+    }
+
+    /// The bytes that wait, taking every chunk but the last as full.
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.chunks
+            .back()
+            .map_or(0, |last| (self.chunks.len() - 1) * CHUNK + last.bytes.len() - self.written)
+    }
+
+    /// Whether a frame of `len` bytes would take a chunk from the worker's budget.
+    #[inline]
+    pub fn must_borrow(&self, len: usize) -> bool {
+        self.chunks.back().is_some_and(|last| last.bytes.len() + len > CHUNK)
+    }
+
+    /// The buffer to append one frame of at most `len` bytes to.
+    #[inline]
+    pub fn append(&mut self, len: usize, pool: &mut Pool) -> &mut Vec<u8> {
+        if self.chunks.is_empty() || self.must_borrow(len) {
+            pool.lent += usize::from(!self.chunks.is_empty());
+            let bytes = pool.spare.pop().unwrap_or_else(|| Vec::with_capacity(CHUNK));
+            self.chunks.push_back(Chunk { bytes, frames: 0 });
+        }
+        let last = self.chunks.back_mut().expect("one was just added");
+        last.frames += 1;
+        &mut last.bytes
+    }
+
+    /// What the next write should offer.
+    pub fn parts(&self) -> impl Iterator<Item = &[u8]> {
+        let skips = std::iter::once(self.written).chain(std::iter::repeat(0));
+        self.chunks.iter().zip(skips).map(|(chunk, skip)| &chunk.bytes[skip..]).take(MAX_WRITE)
+    }
+
+    /// Forgets `len` bytes that were written.
+    pub fn advance(&mut self, len: usize, pool: &mut Pool) {
+        self.written += len;
+        while let Some(chunk) = self.chunks.pop_front_if(|chunk| chunk.bytes.len() <= self.written)
+        {
+            self.written -= chunk.bytes.len();
+            self.give_back(chunk, pool);
+        }
+    }
+
+    /// Discards all but the first `keep` chunks, and returns how many frames that was.
+    pub fn truncate(&mut self, keep: usize, pool: &mut Pool) -> u64 {
+        let mut frames = 0;
+        while self.chunks.len() > keep
+            && let Some(chunk) = self.chunks.pop_back()
+        {
+            frames += chunk.frames;
+            self.give_back(chunk, pool);
+        }
+        frames
+    }
+
+    fn give_back(&self, Chunk { mut bytes, .. }: Chunk, pool: &mut Pool) {
+        pool.lent -= usize::from(!self.chunks.is_empty());
+        if pool.spare.len() < MAX_SPARE {
+            bytes.clear();
+            pool.spare.push(bytes);
+        }
+    }
+}

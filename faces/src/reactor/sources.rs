@@ -1,0 +1,69 @@
+//! What a worker reads from, by token.
+
+use std::io;
+use std::net::UdpSocket;
+use std::os::fd::RawFd;
+use std::sync::Arc;
+
+use ahash::AHashMap;
+use poolcache_tables::FaceId;
+
+use crate::Io;
+use crate::sys::{Driver, Mode, Token};
+use crate::udp::Group;
+
+pub(super) enum Source {
+    /// Something that only ends the sleep.
+    Signal,
+    Stream(FaceId),
+    /// A UDP socket, and the kernel's last count of drops there.
+    Datagrams(Senders, u32),
+}
+
+/// Whose datagrams a socket gets.
+pub(super) enum Senders {
+    /// Anyone's: it is this worker's socket of the group.
+    Any(Arc<Group>),
+    /// One peer's.
+    One {
+        group: Arc<Group>,
+        _socket: UdpSocket,
+    },
+    Multicast(FaceId),
+}
+
+pub(super) struct Sources {
+    /// Dropped before the sockets that it watches.
+    pub driver: Driver,
+    known: AHashMap<Token, Source>,
+    last: Token,
+}
+
+impl Sources {
+    pub fn new(io: Io) -> io::Result<Self> {
+        Ok(Self { driver: Driver::new(io)?, known: AHashMap::new(), last: Token(0) })
+    }
+
+    pub fn add(&mut self, fd: RawFd, source: Source) -> io::Result<Token> {
+        let mode = match source {
+            Source::Signal => Mode::Signal,
+            Source::Stream(_) => Mode::Stream,
+            Source::Datagrams(..) => Mode::Datagrams,
+        };
+        self.last.0 += 1;
+        self.driver.watch(self.last, fd, mode)?;
+        self.known.insert(self.last, source);
+        Ok(self.last)
+    }
+
+    #[inline]
+    pub fn get(&mut self, token: Token) -> Option<&mut Source> {
+        self.known.get_mut(&token)
+    }
+
+    pub fn remove(&mut self, token: Token) {
+        if let Some(_open_until_unwatched) = self.known.remove(&token) {
+            self.driver.unwatch(token);
+        }
+    }
+}

@@ -1,0 +1,333 @@
+//! Unix, TCP and WebSocket faces: cutting what is read into frames, and writing queues.
+
+use std::io;
+use std::os::fd::AsRawFd;
+use std::sync::Arc;
+use std::time::Duration;
+
+use poolcache_tables::FaceId;
+use poolcache_wire::{LinkHeader, frame_len};
+
+use super::Outlet;
+use super::intake::{Batch, Intake};
+use super::port::{Port, Way};
+use super::queue::{CHUNK, Pool, Queue};
+use super::sources::Source;
+use crate::FaceDrop;
+use crate::control::Connection;
+use crate::face::Face;
+use crate::sys::{Buffers, Message, Span, Token};
+use crate::websocket::{End, WebSocket};
+
+/// A queue this long is written without waiting for the flush, while it is in the CPU's cache.
+const EAGER_CHUNKS: usize = 4;
+/// How long a permanent face waits before it dials again for the first time.
+const FIRST_REDIAL: Duration = Duration::from_millis(100);
+
+pub(super) struct Stream {
+    connection: Connection,
+    token: Token,
+    /// The beginning of a frame.
+    partial: Vec<u8>,
+    queue: Queue,
+    /// Whether the kernel takes no more for now.
+    blocked: bool,
+    /// Whether the peer has ever made room again, and so is known to read.
+    has_read: bool,
+    /// Whether it is among those that the flush writes.
+    listed: bool,
+}
+
+impl Stream {
+    #[inline]
+    pub fn backlog(&self) -> usize {
+        if self.blocked { self.queue.len() } else { 0 }
+    }
+
+    #[inline]
+    pub fn is_open(&self) -> bool {
+        self.connection.websocket.as_ref().is_none_or(WebSocket::is_open)
+    }
+
+    #[inline]
+    pub fn has_room(&self, len: usize) -> bool {
+        !self.queue.must_borrow(len + WebSocket::OVERHEAD)
+    }
+}
+
+/// What a worker's streams share.
+#[derive(Default)]
+pub(super) struct Streams {
+    pool: Pool,
+    to_write: Vec<FaceId>,
+    /// Those to close after the flush, which may still get their last answers out, and why.
+    to_close: Vec<(FaceId, Token, String)>,
+    results: Vec<i32>,
+    reply: Vec<u8>,
+}
+
+impl Streams {
+    #[inline]
+    fn append<'a>(
+        &mut self,
+        face: FaceId,
+        stream: &'a mut Stream,
+        len: usize,
+    ) -> (&'a mut Vec<u8>, Option<&'a mut WebSocket>) {
+        if !stream.listed && !stream.blocked {
+            stream.listed = true;
+            self.to_write.push(face);
+        }
+        (
+            stream.queue.append(len + WebSocket::OVERHEAD, &mut self.pool),
+            stream.connection.websocket.as_mut(),
+        )
+    }
+
+    /// Queues a frame of `len` bytes that there is room for.
+    #[inline]
+    pub fn push(
+        &mut self,
+        face: FaceId,
+        stream: &mut Stream,
+        header: &LinkHeader<'_>,
+        packet: &[u8],
+        len: usize,
+    ) {
+        match self.append(face, stream, len) {
+            (out, None) => header.encode(packet, out),
+            (out, Some(websocket)) => websocket.wrap(len, out, |out| header.encode(packet, out)),
+        }
+    }
+}
+
+impl Outlet {
+    pub(super) fn attach(&mut self, face: &Arc<Face>, connection: Connection) {
+        match self.sources.add(connection.socket.as_raw_fd(), Source::Stream(face.id)) {
+            Ok(token) => {
+                let (partial, queue) = Default::default();
+                let stream = Stream {
+                    connection,
+                    token,
+                    partial,
+                    queue,
+                    blocked: false,
+                    has_read: false,
+                    listed: false,
+                };
+                self.open(face).way = Way::Stream(Box::new(stream));
+            }
+            Err(error) => self.disconnected(face.id, &error.to_string()),
+        }
+    }
+
+    fn disconnected(&self, face: FaceId, cause: &str) {
+        self.shared.registry.lock().disconnected(&self.shared, face, cause, FIRST_REDIAL);
+    }
+
+    pub(super) fn read_stream(
+        &mut self,
+        id: FaceId,
+        mut span: Span,
+        buffers: &mut Buffers,
+        batch: &mut Batch,
+    ) {
+        let Some(Port { face, way: Way::Stream(stream), .. }) = self.ports.get(id) else { return };
+        let mut end = None;
+        if let Some(websocket) = &mut stream.connection.websocket {
+            let len;
+            (len, end) = websocket.unwrap(buffers.get_mut(span), &mut self.streams.reply);
+            span.end = span.start + len;
+        }
+        span = buffers.prepend(&stream.partial, span);
+        stream.partial.clear();
+        let intake = Intake { shared: &self.shared, face, worker: self.worker, now: self.now };
+        loop {
+            let bytes = buffers.get(span);
+            match frame_len(bytes) {
+                Ok(Some(len)) if len <= bytes.len() => {
+                    if let Some(frame) = intake.admit(&bytes[..len]) {
+                        batch.push(Span { end: span.start + len, ..span }, &frame);
+                    }
+                    span.start += len;
+                }
+                Ok(_) => break stream.partial.extend_from_slice(bytes),
+                Err(_) => {
+                    break end =
+                        Some(End::Violation("the peer sent something that is no NDN frame"));
+                }
+            }
+        }
+        if !self.streams.reply.is_empty() {
+            self.send_reply(id);
+        }
+        match end {
+            None => {}
+            Some(End::Closed) => self.stream_ended(id, None),
+            Some(End::Violation(cause)) => {
+                self.count_drop(FaceDrop::LostFraming);
+                self.close_soon(id, cause.to_owned());
+            }
+        }
+    }
+
+    /// Queues what the WebSocket layer has to say.
+    fn send_reply(&mut self, id: FaceId) {
+        let mut reply = std::mem::take(&mut self.streams.reply);
+        if self.make_room(id, reply.len())
+            && let Some(stream) = self.ports.stream(id)
+        {
+            self.streams.append(id, stream, reply.len()).0.extend_from_slice(&reply);
+        }
+        reply.clear();
+        self.streams.reply = reply;
+    }
+
+    pub(super) fn stream_ended(&mut self, id: FaceId, error: Option<i32>) {
+        if self.ports.stream(id).is_some_and(|stream| !stream.partial.is_empty()) {
+            self.count_drop(FaceDrop::LostFraming);
+        }
+        let cause = error.map(|error| io::Error::from_raw_os_error(error).to_string());
+        self.close_soon(id, cause.unwrap_or_else(|| "the peer closed the connection".to_owned()));
+    }
+
+    fn close_soon(&mut self, id: FaceId, cause: String) {
+        if let Some(stream) = self.ports.stream(id) {
+            self.sources.remove(stream.token);
+            self.streams.to_close.push((id, stream.token, cause));
+        }
+    }
+
+    pub(super) fn stream_writable(&mut self, id: FaceId) {
+        let Some(Port { face, way: Way::Stream(stream), .. }) = self.ports.get(id) else { return };
+        (stream.blocked, stream.has_read) = (false, true);
+        face.blocked_since.set(0);
+        // At once, so that frames that are sent before the flush see the queue that remains.
+        self.write_stream(id);
+    }
+
+    /// Whether the stream may queue `len` more bytes, after writing or shedding what it takes.
+    pub(super) fn make_room(&mut self, id: FaceId, len: usize) -> bool {
+        let limits = self.shared.config.limits;
+        let budget = limits.total_queue_bytes / self.shared.config.workers / CHUNK;
+        let most = limits.queue_bytes / CHUNK;
+        let Some(stream) = self.ports.stream(id) else { return false };
+        if stream.queue.chunks() >= EAGER_CHUNKS.min(most) || self.streams.pool.lent >= budget {
+            self.write_stream(id);
+        }
+        let Some(stream) = self.ports.stream(id) else { return false };
+        if stream.has_room(len) {
+            return true;
+        }
+        if stream.queue.chunks() >= most || budget == 0 {
+            return false;
+        }
+        if self.streams.pool.lent >= budget {
+            self.shed(budget * 3 / 4);
+        }
+        self.streams.pool.lent < budget
+    }
+
+    /// Empties queues until only `goal` chunks are lent: first those of peers that have never read,
+    /// then of those that have not read for longest. A peer that reads thus keeps its queue.
+    #[cold]
+    fn shed(&mut self, goal: usize) {
+        let rank = |port: &Port| match &port.way {
+            Way::Stream(stream) if stream.queue.chunks() > 1 => {
+                Some((!stream.blocked, stream.has_read, port.face.blocked_since.get(), port.id))
+            }
+            _ => None,
+        };
+        let mut holders: Vec<_> = self.ports.iter().filter_map(rank).collect();
+        holders.sort_unstable();
+        for (.., id) in holders {
+            self.write_stream(id);
+            if let Some(stream) = self.ports.stream(id).filter(|_| self.streams.pool.lent > goal) {
+                let frames = stream.queue.truncate(1, &mut self.streams.pool);
+                self.desk().drops.add(FaceDrop::QueueFull, frames);
+            }
+        }
+    }
+
+    /// Writes one queue until it is empty or the kernel takes no more.
+    fn write_stream(&mut self, id: FaceId) {
+        while let Some(stream) =
+            self.ports.stream(id).filter(|s| !s.blocked && s.queue.chunks() > 0)
+        {
+            let result = self.sender.send(std::iter::once(message(stream)))[0];
+            self.written(id, result);
+        }
+    }
+
+    fn written(&mut self, id: FaceId, result: i32) {
+        let Some(Port { face, way: Way::Stream(stream), .. }) = self.ports.get(id) else { return };
+        let offered: usize = stream.queue.parts().map(<[u8]>::len).sum();
+        stream.queue.advance(result.max(0) as usize, &mut self.streams.pool);
+        if result as usize == offered {
+            return;
+        }
+        stream.blocked = true;
+        face.blocked_since.set(self.now.as_nanos().max(1));
+        let outcome = match -result {
+            ..=0 | libc::EAGAIN => self.sources.driver.await_writable(stream.token),
+            // What the peer wrote before it left is still to be read, and reading finds the end.
+            libc::EPIPE | libc::ECONNRESET => Ok(()),
+            error => Err(io::Error::from_raw_os_error(error)),
+        };
+        if let Err(error) = outcome {
+            self.close_soon(id, error.to_string());
+        }
+    }
+
+    pub(super) fn flush_streams(&mut self) {
+        if !self.streams.to_write.is_empty() {
+            self.write_listed();
+        }
+        while let Some((id, token, cause)) = self.streams.to_close.pop() {
+            if self.ports.stream(id).is_some_and(|stream| stream.token == token) {
+                self.detach(id);
+                self.disconnected(id, &cause);
+            }
+        }
+    }
+
+    /// Offers all queues to the kernel together.
+    fn write_listed(&mut self) {
+        let mut listed = std::mem::take(&mut self.streams.to_write);
+        listed.retain(|&id| {
+            self.ports.stream(id).is_some_and(|stream| {
+                std::mem::take(&mut stream.listed) && !stream.blocked && stream.queue.chunks() > 0
+            })
+        });
+        let streams = listed.iter().filter_map(|&id| self.ports.peek_stream(id));
+        self.streams.results.clear();
+        self.streams.results.extend(self.sender.send(streams.map(message)));
+        for (index, id) in listed.drain(..).enumerate() {
+            self.written(id, self.streams.results[index]);
+            self.write_stream(id);
+        }
+        self.streams.to_write = listed;
+    }
+
+    /// Closes a face's connection, after a last try to write its queue.
+    pub(super) fn detach(&mut self, id: FaceId) {
+        self.write_stream(id);
+        let Some(port) = self.ports.get(id) else { return };
+        if let Way::Stream(stream) = &mut port.way {
+            self.sources.remove(stream.token);
+            let unsent = stream.queue.truncate(0, &mut self.streams.pool);
+            port.face.blocked_since.set(0);
+            port.way = Way::Down;
+            self.desk().drops.add(FaceDrop::SendFailed, unsent);
+        }
+    }
+}
+
+fn message(stream: &Stream) -> Message<impl Iterator<Item = &[u8]>> {
+    Message {
+        fd: stream.connection.socket.as_raw_fd(),
+        to: None,
+        segment: None,
+        parts: stream.queue.parts(),
+    }
+}
