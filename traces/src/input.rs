@@ -63,7 +63,7 @@ impl Window {
         self.buffer.copy_within(self.start..self.end, 0);
         (self.start, self.end) = (0, self.end - self.start);
         if self.buffer.len() < len + READ_SIZE {
-            self.buffer.resize(len + READ_SIZE, 0);
+            self.buffer.resize((len + READ_SIZE).next_multiple_of(READ_SIZE), 0);
         }
         while self.end < len && !self.ended {
             match self.source.read(&mut self.buffer[self.end..]) {

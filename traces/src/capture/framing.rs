@@ -13,18 +13,17 @@ mod v1 {
     pub const PAYLOAD: u32 = 84;
 }
 
-/// The first frame of a datagram, out of any NDNLPv1 wrapping, and the bytes after it.
-pub fn split_datagram(mut bytes: &[u8]) -> Option<(Result<&[u8], Reason>, &[u8])> {
-    if u32::from(*bytes.first()?) != v1::DATA {
-        let (frame, rest) = bytes.split_at_checked(frame_len(bytes).ok()??)?;
-        return Some((Ok(frame), rest));
+/// Takes a frame off the front of a datagram, out of any NDNLPv1 wrapping.
+pub fn take_frame<'a>(bytes: &mut &'a [u8]) -> Result<&'a [u8], Reason> {
+    let take = |bytes: &mut &'a [u8]| bytes.split_off(..frame_len(bytes).ok()??);
+    if bytes.first().is_none_or(|&typ| u32::from(typ) != v1::DATA) {
+        return take(bytes).ok_or(DAMAGED_FRAME);
     }
-    let fields = tlv::take(&mut bytes).ok()?.value;
+    let fields = tlv::take(bytes).map_err(|_| DAMAGED_FRAME)?.value;
     if tlv::find(fields, v1::FRAG_COUNT).is_some_and(|count| tlv::uint(count) != Ok(1)) {
-        return Some((Err("ndnlpv1_fragment"), bytes));
+        return Err("ndnlpv1_fragment");
     }
-    let frame = tlv::find(fields, v1::PAYLOAD)?;
-    (frame_len(frame).ok()?? == frame.len()).then_some((Ok(frame), bytes))
+    tlv::find(fields, v1::PAYLOAD).and_then(|mut payload| take(&mut payload)).ok_or(DAMAGED_FRAME)
 }
 
 /// Whether `bytes` starts with what is hardly anything but an NDN frame; `None` if what is there

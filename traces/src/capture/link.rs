@@ -2,7 +2,7 @@
 
 use super::network::Network;
 use super::output::{Address, Output};
-use super::{DAMAGED_FRAME, DAMAGED_HEADER, NOT_NDN, Reason, framing};
+use super::{DAMAGED_HEADER, NOT_NDN, Reason, framing};
 
 const BSD_LOOPBACK: u16 = 0;
 const ETHERNET: u16 = 1;
@@ -49,8 +49,10 @@ pub fn receive(
         ETHER_IPV4 | ETHER_IPV6 => network.receive(payload, header.to[0] & 1 == 1, out),
         ETHER_NDN => {
             // Whatever follows the frame is padding.
-            let (frame, _) = framing::split_datagram(payload).ok_or(DAMAGED_FRAME)?;
-            out.frame(frame?, [header.from, header.to].map(Address::Mac));
+            out.frame(
+                framing::take_frame(&mut payload)?,
+                [header.from, header.to].map(Address::Mac),
+            );
             Ok(())
         }
         _ => Err(NOT_NDN),

@@ -127,9 +127,8 @@ fn udp(datagram: Datagram<'_>, to_group: bool, out: &mut Output<'_>) -> Result<(
     let to_group = to_group || to.ip().is_multicast() || to.ip() == Ipv4Addr::BROADCAST;
     // Some forwarders put several frames in one datagram.
     loop {
-        let (frame, after) = framing::split_datagram(rest).ok_or(DAMAGED_FRAME)?;
-        out.frame(frame?, [Address::Udp(from, false), Address::Udp(to, to_group)]);
-        rest = after;
+        let frame = framing::take_frame(&mut rest)?;
+        out.frame(frame, [Address::Udp(from, false), Address::Udp(to, to_group)]);
         if rest.is_empty() {
             return Ok(());
         }

@@ -59,7 +59,18 @@ impl TextLog {
             return Ok(Outcome::Skip("comment"));
         }
         Ok(match &mut self.syntax {
-            Syntax::WebLog => current.set(weblog::parse(line)),
+            Syntax::WebLog => {
+                let row = weblog::parse(line);
+                if matches!(row, Ok(Row { time: None, .. })) {
+                    let place = self.lines.place();
+                    ledger.warn("time", || {
+                        format!(
+                            "{place}: cannot read the time; such requests count, without a time"
+                        )
+                    });
+                }
+                current.set(row)
+            }
             Syntax::Keys(cells) => {
                 let is_quoted = cells.split(line, Delimiter::None).is_ok();
                 let key = if is_quoted { cells.get(0) } else { line.trim_ascii() };

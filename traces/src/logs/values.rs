@@ -20,42 +20,58 @@ pub fn is_absent(cell: &[u8]) -> bool {
         .any(|word| cell.eq_ignore_ascii_case(word.as_bytes()))
 }
 
-/// A finite number with a decimal point or a decimal comma, but not `1,234`, which may be either
-/// a fraction or a thousand, unless `decimal_comma` settles it.
+/// A finite number as programs and spreadsheets write it: `1300.5`, `1.3e3`, `1300,5`, `1,300.5`.
+/// `1,234` may be a fraction or a thousand, and is no number unless `decimal_comma` settles it.
 pub fn number(cell: &[u8], decimal_comma: bool) -> Option<f64> {
-    let mut copy = [0; 40];
-    let copy = copy.get_mut(..cell.len())?;
-    copy.copy_from_slice(cell);
-    if let Some(at) = cell.iter().position(|&byte| byte == b',') {
-        if cell.len() - at == 4 && !decimal_comma {
-            return None;
-        }
-        copy[at] = b'.';
-    }
-    str::from_utf8(copy).ok()?.parse().ok().filter(|number: &f64| number.is_finite())
+    let text = str::from_utf8(cell).ok()?;
+    let with_comma = || grouped(text, ',').filter(|_| decimal_comma || !has_one_group(cell, b','));
+    let with_point = || grouped(text, '.').filter(|_| !has_one_group(cell, b','));
+    text.parse().ok().or_else(with_comma).or_else(with_point).filter(|number| number.is_finite())
 }
 
-/// A number of bytes: `1713`, `1,713`, `1 713`, `1713.0` or `1.713e3`.
+/// A number of bytes. They are whole, so `1,713` and `1.713` are thousands; but programs print 30
+/// as `30.000`, which is no size unless `decimal_comma` settles it.
 #[inline]
-pub fn size(cell: &[u8]) -> Option<u64> {
-    integer(cell).or_else(|| grouped(cell)).or_else(|| {
-        let size = number(cell, false)?;
+pub fn size(cell: &[u8], decimal_comma: bool) -> Option<u64> {
+    integer(cell).or_else(|| {
+        let size = if has_one_group(cell, b',') {
+            grouped(str::from_utf8(cell).ok()?, '.')?
+        } else if !has_one_group(cell, b'.') {
+            number(cell, decimal_comma)?
+        } else if decimal_comma || !cell.ends_with(b"000") {
+            grouped(str::from_utf8(cell).ok()?, ',')?
+        } else {
+            return None;
+        };
         (size.fract() == 0.0 && (0.0..1e19).contains(&size)).then_some(size as u64)
     })
 }
 
-/// Digits in groups of three. `1.000` is not taken for a thousand: programs print 1 that way.
-fn grouped(cell: &[u8]) -> Option<u64> {
-    let text = str::from_utf8(cell).ok()?;
-    let separator = text.chars().find(|c| ",.' \u{a0}\u{202f}\u{2019}".contains(*c))?;
-    let (first, rest) = text.split_once(separator)?;
-    if first.len() > 3 || first.starts_with('0') || (separator, rest) == ('.', "000") {
-        return None;
-    }
-    rest.split(separator).try_fold(integer(first.as_bytes())?, |number, group| {
-        let group = integer(group.as_bytes()).filter(|_| group.len() == 3)?;
-        number.checked_mul(1000)?.checked_add(group)
-    })
+/// Whether a cell has the form `12,345`, with this mark.
+fn has_one_group(cell: &[u8], mark: u8) -> bool {
+    matches!(cell, [whole @ .., found, a, b, c] if *found == mark
+        && matches!(whole, [b'1'..=b'9'] | [b'1'..=b'9', _] | [b'1'..=b'9', _, _])
+        && integer(whole).and(integer(&[*a, *b, *c])).is_some())
+}
+
+/// Digits, perhaps in groups of three, and perhaps a fraction after `decimal_mark`.
+fn grouped(text: &str, decimal_mark: char) -> Option<f64> {
+    let (whole, fraction) = text.split_once(decimal_mark).unwrap_or((text, "0"));
+    let mut groups = whole.split([',', '.', '\'', ' ', '\u{a0}', '\u{202f}', '\u{2019}']);
+    let first = groups.next().filter(|first| first.len() <= 3 || first.len() == whole.len())?;
+    let whole = groups.try_fold(integer(first.as_bytes())? as f64, |number, group| {
+        Some(number * 1000.0 + integer(group.as_bytes()).filter(|_| group.len() == 3)? as f64)
+    })?;
+    Some(whole + integer(fraction.as_bytes())? as f64 / 10_f64.powi(fraction.len() as i32))
+}
+
+/// Seconds since 1970 of a day and a time of day that stand in two columns.
+pub fn day_and_clock(day: &[u8], clock: &[u8]) -> Option<f64> {
+    let mut joined = [b' '; 64];
+    let joined = joined.get_mut(..day.len() + 1 + clock.len())?;
+    joined[..day.len()].copy_from_slice(day);
+    joined[day.len() + 1..].copy_from_slice(clock);
+    date(joined)
 }
 
 /// Seconds since 1970 of `01/Aug/1995:00:00:01 -0400` or `1995-08-01T00:00:01.5-04:00`.
@@ -93,7 +109,8 @@ pub fn date(text: &[u8]) -> Option<f64> {
     let (fraction, zone) = match rest {
         [b'.' | b',', digits @ ..] => {
             let len = 1 + digits.iter().take_while(|byte| byte.is_ascii_digit()).count();
-            (number(&rest[..len], true)?, &rest[len..])
+            let digits = &rest[1..len.min(10)];
+            (integer(digits)? as f64 / 10_f64.powi(digits.len() as i32), &rest[len..])
         }
         _ => (0.0, rest),
     };

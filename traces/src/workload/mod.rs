@@ -30,14 +30,16 @@ impl Popularity {
                 "the number of names must be from 1 to {MAX_NAMES}, not {names}"
             )));
         }
+        if !(0.0..=100.0).contains(&alpha) {
+            return Err(InvalidOption(format!(
+                "alpha must be from 0 (uniform) to 100, not {alpha}"
+            )));
+        }
         // The sampler divides by 1 - alpha, and loses its precision right beside 1.
         let exponent = if (alpha - 1.0).abs() < 1e-6 { 1.0 } else { alpha };
-        match Zipf::new(names as f64, exponent) {
-            Ok(zipf) if (0.0..=100.0).contains(&alpha) => {
-                Ok(Self { names, zipf: (alpha > 0.0).then_some(zipf) })
-            }
-            _ => Err(InvalidOption(format!("alpha must be from 0 (uniform) to 100, not {alpha}"))),
-        }
+        let zipf =
+            Zipf::new(names as f64, exponent).map_err(|error| InvalidOption(error.to_string()))?;
+        Ok(Self { names, zipf: (alpha > 0.0).then_some(zipf) })
     }
 
     /// Draws a rank; 0 is the most popular.

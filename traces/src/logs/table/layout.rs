@@ -51,8 +51,8 @@ impl Layout {
         let best = |layouts: &mut dyn Iterator<Item = Self>| {
             layouts.reduce(|best, next| if next.score() > best.score() { next } else { best })
         };
-        best(&mut splits.iter().flat_map(|split| split.under_headers(&names_key)))
-            .or_else(|| whole_lines.under_headers(&names_key).next())
+        best(&mut splits.iter().filter_map(|split| split.under_header(&names_key)))
+            .or_else(|| whole_lines.under_header(&names_key))
             .or_else(|| best(&mut splits.iter().filter_map(Split::by_shape)))
             .unwrap_or_else(|| whole_lines.list())
     }
@@ -113,16 +113,14 @@ impl<'a> Split<'a> {
         Layout { delimiter: self.delimiter, header, title, width, rows }
     }
 
-    /// A layout for each line that names the key column and could be the header.
-    fn under_headers(
-        &self,
-        names_key: &impl Fn(&[String]) -> bool,
-    ) -> impl Iterator<Item = Layout> {
+    /// The layout under the first line that names the key column and could be the header, for
+    /// choice one as wide as the rows. Later ones are the headers of joined files.
+    fn under_header(&self, names_key: &impl Fn(&[String]) -> bool) -> Option<Layout> {
         let shape = |index: usize| {
             self.lines.get(index).map(|row| row.iter().map(Kind::of).collect::<Vec<_>>())
         };
         let candidates = self.lines.iter().enumerate().take(MAX_TITLE_LINES + 1);
-        candidates.filter_map(move |(index, header)| {
+        let layouts = candidates.filter_map(|(index, header)| {
             if !names_key(&normal_names(header))
                 || header.iter().any(|cell| Kind::of(cell) != Kind::Word)
             {
@@ -144,8 +142,9 @@ impl<'a> Split<'a> {
                 };
                 header.len() > 1 && fits && !is_among_rows
             };
-            is_header.then_some(layout)
-        })
+            is_header.then_some((header.len() != layout.width, layout))
+        });
+        layouts.min_by_key(|(is_misfit, _)| *is_misfit).map(|(_, layout)| layout)
     }
 
     /// A table whose key column has no usual name. Its first row is a header if it has other usual

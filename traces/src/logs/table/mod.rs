@@ -21,6 +21,8 @@ pub struct Table {
     size: Option<usize>,
     /// The column, and its units a second.
     time: Option<(usize, f64)>,
+    /// The date, for a time column that holds only the time of day.
+    day: Option<usize>,
     client: Option<usize>,
     /// A row with fewer cells has lost some.
     min_width: usize,
@@ -83,6 +85,7 @@ impl Table {
             key,
             size,
             time,
+            day: headers::find(&names, &["date", "day"]),
             client,
             min_width: (last_used + 1).min(layout.width).max(key + 1),
             max_width: if has_free_text { usize::MAX } else { width },
@@ -141,6 +144,14 @@ impl Table {
         {
             return Err("repeated_header");
         }
+        if key == b"-" {
+            return Err("empty_key");
+        } else if self.key != 0
+            && self.client != Some(0)
+            && cells.get(0).eq_ignore_ascii_case(b"total")
+        {
+            return Err("total_row");
+        }
         let mut unreadable = |what: &'static str, cell: &[u8]| {
             ledger.warn(what, || {
                 let (place, cell) = (lines.place(), excerpt(cell));
@@ -151,7 +162,8 @@ impl Table {
         };
         let cell = |column: Option<usize>| column.map_or(&[][..], |at| cells.get(at));
         let size_cell = cell(self.size);
-        let size = values::size(size_cell);
+        let decimal_comma = self.delimiter == Delimiter::Byte(b';');
+        let size = values::size(size_cell, decimal_comma);
         if self.size.is_some() && size.is_none() && !values::is_absent(size_cell) {
             if self.needs_size {
                 return Err("unreadable_size");
@@ -160,11 +172,11 @@ impl Table {
         }
         let time = self.time.and_then(|(column, ticks)| {
             let cell = cells.get(column);
-            let decimal_comma = self.delimiter == Delimiter::Byte(b';');
             let number = values::integer(cell)
                 .map(|n| n as f64)
                 .or_else(|| values::number(cell, decimal_comma));
             let time = number.map(|number| number / ticks).or_else(|| values::date(cell));
+            let time = time.or_else(|| values::day_and_clock(cells.get(self.day?), cell));
             if time.is_none() && !values::is_absent(cell) {
                 unreadable("time", cell);
             }
