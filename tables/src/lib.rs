@@ -1,7 +1,37 @@
 //! The FIB, PIT and content store of an NDN forwarder.
+//!
+//! [`Tables`] is one shard of the PIT and the content store, and has one owner. The [`Fib`] is
+//! shared: every worker reads it without locks while a [`FibWriter`] changes it. Nothing here does
+//! I/O or reads a clock.
 
+mod bounded;
+mod capacity;
+mod dead_nonces;
 mod face;
+mod fib;
+mod hash;
+mod index;
+mod memory;
+mod node;
+mod pit;
+mod policy;
+mod shard;
+mod share;
+mod store;
 mod time;
+mod unknown;
 
+pub use bounded::BoundedMap;
+pub use capacity::{Capacity, CapacityError};
+pub use dead_nonces::DeadNonces;
 pub use face::{FaceId, LinkType};
+pub use fib::{Fib, FibEntry, FibView, FibWriter, NextHop, Route, Strategy};
+pub use hash::{Key, NameHash, NameHasher};
+pub use node::NodeId;
+pub use pit::{Downstream, Entry, EntryId, InRecord, OutRecord, PitFull, Selector};
+pub use policy::Policy;
+pub use shard::Tables;
+pub use share::PitLimits;
+pub use store::{Cached, Stamp};
 pub use time::Instant;
+pub use unknown::UnknownName;

@@ -1,0 +1,57 @@
+//! The nonces of Interests that have left the PIT, kept to catch loops longer than their life.
+
+use poolcache_wire::Nonce;
+
+use crate::{BoundedMap, Instant, NameHash};
+
+/// A bounded list of names and nonces that were forwarded recently.
+#[derive(Debug)]
+pub struct DeadNonces(BoundedMap<Instant>);
+
+impl Default for DeadNonces {
+    fn default() -> Self {
+        Self(BoundedMap::new(Self::LIMIT))
+    }
+}
+
+impl DeadNonces {
+    /// How long a nonce is remembered, as in NFD.
+    pub const LIFETIME_MS: u64 = 6000;
+    /// The most nonces in one shard. Beyond that the oldest are forgotten early.
+    pub const LIMIT: usize = 1 << 16;
+
+    #[inline]
+    fn key(name: NameHash, nonce: Nonce) -> u64 {
+        name.0 ^ u64::from(nonce.0).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+    }
+
+    /// Remembers an Interest that left the PIT at `died`.
+    pub fn insert(&mut self, name: NameHash, nonce: Nonce, died: Instant) {
+        self.expire(died);
+        self.0.insert(Self::key(name, nonce), died.plus_ms(Self::LIFETIME_MS));
+    }
+
+    /// Whether the Interest is remembered.
+    #[inline]
+    pub fn contains(&self, name: NameHash, nonce: Nonce, now: Instant) -> bool {
+        !self.0.is_empty() && self.0.get(Self::key(name, nonce)).is_some_and(|&until| now < until)
+    }
+
+    /// Forgets old nonces, so that an empty list costs packets nothing.
+    pub fn expire(&mut self, now: Instant) {
+        while self.0.oldest().is_some_and(|(_, &until)| until <= now) {
+            self.0.pop_oldest();
+        }
+    }
+
+    /// Whether no nonce is remembered.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// The memory that it takes.
+    pub fn bytes(&self) -> usize {
+        self.0.bytes()
+    }
+}

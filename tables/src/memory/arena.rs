@@ -1,0 +1,137 @@
+//! Packet bytes, in one dense array for each size class.
+//!
+//! A slot starts with the number of its owner, so that a class can be packed when its packets
+//! give way to ones of another size. That is what makes a limit in bytes hold as resident memory.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::{HugeVec, pack, prefetch};
+
+const LINE: usize = 64;
+const OWNER: usize = size_of::<u32>();
+/// A class is packed when its holes take this many cache lines.
+const SLACK_LINES: usize = (256 << 10) / LINE;
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(64))]
+struct Line([u8; LINE]);
+
+#[inline(always)]
+const fn lines(len: usize) -> usize {
+    (len + OWNER).div_ceil(LINE)
+}
+
+/// The memory that `len` bytes take in an arena.
+#[inline]
+pub(crate) const fn slot_size(len: usize) -> usize {
+    lines(len) * LINE
+}
+
+/// Where some bytes are. Their length chooses the class.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Slot {
+    pub place: u32,
+    pub len: u16,
+}
+
+#[derive(Default)]
+struct Class {
+    lines: HugeVec<Line>,
+    holes: Vec<u32>,
+}
+
+#[derive(Default)]
+pub(crate) struct Arena {
+    /// By the number of lines in a slot.
+    classes: Vec<Class>,
+    /// Whether some class has enough holes to be packed.
+    loose: bool,
+}
+
+impl Arena {
+    /// Takes a slot of `len` bytes, for the caller to fill.
+    #[inline(always)]
+    pub fn take(&mut self, owner: u32, len: u16) -> (Slot, &mut [u8]) {
+        let size = lines(len.into());
+        if self.classes.len() <= size {
+            self.classes.resize_with(size + 1, Class::default);
+        }
+        let class = &mut self.classes[size];
+        let place = class.holes.pop().unwrap_or_else(|| {
+            class.lines.grow(size);
+            (class.lines.len() / size - 1) as u32
+        });
+        let slot = Slot { place, len };
+        let (head, bytes) = self.whole_mut(slot).split_at_mut(OWNER);
+        head.copy_from_slice(&owner.to_ne_bytes());
+        (slot, bytes)
+    }
+
+    #[inline(always)]
+    fn whole_mut(&mut self, slot: Slot) -> &mut [u8] {
+        let size = lines(slot.len.into());
+        let start = slot.place as usize * size * LINE;
+        let bytes = bytemuck::must_cast_slice_mut(&mut self.classes[size].lines);
+        &mut bytes[start..start + OWNER + usize::from(slot.len)]
+    }
+
+    #[inline(always)]
+    pub fn get(&self, slot: Slot) -> &[u8] {
+        let size = lines(slot.len.into());
+        let start = slot.place as usize * size * LINE + OWNER;
+        &bytemuck::must_cast_slice(&self.classes[size].lines)[start..start + usize::from(slot.len)]
+    }
+
+    #[inline]
+    pub fn get_mut(&mut self, slot: Slot) -> &mut [u8] {
+        &mut self.whole_mut(slot)[OWNER..]
+    }
+
+    pub fn set_owner(&mut self, slot: Slot, owner: u32) {
+        self.whole_mut(slot)[..OWNER].copy_from_slice(&owner.to_ne_bytes());
+    }
+
+    /// Starts loading a slot's first lines; the processor streams the rest of a long one by itself.
+    #[inline(always)]
+    pub fn prefetch(&self, slot: Slot) {
+        let size = lines(slot.len.into());
+        if let Some(class) = self.classes.get(size) {
+            let first = class.lines.as_ptr().wrapping_add(slot.place as usize * size);
+            for line in 0..4 {
+                prefetch(first.wrapping_add(line.min(size - 1)));
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn free(&mut self, slot: Slot) {
+        let size = lines(slot.len.into());
+        let holes = &mut self.classes[size].holes;
+        holes.push(slot.place);
+        self.loose |= holes.len() * size > SLACK_LINES;
+    }
+
+    #[inline]
+    pub fn is_loose(&self) -> bool {
+        self.loose
+    }
+
+    /// Packs the classes that have many holes, telling `moved` each owner whose slot has a new place.
+    pub fn pack(&mut self, mut moved: impl FnMut(u32, u32)) {
+        self.loose = false;
+        for (size, Class { lines, holes }) in self.classes.iter_mut().enumerate() {
+            if holes.len() * size > SLACK_LINES {
+                let slots = pack(lines.len() / size, holes, |from, to| {
+                    let start = from as usize * size;
+                    lines.copy_within(start..start + size, to as usize * size);
+                    moved(bytemuck::pod_read_unaligned(&lines[start].0[..OWNER]), to);
+                });
+                lines.truncate(slots * size);
+            }
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.classes.iter().map(|class| class.lines.bytes() + class.holes.capacity() * 4).sum()
+    }
+}

@@ -1,0 +1,11 @@
+//! Where the tables keep things: dense arrays on huge pages that give memory back when they shrink.
+
+mod arena;
+mod cpu;
+mod huge_vec;
+mod slab;
+
+pub(crate) use arena::{Arena, Slot, slot_size};
+pub(crate) use cpu::{matching_bytes, prefetch, same_bytes};
+pub(crate) use huge_vec::HugeVec;
+pub(crate) use slab::{Slab, pack};

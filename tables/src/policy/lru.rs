@@ -1,0 +1,22 @@
+//! Least recently used.
+
+use super::list::{Queue, queue_upkeep};
+use super::{Arrival, Instant, NodeId, Nodes, Policy, Replacement};
+
+pub(super) const POLICY: Policy = Policy {
+    name: "lru",
+    summary: "Evicts the packet that was used least recently",
+    build: |_, _| Box::<Lru>::default(),
+};
+
+#[derive(Default)]
+struct Lru(Queue);
+
+impl Replacement for Lru {
+    queue_upkeep!(0);
+
+    fn touch(&mut self, nodes: &mut Nodes, id: NodeId, _: Instant) {
+        self.0.list.remove(nodes, id);
+        self.0.push(nodes, id);
+    }
+}
