@@ -144,8 +144,8 @@ impl Interface {
 pub struct Packet {
     pub link_type: u16,
     pub time: Option<Duration>,
-    /// Whether the end of the packet was not recorded.
-    pub is_snapped: bool,
+    /// The bytes at the end of the packet that were not recorded.
+    pub snapped: usize,
     /// Where the bytes lie in their record.
     span: Range<usize>,
     record_len: usize,
@@ -265,8 +265,8 @@ impl CaptureFile {
         let nanos = u64::from(ticks) * u64::from(1_000_000_000 / ticks_a_second);
         let time = Some(Duration::from_secs(seconds.into()) + Duration::from_nanos(nanos));
         let (link_type, span) = (interface.link_type, record_header_len..record_len);
-        let is_snapped = len < original_len;
-        Ok(Found::Packet(Packet { link_type, time, is_snapped, span, record_len }))
+        let snapped = original_len.saturating_sub(len);
+        Ok(Found::Packet(Packet { link_type, time, snapped, span, record_len }))
     }
 
     fn block(&mut self) -> Result<Found, Error> {
@@ -314,8 +314,8 @@ impl CaptureFile {
         let ticks = u64::from(order.u32(block, 12)) << 32 | u64::from(order.u32(block, 16));
         let time = (kind != SIMPLE_PACKET).then(|| interface.time(ticks));
         let (link_type, span) = (interface.link_type, start..start + len);
-        let is_snapped = len < original_len;
-        Ok(Found::Packet(Packet { link_type, time, is_snapped, span, record_len }))
+        let snapped = original_len.saturating_sub(len);
+        Ok(Found::Packet(Packet { link_type, time, snapped, span, record_len }))
     }
 
     /// Moves a byte at a time to what can only be a record; false at the end of the file.

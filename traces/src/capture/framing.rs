@@ -95,7 +95,10 @@ impl Framer {
     /// No more follows what has been pushed. Returns whether that leaves a frame unfinished.
     pub fn interrupt(&mut self, out: &mut Output<'_>) -> bool {
         let mut rest = std::mem::take(&mut self.rest);
+        // What a search was waiting on is the unfinished frame, not damage besides.
+        let was_waiting = !rest.is_empty() && !std::mem::replace(&mut self.is_counted, true);
         let is_unfinished = !self.cut(&rest, true, out).is_empty()
+            || was_waiting
             || matches!(&self.protocol, Protocol::WebSocket(socket) if socket.is_mid_message());
         rest.clear();
         (self.rest, self.protocol, self.is_counted) = (rest, Protocol::Unknown, true);

@@ -105,7 +105,8 @@ impl Capture {
                 self.clock.observe(time);
             }
             let (place, now) = (self.file.place, self.clock.elapsed);
-            let mut out = Output { frames: &mut self.frames, ledger, place, now };
+            let snapped = packet.as_ref().map_or(0, |packet| packet.snapped);
+            let mut out = Output { frames: &mut self.frames, ledger, place, now, snapped };
             let Some(packet) = packet else {
                 self.network.finish(&mut out);
                 self.ended = true;
@@ -114,7 +115,7 @@ impl Capture {
             let bytes = self.file.bytes(&packet);
             match link::receive(packet.link_type, bytes, &mut self.network, &mut out) {
                 Ok(()) => {}
-                Err(DAMAGED_HEADER | DAMAGED_FRAME) if packet.is_snapped => {
+                Err(DAMAGED_HEADER | DAMAGED_FRAME) if snapped > 0 => {
                     out.skip(SNAPPED);
                     ledger.warn(SNAPPED, || {
                         format!("{place} was recorded only in part; capture with `-s 0`")

@@ -56,7 +56,12 @@ impl Network {
                     [(from, header.source_port()).into(), (to, header.destination_port()).into()];
                 let payload = &datagram.payload[header.slice().len()..];
                 self.streams.receive(ends, &header, payload, out)?;
-                if datagram.is_partial { Err(DAMAGED_FRAME) } else { Ok(()) }
+                if !datagram.is_partial {
+                    return Ok(());
+                }
+                let end = header.sequence_number().wrapping_add(payload.len() as u32);
+                self.streams.pass_snapped(ends, end, out);
+                Err(DAMAGED_FRAME)
             }
             _ => Err(NOT_NDN),
         }

@@ -75,6 +75,8 @@ pub struct Output<'a> {
     pub ledger: &'a mut Ledger,
     pub place: Place,
     pub now: Duration,
+    /// The bytes at the end of the present packet that were not recorded.
+    pub snapped: usize,
 }
 
 impl Output<'_> {

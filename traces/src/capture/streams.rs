@@ -156,6 +156,15 @@ impl Streams {
         Ok(())
     }
 
+    /// Steps over the unrecorded end of a segment, so that it is not counted again as a gap.
+    pub fn pass_snapped(&mut self, ends: [SocketAddr; 2], from: u32, out: &mut Output<'_>) {
+        if let Some(stream) = self.streams.get_mut(&ends).filter(|stream| stream.next == from) {
+            stream.framer.interrupt(out);
+            stream.next = from.wrapping_add(out.snapped as u32);
+            stream.release(&mut self.held_bytes, out);
+        }
+    }
+
     /// What the receiver has acknowledged will not be sent again, so a gap before it is one that
     /// the capture missed. Returns whether the stream is known.
     fn acknowledge(

@@ -100,6 +100,7 @@ fn an_ambiguous_key_column_is_refused_with_the_cure() {
         assert_refused(content, &Options::default(), "ambiguous");
         assert_refused(content, &Options::default(), "--name-column");
     }
+    assert_refused("time,name\n1,0,7\n2,5,8\n", &Options::default(), "more cells than the header");
     assert_refused("a,b\n1,2\n", &column("3"), "no column 3");
     assert_refused("a,b\n1,2\n", &column("c"), "The columns are 1 \"a\", 2 \"b\"");
     assert_refused(WEB_LOG, &column("2"), "is for tables");

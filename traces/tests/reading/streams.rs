@@ -82,6 +82,18 @@ fn a_capture_may_start_and_end_inside_a_frame() {
 }
 
 #[test]
+fn a_segment_cut_by_the_snap_length_is_counted_once() {
+    let mut packets = segments(6363, &[data(3000), interest(1)].concat(), 1000);
+    let whole_len = packets[0].len() as u32;
+    packets[0].truncate(100);
+    let mut file = raw(&packets);
+    file[36..40].copy_from_slice(&whole_len.to_le_bytes());
+    let capture = read(file);
+    assert_eq!(capture.frames, [interest(1)]);
+    assert_eq!(capture.skips(), [("cut_by_snap_length", 1, 1)]);
+}
+
+#[test]
 fn a_new_connection_may_use_the_same_ports() {
     let connection = |opening, id| {
         [segment(6363, opening, SYN, &[]), segment(6363, opening + 1, ACK, &interest(id))]

@@ -66,6 +66,13 @@ impl Layout {
         weight * (agreeing + 1) / (self.rows.len() + 1)
     }
 
+    /// Whether most rows have a value beyond the last header.
+    pub fn outgrows_header(&self) -> bool {
+        let Some(header) = &self.header else { return false };
+        let outgrows = |row: &&Cells| row.iter().skip(header.len()).any(|cell| !cell.is_empty());
+        self.rows.iter().filter(outgrows).count() * 2 > self.rows.len()
+    }
+
     /// Whether most rows hold this kind of value in a column.
     pub fn holds(&self, column: usize, kind: Kind) -> bool {
         self.rows.iter().filter(|row| Kind::of(row.get(column)) == kind).count() * 2

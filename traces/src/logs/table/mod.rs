@@ -210,6 +210,10 @@ fn key_column(
     let candidates = match wanted {
         Some(Column::Number(number)) if number.get() <= width => vec![number.get() - 1],
         Some(Column::Number(number)) => return Err(format!("there is no column {number}")),
+        // As when R writes row names, which move every cell one column on from its header.
+        _ if layout.outgrows_header() => {
+            return Err("the key column is ambiguous: the rows have more cells than the header, so give its number".into());
+        }
         Some(Column::Header(header)) => match named(&[&headers::normal(header.as_bytes())]) {
             found if found.is_empty() => return Err(format!("no column is named {header:?}")),
             found => found,
