@@ -61,6 +61,8 @@ pub enum Event<'a> {
     Aggregated(FaceId, Name<'a>),
     /// An Interest from this face is neither; it is forwarded next if it can be.
     Miss(FaceId, Name<'a>),
+    /// The packet sent next, on this face, is the caching scheme's own.
+    Control(FaceId),
 }
 
 /// The parts of the work on a burst.

@@ -6,6 +6,7 @@ mod huge_vec;
 mod slab;
 
 pub(crate) use arena::{Arena, Slot, slot_size};
-pub(crate) use cpu::{matching_bytes, prefetch, same_bytes};
+pub use cpu::prefetch;
+pub(crate) use cpu::{matching_bytes, same_bytes};
 pub(crate) use huge_vec::HugeVec;
 pub(crate) use slab::{Slab, pack};

@@ -94,6 +94,7 @@ impl Pit {
             note: from.note,
             face: from.face,
             nonce: from.nonce,
+            spent_hints: from.spent_hints,
             name_len: name.len() as u16,
             name_at: (name.as_ptr().addr() - packet.as_ptr().addr()) as u8,
             token_len: from.pit_token.len() as u8,

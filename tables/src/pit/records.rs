@@ -40,6 +40,8 @@ pub struct Entry {
     pub retries: u8,
     /// The engine's own: the number of name components, where CanBePrefix is set.
     pub depth: u8,
+    /// The engine's own: the Interest came with its next hop.
+    pub is_directed: bool,
 }
 
 impl Entry {
@@ -73,6 +75,8 @@ pub struct Downstream<'a> {
     pub pit_token: &'a [u8],
     /// The scheme state that it came with.
     pub scheme_state: &'a [u8],
+    /// How many of its forwarding hints are spent.
+    pub spent_hints: u16,
 }
 
 /// A face that waits.
@@ -86,6 +90,8 @@ pub struct InRecord {
     pub face: FaceId,
     /// The nonce of its latest Interest.
     pub nonce: Nonce,
+    /// How many of its forwarding hints are spent.
+    pub spent_hints: u16,
     pub(crate) next: u32,
     /// The Interest, then the token, then the scheme state.
     pub(crate) slot: Slot,
@@ -102,6 +108,7 @@ impl InRecord {
         note: 0,
         face: FaceId::SCHEME,
         nonce: Nonce(0),
+        spent_hints: 0,
         next: 0,
         slot: Slot { place: 0, len: 0 },
         name_len: 0,

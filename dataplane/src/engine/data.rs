@@ -1,0 +1,199 @@
+//! The way of Data: to the faces that wait for it, and into the content store.
+//!
+//! Data comes first to the worker that owns its whole name. If CanBePrefix Interests are pending
+//! anywhere, it then tours the workers of its prefixes, shortest first, so that it finds them
+//! without a PIT token. With one worker the same tour stays in place.
+
+use poolcache_tables::{DeadNonces, Key, NodeId};
+use poolcache_wire::{Data, LinkHeader};
+
+use super::Turn;
+use super::burst::Arrival;
+use super::scope::Scope;
+use crate::pipeline::{Faces, Message};
+use crate::scheme::Delivery;
+use crate::{Cached, DropReason, FaceId, LinkType, Output, Stamp};
+
+pub(super) type Answered<'a> = Arrival<'a, Data<'a>>;
+
+/// How far Data has come.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Tour {
+    /// The number of components of the longest prefix visited.
+    pub visited: u16,
+    /// Some entry has taken it.
+    pub solicited: bool,
+    pub stored: bool,
+    /// It is to be stored like this when it is home again.
+    pub keep: Option<Stamp>,
+}
+
+impl<O: Output> Turn<'_, O> {
+    #[inline(always)]
+    pub(super) fn data(&mut self, answer: &Answered<'_>) {
+        if !Scope::of(answer.key.name).admits(answer.frame.face) {
+            return self.state.egress.drop(DropReason::Scope);
+        }
+        self.state.served.clear();
+        let mut tour = Tour::default();
+        if let Some(node) = self.state.tables.find(answer.key)
+            && self.find_entries(answer, node, true)
+        {
+            // Storing before the entries go keeps the node, and spares a second lookup.
+            let keep = self.deliver(answer);
+            if let Some(stamp) = keep {
+                self.store(answer.key, Some(node), answer.packet, stamp);
+            }
+            self.finish_entries(answer);
+            (tour.solicited, tour.stored) = (true, keep.is_some());
+        }
+        if !tour.solicited || self.state.prefixes.any() {
+            self.tour(answer, tour);
+        }
+    }
+
+    #[inline(never)]
+    pub(super) fn tour(&mut self, answer: &Answered<'_>, mut tour: Tour) {
+        let name = answer.key.name;
+        let prefixes = (1..).zip(name.prefixes()).take_while(|&(_, prefix)| prefix != name);
+        for (depth, prefix) in prefixes.skip(tour.visited.into()) {
+            if !self.state.prefixes.any_of_depth(depth) {
+                continue;
+            }
+            let key = self.state.hasher.key(prefix);
+            if let Some(owner) = self.state.egress.other_owner(key.hash) {
+                if self.state.prefixes.may_be_at(owner, key.hash) {
+                    return self.travel(owner, answer, Tour { visited: depth - 1, ..tour });
+                }
+            } else if let Some(node) = self.state.tables.find(key)
+                && self.find_entries(answer, node, false)
+            {
+                tour.solicited = true;
+                tour.keep = tour.keep.or(self.deliver(answer));
+                self.finish_entries(answer);
+                self.remember_alias(key, answer.key);
+            }
+        }
+        if let Some(stamp) = tour.keep.filter(|_| !tour.stored) {
+            match self.state.egress.other_owner(answer.key.hash) {
+                Some(home) => self.travel(home, answer, Tour { visited: u16::MAX, ..tour }),
+                None => {
+                    self.store(answer.key, self.state.tables.find(answer.key), answer.packet, stamp)
+                }
+            }
+        } else if !tour.solicited && !self.offer_unsolicited(answer) {
+            self.state.egress.drop(DropReason::Unsolicited);
+        }
+    }
+
+    fn travel(&mut self, worker: usize, answer: &Answered<'_>, tour: Tour) {
+        let served = Faces::Listed(&self.state.served);
+        self.state.egress.hand_over(worker, &Message::Tour(*answer.frame, tour, served));
+    }
+
+    fn remember_alias(&mut self, prefix: Key<'_>, longer: Key<'_>) {
+        if self.state.tables.capacity().amount() > 0 || self.state.egress.peers.is_some() {
+            self.state.aliases.set_limit(2 * self.state.tables.cached_packets() + 1024);
+            self.state.aliases.insert(prefix.hash.0, longer.hash);
+        }
+    }
+
+    /// Lists the entries of `node` that the Data satisfies, and says whether there is one. Only a
+    /// face that was asked can satisfy an entry.
+    #[inline(always)]
+    fn find_entries(&mut self, answer: &Answered<'_>, node: NodeId, is_exact: bool) -> bool {
+        let (tables, found) = (&self.state.tables, &mut self.state.entries);
+        found.clear();
+        for id in tables.entries(node) {
+            let entry = tables.entry(id);
+            let digest_fits =
+                || tables.in_records(id).all(|r| tables.interest(r).matches(answer.packet));
+            if self.state.now < entry.expires()
+                && (is_exact || entry.selector.can_be_prefix)
+                && tables.out_records(id).any(|record| record.face == answer.frame.face)
+                && (!entry.selector.has_digest || digest_fits())
+            {
+                found.push(id);
+            }
+        }
+        !found.is_empty()
+    }
+
+    /// Sends the Data to the faces of the listed entries, and says how to store it, if at all.
+    #[inline(always)]
+    fn deliver(&mut self, answer: &Answered<'_>) -> Option<Stamp> {
+        let now = self.state.now;
+        let fresh_until = now.plus_ms(answer.packet.freshness_ms());
+        let mut keep = Some(Stamp { stored_at: now, fresh_until, tag: 0 });
+        if self.state.scheme.is_some() {
+            let Delivery { store, stamp, state, turn_back } =
+                self.plan_delivery(answer, fresh_until);
+            keep = store.then_some(stamp);
+            self.send_downstream(answer, &state, turn_back);
+        } else {
+            self.send_downstream(answer, &[], false);
+        }
+        keep.filter(|_| !answer.header.no_cache && answer.frame.face != FaceId::MANAGEMENT)
+    }
+
+    #[inline(always)]
+    fn send_downstream(&mut self, answer: &Answered<'_>, scheme_state: &[u8], turn_back: bool) {
+        let (state, from) = (&mut *self.state, answer.frame.face);
+        for &entry in &state.entries {
+            // Within an entry faces differ, so only those of earlier entries can have had the Data.
+            let earlier = state.served.len();
+            for record in state.tables.in_records(entry) {
+                let (face, pit_token) = (record.face, state.tables.pit_token(record));
+                let is_echo = face == from && !turn_back && face.link_type() != LinkType::AdHoc;
+                // A token is owed its own answer.
+                let is_repeat = pit_token.is_empty() && state.served[..earlier].contains(&face);
+                if record.expires <= state.now || is_echo || is_repeat {
+                    continue;
+                }
+                state.served.push(face);
+                let congestion_mark = answer.header.congestion_mark;
+                let header = LinkHeader {
+                    pit_token,
+                    scheme_state,
+                    congestion_mark,
+                    ..LinkHeader::default()
+                };
+                state.egress.counters.data_out += 1;
+                state.egress.send(self.out, face, &header, answer.packet.as_bytes(), from);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn finish_entries(&mut self, answer: &Answered<'_>) {
+        while let Some(entry) = self.state.entries.pop() {
+            // A looping Interest finds the Data in the cache, unless that is stale too soon.
+            if self.state.tables.entry(entry).selector.must_be_fresh
+                && answer.packet.freshness_ms() < DeadNonces::LIFETIME_MS
+            {
+                self.state.bury_nonces(entry, self.state.now);
+            }
+            self.state.egress.counters.satisfied += 1;
+            self.state.remove_entry(entry);
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn store(
+        &mut self,
+        key: Key<'_>,
+        node: Option<NodeId>,
+        data: &Data<'_>,
+        stamp: Stamp,
+    ) {
+        let state = &mut *self.state;
+        let evicted = |copy: Cached<'_>| {
+            if let Some(host) = &mut state.scheme {
+                host.note_eviction(copy);
+            }
+        };
+        if state.admits && state.tables.store(key, node, data, stamp, evicted) {
+            state.egress.counters.stored += 1;
+        }
+    }
+}

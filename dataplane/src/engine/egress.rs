@@ -1,0 +1,82 @@
+//! The ways out of an engine: to a face, to another worker, or into a drop counter.
+
+use poolcache_wire::{Interest, LinkHeader, NackReason};
+
+use crate::pipeline::{Message, Peers};
+use crate::{Counters, DropReason, FaceId, LinkType, Output};
+
+pub(super) struct Egress {
+    pub counters: Counters,
+    pub peers: Option<Box<Peers>>,
+    /// Frames that answer the scheme's own Interests.
+    pub replies: Vec<Vec<u8>>,
+}
+
+impl Egress {
+    pub fn new(peers: Option<Box<Peers>>) -> Self {
+        Self { counters: Counters::default(), peers, replies: Vec::new() }
+    }
+
+    #[cold]
+    pub fn drop(&mut self, reason: DropReason) {
+        self.counters.drops[reason] += 1;
+    }
+
+    #[inline(always)]
+    pub fn send(
+        &mut self,
+        out: &mut impl Output,
+        face: FaceId,
+        header: &LinkHeader<'_>,
+        packet: &[u8],
+        from: FaceId,
+    ) {
+        if face == FaceId::SCHEME {
+            self.reply_to_scheme(header, packet);
+        } else if let Some(worker) = out.other_worker_for(face) {
+            self.hand_over(worker, &Message::Send { face, header: *header, packet, from });
+        } else {
+            out.send(face, header, packet, from);
+        }
+    }
+
+    #[cold]
+    fn reply_to_scheme(&mut self, header: &LinkHeader<'_>, packet: &[u8]) {
+        let mut frame = Vec::new();
+        header.encode(packet, &mut frame);
+        self.replies.push(frame);
+    }
+
+    /// Refuses an Interest, which is repeated as it came. Only a single peer can be told.
+    #[cold]
+    pub fn nack(
+        &mut self,
+        out: &mut impl Output,
+        face: FaceId,
+        interest: &Interest<'_>,
+        pit_token: &[u8],
+        reason: NackReason,
+    ) {
+        if face.link_type() == LinkType::PointToPoint {
+            let header = LinkHeader { pit_token, nack: Some(reason), ..LinkHeader::default() };
+            self.counters.nacks_out += 1;
+            self.send(out, face, &header, interest.as_bytes(), FaceId::MANAGEMENT);
+        }
+    }
+
+    /// The worker that owns a name, if it is another.
+    #[inline(always)]
+    pub fn other_owner(&self, hash: poolcache_tables::NameHash) -> Option<usize> {
+        let (me, workers) = self.peers.as_ref()?.position();
+        Some(hash.shard(workers)).filter(|&owner| owner != me)
+    }
+
+    #[inline(always)]
+    pub fn hand_over(&mut self, worker: usize, message: &Message<'_>) {
+        if self.peers.as_mut().is_some_and(|peers| peers.push(worker, message)) {
+            self.counters.handed_over += 1;
+        } else {
+            self.drop(DropReason::WorkerBehind);
+        }
+    }
+}

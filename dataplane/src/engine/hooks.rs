@@ -1,0 +1,250 @@
+//! Where the engine consults its caching scheme, and does what the scheme asks for. None of this
+//! runs when there is no scheme. Names under /localhost and /localhop bypass the scheme: they are
+//! forwarded by the FIB, and not cached.
+
+use poolcache_tables::{EntryId, NodeId, Route};
+use poolcache_wire::{Data, LinkHeader, NackReason, Packet};
+use smallvec::SmallVec;
+
+use super::data::Answered;
+use super::interest::Asked;
+use super::scope::Scope;
+use super::strategy::Ask;
+use super::{State, Turn};
+use crate::scheme::{
+    Action, Answer, Context, Delivery, Forward, Hit, Miss, Plan, Request, Scheme, Surroundings,
+    Waiting, message_payload,
+};
+use crate::{Cached, DropReason, Event, FaceId, Frame, Instant, Output, Stamp};
+
+/// The most actions that one packet or timer may set off, directly or not.
+const MAX_ACTIONS: usize = 1 << 16;
+
+fn request<'a>(asked: &Asked<'a>, note: u64) -> Request<'a> {
+    let (face, state) = (asked.frame.face, asked.header.scheme_state);
+    Request { face, interest: asked.packet, key: asked.key, state, note }
+}
+
+impl<'t, O: Output> Turn<'t, O> {
+    /// Calls the scheme, if there is one.
+    fn consult<R>(
+        &mut self,
+        call: impl FnOnce(&mut dyn Scheme, &mut Context<'_>) -> R,
+    ) -> Option<R> {
+        let State { now, hasher, tables, scheme, .. } = &mut *self.state;
+        Some(scheme.as_mut()?.call(Surroundings { now: *now, hasher, tables, fib: self.fib }, call))
+    }
+
+    /// `None` if the scheme has taken the Interest.
+    #[inline(never)]
+    pub(super) fn plan_interest(&mut self, asked: &Asked<'_>, scope: Scope) -> Option<Plan> {
+        let mut plan = Plan::default();
+        if scope == Scope::Global {
+            self.consult(|scheme, context| {
+                scheme.on_interest(context, &request(asked, 0), &mut plan)
+            });
+        } else if let Some(payload) = message_payload(asked.key.name) {
+            let face = asked.frame.face;
+            let heard = self.consult(|scheme, context| {
+                context.node().is_peer(face).then(|| scheme.on_message(context, face, payload))
+            });
+            if heard.flatten().is_none() {
+                self.state.egress.drop(DropReason::NotANeighbour);
+            }
+            return None;
+        }
+        (!plan.consume).then_some(plan)
+    }
+
+    #[inline(never)]
+    pub(super) fn serve_by_scheme(
+        &mut self,
+        asked: &Asked<'_>,
+        node: NodeId,
+        scope: Scope,
+        plan: &Plan,
+    ) -> bool {
+        let mut hit = Hit { serve: true, erase: false, state: Default::default() };
+        self.consult(|scheme, context| {
+            if let Some(copy) = context.tables().cached(node) {
+                scheme.on_hit(context, &request(asked, plan.note), copy, &mut hit);
+                if hit.erase {
+                    context.erase(copy.data().name());
+                }
+            }
+        });
+        if hit.serve {
+            self.reply(asked, node, scope, &hit.state);
+        }
+        hit.serve
+    }
+
+    pub(super) fn plan_forward(
+        &mut self,
+        entry: EntryId,
+        ask: &Ask<'_>,
+        route: Route<'_>,
+    ) -> Forward {
+        let mut forward = Forward { note: ask.from.note, ..Forward::default() };
+        if self.state.scheme.is_some() && ask.scope == Scope::Global {
+            let (from, kept) = (ask.from, self.state.tables.entry(entry));
+            let hash = self.state.tables.hash(kept.node());
+            let key = poolcache_tables::Key { name: from.interest.base_name(), hash };
+            let (face, state) = (from.face, from.scheme_state);
+            let request = Request { face, interest: from.interest, key, state, note: from.note };
+            let (joined, again) = (ask.joined, ask.again);
+            let miss = Miss { request, hops: route.hops, joined, again, refusals: kept.retries };
+            self.consult(|scheme, context| scheme.on_miss(context, &miss, &mut forward));
+            if forward.note != from.note {
+                self.state.tables.set_note(entry, face, forward.note);
+            }
+        }
+        forward
+    }
+
+    pub(super) fn scheme_retries(
+        &mut self,
+        entry: EntryId,
+        by: FaceId,
+        reason: NackReason,
+    ) -> bool {
+        let hash = self.state.tables.hash(self.state.tables.entry(entry).node());
+        let retries = self.consult(|scheme, context| {
+            let tables = context.tables();
+            let record = tables.in_records(entry).max_by_key(|record| record.expires)?;
+            let (interest, state) = (&tables.interest(record), tables.scheme_state(record));
+            let key = poolcache_tables::Key { name: interest.base_name(), hash };
+            let request = Request { face: record.face, interest, key, state, note: record.note };
+            Some(
+                Scope::of(key.name) == Scope::Global
+                    && scheme.on_nack(context, &request, by, reason),
+            )
+        });
+        retries.flatten().unwrap_or(false)
+    }
+
+    #[inline(never)]
+    pub(super) fn plan_delivery(
+        &mut self,
+        answered: &Answered<'_>,
+        fresh_until: Instant,
+    ) -> Delivery {
+        let stamp = Stamp { stored_at: self.state.now, fresh_until, tag: 0 };
+        let store = Scope::of(answered.key.name) == Scope::Global;
+        let mut delivery = Delivery { store, stamp, state: Default::default(), turn_back: false };
+        if store {
+            let State { tables, entries, .. } = &*self.state;
+            let records = entries.iter().flat_map(|&entry| tables.in_records(entry));
+            let waiting: SmallVec<[Waiting; 8]> =
+                records.map(|record| Waiting { face: record.face, note: record.note }).collect();
+            self.consult(|scheme, context| {
+                scheme.on_data(context, &answer(answered, &waiting), &mut delivery)
+            });
+        }
+        delivery
+    }
+
+    /// Returns whether the scheme has a use for the Data.
+    pub(super) fn offer_unsolicited(&mut self, answered: &Answered<'_>) -> bool {
+        Scope::of(answered.key.name) == Scope::Global
+            && self
+                .consult(|scheme, context| scheme.on_unsolicited(context, &answer(answered, &[])))
+                == Some(true)
+    }
+
+    pub(super) fn run_scheme_timer(&mut self) {
+        if let Some(host) = self.state.scheme.as_mut().filter(|host| host.wake_at <= self.state.now)
+        {
+            host.wake_at = Instant::NEVER;
+            self.consult(|scheme, context| scheme.on_timer(context));
+            self.run_scheme_actions();
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn run_scheme_actions(&mut self) {
+        if let Some(host) = &self.state.scheme
+            && !(host.actions.is_empty() && self.state.egress.replies.is_empty())
+            && !host.is_acting
+        {
+            self.drain_actions();
+        }
+    }
+
+    /// Packets that actions bring into the engine can set off more; those join this one loop.
+    #[inline(never)]
+    fn drain_actions(&mut self) {
+        for done in 0.. {
+            let Some(host) = &mut self.state.scheme else { return };
+            host.actions.extend(self.state.egress.replies.drain(..).map(Action::Reply));
+            let action = host.actions.pop_front();
+            host.is_acting = action.is_some();
+            match action {
+                None => return,
+                Some(_) if done >= MAX_ACTIONS => self.state.egress.drop(DropReason::SchemeOverrun),
+                Some(action) => self.act(action),
+            }
+        }
+    }
+
+    fn act(&mut self, action: Action) {
+        match action {
+            Action::Erase(name) => {
+                if let Some(node) = self.state.tables.find(self.state.hasher.key(name.as_name())) {
+                    self.state.tables.erase(node);
+                }
+            }
+            Action::Store(packet, stamp) => match Data::parse(&packet) {
+                Ok(data) => {
+                    let key = self.state.hasher.key(data.name());
+                    self.store(key, self.state.tables.find(key), &data, stamp);
+                }
+                Err(error) => self.state.egress.drop(error.into()),
+            },
+            Action::Send(face, state, packet) => {
+                self.count_control(&packet);
+                self.out.observe(Event::Control(face));
+                let header = LinkHeader { scheme_state: &state, ..LinkHeader::default() };
+                self.state.egress.send(self.out, face, &header, &packet, FaceId::SCHEME);
+            }
+            Action::Inject(packet, via) => {
+                if packet.first() != Some(&(poolcache_wire::types::DATA as u8)) {
+                    self.count_control(&packet);
+                }
+                self.receive(&[Frame {
+                    bytes: &packet,
+                    at: self.state.now,
+                    face: FaceId::SCHEME,
+                    via,
+                }]);
+            }
+            Action::Reply(frame) => {
+                if let Ok((header, packet)) = Packet::parse(&frame) {
+                    self.consult(|scheme, context| {
+                        scheme.on_reply(context, &packet, header.scheme_state)
+                    });
+                }
+            }
+            Action::Evicted(packet, stamp) => {
+                self.consult(|scheme, context| {
+                    scheme.on_evict(context, Cached { packet: &packet, stamp })
+                });
+            }
+            Action::Reforward(dead) => {
+                self.state.forget_faces(|face| Some(face) == dead, false);
+                self.reforward();
+            }
+            Action::Refuse(reason) => self.state.egress.drop(reason),
+        }
+    }
+
+    fn count_control(&mut self, packet: &[u8]) {
+        self.state.egress.counters.control_packets += 1;
+        self.state.egress.counters.control_bytes += packet.len() as u64;
+    }
+}
+
+fn answer<'a>(answered: &Answered<'a>, waiting: &'a [Waiting]) -> Answer<'a> {
+    let (face, state) = (answered.frame.face, answered.header.scheme_state);
+    Answer { face, data: answered.packet, key: answered.key, state, waiting }
+}

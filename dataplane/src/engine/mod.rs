@@ -1,0 +1,278 @@
+//! The forwarding engine: its state, and what a driver or a control plane can ask of it.
+//!
+//! A burst goes through [`burst`], and each packet of it then through [`interest`], [`data`] or
+//! [`nack`]. The rules are NFD's.
+
+mod burst;
+mod data;
+mod egress;
+mod hooks;
+mod interest;
+mod lookup;
+mod nack;
+mod scope;
+mod strategy;
+mod upkeep;
+
+use std::any::Any;
+
+pub(crate) use data::Tour;
+pub(crate) use lookup::Search;
+use poolcache_tables::{BoundedMap, DeadNonces, EntryId, FibView, NameHash, NameHasher, Tables};
+use poolcache_wire::{Name, NameBuf, Reassembler, ReassemblyLimits};
+use rand::SeedableRng;
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use self::egress::Egress;
+use crate::pipeline::{Peers, PendingPrefixes};
+use crate::scheme::{Host, NodeInfo, Scheme};
+use crate::{
+    Cached, Capacity, Counters, FaceId, Fib, Frame, Instant, Output, PitLimits, Policy, Usage,
+};
+
+/// How to build a node's engines.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct EngineConfig {
+    /// The size of the whole node's cache.
+    pub capacity: Capacity,
+    /// What leaves the cache when it is full.
+    pub policy: Policy,
+    /// The bounds of the whole node's PIT.
+    pub pit: PitLimits,
+    /// Makes every run alike. Leave it out on a network: with it, names can be built to collide.
+    pub seed: Option<u64>,
+    /// Names of this node's network. An Interest whose hint leads here loses the hint.
+    pub regions: Vec<NameBuf>,
+}
+
+impl EngineConfig {
+    /// A node with this cache.
+    pub fn new(capacity: Capacity, policy: Policy) -> Self {
+        Self { capacity, policy, pit: PitLimits::default(), seed: None, regions: Vec::new() }
+    }
+
+    /// The same, alike in every run.
+    #[must_use]
+    pub fn seeded(self, seed: u64) -> Self {
+        Self { seed: Some(seed), ..self }
+    }
+
+    pub(crate) fn hasher(&self) -> NameHasher {
+        self.seed.map_or_else(NameHasher::random, NameHasher::seeded)
+    }
+}
+
+impl Default for EngineConfig {
+    fn default() -> Self {
+        Self::new(Capacity::Packets(65536), Policy::default())
+    }
+}
+
+/// One NDN forwarder, or one worker's shard of one. Drivers number their faces from 256.
+pub struct Engine {
+    fib: Fib,
+    state: State,
+}
+
+pub(crate) struct State {
+    now: Instant,
+    chores_at: Instant,
+    hasher: NameHasher,
+    tables: Tables,
+    dead: DeadNonces,
+    /// For the name of a CanBePrefix Interest, the longer name that answered it last.
+    aliases: BoundedMap<NameHash>,
+    prefixes: PendingPrefixes,
+    egress: Egress,
+    scheme: Option<Box<Host>>,
+    reassembler: Reassembler<FaceId>,
+    regions: Vec<NameBuf>,
+    admits: bool,
+    serves: bool,
+    lots: Xoshiro256PlusPlus,
+    /// Scratch space, kept so that packets allocate nothing.
+    entries: Vec<EntryId>,
+    served: Vec<FaceId>,
+    rewritten: Vec<u8>,
+    reassembled: Vec<u8>,
+}
+
+/// An engine at work: with a view of the routes, and somewhere to send.
+pub(crate) struct Turn<'a, O> {
+    state: &'a mut State,
+    fib: &'a FibView<'a>,
+    out: &'a mut O,
+}
+
+impl Engine {
+    /// A forwarder for one thread. It leaves a copy of all Data until it is given a scheme.
+    pub fn new(config: &EngineConfig, fib: Fib) -> Self {
+        Self::shard(config, fib, config.hasher(), None)
+    }
+
+    pub(crate) fn shard(
+        config: &EngineConfig,
+        fib: Fib,
+        hasher: NameHasher,
+        peers: Option<Box<Peers>>,
+    ) -> Self {
+        let (index, shards) = peers.as_ref().map_or((0, 1), |peers| peers.position());
+        let seed = hasher.hash_value(index);
+        let capacity = config.capacity.part(index, shards);
+        let state = State {
+            now: Instant::ZERO,
+            chores_at: Instant::ZERO,
+            hasher,
+            tables: Tables::new(capacity, config.policy, config.pit.part(shards), seed),
+            dead: DeadNonces::default(),
+            aliases: BoundedMap::new(1),
+            prefixes: PendingPrefixes::new(peers.as_deref()),
+            egress: Egress::new(peers),
+            scheme: None,
+            reassembler: Reassembler::new(ReassemblyLimits::default()),
+            regions: config.regions.clone(),
+            admits: true,
+            serves: true,
+            lots: Xoshiro256PlusPlus::seed_from_u64(seed),
+            entries: Vec::new(),
+            served: Vec::new(),
+            rewritten: Vec::new(),
+            reassembled: Vec::new(),
+        };
+        Self { fib, state }
+    }
+
+    #[inline]
+    pub(crate) fn turn<O: Output>(&mut self, out: &mut O, work: impl FnOnce(&mut Turn<'_, O>)) {
+        let mut turn = Turn { state: &mut self.state, fib: &self.fib.view(), out };
+        work(&mut turn);
+        turn.run_scheme_actions();
+        self.state.tables.tidy();
+    }
+
+    /// Forwards frames, in their order. It also does whatever timed work has fallen due.
+    pub fn receive(&mut self, frames: &[Frame<'_>], out: &mut impl Output) {
+        self.turn(out, |turn| turn.receive(frames));
+    }
+
+    /// Does the timed work that is due at `now`.
+    pub fn advance(&mut self, now: Instant, out: &mut impl Output) {
+        self.state.now = self.state.now.max(now);
+        if self.state.next_deadline() <= self.state.now {
+            self.turn(out, |turn| turn.run_timers());
+        }
+    }
+
+    /// When [`advance`](Self::advance) next has work: freeing expired entries, or the scheme's timer.
+    pub fn next_deadline(&self) -> Option<Instant> {
+        Some(self.state.next_deadline()).filter(|&deadline| deadline != Instant::NEVER)
+    }
+
+    /// When the scheme's timer is due. Calling [`advance`](Self::advance) only then changes nothing
+    /// that is sent, so a simulation needs no other timer.
+    pub fn next_scheme_deadline(&self) -> Option<Instant> {
+        self.state.scheme.as_ref().map(|host| host.wake_at).filter(|&at| at != Instant::NEVER)
+    }
+
+    /// What has happened so far.
+    pub fn counters(&self) -> Counters {
+        Counters { evictions: self.state.tables.evictions(), ..self.state.egress.counters }
+    }
+
+    /// What the tables hold.
+    pub fn usage(&self) -> Usage {
+        let State { tables, aliases, dead, .. } = &self.state;
+        Usage {
+            names: tables.names() as u64,
+            pending: tables.pending() as u64,
+            cached_packets: tables.cached_packets() as u64,
+            cached_bytes: tables.cached_bytes(),
+            table_bytes: (tables.bytes() + aliases.bytes() + dead.bytes()) as u64,
+        }
+    }
+
+    /// Every cached packet, in no particular order.
+    pub fn contents(&self) -> impl Iterator<Item = Cached<'_>> {
+        self.state.tables.contents()
+    }
+
+    /// Changes the capacity of the whole node; a worker's engine takes its part of it.
+    pub fn set_capacity(&mut self, capacity: Capacity) {
+        let (index, shards) = self.peers().map_or((0, 1), |peers| peers.position());
+        self.state.tables.set_capacity(capacity.part(index, shards));
+    }
+
+    /// Sets whether the cache takes new packets, and whether it answers.
+    pub fn set_cache_flags(&mut self, admits: bool, serves: bool) {
+        (self.state.admits, self.state.serves) = (admits, serves);
+    }
+
+    /// Removes up to `limit` cached packets under `prefix`, and says how many. It reads the whole cache.
+    pub fn erase(&mut self, prefix: Name<'_>, limit: usize) -> usize {
+        self.state.tables.erase_under(prefix, limit)
+    }
+
+    /// Forgets that a closed face waits or was asked. [`reforward`](Self::reforward) then finds
+    /// other ways for what it was asked.
+    pub fn forget_face(&mut self, face: FaceId) {
+        self.state.forget_faces(|other| other == face, true);
+    }
+
+    /// Like [`forget_face`](Self::forget_face) for every face that `closed` accepts, in one pass.
+    pub fn forget_faces(&mut self, closed: impl Fn(FaceId) -> bool) {
+        self.state.forget_faces(closed, true);
+    }
+
+    /// Stops waiting for an upstream that seems dead, and sends what it was asked elsewhere.
+    pub fn abandon_upstream(&mut self, face: FaceId, now: Instant, out: &mut impl Output) {
+        self.state.forget_faces(|other| other == face, false);
+        self.reforward(now, out);
+    }
+
+    /// After routes change: forwards the pending Interests that no upstream is working on, and
+    /// gives multicast ones to their new next hops. It reads the whole PIT.
+    pub fn reforward(&mut self, now: Instant, out: &mut impl Output) {
+        self.state.now = self.state.now.max(now);
+        self.turn(out, |turn| turn.reforward());
+    }
+
+    /// Sets the caching scheme, and what it knows about this node. Its timer is due at once.
+    pub fn set_scheme(&mut self, scheme: Box<dyn Scheme>, node: NodeInfo) {
+        let seed = rand::Rng::random(&mut self.state.lots);
+        self.state.scheme = (!scheme.is_inert()).then(|| Box::new(Host::new(scheme, node, seed)));
+    }
+
+    /// What the scheme knows about this node, to change when neighbours or members come and go.
+    /// `None` if the scheme needs to know nothing.
+    pub fn node_mut(&mut self) -> Option<&mut NodeInfo> {
+        self.state.scheme.as_mut().map(|host| &mut host.node)
+    }
+
+    /// The scheme's own counters, by name.
+    pub fn scheme_counters(&self) -> Vec<(&'static str, u64)> {
+        self.state.scheme.as_ref().map(|host| host.scheme.counters()).unwrap_or_default()
+    }
+
+    /// The scheme, if it is an `S`.
+    pub fn scheme_mut<S: Scheme>(&mut self) -> Option<&mut S> {
+        (self.state.scheme.as_mut()?.scheme.as_mut() as &mut dyn Any).downcast_mut()
+    }
+
+    #[inline]
+    pub(crate) fn peers(&self) -> Option<&Peers> {
+        self.state.egress.peers.as_deref()
+    }
+
+    #[inline]
+    pub(crate) fn peers_mut(&mut self) -> Option<&mut Peers> {
+        self.state.egress.peers.as_deref_mut()
+    }
+}
+
+impl<O: Output> Turn<'_, O> {
+    #[inline]
+    pub(crate) fn enter(&mut self, stage: crate::Stage) {
+        self.out.enter(stage);
+    }
+}

@@ -1,0 +1,254 @@
+//! Sending an Interest upstream: NFD's best-route and multicast strategies.
+
+use poolcache_tables::{Downstream, EntryId, OutRecord, Route};
+use poolcache_wire::{Interest, LinkHeader, MAX_PACKET, NackReason, Nonce, Rewrite};
+
+use super::Turn;
+use super::interest::{Asked, lifetime_ms};
+use super::scope::Scope;
+use crate::scheme::Forward;
+use crate::{DropReason, FaceId, LinkType, NextHop, Output, Strategy};
+
+/// Retransmissions are ignored for this long after sending, and for twice as long after each one
+/// that is not, up to the most.
+const FIRST_SUPPRESSION_MS: u16 = 10;
+const MAX_SUPPRESSION_MS: u16 = 250;
+
+fn next_suppression(millis: u16) -> u16 {
+    (millis.max(FIRST_SUPPRESSION_MS) * 2).min(MAX_SUPPRESSION_MS)
+}
+
+/// An Interest that is in the PIT and may need sending.
+#[derive(Clone, Copy)]
+pub(super) struct Ask<'a> {
+    pub from: &'a Downstream<'a>,
+    pub via: Option<FaceId>,
+    pub scope: Scope,
+    pub congestion_mark: bool,
+    /// Others waited before it.
+    pub joined: bool,
+    /// It is not a new arrival: only faces that are not working on it yet get it.
+    pub again: bool,
+}
+
+impl<'a> Ask<'a> {
+    #[inline(always)]
+    pub fn first(asked: &Asked<'_>, from: &'a Downstream<'a>, scope: Scope) -> Self {
+        let (via, congestion_mark) = (asked.frame.via, asked.header.congestion_mark);
+        Self { from, via, scope, congestion_mark, joined: false, again: false }
+    }
+
+    #[inline(always)]
+    fn may_use(&self, face: FaceId, turn_back: bool) -> bool {
+        (face != self.from.face || turn_back || face.link_type() == LinkType::AdHoc)
+            && self.scope.permits(self.from.face, face)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Outcome {
+    Sent,
+    Suppressed,
+    /// The entry may be gone.
+    NoRoute,
+}
+
+impl<'t, O: Output> Turn<'t, O> {
+    #[inline(always)]
+    pub(super) fn forward(
+        &mut self,
+        entry: EntryId,
+        ask: &Ask<'_>,
+        route: Option<&Route<'t>>,
+    ) -> Outcome {
+        let interest = ask.from.interest;
+        let route = route.copied().unwrap_or_else(|| self.fib.route(interest.name()));
+        if self.state.scheme.is_none()
+            && ask.via.is_none()
+            && interest.hints().as_bytes().is_empty()
+        {
+            self.apply_strategy(entry, ask, route, None)
+        } else {
+            self.forward_steered(entry, ask, route)
+        }
+    }
+
+    /// Something other than the name has a say: the driver, the scheme or a forwarding hint.
+    #[inline(never)]
+    fn forward_steered(&mut self, entry: EntryId, ask: &Ask<'_>, mut route: Route<'t>) -> Outcome {
+        self.state.tables.entry_mut(entry).is_directed = ask.via.is_some();
+        let mut forward = self.plan_forward(entry, ask, route);
+        forward.drop_hints = self.hints_to_drop(
+            ask.from.interest,
+            usize::from(ask.from.spent_hints) + forward.drop_hints,
+        );
+        if let Some(via) = ask.via {
+            return self.send_to_each(entry, ask, [via], Some(&forward));
+        }
+        if !forward.via.is_empty() {
+            return self.send_to_each(entry, ask, forward.via.iter().copied(), Some(&forward));
+        }
+        let first_hint = forward.first_hint.as_deref().map(|hint| hint.as_name());
+        let mut hints =
+            first_hint.into_iter().chain(ask.from.interest.hints().skip(forward.drop_hints));
+        if let Some(first) = hints.next() {
+            let mut routes = [first].into_iter().chain(hints).map(|hint| self.fib.route(hint).hops);
+            route.hops = routes.find(|hops| !hops.is_empty()).unwrap_or_default();
+        }
+        self.apply_strategy(entry, ask, route, Some(&forward))
+    }
+
+    /// The scheme's number of hints, or all of them where one leads to this node's network.
+    pub(super) fn hints_to_drop(&self, interest: &Interest<'_>, by_scheme: usize) -> usize {
+        let is_here =
+            |hint| self.state.regions.iter().any(|region| region.as_name().starts_with(hint));
+        if interest.hints().skip(by_scheme).any(is_here) {
+            interest.hints().count()
+        } else {
+            by_scheme
+        }
+    }
+
+    #[inline(always)]
+    fn apply_strategy(
+        &mut self,
+        entry: EntryId,
+        ask: &Ask<'_>,
+        route: Route<'_>,
+        forward: Option<&Forward>,
+    ) -> Outcome {
+        let turn_back = forward.is_some_and(|forward| forward.turn_back);
+        let is_usable = |hop: &&NextHop| ask.may_use(hop.face, turn_back);
+        let mut faces = route.hops.iter().filter(is_usable).map(|hop| hop.face);
+        if route.strategy == Strategy::Multicast {
+            return self.send_to_each(entry, ask, faces, forward);
+        }
+        let face = if (ask.joined || ask.again) && self.is_awaited(entry) {
+            let Some(face) = self.face_to_retry(entry, ask, faces) else {
+                return Outcome::Suppressed;
+            };
+            face
+        } else {
+            let Some(face) = faces.next() else { return self.reject(entry) };
+            face
+        };
+        self.send_interest(entry, ask, face, FIRST_SUPPRESSION_MS, forward);
+        Outcome::Sent
+    }
+
+    /// Whether some upstream may still answer.
+    pub(super) fn is_awaited(&self, entry: EntryId) -> bool {
+        self.state.tables.out_records(entry).any(|record| record.is_pending(self.state.now))
+    }
+
+    /// Best-route's choice for a retransmission: the cheapest face that is not working on it, or
+    /// else the one asked longest ago. None if it comes too soon.
+    fn face_to_retry(
+        &mut self,
+        entry: EntryId,
+        ask: &Ask<'_>,
+        faces: impl Iterator<Item = FaceId> + Clone,
+    ) -> Option<FaceId> {
+        let (tables, now) = (&mut self.state.tables, self.state.now);
+        let suppression = tables.entry(entry).suppression_ms.max(FIRST_SUPPRESSION_MS);
+        let last_sent = tables.out_records(entry).map(|record| record.sent).max()?;
+        if ask.again || now < last_sent.plus_ms(suppression.into()) {
+            return None;
+        }
+        tables.entry_mut(entry).suppression_ms = next_suppression(suppression);
+        let record = |face| tables.out_records(entry).find(|record| record.face == face);
+        let unused =
+            faces.clone().find(|&face| record(face).is_none_or(|record| record.expires <= now));
+        unused.or_else(|| faces.min_by_key(|&face| record(face).map(|record| record.sent)))
+    }
+
+    /// Multicast: every face gets the Interest, unless that face got it too recently. With no face
+    /// the Interest waits for a route to appear.
+    #[inline(never)]
+    fn send_to_each(
+        &mut self,
+        entry: EntryId,
+        ask: &Ask<'_>,
+        faces: impl IntoIterator<Item = FaceId>,
+        forward: Option<&Forward>,
+    ) -> Outcome {
+        let (mut outcome, now) = (Outcome::NoRoute, self.state.now);
+        for face in faces {
+            let earlier = self.state.tables.out_records(entry).find(|record| record.face == face);
+            let suppression = match earlier.filter(|record| now < record.expires) {
+                None => FIRST_SUPPRESSION_MS,
+                Some(record)
+                    if ask.again || now < record.sent.plus_ms(record.suppression_ms.into()) =>
+                {
+                    if outcome == Outcome::NoRoute {
+                        outcome = Outcome::Suppressed;
+                    }
+                    continue;
+                }
+                Some(record) => next_suppression(record.suppression_ms),
+            };
+            self.send_interest(entry, ask, face, suppression, forward);
+            outcome = Outcome::Sent;
+        }
+        outcome
+    }
+
+    #[cold]
+    fn reject(&mut self, entry: EntryId) -> Outcome {
+        self.state.egress.drop(DropReason::NoRoute);
+        self.give_up(entry, NackReason::NoRoute);
+        Outcome::NoRoute
+    }
+
+    #[inline(always)]
+    fn send_interest(
+        &mut self,
+        entry: EntryId,
+        ask: &Ask<'_>,
+        face: FaceId,
+        suppression_ms: u16,
+        forward: Option<&Forward>,
+    ) {
+        let (state, interest) = (&mut *self.state, ask.from.interest);
+        if interest.hop_limit() == Some(1) && !face.is_local() {
+            return state.egress.drop(DropReason::HopLimit);
+        }
+        let nonce = salted(ask.from.nonce, forward.map_or(0, |forward| forward.nonce_salt));
+        let rewrite = Rewrite {
+            nonce: (interest.nonce() != Some(nonce)).then_some(nonce),
+            spend_hop: interest.hop_limit().is_some(),
+            drop_hints: forward.map_or(0, |forward| forward.drop_hints),
+            first_hint: forward.and_then(|forward| Some(forward.first_hint.as_deref()?.as_name())),
+        };
+        let mut packet = interest.as_bytes();
+        if rewrite != Rewrite::default() {
+            state.rewritten.clear();
+            rewrite.apply(interest, &mut state.rewritten);
+            packet = &state.rewritten;
+            if packet.len() > MAX_PACKET {
+                return state.egress.drop(DropReason::TooLarge);
+            }
+        }
+        let (sent, expires) = (state.now, state.now.plus_ms(lifetime_ms(interest)));
+        let record = OutRecord { sent, expires, face, nonce, suppression_ms, nack: None };
+        state.tables.set_out_record(entry, record);
+        // The scheme chose itself as the upstream, so it has seen the Interest.
+        if face != FaceId::SCHEME {
+            let scheme_state = forward.map_or(&[][..], |forward| &forward.state);
+            let congestion_mark = ask.congestion_mark;
+            let header = LinkHeader { scheme_state, congestion_mark, ..LinkHeader::default() };
+            state.egress.counters.interests_out += 1;
+            state.egress.send(self.out, face, &header, packet, ask.from.face);
+        }
+    }
+}
+
+/// Another nonce that depends only on this one and the salt, so that a retransmission stays one.
+#[inline(always)]
+fn salted(nonce: Nonce, salt: u32) -> Nonce {
+    if salt == 0 {
+        nonce
+    } else {
+        Nonce((nonce.0 ^ salt).wrapping_mul(0x9e37_79b1).rotate_left(15))
+    }
+}

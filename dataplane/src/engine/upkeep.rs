@@ -1,0 +1,132 @@
+//! What happens to PIT entries without a packet: expiry, closed faces and changed routes.
+
+use poolcache_tables::{Downstream, EntryId, Key, NodeId};
+use poolcache_wire::Interest;
+use smallvec::SmallVec;
+
+use super::scope::Scope;
+use super::strategy::Ask;
+use super::{State, Turn};
+use crate::{DropReason, FaceId, Instant, Output};
+
+/// How often unfinished fragments and dead nonces are looked at while there are any.
+const CHORE_MS: u64 = 500;
+
+impl State {
+    #[inline(always)]
+    pub(super) fn next_deadline(&self) -> Instant {
+        let has_chores = !self.reassembler.is_empty() || !self.dead.is_empty();
+        let chores = if has_chores { self.chores_at } else { Instant::NEVER };
+        let scheme = self.scheme.as_ref().map_or(Instant::NEVER, |host| host.wake_at);
+        self.tables.next_sweep().min(chores).min(scheme)
+    }
+
+    #[inline(always)]
+    pub(super) fn remove_entry(&mut self, id: EntryId) {
+        let entry = self.tables.entry(id);
+        if entry.selector.can_be_prefix {
+            self.prefixes.remove(self.tables.hash(entry.node()), entry.depth);
+        }
+        self.tables.remove_entry(id);
+    }
+
+    pub(super) fn bury_nonces(&mut self, entry: EntryId, died: Instant) {
+        let hash = self.tables.hash(self.tables.entry(entry).node());
+        for record in self.tables.out_records(entry) {
+            self.dead.insert(hash, record.nonce, died);
+        }
+    }
+
+    /// Removes an entry that got no Data.
+    pub(super) fn abandon(&mut self, entry: EntryId, died: Instant) {
+        self.bury_nonces(entry, died);
+        self.egress.counters.unsatisfied += 1;
+        self.remove_entry(entry);
+    }
+
+    /// Removes the expired entries of a name, and returns its node if it still has one.
+    pub(super) fn expire_name(&mut self, key: Key<'_>) -> Option<NodeId> {
+        loop {
+            let node = self.tables.find(key)?;
+            let is_over = |&entry: &EntryId| self.tables.entry(entry).expires() <= self.now;
+            let Some(entry) = self.tables.entries(node).find(is_over) else { return Some(node) };
+            self.abandon(entry, self.tables.entry(entry).expires());
+        }
+    }
+
+    pub(super) fn forget_faces(&mut self, is_gone: impl Fn(FaceId) -> bool, as_downstream: bool) {
+        for entry in self.tables.all_entries().collect::<Vec<_>>() {
+            let asked = self.tables.out_records(entry).map(|record| record.face);
+            for face in asked.filter(|&face| is_gone(face)).collect::<SmallVec<[_; 4]>>() {
+                self.tables.remove_out_record(entry, face);
+            }
+            let waiting = self.tables.in_records(entry).map(|record| record.face);
+            let gone: SmallVec<[_; 4]> =
+                waiting.filter(|&face| as_downstream && is_gone(face)).collect();
+            if !gone.into_iter().all(|face| self.tables.leave(entry, face)) {
+                self.abandon(entry, self.now);
+            }
+        }
+    }
+}
+
+impl<O: Output> Turn<'_, O> {
+    #[cold]
+    pub(super) fn run_timers(&mut self) {
+        let (now, state) = (self.state.now, &mut *self.state);
+        if state.tables.next_sweep() <= now {
+            state.entries.clear();
+            state.tables.sweep(now, &mut state.entries);
+            while let Some(entry) = state.entries.pop() {
+                state.abandon(entry, state.tables.entry(entry).expires());
+            }
+        }
+        if state.chores_at <= now {
+            state.chores_at = now.plus_ms(CHORE_MS);
+            state.dead.expire(now);
+            state.reassembler.expire(now - Instant::ZERO);
+            state.egress.counters.drops[DropReason::Incomplete] +=
+                state.reassembler.take_abandoned();
+        }
+        self.run_scheme_timer();
+    }
+
+    pub(super) fn reforward(&mut self) {
+        for entry in self.state.tables.all_entries().collect::<Vec<_>>() {
+            self.forward_again(entry);
+        }
+    }
+
+    /// Offers the strategy the entry's longest-lived Interest once more.
+    pub(super) fn forward_again(&mut self, entry: EntryId) {
+        let tables = &self.state.tables;
+        let record = tables.in_records(entry).max_by_key(|record| record.expires);
+        let Some(record) = record.filter(|record| self.state.now < record.expires) else { return };
+        let packet = SmallVec::<[u8; 256]>::from_slice(tables.interest(record).as_bytes());
+        let scheme_state = SmallVec::<[u8; 64]>::from_slice(tables.scheme_state(record));
+        let Ok(interest) = Interest::parse(&packet) else { return };
+        let from = Downstream {
+            face: record.face,
+            nonce: record.nonce,
+            expires: record.expires,
+            note: record.note,
+            interest: &interest,
+            pit_token: &[],
+            scheme_state: &scheme_state,
+            spent_hints: record.spent_hints,
+        };
+        // An Interest that was told its next hop has no other.
+        if tables.entry(entry).is_directed {
+            return;
+        }
+        let ask = Ask {
+            from: &from,
+            via: None,
+            scope: Scope::of(interest.name()),
+            congestion_mark: false,
+            joined: false,
+            again: true,
+        };
+        self.forward(entry, &ask, None);
+    }
+}

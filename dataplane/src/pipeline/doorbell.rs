@@ -1,0 +1,73 @@
+//! Waking a worker that sleeps, at no cost to one that is busy.
+
+use std::sync::OnceLock;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::task::Waker;
+
+use super::sync::{AtomicBool, fence};
+
+/// The sleeper announces itself and then looks for work; a sender publishes work and then looks
+/// for a sleeper. With a fence between the two steps of each, at least one sees the other.
+#[derive(Default)]
+pub(crate) struct Doorbell {
+    is_asleep: AtomicBool,
+    pub waker: OnceLock<Waker>,
+}
+
+impl Doorbell {
+    /// Call after publishing work.
+    #[inline]
+    pub fn ring(&self) {
+        if let Some(waker) = self.waker.get() {
+            fence(SeqCst);
+            if self.is_asleep.load(Relaxed) && self.is_asleep.swap(false, Relaxed) {
+                waker.wake_by_ref();
+            }
+        }
+    }
+
+    /// Calls `nap`, which must look for work once more and only then block on the waker.
+    pub fn sleep<R>(&self, nap: impl FnOnce() -> R) -> R {
+        self.is_asleep.swap(true, Relaxed);
+        fence(SeqCst);
+        let result = nap();
+        self.is_asleep.swap(false, Relaxed);
+        result
+    }
+}
+
+#[cfg(all(test, loom))]
+mod model {
+    use std::sync::Arc;
+
+    use super::super::ring::ring;
+    use super::*;
+
+    struct Unpark(loom::thread::Thread);
+
+    impl std::task::Wake for Unpark {
+        fn wake(self: Arc<Self>) {
+            self.0.unpark();
+        }
+    }
+
+    /// A missed wake-up would leave the thread parked, which the checker reports as a deadlock.
+    #[test]
+    fn a_worker_never_sleeps_through_a_record() {
+        loom::model(|| {
+            let ((mut producer, consumer), bell) = (ring(32), Arc::new(Doorbell::default()));
+            bell.waker.set(Arc::new(Unpark(loom::thread::current())).into()).unwrap();
+            let sender = loom::thread::spawn({
+                let bell = Arc::clone(&bell);
+                move || {
+                    producer.push(1);
+                    producer.publish();
+                    bell.ring();
+                }
+            });
+            bell.sleep(|| consumer.is_empty().then(loom::thread::park));
+            assert!(!consumer.is_empty());
+            sender.join().unwrap();
+        });
+    }
+}

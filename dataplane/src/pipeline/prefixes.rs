@@ -1,0 +1,106 @@
+//! Where CanBePrefix Interests are pending, so that Data looks for them only where it might find one.
+//!
+//! A worker posts an entry before it sends the Interest upstream, so whichever worker gets the
+//! answer sees the notice.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicU32, AtomicU64};
+
+use poolcache_tables::{Key, NameHash};
+
+use super::Peers;
+use super::peers::Board;
+
+/// Names of this many components or more share the last bit of a mask.
+const DEEPEST: u16 = 63;
+const FILTER: usize = 4096;
+
+/// One worker's pending prefixes, as the others see them. Only that worker writes.
+pub(super) struct Notice {
+    /// Bit `n` is set while a prefix of `n` components is pending.
+    depths: AtomicU64,
+    /// How many are pending, by some bits of their hash.
+    counts: Box<[AtomicU32]>,
+}
+
+impl Default for Notice {
+    fn default() -> Self {
+        Self { depths: AtomicU64::new(0), counts: (0..FILTER).map(|_| AtomicU32::new(0)).collect() }
+    }
+}
+
+impl Notice {
+    fn count(&self, hash: NameHash) -> &AtomicU32 {
+        &self.counts[hash.0 as usize % FILTER]
+    }
+}
+
+pub(crate) struct PendingPrefixes {
+    /// Entries here, by their number of components.
+    by_depth: Vec<u32>,
+    own_depths: u64,
+    /// The other workers' depths when the burst began.
+    other_depths: u64,
+    shared: Option<(usize, Arc<[Board]>)>,
+}
+
+impl PendingPrefixes {
+    pub fn new(peers: Option<&Peers>) -> Self {
+        let shared = peers.map(|peers| (peers.position().0, Arc::clone(&peers.boards)));
+        Self { by_depth: Vec::new(), own_depths: 0, other_depths: 0, shared }
+    }
+
+    /// Notes a new entry, and returns the depth to [`remove`](Self::remove) it with.
+    pub fn add(&mut self, prefix: Key<'_>) -> u8 {
+        let depth = prefix.name.components().take(DEEPEST.into()).count();
+        self.by_depth.resize(self.by_depth.len().max(depth + 1), 0);
+        self.change(prefix.hash, depth, 1);
+        depth as u8
+    }
+
+    pub fn remove(&mut self, hash: NameHash, depth: u8) {
+        self.change(hash, depth.into(), -1);
+    }
+
+    fn change(&mut self, hash: NameHash, depth: usize, by: i32) {
+        self.by_depth[depth] = self.by_depth[depth].wrapping_add_signed(by);
+        let before = self.own_depths;
+        self.own_depths = before & !(1 << depth) | u64::from(self.by_depth[depth] > 0) << depth;
+        if let Some((index, boards)) = &self.shared {
+            let notice = &boards[*index].prefixes;
+            let count = notice.count(hash);
+            count.store(count.load(Relaxed).wrapping_add_signed(by), Release);
+            if before != self.own_depths {
+                notice.depths.store(self.own_depths, Release);
+            }
+        }
+    }
+
+    /// Reads the other workers' notices. Call it after frames have arrived and before forwarding them.
+    #[inline(always)]
+    pub fn refresh(&mut self) {
+        if let Some((index, boards)) = &self.shared {
+            let others = boards.iter().enumerate().filter(|(other, _)| other != index);
+            self.other_depths =
+                others.fold(0, |all, (_, board)| all | board.prefixes.depths.load(Acquire));
+        }
+    }
+
+    #[inline(always)]
+    pub fn any(&self) -> bool {
+        self.own_depths | self.other_depths != 0
+    }
+
+    #[inline]
+    pub fn any_of_depth(&self, depth: u16) -> bool {
+        (self.own_depths | self.other_depths) >> depth.min(DEEPEST) & 1 != 0
+    }
+
+    /// False only if the prefix is not pending at that worker.
+    pub fn may_be_at(&self, worker: usize, hash: NameHash) -> bool {
+        self.shared
+            .as_ref()
+            .is_some_and(|(_, boards)| boards[worker].prefixes.count(hash).load(Acquire) > 0)
+    }
+}

@@ -1,0 +1,153 @@
+//! One thread's part of a forwarder.
+
+use std::sync::Arc;
+use std::task::Waker;
+
+use arrayvec::ArrayVec;
+
+use super::peers::Board;
+use super::ring::{Consumer, ring};
+use super::{Message, Peers};
+use crate::{BURST, Engine, EngineConfig, Fib, Frame, Instant, Output, Stage};
+
+/// The most workers of one node. Each pair of them has two rings.
+pub const MAX_WORKERS: usize = 64;
+
+/// The most messages that one poll takes from one worker, so that faces get their turn.
+const MESSAGES_PER_POLL: usize = 8 * BURST;
+
+/// An engine that owns one shard of a node's names, and its rings to the other shards.
+///
+/// The driver owns the thread and its loop: [`receive`](Self::receive) from the worker's faces
+/// while it [can](Self::can_receive), [`poll`](Self::poll), and [`sleep`](Self::sleep) when neither
+/// has had work for a while.
+pub struct Worker {
+    engine: Engine,
+    index: usize,
+    inbox: Vec<Consumer>,
+    boards: Arc<[Board]>,
+}
+
+impl Worker {
+    /// The workers of one node, which share its capacity. One worker has no ring at all.
+    ///
+    /// # Panics
+    /// If `count` is 0 or above [`MAX_WORKERS`].
+    pub fn team(count: usize, config: &EngineConfig, fib: &Fib) -> Vec<Self> {
+        assert!((1..=MAX_WORKERS).contains(&count), "a node has 1 to {MAX_WORKERS} workers");
+        let boards: Arc<[Board]> = (0..count).map(|_| Board::default()).collect();
+        let ring_bytes = if count <= 8 { 256 << 10 } else { 128 << 10 };
+        let mut inboxes: Vec<Vec<Consumer>> = (0..count).map(|_| Vec::new()).collect();
+        let mut link = |from: usize, to: usize| {
+            let (producer, consumer) = (from != to).then(|| ring(ring_bytes))?;
+            inboxes[to].push(consumer);
+            Some(producer)
+        };
+        let outboxes: Vec<Vec<_>> =
+            (0..count).map(|from| (0..count).map(|to| link(from, to)).collect()).collect();
+        let hasher = config.hasher();
+        let worker = |(index, (inbox, rings))| {
+            let peers =
+                (count > 1).then(|| Box::new(Peers::new(index, Arc::clone(&boards), rings)));
+            let engine = Engine::shard(config, fib.clone(), hasher.clone(), peers);
+            Self { engine, index, inbox, boards: Arc::clone(&boards) }
+        };
+        inboxes.into_iter().zip(outboxes).enumerate().map(worker).collect()
+    }
+
+    /// Its number in the team, from 0.
+    pub fn index(&self) -> usize {
+        self.index
+    }
+
+    /// Its shard.
+    pub fn engine(&self) -> &Engine {
+        &self.engine
+    }
+
+    /// Its shard, to control. What that sends reaches other workers with the next poll.
+    pub fn engine_mut(&mut self) -> &mut Engine {
+        &mut self.engine
+    }
+
+    /// Whether the other workers keep up. While they do not, leave frames with the faces and only
+    /// [`poll`](Self::poll): the backlog is bounded, and what exceeds it is dropped.
+    #[inline]
+    pub fn can_receive(&self) -> bool {
+        self.engine.peers().is_none_or(|peers| !peers.has_backlog())
+    }
+
+    /// Takes frames from this worker's faces, whichever worker's names they have.
+    #[inline]
+    pub fn receive(&mut self, frames: &[Frame<'_>], out: &mut impl Output) {
+        self.engine.receive(frames, out);
+        self.flush();
+    }
+
+    /// Takes what other workers have handed over, and does the timed work that is due. Returns
+    /// whether there was a message.
+    pub fn poll(&mut self, now: Instant, out: &mut impl Output) -> bool {
+        let mut taken = 0;
+        for consumer in self.inbox.iter_mut().filter(|consumer| !consumer.is_empty()) {
+            consumer.read(|records| {
+                self.engine.turn(out, |turn| {
+                    turn.enter(Stage::Hash);
+                    records.prefetch();
+                    let mut frames = ArrayVec::<Frame<'_>, BURST>::new();
+                    for record in records.take(MESSAGES_PER_POLL) {
+                        taken += 1;
+                        let message = Message::decode(record);
+                        if let Message::Frame(frame) = message {
+                            frames.push(frame);
+                            if !frames.is_full() {
+                                continue;
+                            }
+                        }
+                        // A packet to send is independent of the frames before it.
+                        if !matches!(message, Message::Send { .. }) {
+                            turn.process(&frames);
+                            frames.clear();
+                        }
+                        if !matches!(message, Message::Frame(_)) {
+                            turn.resume(&message);
+                        }
+                    }
+                    turn.process(&frames);
+                });
+            });
+        }
+        self.engine.advance(now, out);
+        if let Some(peers) = self.engine.peers_mut() {
+            peers.finished += taken;
+        }
+        self.flush();
+        taken > 0
+    }
+
+    #[inline]
+    fn flush(&mut self) {
+        if let Some(peers) = self.engine.peers_mut() {
+            peers.flush();
+        }
+    }
+
+    /// Whether no packet is on its way between workers.
+    pub fn is_settled(&self) -> bool {
+        self.engine.peers().is_none_or(Peers::are_settled)
+    }
+
+    /// Sets how other workers end this one's [`sleep`](Self::sleep). Only the first call counts.
+    pub fn set_waker(&mut self, waker: Waker) {
+        self.boards[self.index].doorbell.waker.get_or_init(|| waker);
+    }
+
+    /// Calls `block` unless other workers have left work, or this one has a backlog for them.
+    /// `block` must return by the engine's [next deadline](Engine::next_deadline), and when the
+    /// waker is woken, also if that was just before it was called.
+    pub fn sleep<R>(&mut self, block: impl FnOnce(&mut Self) -> R) -> Option<R> {
+        let boards = Arc::clone(&self.boards);
+        let has_work =
+            |this: &Self| !this.can_receive() || this.inbox.iter().any(|ring| !ring.is_empty());
+        boards[self.index].doorbell.sleep(|| (!has_work(self)).then(|| block(self)))
+    }
+}

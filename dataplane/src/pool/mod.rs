@@ -1,0 +1,184 @@
+//! A pool of caches, and which member owns a name.
+//!
+//! The answer depends only on the name and on the members' names and weights. It is the same on
+//! every machine and in every release, and when a member comes or goes only its own share moves.
+
+mod race;
+
+use std::sync::Arc;
+
+use poolcache_wire::{Name, NameBuf, types};
+use xxhash_rust::xxh3::xxh3_64;
+
+use self::race::{Runner, SLOTS, Winners};
+use crate::FaceId;
+use crate::scheme::node_prefix;
+
+/// The most members of one pool.
+pub const MAX_MEMBERS: usize = 4096;
+
+/// Up to this many members, running the race for a name is quicker than a table in main memory.
+const FEW: usize = 16;
+
+/// A node in a pool.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Member {
+    name: String,
+    weight: f64,
+    face: Option<FaceId>,
+    hint: Arc<NameBuf>,
+    runner: Runner,
+}
+
+impl Member {
+    /// A member whose share is in proportion to `weight`. Without a face it is reached by the FIB's
+    /// route for its [`node_prefix`].
+    pub fn new(name: impl Into<String>, weight: f64, face: Option<FaceId>) -> Self {
+        let name = name.into();
+        let (hint, runner) = (Arc::new(node_prefix(&name)), Runner::new(name.as_bytes(), weight));
+        Self { name, weight, face, hint, runner }
+    }
+
+    /// Its name.
+    #[inline]
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Its weight.
+    pub fn weight(&self) -> f64 {
+        self.weight
+    }
+
+    /// The face that leads straight to it.
+    #[inline]
+    pub fn face(&self) -> Option<FaceId> {
+        self.face
+    }
+
+    pub(crate) fn hint(&self) -> Arc<NameBuf> {
+        Arc::clone(&self.hint)
+    }
+
+    /// A number of its own that is never 0.
+    pub(crate) fn salt(&self) -> u32 {
+        self.runner.fingerprint() | 1
+    }
+}
+
+/// Why members make no pool.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum PoolError {
+    /// Two have one name.
+    #[error("two members are named {0:?}")]
+    Duplicate(String),
+    /// A weight is out of range.
+    #[error("the weight of member {0:?} must be from 0.001 to 1000000")]
+    Weight(String),
+    /// There are more than [`MAX_MEMBERS`].
+    #[error("a pool has at most {MAX_MEMBERS} members")]
+    TooMany,
+}
+
+#[derive(Debug)]
+struct Roster {
+    /// By name.
+    members: Vec<Member>,
+    /// Sorted.
+    faces: Vec<FaceId>,
+    is_even: bool,
+    winners: Option<Winners>,
+}
+
+/// The members of a pool, and which of them are down. Clones share the members.
+#[derive(Clone, Debug)]
+pub struct Pool {
+    roster: Arc<Roster>,
+    is_up: Arc<[bool]>,
+}
+
+impl Pool {
+    /// A pool with every member up. With more than 16 members this fills a table of 8 MiB, so build
+    /// it off the packet path, and use [`with_down`](Self::with_down) for passing failures.
+    pub fn new(mut members: Vec<Member>) -> Result<Self, PoolError> {
+        members.sort_by(|a, b| a.name.cmp(&b.name));
+        if let Some([twin, _]) = members.array_windows().find(|[a, b]| a.name == b.name) {
+            return Err(PoolError::Duplicate(twin.name.clone()));
+        }
+        if let Some(member) = members.iter().find(|member| !(1e-3..=1e6).contains(&member.weight)) {
+            return Err(PoolError::Weight(member.name.clone()));
+        }
+        if members.len() > MAX_MEMBERS {
+            return Err(PoolError::TooMany);
+        }
+        let mut faces: Vec<FaceId> = members.iter().filter_map(Member::face).collect();
+        faces.sort_unstable();
+        let runners: Vec<Runner> = members.iter().map(|member| member.runner).collect();
+        let winners = (members.len() > FEW).then(|| Winners::new(&runners));
+        let is_even = members.iter().all(|member| member.weight == members[0].weight);
+        let is_up = vec![true; members.len()].into();
+        Ok(Self { roster: Arc::new(Roster { members, faces, is_even, winners }), is_up })
+    }
+
+    /// The same pool, in which the members that `is_down` accepts own nothing. Their names go to
+    /// whoever would own them if they had left.
+    #[must_use]
+    pub fn with_down(&self, is_down: impl Fn(&Member) -> bool) -> Self {
+        let is_up = self.members().iter().map(|member| !is_down(member)).collect();
+        Self { roster: Arc::clone(&self.roster), is_up }
+    }
+
+    /// Every member, up or down, by name.
+    pub fn members(&self) -> &[Member] {
+        &self.roster.members
+    }
+
+    /// The member with this name.
+    pub fn member(&self, name: &str) -> Option<&Member> {
+        let at = self.members().binary_search_by(|member| member.name().cmp(name)).ok()?;
+        Some(&self.members()[at])
+    }
+
+    /// Whether a face leads to a member, up or down.
+    #[inline]
+    pub fn has_face(&self, face: FaceId) -> bool {
+        self.roster.faces.binary_search(&face).is_ok()
+    }
+
+    /// The member that caches this name. `None` if all are down.
+    pub fn owner(&self, name: Name<'_>) -> Option<&Member> {
+        let slot = (xxh3_64(placement_name(name).as_bytes()) % u64::from(SLOTS)) as u32;
+        let Roster { members, is_even, winners, .. } = &*self.roster;
+        if let Some(at) = winners.as_ref().and_then(|winners| winners.of(slot))
+            && self.is_up[at]
+        {
+            return Some(&members[at]);
+        }
+        let up =
+            members.iter().zip(self.is_up.iter()).filter_map(|(member, &up)| up.then_some(member));
+        if *is_even {
+            up.min_by_key(|member| member.runner.rank(slot))
+        } else {
+            // The bits of positive numbers sort as the numbers do.
+            up.min_by_key(|member| member.runner.arrival(slot).to_bits())
+        }
+    }
+}
+
+/// The part of a name that chooses its owner: without an implicit digest, then a final segment 0,
+/// then final versions and timestamps. So a CanBePrefix Interest and the first segment of its answer
+/// have one owner, while the other segments spread.
+pub fn placement_name(mut name: Name<'_>) -> Name<'_> {
+    let mut stage = 0;
+    while let Some((rest, last)) = name.split_last() {
+        stage = match last.typ() {
+            types::IMPLICIT_DIGEST if stage == 0 => 1,
+            types::SEGMENT if stage <= 1 && last.number(types::SEGMENT) == Some(0) => 2,
+            types::VERSION | types::TIMESTAMP => 2,
+            _ => break,
+        };
+        name = rest;
+    }
+    name
+}

@@ -1,0 +1,125 @@
+//! Weighted rendezvous hashing, as a race that can be judged in two ways.
+//!
+//! Names fall into slots. Each member visits all slots in an order of its own, at times that are
+//! exponentially distributed with its weight as the rate, and the first to reach a slot owns it. So
+//! shares follow the weights, and a member's absence changes only the slots that it won. One slot is
+//! judged by asking every member when it arrives. All slots are judged by running the race until
+//! nearly all are taken, which costs the same however many members run.
+//!
+//! Nothing here may change: members of different releases must agree.
+
+use xxhash_rust::xxh3::xxh3_128;
+
+const BITS: u32 = 22;
+/// Enough that each of 1,024 equal members is within 5% of its share.
+pub(super) const SLOTS: u32 = 1 << BITS;
+const MASK: u32 = SLOTS - 1;
+
+const FACTOR: u32 = 0x002c_1b3d;
+/// Newton's iteration doubles the correct bits of a modular inverse.
+const INVERSE: u32 = {
+    let (mut inverse, mut step) = (FACTOR, 0);
+    while step < 4 {
+        inverse = inverse.wrapping_mul(2u32.wrapping_sub(FACTOR.wrapping_mul(inverse)));
+        step += 1;
+    }
+    inverse
+};
+
+/// Its own inverse.
+#[inline]
+fn fold(bits: u32) -> u32 {
+    bits ^ bits >> (BITS / 2)
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Runner {
+    keys: [u32; 4],
+    weight: f64,
+}
+
+impl Runner {
+    pub fn new(name: &[u8], weight: f64) -> Self {
+        let hash = xxh3_128(name);
+        Self { keys: [0, 32, 64, 96].map(|shift| (hash >> shift) as u32), weight }
+    }
+
+    pub fn fingerprint(&self) -> u32 {
+        self.keys[0]
+    }
+
+    /// How many slots it visits before this one.
+    #[inline]
+    pub fn rank(&self, slot: u32) -> u32 {
+        self.keys
+            .iter()
+            .fold(slot, |bits, key| fold(bits.wrapping_add(*key).wrapping_mul(FACTOR) & MASK))
+    }
+
+    fn slot(&self, rank: u32) -> u32 {
+        self.keys
+            .iter()
+            .rfold(rank, |bits, key| fold(bits).wrapping_mul(INVERSE).wrapping_sub(*key) & MASK)
+    }
+
+    /// The logarithm is computed in software, so that every machine gets the same bits.
+    fn time(&self, rank: u32) -> f64 {
+        -libm::log(1.0 - (f64::from(rank) + 0.5) / f64::from(SLOTS)) / self.weight
+    }
+
+    /// When it reaches a slot.
+    pub fn arrival(&self, slot: u32) -> f64 {
+        self.time(self.rank(slot))
+    }
+
+    /// How many slots it has visited by `time`.
+    fn visited_by(&self, time: f64) -> u32 {
+        let (mut low, mut high) = (0, SLOTS);
+        while low < high {
+            let middle = low.midpoint(high);
+            (low, high) =
+                if self.time(middle) <= time { (middle + 1, high) } else { (low, middle) };
+        }
+        low
+    }
+}
+
+/// The winner of nearly every slot.
+#[derive(Debug)]
+pub(super) struct Winners(Box<[u16]>);
+
+impl Winners {
+    const UNDECIDED: u16 = u16::MAX;
+    /// The race runs in laps, so that only arrivals in the same lap need their times compared.
+    const LAPS: u8 = 64;
+    /// It ends when each slot has had this many visits on average; one in 3,000 has had none.
+    const VISITS: f64 = 8.0;
+
+    pub fn new(runners: &[Runner]) -> Self {
+        let mut winners = vec![Self::UNDECIDED; SLOTS as usize].into_boxed_slice();
+        let mut won_in = vec![Self::LAPS; SLOTS as usize];
+        let mut visited = vec![0; runners.len()];
+        let end = Self::VISITS / runners.iter().map(|runner| runner.weight).sum::<f64>();
+        for lap in 0..Self::LAPS {
+            let time = end * f64::from(lap + 1) / f64::from(Self::LAPS);
+            for (number, (runner, visited)) in (0..).zip(runners.iter().zip(&mut visited)) {
+                for rank in std::mem::replace(visited, runner.visited_by(time))..*visited {
+                    let slot = runner.slot(rank);
+                    let (winner, won_in) =
+                        (&mut winners[slot as usize], &mut won_in[slot as usize]);
+                    let overtakes =
+                        || runner.time(rank) < runners[usize::from(*winner)].arrival(slot);
+                    if lap < *won_in || lap == *won_in && overtakes() {
+                        (*winner, *won_in) = (number, lap);
+                    }
+                }
+            }
+        }
+        Self(winners)
+    }
+
+    #[inline]
+    pub fn of(&self, slot: u32) -> Option<usize> {
+        Some(self.0[slot as usize]).filter(|&winner| winner != Self::UNDECIDED).map(usize::from)
+    }
+}

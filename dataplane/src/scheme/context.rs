@@ -1,0 +1,195 @@
+//! What a scheme can see of its node, and ask of it.
+
+use std::collections::VecDeque;
+
+use poolcache_tables::{FibView, Key, NameHasher, Tables};
+use poolcache_wire::{Component, InterestBuilder, MAX_PACKET, Name, NameBuf, Nonce};
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::{HopState, NodeInfo, Scheme};
+use crate::{Cached, Capacity, DropReason, FaceId, Instant, NextHop, Stamp};
+
+/// /localhop/poolcache. A message is an Interest for this and one component that is its payload.
+const MESSAGE_PREFIX: &[u8] = b"\x08\x08localhop\x08\x09poolcache";
+
+pub(crate) fn message_payload(name: Name<'_>) -> Option<&[u8]> {
+    let rest = Name::parse(name.as_bytes().strip_prefix(MESSAGE_PREFIX)?).ok()?;
+    Some(rest.get(0)?.value())
+}
+
+/// Something to do after the present packet.
+pub(crate) enum Action {
+    Erase(NameBuf),
+    Store(Vec<u8>, Stamp),
+    Send(FaceId, HopState, Vec<u8>),
+    Inject(Vec<u8>, Option<FaceId>),
+    Reply(Vec<u8>),
+    Evicted(Vec<u8>, Stamp),
+    Reforward(Option<FaceId>),
+    Refuse(DropReason),
+}
+
+/// A scheme inside an engine.
+pub(crate) struct Host {
+    pub scheme: Box<dyn Scheme>,
+    pub node: NodeInfo,
+    pub actions: VecDeque<Action>,
+    pub is_acting: bool,
+    pub wake_at: Instant,
+    watches_evictions: bool,
+    lots: Xoshiro256PlusPlus,
+}
+
+/// The parts of the engine that a scheme may read.
+pub(crate) struct Surroundings<'a> {
+    pub now: Instant,
+    pub hasher: &'a NameHasher,
+    pub tables: &'a Tables,
+    pub fib: &'a FibView<'a>,
+}
+
+impl Host {
+    pub fn new(scheme: Box<dyn Scheme>, node: NodeInfo, seed: u64) -> Self {
+        Self {
+            watches_evictions: scheme.watches_evictions(),
+            scheme,
+            node,
+            actions: VecDeque::new(),
+            is_acting: false,
+            wake_at: Instant::ZERO,
+            lots: Xoshiro256PlusPlus::seed_from_u64(seed),
+        }
+    }
+
+    #[inline]
+    pub fn call<R>(
+        &mut self,
+        around: Surroundings<'_>,
+        call: impl FnOnce(&mut dyn Scheme, &mut Context<'_>) -> R,
+    ) -> R {
+        let Self { scheme, node, actions, wake_at, lots, .. } = self;
+        call(scheme.as_mut(), &mut Context { around, node, actions, wake_at, lots })
+    }
+
+    pub fn note_eviction(&mut self, copy: Cached<'_>) {
+        if self.watches_evictions {
+            self.actions.push_back(Action::Evicted(copy.packet.to_vec(), copy.stamp));
+        }
+    }
+}
+
+/// A scheme's node. What a scheme asks for here is done after the present packet, in order. With
+/// several workers, each has its own scheme and sees only its own shard of the cache.
+pub struct Context<'a> {
+    around: Surroundings<'a>,
+    node: &'a NodeInfo,
+    actions: &'a mut VecDeque<Action>,
+    wake_at: &'a mut Instant,
+    lots: &'a mut Xoshiro256PlusPlus,
+}
+
+impl<'a> Context<'a> {
+    /// The time.
+    #[inline]
+    pub fn now(&self) -> Instant {
+        self.around.now
+    }
+
+    /// What the node was told about itself.
+    #[inline]
+    pub fn node(&self) -> &'a NodeInfo {
+        self.node
+    }
+
+    pub(crate) fn tables(&self) -> &'a Tables {
+        self.around.tables
+    }
+
+    /// A name with this node's hash of it.
+    pub fn key<'n>(&self, name: Name<'n>) -> Key<'n> {
+        self.around.hasher.key(name)
+    }
+
+    /// The cached packet of exactly this name. Looking does not count as a use.
+    pub fn cached(&self, name: Name<'_>) -> Option<Cached<'a>> {
+        self.tables().cached(self.tables().find(self.key(name))?)
+    }
+
+    /// Every cached packet. This is for timers, not for each packet.
+    pub fn contents(&self) -> impl Iterator<Item = Cached<'a>> + use<'a> {
+        self.tables().contents()
+    }
+
+    /// The size of the cache.
+    pub fn capacity(&self) -> Capacity {
+        self.tables().capacity()
+    }
+
+    /// The number of cached packets.
+    pub fn cached_packets(&self) -> usize {
+        self.tables().cached_packets()
+    }
+
+    /// The FIB's next hops for a name, cheapest first.
+    pub fn next_hops(&self, name: Name<'_>) -> &'a [NextHop] {
+        self.around.fib.route(name).hops
+    }
+
+    /// A random number from 0 up to but not including 1. A seeded engine draws the same ones.
+    pub fn random(&mut self) -> f64 {
+        self.lots.random()
+    }
+
+    /// A nonce for an Interest of the scheme's own.
+    pub fn nonce(&mut self) -> Nonce {
+        Nonce(self.lots.random())
+    }
+
+    /// Calls [`Scheme::on_timer`] at `time`, unless it is to be called earlier. After each call
+    /// the timer is off until this sets it again.
+    pub fn wake_at(&mut self, time: Instant) {
+        *self.wake_at = time.max(Instant::from_nanos(self.now().as_nanos() + 1)).min(*self.wake_at);
+    }
+
+    /// Removes the cached packet of this name.
+    pub fn erase(&mut self, name: Name<'_>) {
+        self.actions.push_back(Action::Erase(name.to_buf()));
+    }
+
+    /// Caches a Data packet.
+    pub fn store(&mut self, packet: &[u8], stamp: Stamp) {
+        self.actions.push_back(Action::Store(packet.to_vec(), stamp));
+    }
+
+    /// Sends a packet as it is, past the PIT. It counts as control traffic. Data sent like this
+    /// reaches the neighbour's [`Scheme::on_unsolicited`].
+    pub fn send(&mut self, face: FaceId, packet: &[u8], state: &[u8]) {
+        self.actions.push_back(match HopState::try_from(state) {
+            Ok(state) if packet.len() <= MAX_PACKET => Action::Send(face, state, packet.to_vec()),
+            _ => Action::Refuse(DropReason::TooLarge),
+        });
+    }
+
+    /// Sends up to 8,700 bytes to a neighbour's [`Scheme::on_message`], as one Interest that gets
+    /// no answer. It may be lost, repeated or overtaken.
+    pub fn send_message(&mut self, face: FaceId, payload: &[u8]) {
+        let mut name = Name::parse(MESSAGE_PREFIX).unwrap_or_default().to_buf();
+        name.push(Component::generic(payload));
+        let interest = InterestBuilder::new(name.as_name()).nonce(self.nonce()).to_vec();
+        self.send(face, &interest, &[]);
+    }
+
+    /// Gives the engine a frame as if it had come from [`FaceId::SCHEME`]. An Interest counts as
+    /// control traffic, goes by `via` or else like any other, and its answer reaches
+    /// [`Scheme::on_reply`]. Data answers the Interests that were forwarded to that face.
+    pub fn inject(&mut self, frame: &[u8], via: Option<FaceId>) {
+        self.actions.push_back(Action::Inject(frame.to_vec(), via));
+    }
+
+    /// Stops waiting for the upstream `dead`, if one is given, and brings every pending Interest to
+    /// [`Scheme::on_miss`] again. It reads the whole PIT.
+    pub fn reforward(&mut self, dead: Option<FaceId>) {
+        self.actions.push_back(Action::Reforward(dead));
+    }
+}

@@ -1,0 +1,91 @@
+//! What a node is told about itself: by its configuration file, or by the simulator in its place.
+
+use poolcache_wire::{Component, Name, NameBuf};
+
+use crate::FaceId;
+use crate::pool::Pool;
+
+const NODES: &[u8] = b"\x08\x09poolcache\x08\x04node";
+
+/// The name that leads to a node, `/poolcache/node/NAME`. A scheme puts it in a forwarding hint to
+/// reach a node that is not adjacent, so the nodes between need a route for it.
+pub fn node_prefix(node: &str) -> NameBuf {
+    let mut prefix = Name::parse(NODES).unwrap_or_default().to_buf();
+    prefix.push(Component::generic(node));
+    prefix
+}
+
+/// The node that a [`node_prefix`] leads to.
+pub(crate) fn node_of(prefix: Name<'_>) -> Option<&[u8]> {
+    Some(Name::parse(prefix.as_bytes().strip_prefix(NODES)?).ok()?.get(0)?.value())
+}
+
+/// What is at the other end of a link.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Role {
+    /// A forwarder that runs the same scheme.
+    #[default]
+    Router,
+    /// An application that asks.
+    Consumer,
+    /// An application that answers.
+    Producer,
+}
+
+/// An adjacent node.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Neighbour {
+    /// The face that leads to it.
+    pub face: FaceId,
+    /// Its name.
+    pub name: String,
+    /// What it is.
+    pub role: Role,
+}
+
+impl Neighbour {
+    /// A neighbour.
+    pub fn new(face: FaceId, name: impl Into<String>, role: Role) -> Self {
+        Self { face, name: name.into(), role }
+    }
+}
+
+/// A node's configuration, as far as schemes need it.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct NodeInfo {
+    /// Its name, unique in the network.
+    pub name: String,
+    /// The adjacent nodes that it was told of. Other faces lead to applications or strangers.
+    pub neighbours: Vec<Neighbour>,
+    /// The pool that it is a member of, under its name.
+    pub pool: Option<Pool>,
+    /// Its betweenness centrality, in any unit that all nodes share.
+    pub centrality: f64,
+}
+
+impl NodeInfo {
+    /// A node with nothing but a name.
+    pub fn named(name: impl Into<String>) -> Self {
+        Self { name: name.into(), ..Self::default() }
+    }
+
+    /// The neighbour behind a face.
+    pub fn neighbour(&self, face: FaceId) -> Option<&Neighbour> {
+        self.neighbours.iter().find(|neighbour| neighbour.face == face)
+    }
+
+    /// The faces of the neighbours with a role.
+    pub fn faces(&self, role: Role) -> impl Iterator<Item = FaceId> {
+        self.neighbours.iter().filter(move |n| n.role == role).map(|neighbour| neighbour.face)
+    }
+
+    /// Whether a face leads to a neighbouring router or a member of the pool. Only those are trusted
+    /// with control messages.
+    pub fn is_peer(&self, face: FaceId) -> bool {
+        self.neighbour(face).is_some_and(|neighbour| neighbour.role == Role::Router)
+            || self.pool.as_ref().is_some_and(|pool| pool.has_face(face))
+    }
+}

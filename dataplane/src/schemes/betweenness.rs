@@ -1,0 +1,36 @@
+//! Cache less for more (Chai, He, Psaras and Pavlou, 2012): the most central node on the way keeps
+//! the one copy. The Interest carries the highest centrality so far, and each node that raises it
+//! notes that. On the way back the first such node is the highest, and the nearest to the consumer
+//! among equals.
+
+use super::{mark, numbers_state, state_numbers};
+use crate::scheme::{Answer, Context, Delivery, Forward, Miss, Scheme, SchemeKind};
+
+pub(super) const KIND: SchemeKind = SchemeKind::new(
+    "betweenness",
+    "The node with the highest betweenness centrality on the way back keeps a copy",
+    |_, _| Box::new(Betweenness),
+)
+.shardable();
+
+const HIGHEST_SO_FAR: u64 = 1;
+
+struct Betweenness;
+
+impl Scheme for Betweenness {
+    fn on_miss(&mut self, context: &mut Context<'_>, miss: &Miss<'_>, forward: &mut Forward) {
+        let own = context.node().centrality;
+        let below = state_numbers(miss.request.state).map(|[bits]| f64::from_bits(bits));
+        let higher_below = below.filter(|&below| below >= own);
+        forward.note = if higher_below.is_none() { HIGHEST_SO_FAR } else { 0 };
+        forward.state = numbers_state([higher_below.unwrap_or(own).to_bits()]);
+    }
+
+    fn on_data(&mut self, _: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
+        let is_copied = !answer.state.is_empty();
+        delivery.store = !is_copied && answer.noted(HIGHEST_SO_FAR);
+        if is_copied || delivery.store {
+            delivery.state = mark();
+        }
+    }
+}

@@ -1,0 +1,20 @@
+//! Leave a copy down (Laoutaris, Che and Stavrakakis, 2006). Data from a producer or a cache is
+//! unmarked; the first node to get it keeps a copy and marks it for the others.
+
+use super::mark;
+use crate::scheme::{Answer, Context, Delivery, Scheme, SchemeKind};
+
+pub(super) const KIND: SchemeKind =
+    SchemeKind::new("lcd", "Only the node below the one that answered keeps a copy", |_, _| {
+        Box::new(Lcd)
+    })
+    .shardable();
+
+struct Lcd;
+
+impl Scheme for Lcd {
+    fn on_data(&mut self, _: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
+        delivery.store = answer.state.is_empty();
+        delivery.state = mark();
+    }
+}

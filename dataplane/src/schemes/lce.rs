@@ -1,0 +1,15 @@
+//! Leave a copy everywhere, which is what the engine does by itself.
+
+use crate::scheme::{Scheme, SchemeKind};
+
+pub(super) const KIND: SchemeKind =
+    SchemeKind::new("lce", "Every node on the way back keeps a copy", |_, _| Box::new(Lce))
+        .shardable();
+
+struct Lce;
+
+impl Scheme for Lce {
+    fn is_inert(&self) -> bool {
+        true
+    }
+}

@@ -1,0 +1,28 @@
+//! The `poolcache` command: arguments and printing. Each subcommand is one file.
+
+mod list;
+mod print;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+/// A fast Named Data Networking forwarder whose nodes pool their caches.
+#[derive(Parser)]
+#[command(name = "poolcache", version, max_term_width = 100)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    List(list::Args),
+}
+
+fn main() -> ExitCode {
+    let outcome = match Cli::parse().command {
+        Command::List(args) => list::run(&args),
+    };
+    outcome.map_or_else(|error| print::failure(&error), |()| ExitCode::SUCCESS)
+}
