@@ -34,6 +34,9 @@ pub enum Error {
         /// What the system said.
         cause: io::Error,
     },
+    /// A packet ring could not be opened.
+    #[error(transparent)]
+    Device(#[from] poolcache_devices::Error),
     /// There is a face to that peer already: this one.
     #[error("face {} leads to {} already", .0.id.number(), .0.uri)]
     Exists(Box<FaceInfo>),

@@ -8,11 +8,14 @@ use std::time::Duration;
 use crossbeam_utils::CachePadded;
 use crossbeam_utils::atomic::AtomicCell;
 use parking_lot::Mutex;
+use poolcache_devices::Peer;
 use poolcache_tables::{FaceId, Instant, LinkType};
 use poolcache_wire::management::{self, FaceEventKind, FacePersistency, FaceScope, face_flags};
 use poolcache_wire::{Kind, MAX_PACKET, MIN_MTU};
 
+use crate::control::Device;
 use crate::rate::Bucket;
+use crate::registry::PeerKey;
 use crate::udp::{Group, Multicast};
 use crate::{Config, Error, FaceUri};
 
@@ -210,6 +213,8 @@ pub(crate) enum Link {
     Udp(Arc<Group>, SocketAddr),
     /// Any worker sends; one receives.
     Multicast(Multicast),
+    /// Any worker sends, on its own queue of the device.
+    Device(Arc<Device>, Peer),
     /// One worker has the connection.
     Stream,
 }
@@ -274,9 +279,9 @@ impl Face {
         now: Instant,
     ) -> Self {
         let id = if plan.local { FaceId::local(number) } else { FaceId::remote(number) };
-        let shared_medium = matches!(plan.link, Link::Multicast(_));
+
         Self {
-            id: if shared_medium { id.on(LinkType::MultiAccess) } else { id },
+            id: if plan.link.is_multi_access() { id.on(LinkType::MultiAccess) } else { id },
             uri: plan.uri,
             local_uri: Mutex::new(plan.local_uri),
             owner,
@@ -321,7 +326,7 @@ impl Face {
             return refuse(format!("an MTU of {mtu} is too small; the least is {MIN_MTU}"));
         }
         if let Some(wanted) = options.persistency.filter(|&p| p != self.persistency.load()) {
-            let fixed = self.id.link_type() != LinkType::PointToPoint
+            let fixed = self.link.is_fixed()
                 || matches!(self.uri, FaceUri::Fd(_) | FaceUri::WebSocketClient(_));
             if fixed {
                 return refuse(format!("a face to {} cannot be {wanted}", self.uri));
@@ -401,10 +406,32 @@ impl Face {
 }
 
 impl Link {
+    fn is_multi_access(&self) -> bool {
+        match self {
+            Self::Device(_, Peer::Ether(station)) => station.mac.is_multicast(),
+            other => matches!(other, Self::Multicast(_)),
+        }
+    }
+
+    /// Whether its face can only be permanent.
+    pub fn is_fixed(&self) -> bool {
+        self.is_multi_access() || matches!(self, Self::Device(_, Peer::Memif))
+    }
+
+    /// What its received frames are recognised by, where several faces share a socket or a ring.
+    pub fn key(&self) -> Option<PeerKey> {
+        match self {
+            Self::Udp(group, peer) => Some(PeerKey::Udp(group.index, *peer)),
+            Self::Device(device, peer) => Some(PeerKey::Device(device.serial, *peer)),
+            Self::Multicast(_) | Self::Stream => None,
+        }
+    }
+
     /// The largest frame that the link can carry; a stream has none.
     fn max_mtu(&self) -> Option<usize> {
         match self {
             Self::Udp(..) | Self::Multicast(_) => Some(MAX_PACKET),
+            Self::Device(device, peer) => Some(device.mtu(peer)),
             Self::Stream => None,
         }
     }

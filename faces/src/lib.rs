@@ -47,4 +47,4 @@ pub use error::Error;
 pub use face::{Counters, Credentials, FaceEvent, FaceInfo, FaceOptions};
 pub use mailbox::ManagementPacket;
 pub use reactor::{Outlet, Reactor, ReactorSeed};
-pub use uri::{FaceUri, MemifRole, UriError};
+pub use uri::{DeviceKind, DeviceUri, FaceUri, UriError};

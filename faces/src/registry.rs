@@ -8,10 +8,11 @@ use std::time::Duration;
 
 use ahash::AHashMap;
 use crossbeam_channel::{Receiver, Sender};
+use poolcache_devices::Peer;
 use poolcache_tables::{FaceId, Instant};
 use poolcache_wire::management::{FaceEventKind, FacePersistency};
 
-use crate::control::{Connection, Listener};
+use crate::control::{Connection, Device, Listener};
 use crate::face::{Blueprint, Face, Link};
 use crate::shared::{Command, Shared};
 use crate::udp::Group;
@@ -37,10 +38,17 @@ pub(crate) enum Class {
     Created,
 }
 
+/// A sender at the UDP sockets with this index, or at the device with this serial number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum PeerKey {
+    Udp(usize, SocketAddr),
+    Device(usize, Peer),
+}
+
 #[derive(Debug)]
 pub(crate) struct Registry {
     faces: BTreeMap<u32, (Arc<Face>, Class)>,
-    peers: AHashMap<(usize, SocketAddr), Arc<Face>>,
+    peers: AHashMap<PeerKey, Arc<Face>>,
     counts: [usize; 4],
     next_search: [Instant; 4],
     last_number: u32,
@@ -51,6 +59,8 @@ pub(crate) struct Registry {
     heeded: bool,
     pub channels: Vec<FaceUri>,
     pub groups: Vec<Arc<Group>>,
+    pub devices: Vec<Arc<Device>>,
+    pub devices_opened: usize,
     pub listeners: Vec<Arc<Listener>>,
     /// Permanent faces without a connection: when to dial, and the pause that led to that.
     pub redials: Vec<(Arc<Face>, Instant, Duration)>,
@@ -70,6 +80,8 @@ impl Registry {
             heeded: true,
             channels: Vec::new(),
             groups: Vec::new(),
+            devices: Vec::new(),
+            devices_opened: 0,
             listeners: Vec::new(),
             redials: Vec::new(),
         };
@@ -92,8 +104,8 @@ impl Registry {
         self.iter().cloned().collect()
     }
 
-    pub fn peer(&self, group: &Group, address: SocketAddr) -> Option<&Arc<Face>> {
-        self.peers.get(&(group.index, address))
+    pub fn peer(&self, key: &PeerKey) -> Option<&Arc<Face>> {
+        self.peers.get(key)
     }
 
     /// Makes a face. A stream without a `connection` starts down.
@@ -114,19 +126,23 @@ impl Registry {
         let owner = (0..self.owned.len()).min_by_key(|&i| self.owned[i]).filter(|_| is_stream);
         let face = Arc::new(Face::new(self.next_number(shared), plan, owner, &shared.config, now));
         face.configure(options)?;
-        face.up.store(!is_stream || connection.is_some(), Relaxed);
+        let must_connect = is_stream || matches!(face.link, Link::Device(_, Peer::Memif));
+        face.up.store(!must_connect || connection.is_some(), Relaxed);
 
         self.counts[class as usize] += 1;
         if let Some(owner) = owner {
             self.owned[owner] += 1;
         }
         self.faces.insert(face.id.number(), (face.clone(), class));
+        self.peers.extend(face.link.key().map(|key| (key, face.clone())));
         shared.directory.publish(&face);
         self.announce(shared, FaceEventKind::Created, &face, "");
         match (&face.link, owner.zip(connection)) {
-            (Link::Udp(group, peer), _) => {
-                drop(self.peers.insert((group.index, *peer), face.clone()))
+            (Link::Udp(..), _) => {}
+            (Link::Device(device, _), _) if class == Class::Created => {
+                shared.workers[0].tell(Command::Report(device.serial))
             }
+            (Link::Device(..), _) => {}
             (Link::Multicast(_), _) => shared.workers[0].tell(Command::Join(face.clone())),
             (Link::Stream, Some((owner, connection))) => {
                 shared.workers[owner].tell(Command::Attach(face.clone(), connection));
@@ -184,8 +200,8 @@ impl Registry {
         let Some((face, class)) = self.faces.remove(&id.number()) else { return false };
         shared.directory.withdraw(id);
         self.counts[class as usize] -= 1;
-        if let Link::Udp(group, peer) = &face.link {
-            self.peers.remove(&(group.index, *peer));
+        if let Some(key) = face.link.key() {
+            self.peers.remove(&key);
         }
         self.redials.retain(|(waiting, ..)| waiting.id != id);
         match face.owner {
@@ -196,6 +212,12 @@ impl Registry {
             None => shared.workers.iter().for_each(|desk| desk.tell(Command::Remove(id))),
         }
         self.announce(shared, FaceEventKind::Destroyed, &face, cause);
+        if let Link::Device(device, _) = &face.link
+            && (class == Class::Created || !face.is_on_demand())
+        {
+            self.close_if_unused(shared, device);
+        }
+
         true
     }
 
@@ -223,6 +245,19 @@ impl Registry {
             face.up.store(true, Relaxed);
             shared.workers[owner].tell(Command::Attach(face.clone(), connection));
             self.announce(shared, FaceEventKind::Up, face, "");
+        }
+    }
+
+    /// Tells the faces of a device that its link is up or down.
+    pub fn set_link(&mut self, shared: &Shared, device: &Device, is_up: bool, cause: &str) {
+        let (kind, cause) =
+            if is_up { (FaceEventKind::Up, "") } else { (FaceEventKind::Down, cause) };
+        for face in self.all() {
+            if matches!(&face.link, Link::Device(its, _) if its.serial == device.serial)
+                && face.up.swap(is_up, Relaxed) != is_up
+            {
+                self.announce(shared, kind, &face, cause);
+            }
         }
     }
 

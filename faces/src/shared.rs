@@ -8,10 +8,11 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use crossbeam_channel::{Receiver, Sender};
 use crossbeam_utils::CachePadded;
 use parking_lot::Mutex;
+use poolcache_devices::Queue;
 use poolcache_tables::{FaceId, Instant};
 
 use crate::bell::Bell;
-use crate::control::Connection;
+use crate::control::{Connection, Device};
 use crate::drops::Drops;
 use crate::face::Face;
 use crate::mailbox::Mailbox;
@@ -24,7 +25,6 @@ const MAX_INJECTED: usize = 4096;
 type Channel<T> = (Sender<T>, Receiver<T>);
 
 /// What a worker is told to do.
-#[derive(Debug)]
 pub(crate) enum Command {
     /// Read your socket of this group.
     Listen(Arc<Group>),
@@ -32,6 +32,12 @@ pub(crate) enum Command {
     Join(Arc<Face>),
     /// Serve this face with this connection.
     Attach(Arc<Face>, Connection),
+    /// Serve this queue of a device.
+    Open(Arc<Device>, Queue),
+    /// Say again whether the link of the device with this serial number is up.
+    Report(usize),
+    /// Close your queue of the device with this serial number.
+    Close(usize),
     /// Forget this face.
     Remove(FaceId),
 }
@@ -96,6 +102,8 @@ pub(crate) struct Shared {
     pub directory: Directory,
     /// Workers take this lock when they meet a face for the first time or lose it, and never else.
     pub registry: Mutex<Registry>,
+    /// Held while a device is opened.
+    pub opening: Mutex<()>,
     pub workers: Box<[Desk]>,
     pub mailbox: Mailbox,
     pub supervisor: Bell,
@@ -122,6 +130,7 @@ impl Shared {
         let shared = Self {
             directory: Directory((0..places).map(|_| AtomicU64::new(0)).collect()),
             registry: Mutex::new(registry),
+            opening: Mutex::new(()),
             workers: (0..config.workers).map(desk).collect::<io::Result<_>>()?,
             mailbox,
             supervisor: Bell::new()?,

@@ -8,6 +8,7 @@ use std::time::Duration;
 use poolcache_wire::management::FacePersistency;
 use socket2::{SockAddr, Socket, TcpKeepalive, Type};
 
+use super::device::{self, Purpose};
 use crate::face::{Blueprint, Link};
 use crate::registry::{Class, Registry};
 use crate::shared::{Command, Shared};
@@ -28,7 +29,7 @@ const KEEPALIVE: TcpKeepalive = TcpKeepalive::new()
 #[derive(Debug)]
 pub(crate) struct Connection {
     pub socket: Socket,
-    pub websocket: Option<WebSocket>,
+    pub websocket: Option<Box<WebSocket>>,
 }
 
 impl Connection {
@@ -41,7 +42,7 @@ impl Connection {
             let _ =
                 sys::set_option(&socket, libc::IPPROTO_TCP, libc::TCP_NOTSENT_LOWAT, MAX_UNSENT);
         }
-        Ok(Self { socket, websocket })
+        Ok(Self { socket, websocket: websocket.map(Box::new) })
     }
 
     pub(super) fn dial(uri: &FaceUri) -> io::Result<Self> {
@@ -75,18 +76,22 @@ impl Connection {
     }
 }
 
-/// Whether a stream face exists only once it is connected.
+/// How a face is made.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Wait {
-    ForConnection,
-    No,
+pub(super) enum Manner {
+    /// A stream face exists only once it is connected.
+    Connected,
+    /// Likewise, and beside any other face to that peer.
+    Apart,
+    /// A stream face exists at once, and is down until it is connected.
+    Background,
 }
 
 pub(super) fn create(
     shared: &Shared,
     uri: &FaceUri,
     options: &FaceOptions,
-    wait: Wait,
+    manner: Manner,
 ) -> Result<FaceInfo, Error> {
     let unsupported = |cause| Err(Error::Unsupported { uri: uri.clone(), cause });
     let unreachable = |cause| Error::Connect { uri: uri.clone(), cause };
@@ -96,19 +101,25 @@ pub(super) fn create(
     if uri.socket_addr().is_some_and(|peer| peer.port() == 0 || peer.ip().is_unspecified()) {
         return unsupported("names no peer; give its address and port");
     }
-    refuse_second(shared, &shared.registry.lock(), uri)?;
+    if let FaceUri::Device(uri) = uri {
+        return device::create(shared, uri, options, Purpose::Connect);
+    }
+    let check = |registry: &Registry| {
+        if manner == Manner::Apart { Ok(()) } else { refuse_second(shared, registry, uri) }
+    };
+    check(&shared.registry.lock())?;
     let is_stream = matches!(uri, FaceUri::Unix(_) | FaceUri::Tcp(_) | FaceUri::WebSocket(_));
-    let connection = (is_stream && wait == Wait::ForConnection).then(|| Connection::dial(uri));
+    let connection = (is_stream && manner != Manner::Background).then(|| Connection::dial(uri));
     let connection = connection.transpose().map_err(unreachable)?;
 
     let mut registry = shared.registry.lock();
-    refuse_second(shared, &registry, uri)?;
+    check(&registry)?;
     let plan = match uri {
         FaceUri::Udp(peer) if peer.ip().is_multicast() => {
             return unsupported("is a multicast group; add its interface, like ?dev=eth0");
         }
         FaceUri::Udp(peer) => {
-            let group = group_for(shared, &mut registry, *peer).map_err(unreachable)?;
+            let group = group_for(shared, &mut registry, *peer, manner).map_err(unreachable)?;
             let is_here = group.address.ip().is_unspecified() && peer.ip().is_loopback();
             if group.address == *peer || is_here && group.address.port() == peer.port() {
                 return unsupported("is this forwarder's own address");
@@ -171,7 +182,12 @@ fn any_address(like: SocketAddr) -> SocketAddr {
 }
 
 /// The sockets to reach `peer` from: a listener's if it can, or else some that take no strangers.
-fn group_for(shared: &Shared, registry: &mut Registry, peer: SocketAddr) -> io::Result<Arc<Group>> {
+fn group_for(
+    shared: &Shared,
+    registry: &mut Registry,
+    peer: SocketAddr,
+    manner: Manner,
+) -> io::Result<Arc<Group>> {
     let any = any_address(peer);
     // Connecting sends nothing; it asks the routing table. A route may also appear only later.
     let probe = UdpSocket::bind(any)?;
@@ -182,11 +198,11 @@ fn group_for(shared: &Shared, registry: &mut Registry, peer: SocketAddr) -> io::
         ip == any.ip() || ip == source || both_loopback && ip.is_ipv4() == peer.is_ipv4()
     };
     match registry.groups.iter().filter(reaches).min_by_key(|group| !group.accepts) {
-        Some(group) => Ok(group.clone()),
-        None if source.is_loopback() => {
+        Some(group) if manner != Manner::Apart => Ok(group.clone()),
+        _ if source.is_loopback() => {
             bind_group(shared, registry, SocketAddr::new(source, 0), false)
         }
-        None => bind_group(shared, registry, any, false),
+        _ => bind_group(shared, registry, any, false),
     }
 }
 

@@ -11,7 +11,8 @@ use std::sync::Arc;
 use poolcache_wire::management::FacePersistency;
 use socket2::{Domain, SockAddr, Socket, Type};
 
-use super::connect::{self, Connection, Wait};
+use super::connect::{self, Connection, Manner};
+use super::device::{self, Purpose};
 use crate::face::{Blueprint, Link};
 use crate::registry::Class;
 use crate::shared::Shared;
@@ -34,7 +35,11 @@ pub(super) fn listen(shared: &Shared, uri: &FaceUri) -> Result<FaceUri, Error> {
             return Ok(FaceUri::Udp(group.address));
         }
         FaceUri::Udp(_) | FaceUri::Multicast(..) => {
-            return connect::create(shared, uri, &FaceOptions::default(), Wait::No)
+            return connect::create(shared, uri, &FaceOptions::default(), Manner::Background)
+                .map(|_| uri.clone());
+        }
+        FaceUri::Device(device) => {
+            return device::create(shared, device, &FaceOptions::default(), Purpose::Listen)
                 .map(|_| uri.clone());
         }
         _ => return Err(Error::Unsupported { uri: uri.clone(), cause: "cannot be listened on" }),

@@ -1,6 +1,7 @@
 //! The control plane's handle on the faces.
 
 mod connect;
+mod device;
 mod listener;
 mod side;
 mod supervisor;
@@ -13,9 +14,11 @@ use crossbeam_channel::Receiver;
 use poolcache_tables::{FaceId, Instant};
 
 pub(crate) use connect::Connection;
+pub(crate) use device::Device;
 pub(crate) use listener::Listener;
 pub use side::{Datagram, SideChannel};
 
+use self::connect::Manner;
 use crate::shared::Shared;
 use crate::{
     Config, Error, FaceDrop, FaceEvent, FaceInfo, FaceOptions, FaceUri, Io, ManagementPacket,
@@ -117,7 +120,13 @@ impl Faces {
     /// seconds for the connection. A UDP face sends from a listener's port if one can reach the
     /// peer, so listen first.
     pub fn create(&self, uri: &FaceUri, options: &FaceOptions) -> Result<FaceInfo, Error> {
-        connect::create(&self.shared, uri, options, connect::Wait::ForConnection)
+        connect::create(&self.shared, uri, options, Manner::Connected)
+    }
+
+    /// Like [`create`](Self::create), but on a socket and port of its own, so that the peer sees one
+    /// more face however many lead there already. A UDP port stays open until the end.
+    pub fn create_another(&self, uri: &FaceUri, options: &FaceOptions) -> Result<FaceInfo, Error> {
+        connect::create(&self.shared, uri, options, Manner::Apart)
     }
 
     /// Makes a permanent face to `uri` without waiting: a stream is down until its peer answers.
@@ -125,7 +134,7 @@ impl Faces {
     pub fn maintain(&self, uri: &FaceUri, options: &FaceOptions) -> Result<FaceInfo, Error> {
         let persistency = Some(poolcache_wire::management::FacePersistency::Permanent);
         let options = FaceOptions { persistency, ..options.clone() };
-        match connect::create(&self.shared, uri, &options, connect::Wait::No) {
+        match connect::create(&self.shared, uri, &options, Manner::Background) {
             Err(Error::Exists(face)) => self.update(face.id.number().into(), &options),
             made => made,
         }

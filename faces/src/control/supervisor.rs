@@ -29,6 +29,10 @@ pub(super) fn run(shared: &Arc<Shared>) {
         let now = shared.now();
         if now >= next_sweep {
             close_idle(shared, now);
+            if !shared.registry.lock().devices.is_empty() {
+                // Only workers can ask a device for its link and its drops.
+                shared.workers.iter().for_each(|desk| desk.bell.ring());
+            }
             next_sweep = now + sweep;
         }
         let deadline = redial(shared, now).min(next_sweep);

@@ -8,14 +8,14 @@ use std::time::Duration;
 
 use ahash::AHashMap;
 use poolcache_tables::{FaceId, Instant};
+use poolcache_wire::frame_len;
 use poolcache_wire::management::FacePersistency;
-use poolcache_wire::{LinkFrame, Packet, frame_len};
 
 use super::Outlet;
-use super::intake::{Batch, Intake};
+use super::intake::{Batch, Intake, is_valid};
 use super::sources::{Senders, Source};
 use crate::face::{Blueprint, Face, Link};
-use crate::registry::Class;
+use crate::registry::{Class, PeerKey};
 use crate::sys::{Address, Buffers, Datagrams, Span, Token};
 use crate::udp::Group;
 use crate::{Datagram, FaceDrop, FaceOptions};
@@ -31,10 +31,10 @@ const PRIVATE_IDLE: Duration = Duration::from_secs(10);
 /// How long a worker does not try again after it has found no room for a peer or its socket.
 const PAUSE: Duration = Duration::from_millis(10);
 
-/// The UDP peers that a worker has heard.
+/// The peers that a worker has heard.
 #[derive(Default)]
 pub(super) struct Peers {
-    faces: AHashMap<(usize, SocketAddr), FaceId>,
+    faces: AHashMap<PeerKey, FaceId>,
     private: Vec<FaceId>,
     next_private: Instant,
 }
@@ -75,7 +75,7 @@ impl Outlet {
         let (id, wants_socket) = match senders {
             &mut Senders::Multicast(id) => (id, false),
             Senders::Any(group) | Senders::One { group, .. } => {
-                match self.peers.faces.get(&(group.index, got.from)) {
+                match self.peers.faces.get(&PeerKey::Udp(group.index, got.from)) {
                     Some(&id) => (id, matches!(senders, Senders::Any(_))),
                     None => {
                         let group = group.clone();
@@ -114,27 +114,13 @@ impl Outlet {
     #[cold]
     fn meet(&mut self, group: &Arc<Group>, got: &Datagrams, bytes: &[u8]) -> Option<FaceId> {
         let face = each(bytes, got.segment).any(is_valid).then(|| {
-            let mut registry = self.shared.registry.lock();
-            match registry.peer(group, got.from) {
-                Some(face) => Ok(face.clone()),
-                None if !group.accepts => Err(FaceDrop::UnknownPeer),
-                None => {
-                    let plan = Blueprint::udp(group, got.from, FacePersistency::OnDemand);
-                    let made = registry.add(
-                        &self.shared,
-                        Class::Peer,
-                        plan,
-                        &FaceOptions::default(),
-                        None,
-                    );
-                    made.map_err(|_| FaceDrop::TooManyFaces)
-                }
-            }
+            self.face_of(PeerKey::Udp(group.index, got.from), || match group.accepts {
+                true => Ok(Blueprint::udp(group, got.from, FacePersistency::OnDemand)),
+                false => Err(FaceDrop::UnknownPeer),
+            })
         });
-        if let Some(Ok(face)) = face {
-            self.open(&face);
-            self.peers.faces.insert((group.index, got.from), face.id);
-            return Some(face.id);
+        if let Some(Ok(id)) = face {
+            return Some(id);
         }
         for datagram in each(bytes, got.segment) {
             match face {
@@ -144,6 +130,29 @@ impl Outlet {
             }
         }
         None
+    }
+
+    /// The face of a sender. If it has none, `plan` says what face to make, or why not.
+    #[inline]
+    pub(super) fn face_of(
+        &mut self,
+        key: PeerKey,
+        plan: impl FnOnce() -> Result<Blueprint, FaceDrop>,
+    ) -> Result<FaceId, FaceDrop> {
+        if let Some(&id) = self.peers.faces.get(&key) {
+            return Ok(id);
+        }
+        let mut registry = self.shared.registry.lock();
+        let face = match registry.peer(&key) {
+            Some(face) => face.clone(),
+            None => registry
+                .add(&self.shared, Class::Peer, plan()?, &FaceOptions::default(), None)
+                .map_err(|_| FaceDrop::TooManyFaces)?,
+        };
+        drop(registry);
+        self.open(&face);
+        self.peers.faces.insert(key, face.id);
+        Ok(face.id)
     }
 
     fn give_socket(&mut self, id: FaceId) {
@@ -206,10 +215,10 @@ impl Outlet {
             self.flush_trains();
             self.take_socket(id);
         }
-        if let Some(Link::Udp(group, peer)) = self.ports.get(id).map(|port| &port.face.link)
-            && self.peers.faces.get(&(group.index, *peer)) == Some(&id)
+        if let Some(key) = self.ports.get(id).and_then(|port| port.face.link.key())
+            && self.peers.faces.get(&key) == Some(&id)
         {
-            self.peers.faces.remove(&(group.index, *peer));
+            self.peers.faces.remove(&key);
         }
     }
 }
@@ -218,13 +227,6 @@ impl Outlet {
 #[inline]
 fn each(bytes: &[u8], segment: usize) -> impl Iterator<Item = &[u8]> {
     bytes.chunks(segment).chain(bytes.is_empty().then_some(bytes))
-}
-
-fn is_valid(datagram: &[u8]) -> bool {
-    match LinkFrame::parse(datagram) {
-        Ok(LinkFrame::Packet(header, packet)) => Packet::parse_under(&header, packet).is_ok(),
-        other => other.is_ok(),
-    }
 }
 
 /// Passes a datagram that is no frame to the side channel, or says why it is dropped. The kernel

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use arrayvec::ArrayVec;
 use poolcache_dataplane::Frame;
 use poolcache_tables::{FaceId, Instant};
-use poolcache_wire::{Kind, LinkFrame, tlv, types};
+use poolcache_wire::{Kind, LinkFrame, Packet, tlv, types};
 
 use super::{Deliver, Outlet};
 use crate::FaceDrop;
@@ -76,6 +76,14 @@ impl Intake<'_> {
         let via = next_hop.filter(|_| face.local_fields.load(Relaxed));
         let via = via.and_then(|number| shared.directory.find(number)).map(|(via, _)| via);
         Some(Frame { bytes, at: now, face: face.id, via })
+    }
+}
+
+/// Whether a stranger's frame is good enough to earn a face.
+pub(super) fn is_valid(frame: &[u8]) -> bool {
+    match LinkFrame::parse(frame) {
+        Ok(LinkFrame::Packet(header, packet)) => Packet::parse_under(&header, packet).is_ok(),
+        other => other.is_ok(),
     }
 }
 

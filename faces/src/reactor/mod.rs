@@ -6,10 +6,12 @@ mod intake;
 mod outlet;
 mod port;
 mod queue;
+mod rings;
 mod sources;
 mod streams;
 mod trains;
 
+use std::io;
 use std::sync::Arc;
 use std::task::Waker;
 use std::time::Duration;
@@ -20,9 +22,15 @@ use poolcache_tables::{FaceId, Instant};
 pub use outlet::Outlet;
 
 use self::intake::Batch;
+use self::rings::Inlet;
 use crate::Error;
 use crate::shared::Shared;
 use crate::sys::{Buffers, Completion};
+
+/// While a worker polls packet rings, it asks quiet sockets only this often.
+const SOCKET_GAP: Duration = Duration::from_micros(50);
+/// The longest sleep while a device has frames that the kernel has not taken.
+const RETRY: Duration = Duration::from_millis(1);
 
 /// A [`Reactor`] on its way to its thread.
 #[derive(Debug)]
@@ -44,6 +52,9 @@ impl ReactorSeed {
             buffers: Buffers::new().map_err(failed())?,
             completions: Vec::new(),
             batch: Batch::default(),
+            inlets: Vec::new(),
+            rings_are_busy: false,
+            next_socket_poll: Instant::ZERO,
         })
     }
 }
@@ -55,6 +66,9 @@ pub struct Reactor {
     buffers: Buffers,
     completions: Vec<Completion>,
     batch: Batch,
+    inlets: Vec<Inlet>,
+    rings_are_busy: bool,
+    next_socket_poll: Instant,
 }
 
 impl Reactor {
@@ -70,8 +84,8 @@ impl Reactor {
     }
 
     fn turn(&mut self, timeout: Duration, deliver: &mut Deliver<'_>) -> Result<usize, Error> {
-        let Self { outlet, buffers, completions, batch } = self;
-        outlet.wait(timeout, buffers, completions).map_err(Error::system("wait for packets"))?;
+        self.wait(timeout).map_err(Error::system("wait for packets"))?;
+        let Self { outlet, buffers, completions, batch, inlets, .. } = self;
         let mut count = 0;
         for completion in completions.drain(..) {
             outlet.complete(completion, buffers, batch);
@@ -80,7 +94,41 @@ impl Reactor {
             }
         }
         count += batch.deliver(buffers, outlet, deliver);
-        Ok(count + deliver_injected(outlet, deliver))
+        let from_rings: usize = inlets.iter_mut().map(|inlet| inlet.receive(outlet, deliver)).sum();
+        self.rings_are_busy = from_rings > 0;
+        Ok(count + from_rings + deliver_injected(outlet, deliver))
+    }
+
+    fn wait(&mut self, mut timeout: Duration) -> io::Result<()> {
+        let Self { outlet, buffers, completions, inlets, .. } = self;
+        outlet.obey();
+        outlet.update_inlets(inlets);
+        if timeout.is_zero() || self.rings_are_busy {
+            if !inlets.is_empty() {
+                outlet.now = outlet.shared.now();
+                if outlet.now < self.next_socket_poll {
+                    return Ok(());
+                }
+            }
+            outlet.wait(Duration::ZERO, buffers, completions)?;
+        } else {
+            outlet.flush();
+            if outlet.rings.is_behind {
+                timeout = timeout.min(RETRY);
+            }
+            for inlet in inlets.iter_mut() {
+                if !inlet.arm() {
+                    timeout = Duration::ZERO;
+                }
+            }
+            let outcome = outlet.wait(timeout, buffers, completions);
+            inlets.iter_mut().for_each(Inlet::disarm);
+            outcome?;
+            outlet.update_inlets(inlets);
+        }
+        self.next_socket_poll =
+            if completions.is_empty() { outlet.now + SOCKET_GAP } else { Instant::ZERO };
+        Ok(())
     }
 
     /// Where to send outside [`poll`](Self::poll).

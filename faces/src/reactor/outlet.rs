@@ -13,6 +13,7 @@ use poolcache_wire::{Fragmenter, Kind, LinkHeader, MAX_FRAME, MAX_PACKET};
 use super::datagrams::Peers;
 use super::intake::Batch;
 use super::port::{Port, Ports, Way};
+use super::rings::Rings;
 use super::sources::{Source, Sources};
 use super::streams::Streams;
 use super::trains::Trains;
@@ -31,6 +32,7 @@ pub struct Outlet {
     pub(super) ports: Ports,
     pub(super) peers: Peers,
     pub(super) streams: Streams,
+    pub(super) rings: Rings,
     pub(super) sender: Sender,
     trains: Trains,
     fragmenter: Fragmenter,
@@ -64,6 +66,7 @@ impl Outlet {
             ports: Ports::new(&shared),
             peers: Peers::default(),
             streams: Streams::default(),
+            rings: Rings::default(),
             sender: Sender::new(shared.config.io)?,
             trains: Trains::default(),
             // Workers share an address, and so do the members of a multicast group.
@@ -94,6 +97,7 @@ impl Outlet {
         };
         let backlog = match way {
             Way::Datagrams(track) => track.backlog,
+            Way::Ring(..) => 0,
             Way::Stream(stream) if stream.is_open() => stream.backlog(),
             Way::Down if face.up.load(Relaxed) => {
                 self.obey_attach(id).ok_or(FaceDrop::FaceDown)?;
@@ -135,6 +139,28 @@ impl Outlet {
                 count_sent(face, self.worker, header, packet, len);
                 if self.trains.is_full() {
                     self.flush_trains();
+                }
+            }
+            Way::Ring(serial, peer) => {
+                let (tx, head) = self.rings.transmitter(*serial).ok_or(FaceDrop::NoFace)?;
+                let mtu = face.mtu.load(Relaxed);
+                // The device counts what it refuses.
+                let mut is_sent = true;
+                if len <= mtu {
+                    head.clear();
+                    if len > packet.len() {
+                        header.encode_head(packet.len(), head);
+                    }
+                    is_sent = tx.send(peer, head, packet).is_ok();
+                } else {
+                    len = 0;
+                    self.fragmenter.split(header, packet, mtu, |frame| {
+                        len += frame.len();
+                        is_sent = is_sent && tx.send(peer, &[], frame).is_ok();
+                    });
+                }
+                if is_sent {
+                    count_sent(face, self.worker, header, packet, len);
                 }
             }
             Way::Stream(stream) if stream.has_room(len) => {
@@ -181,6 +207,8 @@ impl Outlet {
             && let Some(face) = self.shared.face(id.number().into())
         {
             self.open(&face);
+            // Its connection or its device may still be among the orders.
+            self.obey();
         }
         self.ports.get(id).is_some()
     }
@@ -208,13 +236,22 @@ impl Outlet {
         self.ports.stream(id).map(drop)
     }
 
-    fn obey(&mut self) {
+    pub(super) fn obey(&mut self) {
         for _ in 0..self.desk().commands.1.len() {
             let outcome = match self.desk().commands.1.try_recv() {
                 Ok(Command::Listen(group)) => self.listen(group),
                 Ok(Command::Join(face)) if self.exists(&face) => self.join(&face),
                 Ok(Command::Attach(face, connection)) if self.exists(&face) => {
                     self.attach(&face, connection);
+                    Ok(())
+                }
+                Ok(Command::Open(device, queue)) => self.open_queue(device, queue),
+                Ok(Command::Report(serial)) => {
+                    self.rings.report(serial);
+                    Ok(())
+                }
+                Ok(Command::Close(serial)) => {
+                    self.rings.close(serial);
                     Ok(())
                 }
                 Ok(Command::Remove(face)) => {
@@ -237,14 +274,12 @@ impl Outlet {
         buffers: &mut Buffers,
         done: &mut Vec<Completion>,
     ) -> io::Result<()> {
-        self.obey();
         if let Some(error) = self.failure.take() {
             return Err(error);
         }
         if timeout.is_zero() {
             self.sources.driver.wait(timeout, buffers, done)?;
         } else {
-            self.flush();
             let bell = &self.shared.workers[self.worker].bell;
             let timeout = if bell.lie_down() { timeout } else { Duration::ZERO };
             let outcome = self.sources.driver.wait(timeout, buffers, done);
@@ -277,6 +312,7 @@ impl Outlet {
     pub(super) fn flush(&mut self) {
         self.flush_trains();
         self.flush_streams();
+        self.rings.flush();
     }
 
     pub(super) fn flush_trains(&mut self) {

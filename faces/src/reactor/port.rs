@@ -3,6 +3,7 @@
 use std::os::fd::AsRawFd;
 use std::sync::Arc;
 
+use poolcache_devices::Peer;
 use poolcache_tables::FaceId;
 
 use super::congestion::Marker;
@@ -16,6 +17,8 @@ use crate::sys::Address;
 pub(super) enum Way {
     Datagrams(Track),
     Stream(Box<Stream>),
+    /// The serial number of a device, and the peer there.
+    Ring(usize, Peer),
     /// A stream without a connection.
     Down,
 }
@@ -89,6 +92,7 @@ impl Ports {
                 Link::Multicast(sockets) => {
                     Way::Datagrams(Track::new(sockets.sender.as_raw_fd(), None, offload))
                 }
+                Link::Device(device, peer) => Way::Ring(device.serial, *peer),
                 Link::Stream => Way::Down,
             };
             Box::new(Port { id: face.id, face: face.clone(), way, marker: Marker::default() })

@@ -46,7 +46,7 @@ impl Stream {
 
     #[inline]
     pub fn is_open(&self) -> bool {
-        self.connection.websocket.as_ref().is_none_or(WebSocket::is_open)
+        self.connection.websocket.as_deref().is_none_or(WebSocket::is_open)
     }
 
     #[inline]
@@ -80,7 +80,7 @@ impl Streams {
         }
         (
             stream.queue.append(len + WebSocket::OVERHEAD, &mut self.pool),
-            stream.connection.websocket.as_mut(),
+            stream.connection.websocket.as_deref_mut(),
         )
     }
 

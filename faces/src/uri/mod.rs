@@ -1,10 +1,15 @@
 //! The addresses of faces, and their canonical text.
 
+mod device;
+
 use std::fmt;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 use std::str::FromStr;
 
+use poolcache_devices::Mac;
+
+pub use self::device::{DeviceKind, DeviceUri};
 use crate::sys;
 
 const NDN_PORT: u16 = 6363;
@@ -12,15 +17,6 @@ const MULTICAST_PORT: u16 = 56363;
 const WEBSOCKET_PORT: u16 = 9696;
 /// What `sockaddr_un` holds before its final zero.
 const MAX_SOCKET_PATH: usize = 107;
-
-/// Which end of a memif link this is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum MemifRole {
-    /// Listens on the socket.
-    Server,
-    /// Connects, and provides the memory.
-    Client,
-}
 
 /// One end of a face. It prints in NFD's canonical form, and parses from that and from shorter ones.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -39,29 +35,12 @@ pub enum FaceUri {
     WebSocketClient(SocketAddr),
     /// `fd://N`: the far end of an accepted Unix connection.
     Fd(i32),
-    /// `ether://IFACE`: NDN over Ethernet, through AF_PACKET.
-    Ether(String),
     /// `ether://[MAC]`: a station or group on an Ethernet.
     Mac([u8; 6]),
     /// `dev://IFACE`: the near end of an Ethernet or multicast face.
     Dev(String),
-    /// `xdp://IFACE`, or `xdp://IFACE?udp=PORT` to take that UDP port as well: AF_XDP.
-    Xdp {
-        /// The network interface.
-        interface: String,
-        /// The UDP port to take from the kernel.
-        udp_port: Option<u16>,
-    },
-    /// `memif:///PATH?id=0&role=server`: shared memory.
-    Memif {
-        /// The control socket.
-        path: PathBuf,
-        /// Which of that socket's interfaces.
-        id: u32,
-        /// Which end this is. If the URI does not say, a listener is the server and a created
-        /// face the client.
-        role: Option<MemifRole>,
-    },
+    /// `memif:///PATH`, `xdp://IFACE` or `ether://IFACE`, with options.
+    Device(DeviceUri),
 }
 
 /// Why some text is no [`FaceUri`].
@@ -90,8 +69,25 @@ impl FaceUri {
         }
     }
 
+    /// The one URI that says what NFD's `faces/create` says with this as its Uri and `local` as
+    /// its LocalUri: a station or a multicast group on `dev://IFACE`. None for any other pair.
+    pub fn through(&self, local: &Self) -> Option<Self> {
+        let Self::Dev(interface) = local else { return None };
+        match *self {
+            Self::Udp(group) if group.ip().is_multicast() => {
+                Some(Self::Multicast(group, interface.clone()))
+            }
+            Self::Mac(mac) => format!("ether://{interface}?remote={}", Mac(mac)).parse().ok(),
+            _ => None,
+        }
+    }
+
     fn read(text: &str, look_up: bool) -> Result<Self, UriError> {
-        parse(text.trim(), look_up).map_err(|cause| UriError { text: text.to_owned(), cause })
+        parse(text.trim(), look_up).map_err(|cause| {
+            // What follows may be a secret.
+            let shown = text.find("secret=").map_or(text, |at| &text[..at]);
+            UriError { text: shown.to_owned(), cause }
+        })
     }
 }
 
@@ -115,8 +111,9 @@ fn parse(text: &str, look_up: bool) -> Result<FaceUri, String> {
     let scheme = scheme.to_ascii_lowercase();
     let v6 = scheme.ends_with(['4', '6']).then(|| scheme.ends_with('6'));
     let address = |port| socket_addr(body, v6, port, look_up);
+    let device = |kind, target| DeviceUri::new(kind, target, &query.0).map(FaceUri::Device);
     let uri = match scheme.as_str() {
-        "unix" => FaceUri::Unix(socket_path(body)?),
+        "unix" => FaceUri::Unix(socket_path(body)?.into()),
         "udp" | "udp4" | "udp6" => {
             match (address(NDN_PORT)?.ip().is_multicast(), query.take("dev")) {
                 (false, None) => FaceUri::Udp(address(NDN_PORT)?),
@@ -132,22 +129,10 @@ fn parse(text: &str, look_up: bool) -> Result<FaceUri, String> {
         "ether" if body.starts_with('[') => {
             FaceUri::Mac(mac(body).ok_or("write a MAC address like [01:00:5e:00:17:aa]")?)
         }
-        "ether" => FaceUri::Ether(interface(body)?),
         "dev" => FaceUri::Dev(interface(body)?),
-        "xdp" => FaceUri::Xdp {
-            interface: interface(body)?,
-            udp_port: query.take("udp").map(|port| number(port, "port")).transpose()?,
-        },
-        "memif" => FaceUri::Memif {
-            path: socket_path(body)?,
-            id: query.take("id").map_or(Ok(0), |id| number(id, "id"))?,
-            role: match query.take("role") {
-                None => None,
-                Some("server") => Some(MemifRole::Server),
-                Some("client") => Some(MemifRole::Client),
-                Some(_) => return Err("the role is server or client".into()),
-            },
-        },
+        "ether" => return device(DeviceKind::Ether, interface(body)?),
+        "xdp" => return device(DeviceKind::Xdp, interface(body)?),
+        "memif" => return device(DeviceKind::Memif, socket_path(body)?),
         _ => return Err("the scheme is none of unix, udp, tcp, ws, ether, xdp and memif".into()),
     };
     match query.0.first() {
@@ -172,7 +157,7 @@ fn number<T: FromStr>(text: &str, what: &str) -> Result<T, String> {
     text.parse().ok().filter(|_| digits).ok_or_else(|| format!("{text:?} is no valid {what}"))
 }
 
-fn socket_path(text: &str) -> Result<PathBuf, String> {
+fn socket_path(text: &str) -> Result<String, String> {
     if !text.starts_with('/') || text.ends_with('/') {
         Err("give the whole path of a socket file, so that three slashes follow the colon".into())
     } else if text.len() > MAX_SOCKET_PATH {
@@ -192,9 +177,7 @@ fn interface(text: &str) -> Result<String, String> {
 }
 
 fn mac(text: &str) -> Option<[u8; 6]> {
-    let octets = text.strip_prefix('[')?.strip_suffix(']')?.split(':');
-    let octets: Option<Vec<u8>> = octets.map(|octet| u8::from_str_radix(octet, 16).ok()).collect();
-    octets?.try_into().ok()
+    text.strip_prefix('[')?.strip_suffix(']')?.parse().ok().map(|Mac(octets)| octets)
 }
 
 fn socket_addr(
@@ -253,23 +236,9 @@ impl fmt::Display for FaceUri {
             Self::WebSocket(address) => write!(f, "ws://{address}"),
             Self::WebSocketClient(address) => write!(f, "wsclient://{address}"),
             Self::Fd(fd) => write!(f, "fd://{fd}"),
-            Self::Ether(interface) => write!(f, "ether://{interface}"),
-            Self::Mac(mac) => {
-                write!(f, "ether://[{}]", mac.map(|octet| format!("{octet:02x}")).join(":"))
-            }
+            Self::Mac(mac) => write!(f, "ether://[{}]", Mac(*mac)),
             Self::Dev(interface) => write!(f, "dev://{interface}"),
-            Self::Xdp { interface, udp_port } => {
-                write!(f, "xdp://{interface}")?;
-                udp_port.map_or(Ok(()), |port| write!(f, "?udp={port}"))
-            }
-            Self::Memif { path, id, role } => {
-                write!(f, "memif://{}?id={id}", path.display())?;
-                f.write_str(match role {
-                    None => "",
-                    Some(MemifRole::Server) => "&role=server",
-                    Some(MemifRole::Client) => "&role=client",
-                })
-            }
+            Self::Device(device) => device.fmt(f),
         }
     }
 }

@@ -1,0 +1,10 @@
+//! The faces against plain sockets on loopback. Each rule is tried on io_uring and on epoll.
+
+mod control;
+mod devices;
+mod floods;
+mod rig;
+mod streams;
+mod udp;
+mod uris;
+mod websocket;
