@@ -17,6 +17,8 @@ use crate::{BURST, Burst, DropReason, Drops, Frame, Peer};
 pub const SCRATCH: usize = BURST * MAX_FRAME.next_multiple_of(CACHE_LINE);
 /// How much of each frame is fetched before the first is touched.
 const PREFETCH: usize = 2 * CACHE_LINE;
+/// How much of a frame is fetched while the one before it is copied.
+const PREFETCH_NEXT: usize = 2048;
 
 /// The cursors are cells because a lent frame borrows the ring.
 pub struct Consumer {
@@ -109,7 +111,12 @@ impl Consumer {
             whole.push(buffer);
         }
         self.next.set(first.wrapping_add(whole.len() as u16));
-        for &buffer in &whole {
+        for (position, &buffer) in whole.iter().enumerate() {
+            if let Some(next) =
+                whole.get(position + 1).filter(|next| !self.trusted && next.len() > PREFETCH)
+            {
+                next.prefetch::<false>(PREFETCH_NEXT);
+            }
             burst.push(frame(if self.trusted {
                 #[allow(unsafe_code)]
                 // SAFETY: the operator vouches that the peer leaves a filled buffer alone until it

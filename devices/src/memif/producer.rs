@@ -104,10 +104,11 @@ impl Producer {
         if self.free > self.ring.size() { Err(Fault::Index) } else { Ok(()) }
     }
 
+    /// Returns `false` if the ring is broken, and what was sent is lost.
     #[inline]
-    pub fn flush(&mut self) {
+    pub fn flush(&mut self) -> bool {
         if self.published == self.next || self.ring.failed() {
-            return;
+            return !self.ring.failed();
         }
         self.published = self.next;
         self.ring.publish(self.next);
@@ -115,5 +116,6 @@ impl Producer {
             // It fails only when the counter is at its limit, which the control thread looks for.
             let _saturated = rustix::io::write(&self.ring.interrupt, &1u64.to_ne_bytes());
         }
+        true
     }
 }

@@ -157,10 +157,15 @@ impl Transmitter for Tx {
 
     fn flush(&mut self) -> Flush {
         self.follow_link();
-        match (&mut self.outlet, std::mem::take(&mut self.unflushed)) {
-            (Outlet::Down, _) | (_, 0) => {}
-            (Outlet::Own(producer), _) => producer.flush(),
-            (Outlet::Shared(producer), _) => producer.lock().flush(),
+        let frames = std::mem::take(&mut self.unflushed);
+        let carried = match &mut self.outlet {
+            _ if frames == 0 => true,
+            Outlet::Own(producer) => producer.flush(),
+            Outlet::Shared(producer) => producer.lock().flush(),
+            Outlet::Down => false,
+        };
+        if !carried {
+            self.drops.add(DropReason::LinkDown, frames);
         }
         Flush::Done
     }

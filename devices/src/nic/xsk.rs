@@ -22,6 +22,8 @@ use crate::{BURST, DropReason, Drops, Flush, SendError};
 pub const HEADROOM: usize = 256;
 /// The longest NDN frame with all its headers, and some to spare.
 const LONGEST: usize = MAX_FRAME + 128;
+/// Enough for the headers and a usual Interest.
+const PREFETCH: usize = 192;
 
 /// Gives an unbound socket its memory and rings.
 pub fn equip(socket: OwnedFd, chunk: usize, slots: usize) -> io::Result<(Rx, Tx)> {
@@ -95,6 +97,16 @@ impl RxRing for Rx {
             return;
         }
         let mut waiting = self.ring.waiting();
+        // Another core or the NIC wrote the frames; fetch them together and not one by one.
+        for descriptor in
+            (0..waiting.min(BURST as u32)).map(|ahead| Descriptor::load(self.ring.peek(ahead)))
+        {
+            if let Some(frame) =
+                self.memory.span(descriptor.address as usize, descriptor.len as usize)
+            {
+                frame.prefetch::<false>(PREFETCH);
+            }
+        }
         for scratch in self.scratch.chunks_exact_mut(LONGEST) {
             let mut len = 0;
             // The kernel publishes whole frames only.

@@ -63,6 +63,12 @@ impl<T: Atomics> Ring<T> {
         &self.entries[index]
     }
 
+    /// The entry `ahead` places after the cursor.
+    #[inline]
+    pub fn peek(&self, ahead: u32) -> &T {
+        &self.entries[self.cursor.wrapping_add(ahead) as usize & (self.entries.len() - 1)]
+    }
+
     /// On a ring that we read: entries that are waiting.
     #[inline]
     pub fn waiting(&self) -> u32 {
