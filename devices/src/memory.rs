@@ -124,14 +124,23 @@ impl<'a> Span<'a> {
         unsafe { ptr::copy_nonoverlapping(self.start.as_ptr(), private.as_mut_ptr(), self.len) }
     }
 
+    /// Copies `bytes` to `offset` in the buffer, where they must fit.
+    #[inline]
+    pub fn write(self, offset: usize, bytes: &[u8]) {
+        assert!(offset <= self.len && bytes.len() <= self.len - offset);
+        if !bytes.is_empty() {
+            // SAFETY: they fit. They may be a lent buffer, so overlap is allowed.
+            unsafe { ptr::copy(bytes.as_ptr(), self.start.as_ptr().add(offset), bytes.len()) }
+        }
+    }
+
     /// Moves as many bytes as fit from the front of `parts` into the buffer, and returns how many.
     #[inline]
     pub fn fill<const N: usize>(self, parts: &mut [&[u8]; N]) -> usize {
         let mut filled = 0;
         for part in parts.iter_mut().filter(|part| !part.is_empty()) {
             let (now, later) = part.split_at(part.len().min(self.len - filled));
-            // SAFETY: `now` fits in the rest of the buffer. It may be a lent buffer, so overlap is allowed.
-            unsafe { ptr::copy(now.as_ptr(), self.start.as_ptr().add(filled), now.len()) };
+            self.write(filled, now);
             filled += now.len();
             *part = later;
         }

@@ -4,7 +4,8 @@ use super::Role;
 use super::ring::{Descriptor, Fault, Ring};
 use crate::SendError;
 
-/// How many slots ahead buffers are claimed from the peer's cache.
+/// How many slots ahead buffers are claimed from the peer's cache. `examples/compare.py` shows no
+/// gain from more.
 const AHEAD: u16 = 4;
 /// How much of such a buffer is claimed.
 const PREFETCH: usize = 256;
@@ -31,7 +32,8 @@ impl Producer {
             let empty = self.ring.empty(self.next);
             if let (true, Ok(buffer)) = (len <= empty.len as usize, self.ring.buffer(empty)) {
                 self.prefetch(len);
-                buffer.fill(&mut [header, packet]);
+                buffer.write(0, header);
+                buffer.write(header.len(), packet);
                 self.commit(Descriptor { more: false, len: len as u32, ..empty });
                 return Ok(());
             }
@@ -61,6 +63,7 @@ impl Producer {
         self.free -= 1;
     }
 
+    #[cold]
     fn send_chain(&mut self, header: &[u8], packet: &[u8]) -> Result<Result<(), SendError>, Fault> {
         let mut left = header.len() + packet.len();
         if self.ring.failed() {
