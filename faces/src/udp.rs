@@ -45,8 +45,8 @@ impl Group {
         for _ in 1..config.workers {
             sockets.push(sibling(address, config.udp_offload)?);
         }
-        sys::steer(&sockets[0], address, sockets.len(), None)?;
         let spare = sibling(address, false)?;
+        sys::steer(&spare, address, sockets.len(), None)?;
         Ok(Self {
             index,
             address,

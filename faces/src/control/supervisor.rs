@@ -77,10 +77,13 @@ fn is_exhaustion(error: &std::io::Error) -> bool {
 }
 
 fn read_side(shared: &Shared, group: &Group, buffer: &mut [u8]) {
-    let Some((_, channel)) = group.side.get() else { return };
+    let Some((marker, channel)) = group.side.get() else { return };
     for _ in 0..TURN {
         let Ok((len, from)) = group.control_socket().recv_from(buffer) else { return };
-        if channel.try_send(Datagram { from, bytes: buffer[..len].to_vec() }).is_err() {
+        if buffer[..len].first() != Some(marker) {
+            // It came in the moment before the port was steered.
+            shared.drops.add(FaceDrop::ReceiveOverflow, 1);
+        } else if channel.try_send(Datagram { from, bytes: buffer[..len].to_vec() }).is_err() {
             shared.drops.add(FaceDrop::SideChannelFull, 1);
         }
     }
