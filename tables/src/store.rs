@@ -1,6 +1,6 @@
 //! The content store: one Data packet for each name, within a capacity.
 
-use poolcache_wire::{Data, Name};
+use poolcache_wire::{Data, Name, NameBuf};
 
 use crate::memory::{Arena, slot_size};
 use crate::policy::{Arrival, Replacement};
@@ -207,6 +207,27 @@ impl Tables {
             self.evict(None, &mut |_| {});
         }
         self.tidy();
+    }
+
+    /// Changes the policy. The cached packets stay, but their history of use is lost.
+    pub fn set_policy(&mut self, policy: Policy, seed: u64) {
+        self.store.policy = policy.build(self.store.capacity, seed);
+        for id in (1..self.nodes.all.len() as u32).map(NodeId) {
+            let Some(copy) = self.cached(id) else { continue };
+            let (name, len, stamp) = (copy.data().name().to_buf(), copy.packet.len(), copy.stamp);
+            let key = Key { name: name.as_name(), hash: self.hash(id) };
+            self.store.policy.insert(&mut self.nodes, id, &Arrival { key, len, stamp });
+        }
+    }
+
+    /// Names the prefixes whose packets the policy `p-mdmr` keeps before others, from now on.
+    pub fn prefer(&mut self, prefixes: &[NameBuf]) {
+        self.store.policy.prefer(prefixes);
+    }
+
+    /// Whether a packet of `len` bytes fits without an eviction.
+    pub fn has_room(&self, len: usize) -> bool {
+        self.store.used + self.store.capacity.cost(len) <= self.store.capacity.amount()
     }
 
     /// The capacity of this shard.

@@ -203,6 +203,11 @@ impl Engine {
         self.state.tables.set_capacity(capacity.part(index, shards));
     }
 
+    /// Names the prefixes whose packets the policy `p-mdmr` keeps before others, from now on.
+    pub fn prefer(&mut self, prefixes: &[NameBuf]) {
+        self.state.tables.prefer(prefixes);
+    }
+
     /// Sets whether the cache takes new packets, and whether it answers.
     pub fn set_cache_flags(&mut self, admits: bool, serves: bool) {
         (self.state.admits, self.state.serves) = (admits, serves);

@@ -3,16 +3,22 @@
 //! A new policy is one file with a [`Replacement`] and one line in [`Policy::ALL`].
 
 mod fifo;
+mod heap;
+mod lff;
 mod lfu;
 mod list;
 mod lru;
+mod mdmr;
 mod random;
 mod s3fifo;
 mod sieve;
 mod size;
+mod tlru;
 
 use std::fmt;
 use std::str::FromStr;
+
+use poolcache_wire::NameBuf;
 
 use crate::node::Nodes;
 use crate::{Capacity, Instant, Key, NodeId, Stamp, UnknownName};
@@ -56,6 +62,9 @@ pub(crate) trait Replacement: Send {
     /// The capacity changed, perhaps to another unit.
     fn resize(&mut self, _nodes: &Nodes, _capacity: Capacity) {}
 
+    /// The node's operator prefers packets under these prefixes.
+    fn prefer(&mut self, _prefixes: &[NameBuf]) {}
+
     /// The memory that it takes outside the nodes.
     fn bytes(&self) -> usize {
         0
@@ -81,6 +90,10 @@ impl Policy {
         size::POLICY,
         sieve::POLICY,
         s3fifo::POLICY,
+        lff::POLICY,
+        tlru::POLICY,
+        mdmr::POLICY,
+        mdmr::PRIORITISED,
     ];
 
     /// The name that commands and configuration use.
