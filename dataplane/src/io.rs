@@ -61,6 +61,9 @@ pub enum Event<'a> {
     Aggregated(FaceId, Name<'a>),
     /// An Interest from this face is neither; it is forwarded next if it can be.
     Miss(FaceId, Name<'a>),
+    /// An Interest from this face finds other faces waiting for the same. `Aggregated` follows or,
+    /// if upstream is asked once more, `Miss`.
+    Joined(FaceId, Name<'a>),
     /// The packet sent next, on this face, is the caching scheme's own.
     Control(FaceId),
 }

@@ -134,6 +134,9 @@ impl<'t, O: Output> Turn<'t, O> {
         if self.has_looped(entry, from.face, from.nonce) {
             return self.refuse_interest(asked, DropReason::Loop);
         }
+        if self.state.tables.in_records(entry).all(|record| record.face != from.face) {
+            self.out.observe(Event::Joined(from.face, asked.key.name));
+        }
         if self.state.tables.join(entry, &from).is_err() {
             return self.refuse_interest(asked, DropReason::PitFull);
         }

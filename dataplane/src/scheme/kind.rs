@@ -61,6 +61,19 @@ pub enum SchemeError {
     },
 }
 
+/// The nodes at which a scheme may store Data, so that a comparison can give each the same total.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Placement {
+    /// Any node.
+    Anywhere,
+    /// The members of pools.
+    Pool,
+    /// Nodes that have a consumer.
+    Edge,
+    /// None.
+    Nowhere,
+}
+
 /// A kind of scheme: one of the [built-in ones](Self::all), or a user's own.
 #[derive(Clone, Copy)]
 #[non_exhaustive]
@@ -73,6 +86,10 @@ pub struct SchemeKind {
     pub params: &'static [Param],
     /// Whether it is right with several workers, each of which sees only some of the names.
     pub is_shardable: bool,
+    /// Where it stores.
+    pub placement: Placement,
+    /// Whether it reads [`NodeInfo::centrality`], which is slow to find for a large network.
+    pub uses_centrality: bool,
     /// Makes the scheme of one engine.
     pub build: fn(&Params, &NodeInfo) -> Box<dyn Scheme>,
 }
@@ -84,7 +101,15 @@ impl SchemeKind {
         summary: &'static str,
         build: fn(&Params, &NodeInfo) -> Box<dyn Scheme>,
     ) -> Self {
-        Self { name, summary, params: &[], is_shardable: false, build }
+        Self {
+            name,
+            summary,
+            params: &[],
+            is_shardable: false,
+            placement: Placement::Anywhere,
+            uses_centrality: false,
+            build,
+        }
     }
 
     /// The same with parameters.
@@ -97,6 +122,18 @@ impl SchemeKind {
     #[must_use]
     pub const fn shardable(self) -> Self {
         Self { is_shardable: true, ..self }
+    }
+
+    /// The same for a scheme that stores only at some nodes.
+    #[must_use]
+    pub const fn placed(self, placement: Placement) -> Self {
+        Self { placement, ..self }
+    }
+
+    /// The same for a scheme that reads [`NodeInfo::centrality`].
+    #[must_use]
+    pub const fn with_centrality(self) -> Self {
+        Self { uses_centrality: true, ..self }
     }
 
     /// Every built-in kind.

@@ -16,7 +16,7 @@ use std::any::Any;
 
 pub use context::Context;
 pub(crate) use context::{Action, Host, Surroundings, message_payload};
-pub use kind::{Param, Params, SchemeError, SchemeKind};
+pub use kind::{Param, Params, Placement, SchemeError, SchemeKind};
 pub(crate) use node::node_of;
 pub use node::{Neighbour, NodeInfo, Role, node_prefix};
 pub use poolcache_tables::{BoundedMap, Key, NameHash};

@@ -11,6 +11,7 @@ pub(super) const KIND: SchemeKind = SchemeKind::new(
     "The node with the highest betweenness centrality on the way back keeps a copy",
     |_, _| Box::new(Betweenness),
 )
+.with_centrality()
 .shardable();
 
 const HIGHEST_SO_FAR: u64 = 1;

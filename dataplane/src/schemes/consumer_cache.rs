@@ -3,7 +3,7 @@
 
 use super::mark;
 use crate::scheme::{
-    Answer, Context, Delivery, Forward, Miss, Plan, Request, Role, Scheme, SchemeKind,
+    Answer, Context, Delivery, Forward, Miss, Placement, Plan, Request, Role, Scheme, SchemeKind,
 };
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(
@@ -11,6 +11,7 @@ pub(super) const KIND: SchemeKind = SchemeKind::new(
     "Every router that has a consumer caches what passes through it",
     |_, node| Box::new(ConsumerCache { has_consumer: node.faces(Role::Consumer).next().is_some() }),
 )
+.placed(Placement::Edge)
 .shardable();
 
 struct ConsumerCache {

@@ -2,10 +2,13 @@
 //! Interest so that later routers do neither.
 
 use super::mark;
-use crate::scheme::{Answer, Context, Delivery, Forward, Miss, Plan, Request, Scheme, SchemeKind};
+use crate::scheme::{
+    Answer, Context, Delivery, Forward, Miss, Placement, Plan, Request, Scheme, SchemeKind,
+};
 
 pub(super) const KIND: SchemeKind =
     SchemeKind::new("edge", "Only a consumer's first router caches for it", |_, _| Box::new(Edge))
+        .placed(Placement::Edge)
         .shardable();
 
 const FIRST: u64 = 1;

@@ -1,9 +1,11 @@
 //! No caching: the baseline.
 
-use crate::scheme::{Answer, Context, Delivery, Plan, Request, Scheme, SchemeKind};
+use crate::scheme::{Answer, Context, Delivery, Placement, Plan, Request, Scheme, SchemeKind};
 
 pub(super) const KIND: SchemeKind =
-    SchemeKind::new("none", "No node caches", |_, _| Box::new(NoCaching)).shardable();
+    SchemeKind::new("none", "No node caches", |_, _| Box::new(NoCaching))
+        .placed(Placement::Nowhere)
+        .shardable();
 
 struct NoCaching;
 

@@ -11,8 +11,8 @@ use poolcache_wire::NackReason;
 use super::near::NearCopies;
 use crate::pool::Member;
 use crate::scheme::{
-    Answer, Context, Delivery, Forward, Hit, Miss, Param, Plan, Request, Scheme, SchemeKind,
-    node_of,
+    Answer, Context, Delivery, Forward, Hit, Miss, Param, Placement, Plan, Request, Scheme,
+    SchemeKind, node_of,
 };
 use crate::{Cached, FaceId};
 
@@ -33,6 +33,7 @@ pub(super) const KIND: SchemeKind = SchemeKind::new(
     },
 )
 .with_params(&[NEAR])
+.placed(Placement::Pool)
 .shardable();
 
 // What this node is to an Interest. One that only passes through has none of these.
