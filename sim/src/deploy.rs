@@ -1,0 +1,153 @@
+//! Configures each router for one combination, as an operator's configuration files would.
+
+use poolcache_dataplane::pool::{Member, Pool};
+use poolcache_dataplane::scheme::{self, Neighbour, NodeInfo, Params, Placement, SchemeKind};
+use poolcache_dataplane::{Capacity, EngineConfig, Policy, UnknownName};
+use poolcache_topology::{LinkId, NodeId, Role};
+
+use crate::network::Port;
+use crate::router::Router;
+use crate::routes::Routes;
+use crate::scenario::CacheRouters;
+use crate::seeds::Seeds;
+use crate::world::World;
+use crate::{Combination, Error, Scenario};
+
+/// One combination, laid over a world.
+pub(crate) struct Deployment<'a> {
+    world: &'a World,
+    kind: SchemeKind,
+    params: Params,
+    policy: Policy,
+    /// By node.
+    capacities: Vec<Capacity>,
+    /// The routers that have a cache and at which the scheme stores.
+    caches: Vec<NodeId>,
+    pools: Vec<Pool>,
+}
+
+/// Reads `name` or `name:parameter=value:parameter=value`.
+fn find_scheme(text: &str, own: &[SchemeKind]) -> Result<(SchemeKind, Params), Error> {
+    let mut parts = text.split(':').map(str::trim);
+    let name = parts.next().unwrap_or_default();
+    let kinds = || own.iter().copied().chain(SchemeKind::all());
+    let unknown = || Error::new(UnknownName::new("scheme", name, kinds().map(|kind| kind.name)));
+    let kind = kinds().find(|kind| kind.name.eq_ignore_ascii_case(name)).ok_or_else(unknown)?;
+    let given = parts.map(|part| {
+        let pair = part
+            .split_once('=')
+            .and_then(|(key, value)| Some((key.trim(), value.trim().parse().ok()?)));
+        pair.ok_or_else(|| {
+            Error::new(format!("scheme {text:?}: write a parameter like {name}:NAME=NUMBER"))
+        })
+    });
+    let params = kind.configure(given.collect::<Result<Vec<_>, _>>()?).map_err(Error::new)?;
+    Ok((kind, params))
+}
+
+impl<'a> Deployment<'a> {
+    /// Checks the combination and decides each router's capacity. It builds nothing large.
+    pub fn plan(
+        scenario: &Scenario,
+        combination: &Combination,
+        world: &'a World,
+    ) -> Result<Self, Error> {
+        let (kind, params) = find_scheme(&combination.scheme, &scenario.own_schemes)?;
+        let policy = combination.policy.trim().parse::<Policy>().map_err(Error::new)?;
+        let map = &world.map;
+        let has_cache = |&router: &NodeId| match scenario.cache.routers {
+            CacheRouters::All => true,
+            CacheRouters::Pools => world.pool_of(router).is_some(),
+            CacheRouters::Edge => map.has_consumer(router),
+        };
+        let stores = |&router: &NodeId| match kind.placement {
+            Placement::Anywhere => true,
+            Placement::Pool => world.pool_of(router).is_some(),
+            Placement::Edge => map.has_consumer(router),
+            Placement::Nowhere => false,
+        };
+        let equipped = || map.with_role(Role::Router).filter(has_cache);
+        let caches: Vec<NodeId> = equipped().filter(stores).collect();
+        let size = combination.cache;
+        let mut capacities = vec![size.with_amount(0).0; map.nodes().len()];
+        let sharing = if scenario.cache.equal_budget { equipped().count() } else { caches.len() };
+        let budget = size.with_amount(size.amount().saturating_mul(sharing as u64)).0;
+        for (place, router) in caches.iter().enumerate() {
+            capacities[router.index()] = budget.part(place, caches.len());
+        }
+        Ok(Self { world, kind, params, policy, capacities, caches, pools: Vec::new() })
+    }
+
+    /// Everything that the routers of a run are built from.
+    pub fn new(
+        scenario: &Scenario,
+        combination: &Combination,
+        world: &'a World,
+    ) -> Result<Self, Error> {
+        let member = |&id: &NodeId| {
+            Member::new(world.map[id].name(), world.map[id].weight.unwrap_or(1.0), None)
+        };
+        let pools = world.pools.iter().map(|pool| {
+            let wrong = |why| Error::new(format!("pool {:?}: {why}", pool.name));
+            Pool::new(pool.members.iter().map(member).collect()).map_err(wrong)
+        });
+        Ok(Self {
+            pools: pools.collect::<Result<_, _>>()?,
+            ..Self::plan(scenario, combination, world)?
+        })
+    }
+
+    /// The most packets that all caches together can hold, if there are only `names` of `length` bytes.
+    pub fn slots(&self, names: f64, length: usize) -> f64 {
+        let slots =
+            |capacity: &Capacity| ((capacity.amount() / capacity.cost(length)) as f64).min(names);
+        self.capacities.iter().map(slots).sum()
+    }
+
+    /// What the report should say about how the scheme was set up.
+    pub fn notes(&self, scenario: &Scenario, combination: &Combination) -> Option<String> {
+        let Combination { scheme, cache, .. } = combination;
+        match self.caches.first() {
+            _ if self.kind.placement == Placement::Nowhere => None,
+            None => Some(format!("{scheme} has no router to cache at; it needs pools.")),
+            Some(first) if scenario.cache.equal_budget => Some(format!(
+                "Equal budget at cache {cache}: {scheme} has {} caches of up to {}.",
+                self.caches.len(),
+                self.capacities[first.index()]
+            )),
+            Some(_) => None,
+        }
+    }
+
+    pub fn router(&self, id: NodeId, seeds: Seeds) -> Router {
+        let World { map, .. } = self.world;
+        let neighbour = |(port, &(other, _)): (u32, &(NodeId, LinkId))| {
+            let role = match map[other].role {
+                Role::Router => scheme::Role::Router,
+                Role::Consumer => scheme::Role::Consumer,
+                Role::Producer => scheme::Role::Producer,
+            };
+            Neighbour::new(Port(port).face(), map[other].name(), role)
+        };
+        let mut info = NodeInfo::named(map[id].name());
+        info.neighbours = (0..).zip(map.neighbours(id)).map(neighbour).collect();
+        info.pool = self.world.pool_of(id).map(|pool| self.pools[pool].clone());
+        if self.kind.uses_centrality {
+            info.centrality = self.world.betweenness()[id.index()];
+        }
+        let config = EngineConfig::new(self.capacities[id.index()], self.policy);
+        let scheme = (self.kind.build)(&self.params, &info);
+        let mut router = Router::new(id, &config.seeded(seeds.seed("engine", id.0)), scheme, info);
+        router.change_routes(self.world, &[], self.routes().of(id));
+        router
+    }
+
+    /// The routes while every link works.
+    pub fn routes(&self) -> &Routes {
+        &self.world.routes
+    }
+
+    pub fn routes_over(&self, usable: impl Fn(LinkId) -> bool + Copy) -> Routes {
+        Routes::new(self.world, usable).0
+    }
+}

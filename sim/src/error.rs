@@ -1,0 +1,32 @@
+//! Why a simulation cannot start or be reported.
+
+use std::fmt::Display;
+use std::path::Path;
+
+/// A message for the user: where, the cause and, where there is one, the cure.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct Error(String);
+
+impl Error {
+    pub(crate) fn new(message: impl Display) -> Self {
+        // Messages quote files, which must not steer the terminal.
+        Self(message.to_string().replace(|c: char| c.is_control() && c != '\n', "\u{fffd}"))
+    }
+
+    pub(crate) fn in_file(path: &Path, cause: impl Display) -> Self {
+        Self::new(format!("{}: {cause}", path.display()))
+    }
+}
+
+impl From<poolcache_topology::Error> for Error {
+    fn from(error: poolcache_topology::Error) -> Self {
+        Self::new(error)
+    }
+}
+
+impl From<poolcache_traces::Error> for Error {
+    fn from(error: poolcache_traces::Error) -> Self {
+        Self::new(error)
+    }
+}

@@ -1,0 +1,45 @@
+//! A producer answers every Interest under its prefixes at once.
+
+use poolcache_topology::NodeId;
+use poolcache_wire::{DataBuilder, LinkHeader, MAX_PACKET, NackReason, NameBuf, Packet};
+
+use crate::network::Port;
+use crate::run::Context;
+use crate::tally::{Source, Tag};
+
+/// What a Data packet needs beside its name and content.
+const DATA_OVERHEAD: usize = 64;
+
+pub(crate) struct Producer<'a> {
+    node: NodeId,
+    prefixes: &'a [NameBuf],
+    payload: usize,
+    content: Vec<u8>,
+}
+
+impl<'a> Producer<'a> {
+    pub fn new(node: NodeId, prefixes: &'a [NameBuf], payload: usize) -> Self {
+        Self { node, prefixes, payload, content: vec![0; payload.next_multiple_of(8)] }
+    }
+
+    pub fn receive(&mut self, port: Port, frame: &[u8], tag: Tag, context: &mut Context<'_>) {
+        let Ok((header, Packet::Interest(interest))) = Packet::parse(frame) else { return };
+        let name = interest.name();
+        let load = &mut context.tally.loads[self.node.index()];
+        load.interests += 1;
+        let tag = Tag::new(tag.request, self.node, Source::Producer);
+        if !self.prefixes.iter().any(|prefix| name.starts_with(prefix.as_name())) {
+            let nack = Some(NackReason::NoRoute);
+            let header = LinkHeader { nack, pit_token: header.pit_token, ..LinkHeader::default() };
+            return context
+                .network
+                .send(self.node, port, tag, |out| header.encode(interest.as_bytes(), out));
+        }
+        load.answered += 1;
+        self.content.as_chunks_mut().0.fill(super::pattern(name));
+        let room = MAX_PACKET.saturating_sub(name.as_bytes().len() + DATA_OVERHEAD);
+        let data =
+            DataBuilder::new(name).content(&self.content[..self.payload.min(room)]).unsigned();
+        context.network.send(self.node, port, tag, |out| data.encode(out));
+    }
+}

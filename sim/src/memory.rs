@@ -1,0 +1,136 @@
+//! Estimates of the memory that a sweep needs, so that one too large is refused before it starts.
+
+use poolcache_topology::Role;
+
+use crate::deploy::Deployment;
+use crate::workload::Log;
+use crate::world::World;
+use crate::{Combination, Error, Scenario, run};
+
+// Bytes for each thing, rounded up from the resident memory of runs that have many of them.
+const NODE: f64 = 1024.0;
+const LINK: f64 = 512.0;
+const ENGINE: f64 = 32_768.0;
+const ROUTE: f64 = 256.0;
+/// A cached packet, beside its content.
+const ENTRY: f64 = 384.0;
+/// A request on its way, beside its content: the consumer's state and its PIT entries.
+const OPEN_REQUEST: f64 = 2048.0;
+const LARGE_POOL: f64 = 8.5e6;
+const SAMPLE: f64 = 4096.0;
+
+/// The bytes that this process may still take: the least of the machine's, the control group's
+/// and the address space's limits.
+pub(crate) fn available() -> u64 {
+    let number = |path: &str, label: &str| {
+        let text = std::fs::read_to_string(path).ok()?;
+        text.split_once(label)?.1.split_whitespace().next()?.parse::<u64>().ok()
+    };
+    let groups = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+    let own = groups.lines().find_map(|line| line.strip_prefix("0::")).unwrap_or("/");
+    let of_group = |group: &std::path::Path| {
+        number(&format!("/sys/fs/cgroup{}/memory.max", group.display()), "")
+    };
+    let limits = [
+        number("/proc/meminfo", "MemAvailable:").map(|kib| kib * 1024),
+        number("/proc/self/limits", "Max address space"),
+        number("/sys/fs/cgroup/memory/memory.limit_in_bytes", ""),
+        std::path::Path::new(own).ancestors().filter_map(of_group).min(),
+    ];
+    limits.into_iter().flatten().min().unwrap_or(8 << 30)
+}
+
+fn refuse(needed: f64, memory: u64, what: &str, cure: &str) -> Error {
+    let size = |bytes: f64| match bytes / f64::from(1 << 20) {
+        mib if mib < 1024.0 => format!("{mib:.0} MiB"),
+        mib => format!("{:.1} GiB", mib / 1024.0),
+    };
+    Error::new(format!(
+        "this scenario needs about {} of memory, mostly for {what}, and {} are available; {cure}",
+        size(needed),
+        size(memory as f64)
+    ))
+}
+
+/// Refuses a map before it is generated, or before its routes are found.
+pub(crate) fn check_map(nodes: f64, links: f64, prefixes: f64, memory: u64) -> Result<(), Error> {
+    let needed = nodes * (NODE + prefixes * 32.0) + links * LINK;
+    if needed > memory as f64 {
+        return Err(refuse(
+            needed,
+            memory,
+            "the map and its routes",
+            "use fewer routers or producers",
+        ));
+    }
+    Ok(())
+}
+
+/// How many runs fit in memory at once; an error if not even one does.
+pub(crate) fn runs_that_fit(
+    scenario: &Scenario,
+    combinations: &[Combination],
+    world: &World,
+    log: Option<&Log>,
+    detail: bool,
+    memory: u64,
+) -> Result<usize, Error> {
+    let (map, workload) = (&world.map, &scenario.workload);
+    let [nodes, links, routers] =
+        [map.nodes().len(), map.links().len(), map.with_role(Role::Router).count()]
+            .map(|n| n as f64);
+    let (segments, payload) = (f64::from(workload.segments), workload.payload as f64);
+    let rate = workload.rate * world.consumers.len() as f64;
+    let counted =
+        (workload.request_limit() as f64).min(workload.duration.map_or(f64::MAX, |s| s * rate));
+    let objects = log.map_or(counted + workload.warmup * rate, |log| log.request_count() as f64);
+    let names =
+        log.map_or(workload.names as f64, |log| log.name_count() as f64).min(objects) * segments;
+
+    // No more can be cached than was asked for, at every hop.
+    let deliveries = objects * segments * f64::from(world.ways.most_hops());
+    let mut entries = 0.0;
+    for combination in combinations {
+        let slots = Deployment::plan(scenario, combination, world)?.slots(names, workload.payload);
+        entries = slots.min(deliveries).max(entries);
+    }
+    let troubled =
+        map.links().iter().any(|l| l.loss > 0.0 || l.bandwidth.is_some() || !l.outages.is_empty());
+    let tries = if troubled || workload.timeout_ms.is_some() {
+        f64::from(workload.retries + 1)
+    } else {
+        1.0
+    };
+    let window = f64::from(workload.window).min(segments);
+    let seconds = run::timeout_ms(scenario, world) as f64 / 1e3 * tries * (segments / window);
+    let open = log
+        .and_then(|log| log.peak(seconds))
+        .map_or(rate * seconds, |peak| peak as f64)
+        .min(objects)
+        * window;
+
+    let jobs = combinations.len() as f64 * f64::from(scenario.run_count());
+    let detailed =
+        if scenario.topology.differs_between_runs() { combinations.len() as f64 } else { jobs };
+    let results = jobs * SAMPLE + if detail { detailed * (nodes + links) * 128.0 } else { 0.0 };
+    let shared = results + log.map_or(0.0, |log| log.memory() as f64);
+    let large_pools = world.pools.iter().filter(|pool| pool.members.len() > 16).count();
+    let parts = [
+        (nodes * NODE + links * LINK + routers * ENGINE, "the routers", "use a smaller map"),
+        (world.routes.count() as f64 * ROUTE, "routes", "use fewer routers or producers"),
+        (large_pools as f64 * LARGE_POOL, "the tables of large pools", "use pools of up to 16"),
+        (
+            entries * (ENTRY + payload * 1.25),
+            "the caches",
+            "lower the cache size, payload or number of names",
+        ),
+        (open * (OPEN_REQUEST + payload), "requests in flight", "lower the rate"),
+    ];
+    let one_run: f64 = parts.iter().map(|part| part.0).sum();
+    if shared + one_run > memory as f64 {
+        let kept = (shared, "the log and the results", "use fewer runs or combinations");
+        let (_, what, cure) = parts.into_iter().fold(kept, |a, b| if b.0 > a.0 { b } else { a });
+        return Err(refuse(shared + one_run, memory, what, cure));
+    }
+    Ok((((memory as f64 - shared) / one_run) as usize).max(1))
+}

@@ -1,0 +1,145 @@
+//! A real engine as a node of the virtual network.
+
+use poolcache_dataplane::scheme::{NodeInfo, Scheme, node_prefix};
+use poolcache_dataplane::{
+    Counters, DropReason, Engine, EngineConfig, Event, FaceId, FibWriter, Frame, Instant, NextHop,
+    Output,
+};
+use poolcache_topology::NodeId;
+use poolcache_wire::{LinkHeader, NameBuf};
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::metrics::Store;
+use crate::network::Port;
+use crate::routes::Destination;
+use crate::run::Context;
+use crate::tally::{Load, Source, Tag};
+use crate::world::World;
+
+pub(crate) struct Router {
+    node: NodeId,
+    engine: Engine,
+    fib: FibWriter,
+    /// The earliest timer that is set.
+    wakes_at: Instant,
+    /// The counters at the end of the warm-up.
+    before: Counters,
+}
+
+/// Puts what an engine sends on the links, tagged with what it stems from.
+struct Links<'c, 'a> {
+    node: NodeId,
+    /// Of the packet that the engine is working on.
+    cause: Tag,
+    context: &'c mut Context<'a>,
+}
+
+impl Output for Links<'_, '_> {
+    #[inline]
+    fn send(&mut self, face: FaceId, header: &LinkHeader<'_>, packet: &[u8], from: FaceId) {
+        let Some(port) = Port::of(face) else { return };
+        let tag = match from {
+            FaceId::CONTENT_STORE => Tag::new(self.cause.request, self.node, Source::Cache),
+            FaceId::SCHEME => Tag::new(None, self.node, Source::Cache),
+            _ => self.cause,
+        };
+        self.context.network.send(self.node, port, tag, |out| header.encode(packet, out));
+    }
+
+    #[inline]
+    fn observe(&mut self, event: Event<'_>) {
+        if let Event::Joined(..) = event {
+            self.context.tally.joined(self.cause, self.node);
+        }
+    }
+}
+
+impl Router {
+    pub fn new(
+        node: NodeId,
+        config: &EngineConfig,
+        scheme: Box<dyn Scheme>,
+        info: NodeInfo,
+    ) -> Self {
+        let fib = FibWriter::new();
+        let mut engine = Engine::new(config, fib.fib());
+        engine.set_scheme(scheme, info);
+        Self { node, engine, fib, wakes_at: Instant::NEVER, before: Counters::default() }
+    }
+
+    #[inline]
+    pub fn receive(&mut self, port: Port, bytes: &[u8], cause: Tag, context: &mut Context<'_>) {
+        let frame = Frame::new(port.face(), context.network.now(), bytes);
+        self.engine.receive(&[frame], &mut Links { node: self.node, cause, context });
+        self.set_timer(context);
+    }
+
+    /// Lets the scheme do what is due. It is also how a router starts.
+    pub fn wake(&mut self, context: &mut Context<'_>) {
+        let now = context.network.now();
+        if self.wakes_at <= now {
+            self.wakes_at = Instant::NEVER;
+        }
+        let cause = Tag::new(None, self.node, Source::Cache);
+        self.engine.advance(now, &mut Links { node: self.node, cause, context });
+        self.set_timer(context);
+    }
+
+    #[inline]
+    fn set_timer(&mut self, context: &mut Context<'_>) {
+        if let Some(at) = self.engine.next_scheme_deadline().filter(|&at| at < self.wakes_at) {
+            self.wakes_at = at;
+            context.network.set_timer(self.node, at, 0);
+        }
+    }
+
+    /// Replaces the `old` routes with the `new`. Both are in order.
+    pub fn change_routes(
+        &mut self,
+        world: &World,
+        old: &[(Destination, Port)],
+        new: &[(Destination, Port)],
+    ) {
+        let prefix = |destination| match destination {
+            Destination::Default => NameBuf::new(),
+            Destination::Origin(origin) => world.origins[origin as usize].prefix.clone(),
+            Destination::Router(router) => node_prefix(world.map[router].name()),
+        };
+        for &(destination, _) in old.iter().filter(|route| new.binary_search(route).is_err()) {
+            self.fib.set_route(prefix(destination).as_name(), &[]);
+        }
+        for &(destination, port) in new.iter().filter(|route| old.binary_search(route).is_err()) {
+            self.fib.set_route(
+                prefix(destination).as_name(),
+                &[NextHop { face: port.face(), cost: 0 }],
+            );
+        }
+    }
+
+    pub fn forget_counts(&mut self) {
+        self.before = self.engine.counters();
+    }
+
+    /// What it did after the warm-up, and what it holds.
+    pub fn report(&self) -> (Load, Store) {
+        let counters = self.engine.counters();
+        let since = |count: fn(&Counters) -> u64| count(&counters) - count(&self.before);
+        let load = Load {
+            interests: since(|c| c.interests),
+            data: since(|c| c.data),
+            answered: since(|c| c.hits),
+        };
+        let store = Store {
+            insertions: since(|c| c.stored),
+            evictions: since(|c| c.evictions),
+            duplicates: since(|c| c.drops[DropReason::Unsolicited]),
+            drops: since(|c| c.drops.total() - c.drops[DropReason::Unsolicited]),
+            names: self
+                .engine
+                .contents()
+                .map(|copy| xxh3_64(copy.data().name().as_bytes()))
+                .collect(),
+        };
+        (load, store)
+    }
+}

@@ -1,0 +1,126 @@
+//! The ranges of a scenario's values, checked before anything runs.
+
+use std::fmt::Display;
+use std::ops::RangeInclusive;
+
+use poolcache_topology::{units, unknown};
+use poolcache_traces::workload::Popularity;
+
+use super::{Scenario, Workload};
+use crate::Error;
+
+const FRESHNESS: [&str; 1] = ["none"];
+const MOBILITY: [&str; 1] = ["none"];
+
+/// Thirty years, which keeps nanoseconds far from overflow.
+const SECONDS: RangeInclusive<f64> = 0.0..=1e9;
+/// The most runs of all combinations together.
+const MAX_JOBS: f64 = 1e6;
+
+fn within<T: PartialOrd + Display>(
+    key: &str,
+    value: impl Into<Option<T>>,
+    range: RangeInclusive<T>,
+) -> Result<(), Error> {
+    match value.into() {
+        Some(value) if !range.contains(&value) => Err(Error::new(format!(
+            "{key} must be between {} and {}, not {value}",
+            range.start(),
+            range.end()
+        ))),
+        _ => Ok(()),
+    }
+}
+
+fn among(what: &str, names: &[String], known: &[&str]) -> Result<(), Error> {
+    match names.iter().find(|name| !known.contains(&name.as_str())) {
+        Some(name) => Err(Error::new(unknown(what, name, known.iter().copied()))),
+        None => Ok(()),
+    }
+}
+
+impl Scenario {
+    pub(crate) fn check(&self) -> Result<(), Error> {
+        within("runs", self.runs, 1..=100_000)?;
+        within("seed", self.seed, 0..=i64::MAX as u64)?;
+        among("freshness mechanism", &self.freshness, &FRESHNESS)?;
+        among("mobility mechanism", &self.mobility, &MOBILITY)?;
+        self.check_lists()?;
+        self.check_network()?;
+        self.workload.check()
+    }
+
+    fn check_lists(&self) -> Result<(), Error> {
+        let lists = [
+            ("cache.scheme", self.cache.scheme.len()),
+            ("cache.policy", self.cache.policy.len()),
+            ("cache.capacity", self.cache.capacity.len()),
+            ("workload.alpha", self.workload.alpha.len()),
+            ("freshness", self.freshness.len()),
+            ("mobility", self.mobility.len()),
+        ];
+        if let Some((key, _)) = lists.iter().find(|(_, length)| *length == 0) {
+            return Err(Error::new(format!("{key} is an empty list; give at least one value")));
+        }
+        let combinations: f64 = lists.iter().map(|&(_, length)| length as f64).product();
+        within(
+            "combinations times runs",
+            combinations * f64::from(self.run_count()),
+            1.0..=MAX_JOBS,
+        )
+    }
+
+    fn check_network(&self) -> Result<(), Error> {
+        let Self { topology, links, .. } = self;
+        if topology.generators().count() + usize::from(topology.file.is_some()) > 1 {
+            return Err(Error::new("[topology] takes a file or one generator, not several"));
+        }
+        within("topology.pool_size", topology.pool_size, 1..=1024)?;
+        within("links.loss", links.loss, 0.0..=1.0)?;
+        within("links.queue", links.queue, 1..=1_000_000)?;
+        within("links.reroute_ms", links.reroute_ms, SECONDS)?;
+        if let Some(Err(why)) = links.bandwidth.as_deref().map(|text| units::bandwidth(text, 1e6)) {
+            return Err(Error::new(format!("links.bandwidth: {why}")));
+        }
+        for failure in &self.failures {
+            within("failure.at", failure.at, SECONDS)?;
+            within("failure.until", failure.until, failure.at..=*SECONDS.end())?;
+        }
+        for pool in &self.pools {
+            within("the number of a pool's members", pool.members.len(), 1..=1024)?;
+            if ![0, pool.members.len()].contains(&pool.weights.len()) {
+                return Err(Error::new("pool.weights needs one number for each member"));
+            }
+            pool.weights.iter().try_for_each(|&weight| within("a weight", weight, 1e-3..=1e6))?;
+        }
+        Ok(())
+    }
+}
+
+impl Workload {
+    fn check(&self) -> Result<(), Error> {
+        for &alpha in &self.alpha {
+            Popularity::new(self.names, alpha)
+                .map_err(|why| Error::new(format!("workload: {why}")))?;
+        }
+        within("workload.rate", self.rate, 1e-6..=1e8)?;
+        within("workload.duration", self.duration, 1e-6..=*SECONDS.end())?;
+        within("workload.requests", self.requests, 1..=1 << 48)?;
+        within("workload.warmup", self.warmup, SECONDS)?;
+        within("workload.segments", self.segments, 1..=1_000_000)?;
+        within("workload.segment_bytes", self.segment_bytes, 1..=1 << 40)?;
+        within("workload.window", self.window, 1..=10_000)?;
+        within("workload.payload", self.payload, 0..=8192)?;
+        within("workload.timeout_ms", self.timeout_ms, 1..=3_600_000)?;
+        within("workload.retries", self.retries, 0..=1000)?;
+        match self.trace {
+            Some(_) if self.segments > 1 => Err(Error::new(
+                "workload.segments is for generated requests; a trace takes segment_bytes",
+            )),
+            None if self.name_column.is_some() || self.segment_bytes.is_some() => {
+                Err(Error::new("workload.name_column and workload.segment_bytes need a trace"))
+            }
+            _ => Ok(()),
+        }
+    }
+}
