@@ -4,6 +4,7 @@ use std::fmt::Write;
 
 use poolcache_dataplane::Policy;
 use poolcache_dataplane::scheme::SchemeKind;
+use poolcache_sim::PRESETS;
 use serde_json::json;
 
 use crate::print;
@@ -21,6 +22,7 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
     let groups: [(&str, Vec<(&str, &str)>); _] = [
         ("schemes", SchemeKind::all().map(|kind| (kind.name, kind.summary)).collect()),
         ("policies", Policy::ALL.iter().map(|policy| (policy.name(), policy.summary())).collect()),
+        ("presets", PRESETS.iter().map(|preset| (preset.name, preset.summary())).collect()),
     ];
     if args.json {
         let entry = |(name, summary)| json!({ "name": name, "summary": summary });

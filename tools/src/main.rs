@@ -2,6 +2,7 @@
 
 mod list;
 mod print;
+mod sim;
 
 use std::process::ExitCode;
 
@@ -17,11 +18,13 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Sim(Box<sim::Args>),
     List(list::Args),
 }
 
 fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
+        Command::Sim(args) => sim::run(*args),
         Command::List(args) => list::run(&args),
     };
     outcome.map_or_else(|error| print::failure(&error), |()| ExitCode::SUCCESS)
