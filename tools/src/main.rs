@@ -1,7 +1,10 @@
 //! The `poolcache` command: arguments and printing. Each subcommand is one file.
 
+mod generate;
+mod interrupt;
 mod list;
 mod print;
+mod replay;
 mod sim;
 
 use std::process::ExitCode;
@@ -19,12 +22,16 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Sim(Box<sim::Args>),
+    Replay(replay::Args),
+    Gen(generate::Args),
     List(list::Args),
 }
 
 fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Sim(args) => sim::run(*args),
+        Command::Replay(args) => replay::run(&args),
+        Command::Gen(args) => generate::run(&args),
         Command::List(args) => list::run(&args),
     };
     outcome.map_or_else(|error| print::failure(&error), |()| ExitCode::SUCCESS)

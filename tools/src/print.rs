@@ -21,8 +21,17 @@ pub fn failure(error: &anyhow::Error) -> ExitCode {
     if causes.any(|cause| cause.kind() == io::ErrorKind::BrokenPipe) {
         return ExitCode::SUCCESS;
     }
-    let message = format!("{error:#}").replace(|c: char| c.is_control() && c != '\n', "\u{fffd}");
-    // With standard error closed too, the exit code is all that is left.
-    let _ = writeln!(io::stderr(), "error: {message}");
+    tell("error", &format!("{error:#}"));
     ExitCode::FAILURE
+}
+
+/// Tells of something that does not stop the command.
+pub fn warning(message: &str) {
+    tell("warning", message);
+}
+
+fn tell(level: &str, message: &str) {
+    let message = message.replace(|c: char| c.is_control() && c != '\n', "\u{fffd}");
+    // With standard error closed there is nobody to tell.
+    let _ = writeln!(io::stderr(), "{level}: {message}");
 }

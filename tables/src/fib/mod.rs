@@ -69,3 +69,30 @@ impl Fib {
         FibView::new(&self.0)
     }
 }
+
+#[cfg(all(test, loom))]
+mod model {
+    use super::*;
+
+    /// The edges are rebuilt, a node is added and another removed, all under the reader.
+    #[test]
+    fn a_reader_always_finds_a_route_while_a_short_one_replaces_a_long_one() {
+        let mut model = loom::model::Builder::new();
+        (model.preemption_bound, model.max_branches) = (Some(2), 100_000);
+        model.check(|| {
+            let [short, long] = ["/a", "/a/b"].map(|uri| uri.parse::<NameBuf>().unwrap());
+            let hop = |number| [NextHop { face: FaceId::remote(number), cost: 0 }];
+            let mut writer = FibWriter::new();
+            writer.set_route(long.as_name(), &hop(1));
+            let (fib, name) = (writer.fib(), long.clone());
+            let reader = loom::thread::spawn(move || {
+                let view = fib.view();
+                let hops = view.route(name.as_name()).hops;
+                assert!(hops == hop(1) || hops == hop(2), "{hops:?}");
+            });
+            writer.set_route(short.as_name(), &hop(2));
+            writer.set_route(long.as_name(), &[]);
+            reader.join().unwrap();
+        });
+    }
+}

@@ -1,0 +1,128 @@
+//! What a packet costs the engine: in time beside a memory access, and in instructions.
+
+use std::path::PathBuf;
+use std::process::Command;
+
+use anyhow::{Context, Result, ensure};
+use clap::{Parser, ValueEnum};
+use poolcache_benches::median;
+use poolcache_benches::workload::{Load, Rig, made_up_prefixes};
+use poolcache_benches::yardstick::Chase;
+use poolcache_dataplane::Policy;
+
+/// The instructions of a request when they were last accepted, from a release build for x86-64.
+const ACCEPTED: [(Load, f64); 2] = [(Load::Hit, 500.0), (Load::Miss, 1500.0)];
+const TOLERANCE: f64 = 1.05;
+
+/// What a packet costs the engine.
+#[derive(Parser)]
+enum Job {
+    /// Time hits and misses on one and two workers, in turns with a dependent memory access
+    Time {
+        /// Prefixes or domain names to route [default: 100,000 made-up ones]
+        #[arg(long)]
+        fib: Option<PathBuf>,
+        #[arg(long, default_value_t = 1_000_000)]
+        names: u64,
+        #[arg(long, default_value_t = 61, value_parser = clap::value_parser!(u32).range(1..))]
+        rounds: u32,
+        #[arg(long, default_value = "lru")]
+        policy: Policy,
+    },
+    /// Count a request's instructions with callgrind, and fail if they grew by more than 5%
+    Instructions,
+    /// Play batches and print their number of requests; for a profiler
+    Play {
+        load: Load,
+        batches: usize,
+        #[arg(long, default_value_t = 65536)]
+        names: u64,
+        #[arg(long, default_value_t = 1)]
+        workers: usize,
+    },
+}
+
+fn main() -> Result<()> {
+    match Job::parse() {
+        Job::Time { fib, names, rounds, policy } => time(fib, names, rounds, policy),
+        Job::Instructions => instructions(),
+        Job::Play { load, batches, names, workers } => {
+            let prefixes = made_up_prefixes(names as usize / 10);
+            println!(
+                "{}",
+                Rig::new(load, names, &prefixes, workers, Policy::default())?.play(batches)?.1
+            );
+            Ok(())
+        }
+    }
+}
+
+fn time(fib: Option<PathBuf>, names: u64, rounds: u32, policy: Policy) -> Result<()> {
+    let read = fib.map(|path| poolcache_traces::read_prefixes(&path)).transpose()?;
+    let prefixes = read.unwrap_or_else(|| made_up_prefixes(100_000));
+    let mut chase = Chase::new()?;
+    println!(
+        "{names} names, {} prefixes, {policy}, medians of {rounds} interleaved rounds\n",
+        prefixes.len()
+    );
+    println!(
+        "load  memory ns  packet ns  in accesses  two workers ns  speed-up  bytes beyond buffer"
+    );
+    for load in [Load::Hit, Load::Miss] {
+        let [mut one, mut two] = [
+            Rig::new(load, names, &prefixes, 1, policy)?,
+            Rig::new(load, names, &prefixes, 2, policy)?,
+        ];
+        // Each turn starts with a batch off the clock, which wins back the processor's cache.
+        let turn = |rig: &mut Rig| rig.cost(2).and_then(|_| rig.cost(8));
+        let round = |_| Ok([chase.measure(100_000), turn(&mut one)?, turn(&mut two)?]);
+        let rounds = (0..rounds).map(round).collect::<Result<Vec<_>>>()?;
+        let over = |figure: fn([f64; 3]) -> f64| median(rounds.iter().copied().map(figure));
+        println!(
+            "{:<4}{:>11.1}{:>11.1}{:>13.2}{:>16.1}{:>10.2}{:>21.0}",
+            format!("{load:?}").to_lowercase(),
+            over(|[memory, _, _]| memory),
+            over(|[_, one, _]| one),
+            over(|[memory, one, _]| one / memory),
+            over(|[_, _, two]| two),
+            over(|[_, one, two]| one / two),
+            one.overhead(),
+        );
+    }
+    Ok(())
+}
+
+/// Runs `play` under callgrind, and returns its instructions and requests.
+fn count(load: &str, batches: &str) -> Result<(f64, f64)> {
+    let output = Command::new("valgrind")
+        .args(["--tool=callgrind", "--callgrind-out-file=/dev/null"])
+        .arg(std::env::current_exe()?)
+        .args(["play", load, batches])
+        .output()
+        .context("cannot run valgrind; install it")?;
+    let (requests, log) = (String::from_utf8(output.stdout)?, String::from_utf8(output.stderr)?);
+    ensure!(output.status.success(), "valgrind failed:\n{log}");
+    let collected =
+        log.lines().find_map(|line| line.split_once("Collected :")).context("no count")?;
+    Ok((collected.1.trim().parse()?, requests.trim().parse()?))
+}
+
+/// The difference of a long and a short run leaves the set-up out. The replay's own work is in it.
+fn instructions() -> Result<()> {
+    let mut grown = Vec::new();
+    for (load, accepted) in ACCEPTED {
+        let name = load.to_possible_value().context("a load has a name")?;
+        let name = name.get_name();
+        let (short, long) = (count(name, "2")?, count(name, "18")?);
+        let each = (long.0 - short.0) / (long.1 - short.1);
+        println!(
+            "{name:<4} {each:6.0} instructions a request, {:.3} of the accepted {accepted}",
+            each / accepted
+        );
+        if each > accepted * TOLERANCE {
+            grown.push(name.to_owned());
+        }
+    }
+    ensure!(grown.is_empty(), "grown by more than 5%: {}", grown.join(", "));
+    Ok(())
+}

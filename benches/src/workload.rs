@@ -1,0 +1,122 @@
+//! The two ends of a cache's work: every request a hit, and every request a miss with an eviction.
+
+use std::time::Duration;
+
+use anyhow::ensure;
+use poolcache_dataplane::{Capacity, Policy};
+use poolcache_replay::{Batch, Replayer, Settings};
+use poolcache_traces::workload::Workload;
+use poolcache_wire::{Component, NameBuf};
+use rand::seq::SliceRandom;
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::SplitMix64;
+
+/// Prefixes shaped like reversed domain names: a few first components, and many second ones.
+pub fn made_up_prefixes(count: usize) -> Vec<NameBuf> {
+    let mut lots = SplitMix64::seed_from_u64(2);
+    let prefix = |number: usize| {
+        let top = ["com", "com", "com", "org", "net", "de", "ru", "io"][number % 8];
+        let letters =
+            (0..lots.random_range(1..9)).map(|_| char::from(lots.random_range(b'a'..=b'z')));
+        let domain = format!("{}{number}", String::from_iter(letters));
+        [Component::generic(top), Component::generic(&domain)].into_iter().collect()
+    };
+    (0..count).map(prefix).collect()
+}
+
+/// Which end.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Load {
+    /// All names are cached, and asked for at random.
+    Hit,
+    /// The cache holds half of the names, which are asked for in a shuffled cycle.
+    Miss,
+}
+
+/// A forwarder with a warm cache, and requests for it that never end.
+pub struct Rig {
+    load: Load,
+    replayer: Replayer,
+    batches: Vec<Batch>,
+    played: usize,
+}
+
+impl Rig {
+    /// Routes `prefixes`, spreads `names` under them, and warms the cache with each name once.
+    pub fn new(
+        load: Load,
+        names: u64,
+        prefixes: &[NameBuf],
+        workers: usize,
+        policy: Policy,
+    ) -> anyhow::Result<Self> {
+        let mut settings = Settings::default();
+        // The slack is for shards that get a little more than their share.
+        settings.capacity =
+            Capacity::Packets(if load == Load::Hit { names + names / 8 } else { names / 2 });
+        (settings.prefixes, settings.workers, settings.policy) =
+            (prefixes.to_vec(), workers, policy);
+        let mut replayer = Replayer::new(&settings)?;
+
+        let naming =
+            Workload { requests: 0, names, alpha: 0.0, seed: 0, prefixes: settings.prefixes };
+        let (mut ranks, mut lots) = (Vec::from_iter(0..names), SplitMix64::seed_from_u64(3));
+        ranks.shuffle(&mut lots);
+        let mut batches = encode(&naming, ranks);
+        batches.iter().try_for_each(|batch| replayer.play(batch).map(drop))?;
+        if load == Load::Hit {
+            batches = encode(&naming, (0..2 * names).map(|_| lots.random_range(0..names)));
+        }
+        Ok(Self { load, replayer, batches, played: 0 })
+    }
+
+    /// Plays some batches. Returns how long they took, and how many requests they had.
+    pub fn play(&mut self, batches: usize) -> anyhow::Result<(Duration, u64)> {
+        let before = self.replayer.report().counters;
+        let mut took = Duration::ZERO;
+        for _ in 0..batches {
+            let at = self.played % self.batches.len();
+            self.batches[at].renew_nonces();
+            took += self.replayer.play(&self.batches[at])?;
+            self.played += 1;
+        }
+        let after = self.replayer.report().counters;
+        let requests = after.requests() - before.requests();
+        let as_meant = match self.load {
+            Load::Hit => after.hits - before.hits,
+            Load::Miss => after.evictions - before.evictions,
+        };
+        ensure!(
+            as_meant == requests,
+            "only {as_meant} of {requests} requests were a {:?}",
+            self.load
+        );
+        Ok((took, requests))
+    }
+
+    /// Nanoseconds for a packet over some batches. A miss is two packets.
+    pub fn cost(&mut self, batches: usize) -> anyhow::Result<f64> {
+        let (took, requests) = self.play(batches)?;
+        let packets = if self.load == Load::Hit { requests } else { 2 * requests };
+        Ok(took.as_nanos() as f64 / packets as f64)
+    }
+
+    /// The tables' bytes for each cached packet, beyond its buffer.
+    pub fn overhead(&self) -> f64 {
+        let usage = self.replayer.report().usage;
+        (usage.table_bytes - usage.cached_bytes) as f64 / usage.cached_packets as f64
+    }
+}
+
+fn encode(naming: &Workload, ranks: impl IntoIterator<Item = u64>) -> Vec<Batch> {
+    let (mut batches, mut name) = (Vec::<Batch>::new(), NameBuf::new());
+    for (serial, rank) in (0..).zip(ranks) {
+        if batches.last().is_none_or(Batch::is_full) {
+            batches.push(Batch::default());
+        }
+        naming.name(rank, &mut name);
+        let last = batches.len() - 1;
+        batches[last].push_request(name.as_name(), serial);
+    }
+    batches
+}

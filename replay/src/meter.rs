@@ -1,0 +1,127 @@
+//! What a packet costs: over bursts, and by stage.
+
+use std::ops::AddAssign;
+use std::time::{Duration, Instant};
+
+use hdrhistogram::Histogram;
+use poolcache_dataplane::Stage;
+
+/// Nanoseconds a packet, over bursts.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Percentiles {
+    /// The median burst.
+    pub p50: f64,
+    /// Nine bursts in ten cost no more.
+    pub p90: f64,
+    /// 99 in 100.
+    pub p99: f64,
+    /// 999 in 1,000.
+    pub p999: f64,
+    /// The dearest.
+    pub max: f64,
+}
+
+/// The cost of a packet in each burst, in tenths of a nanosecond.
+#[derive(Clone)]
+pub(crate) struct BurstCosts(Histogram<u64>);
+
+impl BurstCosts {
+    pub fn new() -> Self {
+        Self(Histogram::new_with_max(100_000_000_000, 2).expect("the bounds are valid"))
+    }
+
+    #[inline]
+    pub fn record(&mut self, took: Duration, packets: u64) {
+        self.0.saturating_record(took.as_nanos() as u64 * 10 / packets);
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        self.0.add(&other.0).expect("the bounds are the same");
+    }
+
+    pub fn percentiles(&self) -> Percentiles {
+        let at = |quantile| self.0.value_at_quantile(quantile) as f64 / 10.0;
+        Percentiles { p50: at(0.5), p90: at(0.9), p99: at(0.99), p999: at(0.999), max: at(1.0) }
+    }
+}
+
+/// Nanoseconds of a worker's time for a packet, in each stage.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct StageCosts {
+    /// Checking it.
+    pub parse: f64,
+    /// Hashing its name, and handing it to the worker that owns the name.
+    pub hash: f64,
+    /// Finding its entry and its route.
+    pub lookup: f64,
+    /// Deciding, and changing the tables.
+    pub forward: f64,
+    /// Copying what is sent, and encoding the origin's answers.
+    pub emit: f64,
+}
+
+impl AddAssign for StageCosts {
+    fn add_assign(&mut self, other: Self) {
+        self.parse += other.parse;
+        self.hash += other.hash;
+        self.lookup += other.lookup;
+        self.forward += other.forward;
+        self.emit += other.emit;
+    }
+}
+
+/// Times the stages of one worker, less what reading the clock costs.
+///
+/// Sending is part of forwarding and takes less time than reading the clock, so some sends are
+/// timed, and their mean moves from forwarding to emitting for all.
+pub(crate) struct StageClock {
+    stage: Stage,
+    since: Instant,
+    /// Nanoseconds by stage.
+    spent: [f64; Stage::Idle as usize + 1],
+    reading: f64,
+    sends: u64,
+    timed_sends: f64,
+}
+
+/// One send in this many is timed. It is prime, so that it keeps no step with bursts.
+const SAMPLE: u64 = 31;
+
+impl StageClock {
+    pub fn new() -> Self {
+        let mut readings = [(); 1001].map(|()| Instant::now().elapsed());
+        readings.sort_unstable();
+        // The clock may tick more coarsely than a reading takes, so take the mean of the middle half.
+        let reading = readings[250..750].iter().sum::<Duration>().as_nanos() as f64 / 500.0;
+        let (stage, since) = (Stage::Idle, Instant::now());
+        Self { stage, since, spent: [0.0; _], reading, sends: 0, timed_sends: 0.0 }
+    }
+
+    pub fn enter(&mut self, stage: Stage) {
+        let now = Instant::now();
+        self.spent[self.stage as usize] += (now - self.since).as_nanos() as f64 - self.reading;
+        (self.stage, self.since) = (stage, now);
+    }
+
+    pub fn start_send(&mut self) -> Option<Instant> {
+        self.sends += 1;
+        self.sends.is_multiple_of(SAMPLE).then(Instant::now)
+    }
+
+    pub fn end_send(&mut self, started: Instant) {
+        // A send that was interrupted would count many times over.
+        self.timed_sends += (started.elapsed().as_nanos() as f64).min(2000.0) - self.reading;
+        self.spent[self.stage as usize] -= 2.0 * self.reading;
+    }
+
+    /// This worker's time, spread over the `packets` of all workers.
+    pub fn costs(&self, packets: u64) -> StageCosts {
+        let each = |nanos: f64| nanos.max(0.0) / packets.max(1) as f64;
+        let [parse, hash, lookup, forward, _] = self.spent;
+        let emit = (self.timed_sends * SAMPLE as f64).min(forward).max(0.0);
+        let (parse, hash, lookup) = (each(parse), each(hash), each(lookup));
+        StageCosts { parse, hash, lookup, forward: each(forward - emit), emit: each(emit) }
+    }
+}

@@ -1,0 +1,220 @@
+//! One worker's loop while a batch plays.
+
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::time::Duration;
+
+use arrayvec::ArrayVec;
+use crossbeam_utils::CachePadded;
+use poolcache_dataplane::{BURST, Frame, Instant, Worker};
+
+use crate::faces::{Faces, ORIGIN, consumer};
+use crate::meter::BurstCosts;
+use crate::origin::Answers;
+use crate::{Batch, Error};
+
+/// Requests are this far apart on the engine's clock: near enough that all of a window's requests
+/// for one name wait for the first, as they would within NFD's 10 ms.
+pub(crate) const REQUEST_NANOS: u64 = 25;
+
+/// A worker that has had nothing to do for this long will never have.
+const STALL: Duration = Duration::from_secs(60);
+
+/// What the workers share while a batch plays.
+pub(crate) struct Round<'a> {
+    batch: &'a Batch,
+    /// The engine's time at the batch's first request, or at the capture's start.
+    start: Instant,
+    /// Whether each recorded frame must be finished everywhere before the next.
+    in_step: bool,
+    workers: usize,
+    arrived: AtomicUsize,
+    finished: CachePadded<AtomicUsize>,
+    next_request: CachePadded<AtomicUsize>,
+    /// For each worker, the answers that its consumers have had at other workers.
+    answered: Vec<CachePadded<AtomicU64>>,
+    pub is_abandoned: AtomicBool,
+}
+
+impl<'a> Round<'a> {
+    pub fn new(batch: &'a Batch, start: Instant, in_step: bool, workers: usize) -> Self {
+        Self {
+            batch,
+            start,
+            in_step,
+            workers,
+            arrived: AtomicUsize::new(0),
+            finished: CachePadded::default(),
+            next_request: CachePadded::default(),
+            answered: (0..workers).map(|_| CachePadded::default()).collect(),
+            is_abandoned: AtomicBool::new(false),
+        }
+    }
+}
+
+pub(crate) struct Player {
+    pub worker: Worker,
+    pub faces: Faces,
+    pub bursts: BurstCosts,
+    /// This worker's part of the window.
+    window: usize,
+    serial: u64,
+    now: Instant,
+    /// The answers on their way in, while the origin collects new ones.
+    entering: Answers,
+    /// When the last burst ended, and how many packets had entered by then.
+    mark: (std::time::Instant, u64),
+    idle_turns: u32,
+    idle_since: std::time::Instant,
+}
+
+impl Player {
+    pub fn new(worker: Worker, faces: Faces, window: usize) -> Self {
+        let (bursts, entering, clock) =
+            (BurstCosts::new(), Answers::default(), std::time::Instant::now());
+        Self {
+            worker,
+            faces,
+            bursts,
+            window,
+            serial: 0,
+            now: Instant::ZERO,
+            entering,
+            mark: (clock, 0),
+            idle_turns: 0,
+            idle_since: clock,
+        }
+    }
+
+    /// Plays this worker's part, and returns how long it took from when all were ready.
+    pub fn play(&mut self, round: &Round<'_>) -> Result<Duration, Error> {
+        round.arrived.fetch_add(1, AcqRel);
+        while round.arrived.load(Acquire) < round.workers {
+            self.idle(round)?;
+        }
+        let began = std::time::Instant::now();
+        (self.mark.0, self.idle_turns) = (began, 0);
+        self.faces.answered.fill(0);
+        match round.batch.recorded_end() {
+            None => self.play_requests(round)?,
+            Some(_) if self.worker.index() == 0 => self.play_capture(round)?,
+            Some(_) => {}
+        }
+        round.finished.fetch_add(1, AcqRel);
+        while round.finished.load(Acquire) < round.workers || !self.worker.is_settled() {
+            self.serve(round)?;
+        }
+        Ok(began.elapsed())
+    }
+
+    /// Asks for a window of requests, lets the origin answer the misses, and so on.
+    fn play_requests(&mut self, round: &Round<'_>) -> Result<(), Error> {
+        let (me, mut asked, mut is_exhausted) = (self.worker.index(), 0, self.window == 0);
+        loop {
+            let answered = self.faces.answered[me + 1] + round.answered[me].load(Acquire);
+            let mut room = self.window - (asked - answered) as usize;
+            if is_exhausted && room == self.window {
+                return Ok(());
+            }
+            // Waiting for room for a whole burst keeps bursts large.
+            while !is_exhausted && room >= self.window.min(BURST) && self.worker.can_receive() {
+                let count = self.ask(round, room.min(BURST));
+                (asked, room, is_exhausted) = (asked + count as u64, room - count, count == 0);
+            }
+            self.serve(round)?;
+        }
+    }
+
+    #[inline]
+    fn ask(&mut self, round: &Round<'_>, most: usize) -> usize {
+        let first = round.next_request.fetch_add(most, Relaxed).min(round.batch.len());
+        let at = Instant::from_nanos(round.start.as_nanos() + first as u64 * REQUEST_NANOS);
+        let (me, end) = (self.worker.index(), (first + most).min(round.batch.len()));
+        let mut frames = ArrayVec::<Frame<'_>, BURST>::new();
+        for (serial, packet) in (self.serial..).zip(round.batch.packets(first..end)) {
+            frames.push(Frame::new(consumer(me, serial), at, packet));
+        }
+        (self.serial, self.now) = (self.serial + frames.len() as u64, at);
+        self.receive(&frames);
+        frames.len()
+    }
+
+    fn play_capture(&mut self, round: &Round<'_>) -> Result<(), Error> {
+        let mut frames = round.batch.frames(round.start);
+        let size = if round.in_step { 1 } else { BURST };
+        loop {
+            let burst: ArrayVec<Frame<'_>, BURST> = frames.by_ref().take(size).collect();
+            if burst.is_empty() {
+                return Ok(());
+            }
+            self.receive(&burst);
+            while !self.worker.can_receive() || round.in_step && !self.worker.is_settled() {
+                self.serve(round)?;
+            }
+        }
+    }
+
+    /// Takes what other workers have handed over, then the origin's answers.
+    #[inline]
+    fn serve(&mut self, round: &Round<'_>) -> Result<(), Error> {
+        if round.workers > 1 && self.worker.poll(self.now, &mut self.faces) {
+            self.end_burst();
+        }
+        if self.faces.origin.answers.len() > 0 && self.worker.can_receive() {
+            let mut entering = std::mem::take(&mut self.entering);
+            std::mem::swap(&mut entering, &mut self.faces.origin.answers);
+            let now = self.now;
+            let mut frames = entering.iter().map(|packet| Frame::new(ORIGIN, now, packet));
+            for _ in 0..entering.len().div_ceil(BURST) {
+                self.receive(&frames.by_ref().take(BURST).collect::<ArrayVec<_, BURST>>());
+            }
+            drop(frames);
+            entering.clear();
+            self.entering = entering;
+        }
+        for other in (0..round.workers).filter(|&other| other != self.worker.index()) {
+            if self.faces.answered[other + 1] > 0 {
+                round.answered[other]
+                    .fetch_add(std::mem::take(&mut self.faces.answered[other + 1]), Release);
+            }
+        }
+        self.idle(round)
+    }
+
+    #[inline]
+    fn receive(&mut self, frames: &[Frame<'_>]) {
+        self.worker.receive(frames, &mut self.faces);
+        self.end_burst();
+    }
+
+    #[inline]
+    fn end_burst(&mut self) {
+        let now = std::time::Instant::now();
+        let packets = self.worker.engine().counters().packets();
+        if packets > self.mark.1 {
+            self.bursts.record(now - self.mark.0, packets - self.mark.1);
+        }
+        (self.mark, self.idle_turns) = ((now, packets), 0);
+    }
+
+    /// Counts a turn of the loop. Any burst resets the count, so only turns without work add up.
+    #[inline]
+    fn idle(&mut self, round: &Round<'_>) -> Result<(), Error> {
+        self.idle_turns = self.idle_turns.saturating_add(1);
+        if self.idle_turns == 1 {
+            return Ok(());
+        }
+        self.mark.0 = std::time::Instant::now();
+        match self.idle_turns {
+            2 => self.idle_since = self.mark.0,
+            ..200 => std::hint::spin_loop(),
+            // The worker that this one waits for may need this CPU.
+            _ => std::thread::yield_now(),
+        }
+        if round.is_abandoned.load(Relaxed) || self.mark.0 - self.idle_since > STALL {
+            round.is_abandoned.store(true, Relaxed);
+            return Err(Error::Stalled);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,165 @@
+//! Whole traces: reading them in batches, looping, and the curve over cache sizes.
+
+use poolcache_dataplane::{Capacity, DropReason, Policy};
+use poolcache_traces::{Place, Progress, Record, Trace};
+
+use crate::{Batch, Error, Replayer, Report, Settings};
+
+/// How far a replay has come.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Step {
+    /// It is in its pass over the file.
+    Reading(Progress),
+    /// It plays from memory, and has done so many of so many batches.
+    Looping(u64, u64),
+}
+
+struct Reader<'a> {
+    trace: &'a mut Trace,
+    serial: u64,
+    first_damaged: Vec<(DropReason, Place)>,
+    is_stopped: bool,
+}
+
+impl<'a> Reader<'a> {
+    fn new(trace: &'a mut Trace) -> Self {
+        Self { trace, serial: 0, first_damaged: Vec::new(), is_stopped: false }
+    }
+
+    /// Refills `batch`, and says whether there is anything in it.
+    fn fill(
+        &mut self,
+        batch: &mut Batch,
+        go_on: &mut impl FnMut(Step) -> bool,
+    ) -> Result<bool, Error> {
+        batch.clear();
+        while !batch.is_full() && !self.is_stopped {
+            let damage = match self.trace.next_record()? {
+                None => break,
+                Some(Record::Packet(captured)) => batch.push_captured(&captured),
+                Some(Record::Request(request)) => {
+                    batch.push_request(request.name, self.serial);
+                    None
+                }
+            };
+            if let Some(reason) =
+                damage.filter(|&new| self.first_damaged.iter().all(|d| d.0 != new))
+            {
+                self.first_damaged.push((reason, self.trace.place()));
+            }
+            self.serial += 1;
+            self.is_stopped =
+                self.serial.is_multiple_of(1024) && !go_on(Step::Reading(self.trace.progress()));
+        }
+        Ok(!batch.is_empty())
+    }
+}
+
+/// Batches that are played more than once.
+struct Kept {
+    batches: Vec<Batch>,
+    room: u64,
+}
+
+impl Kept {
+    /// They may take half of the memory that is available, and leave the rest to the cache.
+    fn new() -> Self {
+        let memory = std::fs::read_to_string("/proc/meminfo").unwrap_or_default();
+        let available = memory.lines().find_map(|line| line.strip_prefix("MemAvailable:"));
+        let kib = available.and_then(|rest| rest.trim_end_matches("kB").trim().parse::<u64>().ok());
+        Self { batches: Vec::new(), room: kib.map_or(u64::MAX, |kib| kib * 512) }
+    }
+
+    fn push(&mut self, batch: &Batch) -> Result<(), Error> {
+        self.room = self.room.checked_sub(batch.memory() as u64).ok_or(Error::TooLarge)?;
+        self.batches.push(batch.clone());
+        Ok(())
+    }
+}
+
+/// Replays a trace. `go_on` is told the progress often, and ends the replay early by returning false.
+pub fn replay(
+    trace: &mut Trace,
+    settings: &Settings,
+    mut go_on: impl FnMut(Step) -> bool,
+) -> Result<Report, Error> {
+    let (mut replayer, mut reader) = (Replayer::new(settings)?, Reader::new(trace));
+    let (mut batch, mut kept) = (Batch::default(), Kept::new());
+    while reader.fill(&mut batch, &mut go_on)? {
+        replayer.play(&batch)?;
+        if settings.loops > 1 {
+            kept.push(&batch)?;
+        }
+    }
+    let count = kept.batches.len() as u64;
+    let total = count.saturating_mul(settings.loops);
+    for done in count..total {
+        reader.is_stopped = reader.is_stopped || !go_on(Step::Looping(done, total));
+        if reader.is_stopped {
+            break;
+        }
+        play_again(&mut replayer, &mut kept, done)?;
+    }
+    let mut report = replayer.report();
+    report.warnings.extend_from_slice(reader.trace.warnings());
+    let Reader { trace, first_damaged, is_stopped, .. } = reader;
+    Ok(Report { skipped: trace.skipped(), first_damaged, is_partial: is_stopped, ..report })
+}
+
+/// The hit ratio of one cache.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct CurvePoint {
+    /// Its policy.
+    pub policy: Policy,
+    /// Its capacity in packets.
+    pub packets: u64,
+    /// The part of the requests that it answered.
+    pub hit_ratio: f64,
+}
+
+/// Replays a trace with each policy and caches of 1, 2, 5, 10, 20, ... packets, up to the first that
+/// evicts nothing. The settings' own capacity and policy do not count.
+pub fn curve(
+    trace: &mut Trace,
+    settings: &Settings,
+    policies: &[Policy],
+    mut go_on: impl FnMut(Step) -> bool,
+) -> Result<Vec<CurvePoint>, Error> {
+    settings.check()?;
+    let (mut reader, mut batch, mut kept) = (Reader::new(trace), Batch::default(), Kept::new());
+    while reader.fill(&mut batch, &mut go_on)? {
+        kept.push(&batch)?;
+    }
+    let (mut points, count) = (Vec::new(), kept.batches.len() as u64);
+    let total = count.saturating_mul(settings.loops);
+    for &policy in policies {
+        for packets in (0..10).flat_map(|power| [1, 2, 5].map(|digit| digit * 10u64.pow(power))) {
+            let capacity = Capacity::Packets(packets);
+            let mut replayer = Replayer::new(&Settings { capacity, policy, ..settings.clone() })?;
+            for done in 0..total {
+                if reader.is_stopped || !go_on(Step::Looping(done, total)) {
+                    return Ok(points);
+                }
+                play_again(&mut replayer, &mut kept, done)?;
+            }
+            let report = replayer.report();
+            points.push(CurvePoint { policy, packets, hit_ratio: report.hit_ratio() });
+            if report.counters.evictions == 0 && packets >= settings.workers as u64 {
+                break;
+            }
+        }
+    }
+    Ok(points)
+}
+
+/// Plays the kept batch that comes after `done` others, counting round.
+fn play_again(replayer: &mut Replayer, kept: &mut Kept, done: u64) -> Result<(), Error> {
+    let at = (done % kept.batches.len() as u64) as usize;
+    if at == 0 {
+        replayer.rewind();
+    }
+    kept.batches[at].renew_nonces();
+    replayer.play(&kept.batches[at]).map(drop)
+}

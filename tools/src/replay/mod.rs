@@ -1,0 +1,164 @@
+//! `poolcache replay`
+
+mod curve;
+mod json;
+mod table;
+
+use std::num::NonZeroU64;
+use std::path::PathBuf;
+use std::sync::atomic::Ordering::Relaxed;
+
+use anyhow::bail;
+use indicatif::{ProgressBar, ProgressStyle};
+use poolcache_dataplane::{Capacity, Policy};
+use poolcache_replay::{Report, Settings, Step};
+use poolcache_traces::{Column, Format, Options, Trace, read_prefixes};
+
+use crate::{interrupt, print};
+
+/// Push a request log or an NDN capture through the engine; report hits and the cost of a packet
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  poolcache replay access.log.gz --cache 10000 --policy s3fifo
+  poolcache replay link.pcapng --json
+  poolcache replay requests.csv --name-column url --curve --policy lru,sieve --out plots")]
+pub struct Args {
+    /// A request log or a capture, plain or compressed; `-` is standard input
+    trace: PathBuf,
+    /// The size of the whole cache: packets (10000) or bytes (512MiB)
+    #[arg(long, value_name = "SIZE", default_value = "65536")]
+    cache: Capacity,
+    /// What leaves a full cache; `poolcache list` names them. With --curve, several between commas
+    #[arg(long, value_name = "NAME", default_value = "lru", value_delimiter = ',')]
+    policy: Vec<Policy>,
+    /// Worker threads, each with a shard of the cache
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    workers: usize,
+    /// The most requests outstanding; 1 gives the hits of a textbook cache [default: 32, or 128 for
+    /// each of several workers; 1 with --curve]
+    #[arg(long, value_name = "N")]
+    window: Option<usize>,
+    /// Prefixes or domain names, one a line, to route beside the default route
+    #[arg(long, value_name = "FILE")]
+    fib: Option<PathBuf>,
+    /// Play the trace so many times through the same tables, from memory
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    loops: u64,
+    /// The payload of the origin's Data
+    #[arg(long, value_name = "BYTES", default_value_t = 100)]
+    payload: usize,
+    /// Fetch each object in segments of this size, by its logged size
+    #[arg(long, value_name = "BYTES")]
+    segment: Option<NonZeroU64>,
+    /// pcap, pcapng, weblog, table, keys or oracle-general [default: recognised from the content]
+    #[arg(long, value_name = "NAME")]
+    format: Option<Format>,
+    /// A table's key column: a header, or a number from 1
+    #[arg(long, value_name = "COLUMN")]
+    name_column: Option<Column>,
+    /// Split the cost into parse, hash, lookup, forward and emit
+    #[arg(long, conflicts_with = "curve")]
+    stages: bool,
+    /// Plot the hit ratio against the cache size
+    #[arg(long, conflicts_with = "cache")]
+    curve: bool,
+    /// Write the curve to curve.svg and curve.csv in this folder
+    #[arg(long, value_name = "DIR", requires = "curve")]
+    out: Option<PathBuf>,
+    /// Leave the workers' CPUs to the scheduler
+    #[arg(long)]
+    no_pin: bool,
+    /// The seed of the name hash and of the random policy
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    seed: u64,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+/// A finished replay, with all that its report shows.
+struct Outcome<'a> {
+    trace: &'a Trace,
+    settings: &'a Settings,
+    report: &'a Report,
+    peak_resident_bytes: Option<u64>,
+}
+
+impl Args {
+    fn settings(&self) -> anyhow::Result<Settings> {
+        if self.policy.len() > 1 && !self.curve {
+            bail!("a replay has one policy; add --curve to compare several");
+        }
+        let mut settings = Settings::default();
+        settings.capacity = self.cache;
+        settings.policy = self.policy.first().copied().unwrap_or_default();
+        settings.workers = self.workers;
+        settings.window = self.window.or(self.curve.then_some(1));
+        settings.prefixes = self.fib.as_deref().map(read_prefixes).transpose()?.unwrap_or_default();
+        settings.loops = self.loops;
+        settings.payload = self.payload;
+        settings.stages = self.stages;
+        settings.pin = !self.no_pin;
+        settings.seed = self.seed;
+        Ok(settings)
+    }
+}
+
+pub fn run(args: &Args) -> anyhow::Result<()> {
+    let settings = args.settings()?;
+    let options = Options {
+        format: args.format,
+        name_column: args.name_column.clone(),
+        segment: args.segment,
+    };
+    let mut trace = Trace::open(&args.trace, &options)?;
+    let (bar, interrupted) = (progress_bar()?, interrupt::flag()?);
+    let go_on = |step| {
+        show(&bar, step);
+        !interrupted.load(Relaxed)
+    };
+    if args.curve {
+        let points = poolcache_replay::curve(&mut trace, &settings, &args.policy, go_on)?;
+        drop(bar);
+        trace.warnings().iter().for_each(|warning| print::warning(warning));
+        for skipped in trace.skipped() {
+            let (count, reason, first) = (skipped.count, skipped.reason, skipped.first);
+            print::warning(&format!("skipped {count} as {reason}, first at {first}"));
+        }
+        return curve::show(&points, args);
+    }
+    let report = &poolcache_replay::replay(&mut trace, &settings, go_on)?;
+    drop(bar);
+    report.warnings.iter().for_each(|warning| print::warning(warning));
+    if report.is_partial {
+        print::warning("interrupted; the report covers what was replayed so far");
+    }
+    let peak_resident_bytes = peak_resident_bytes();
+    let outcome = Outcome { trace: &trace, settings: &settings, report, peak_resident_bytes };
+    if args.json { print::json(&json::of(&outcome)) } else { print::text(&table::of(&outcome)) }
+}
+
+/// It draws only on a terminal, and goes when it is dropped.
+fn progress_bar() -> anyhow::Result<ProgressBar> {
+    let style = ProgressStyle::with_template("{msg} {wide_bar} {percent:>3}% {elapsed}")?;
+    Ok(ProgressBar::no_length().with_style(style).with_finish(indicatif::ProgressFinish::AndClear))
+}
+
+fn show(bar: &ProgressBar, step: Step) {
+    let (label, done, total) = match step {
+        Step::Reading(progress) => ("reading", progress.read, progress.total),
+        Step::Looping(done, total) => ("replaying", done, Some(total)),
+        _ => return,
+    };
+    if total.is_some() && bar.length() != total {
+        bar.update(|state| total.into_iter().for_each(|total| state.set_len(total)));
+        bar.set_message(label);
+    }
+    bar.set_position(done);
+}
+
+fn peak_resident_bytes() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let kib = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
+    Some(kib.trim_end_matches("kB").trim().parse::<u64>().ok()? * 1024)
+}
