@@ -1,1 +1,26 @@
-//! A consumer and producer that measure any NDN forwarder.
+//! A consumer and a producer that measure any NDN forwarder, apart or together on one thread.
+//!
+//! ```no_run
+//! use std::sync::atomic::AtomicBool;
+//! use poolcache_load::{Load, Names, Plan};
+//!
+//! let plan = Plan { names: Names::Repeated(1000), ..Plan::through("unix:///run/nfd/nfd.sock".parse()?) };
+//! let report = Load::start(plan)?.run(&AtomicBool::new(false))?;
+//! println!("{report}");
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod consumer;
+mod error;
+mod load;
+mod plan;
+mod producer;
+mod report;
+mod series;
+mod session;
+
+pub use error::Error;
+pub use load::Load;
+pub use plan::{Names, Pace, Plan, ProducerLink};
+pub use poolcache_faces::{FaceUri, Io};
+pub use report::{ConsumerReport, Latency, ProducerReport, Report};

@@ -1,0 +1,187 @@
+//! The course of a run: the first Data, filling the cache, the warm-up and the measurement.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
+
+use poolcache_dataplane::Instant;
+
+use crate::session::Session;
+use crate::{ConsumerReport, Error, FaceUri, Names, Pace, Plan, ProducerReport, Report};
+
+/// The most Interests between two looks at what has come back.
+const MAX_BURST: usize = 64;
+/// The window while the cache is filled: small enough for any forwarder to lose nothing.
+const FILL_WINDOW: usize = 32;
+/// An open loop that is further behind than this gives those Interests up, and does not burst.
+const MAX_LAG: Duration = Duration::from_millis(10);
+const NAP: Duration = Duration::from_millis(1);
+const PROBE_GAP: Duration = Duration::from_millis(20);
+
+/// A run whose faces are open and whose prefix is registered. It stays on its thread.
+pub struct Load {
+    plan: Plan,
+    session: Session,
+}
+
+/// A stretch of sending, which ends with whichever limit comes first.
+#[derive(Clone, Copy)]
+struct Phase {
+    pace: Pace,
+    duration: Option<Duration>,
+    count: Option<u64>,
+}
+
+impl Load {
+    /// Opens the faces, and registers the prefix if the plan says so.
+    pub fn start(plan: Plan) -> Result<Self, Error> {
+        plan.check()?;
+        Ok(Self { session: Session::open(&plan)?, plan })
+    }
+
+    /// Where a listening producer listens, with the port that the kernel chose for port 0.
+    pub fn listening(&self) -> Option<&FaceUri> {
+        self.session.listening.as_ref()
+    }
+
+    /// Runs to the end of the plan, or until `stop` is set. It waits for the outstanding answers
+    /// either way.
+    pub fn run(mut self, stop: &AtomicBool) -> Result<Report, Error> {
+        let Plan { pace, warmup, duration, count, names, .. } = self.plan;
+        let has_consumer = self.session.consumer.is_some();
+        if has_consumer {
+            self.probe(stop)?;
+            if let Names::Repeated(names) = names {
+                let pace = Pace::Window(FILL_WINDOW);
+                self.consume(Phase { pace, duration: None, count: Some(names as u64) }, stop)?;
+            }
+            self.consume(Phase { pace, duration: Some(warmup), count: None }, stop)?;
+        }
+        if let Some(producer) = &mut self.session.producer {
+            producer.report = ProducerReport::default();
+        }
+        self.session.idle = Duration::ZERO;
+        let (start, earlier_drops) = (self.session.faces.now(), self.session.faces.drops());
+        let consumer = match has_consumer {
+            true => self.consume(Phase { pace, duration, count }, stop)?,
+            false => self.produce(stop).map(|()| None)?,
+        };
+
+        let producer = self.session.producer.as_ref().map(|producer| producer.report);
+        let hits = |(asked, made): (ConsumerReport, ProducerReport)| {
+            (asked.data > 0).then(|| asked.data.saturating_sub(made.answered) as f64 / asked.data as f64)
+        };
+        let elapsed = (self.session.faces.now() - start).as_secs_f64();
+        let seconds = consumer.map_or(elapsed, |seen| seen.seconds).max(f64::MIN_POSITIVE);
+        let drops = self.session.faces.drops().into_iter().zip(earlier_drops);
+        let drops = drops.map(|((reason, now), (_, earlier))| (reason.name(), now - earlier));
+        Ok(Report {
+            consumer,
+            producer,
+            hit_ratio: consumer.zip(producer).and_then(hits),
+            busy_ratio: ((elapsed - self.session.idle.as_secs_f64()) / seconds).clamp(0.0, 1.0),
+            drops: drops.filter(|&(_, count)| count > 0).collect::<BTreeMap<_, _>>(),
+            interrupted: stop.load(Relaxed),
+        })
+    }
+
+    /// Asks until Data comes: a link or a route may still be on its way.
+    fn probe(&mut self, stop: &AtomicBool) -> Result<(), Error> {
+        let (deadline, mut next) = (self.session.faces.now() + self.plan.patience, Instant::ZERO);
+        while !stop.load(Relaxed) {
+            let now = self.session.turn(false, NAP)?;
+            let Some(consumer) = &mut self.session.consumer else { break };
+            consumer.expire(now);
+            if consumer.counts.data > 0 {
+                break;
+            }
+            if now >= deadline {
+                let cause = match consumer.counts {
+                    ConsumerReport { wrong: 1.., .. } => "what comes is not what this tool's producer makes",
+                    ConsumerReport { nacks: 1.., .. } => "the Interests are refused with Nacks",
+                    _ => "there is no answer",
+                };
+                return Err(Error::NoData { prefix: self.plan.prefix.clone(), cause });
+            }
+            if now >= next {
+                consumer.ask(1, now, self.session.reactor.output());
+                next = now + PROBE_GAP;
+            }
+        }
+        self.consume(Phase { pace: Pace::Window(1), duration: None, count: Some(0) }, stop).map(drop)
+    }
+
+    fn consume(&mut self, phase: Phase, stop: &AtomicBool) -> Result<Option<ConsumerReport>, Error> {
+        let start = self.session.faces.now();
+        let end = phase.duration.map_or(Instant::NEVER, |duration| start + duration);
+        let mut left = phase.count.unwrap_or(u64::MAX);
+        let mut schedule = Schedule { start, done: 0 };
+        let mut stopped = None;
+        loop {
+            let Some(consumer) = &mut self.session.consumer else { return Ok(None) };
+            let now = self.session.faces.now();
+            // By the time of the last poll: what came since then has not been looked at.
+            consumer.expire(self.session.reactor.now());
+            if stopped.is_none() && (left == 0 || now >= end || stop.load(Relaxed)) {
+                stopped = Some(now);
+            }
+            let (wanted, nap) = match (stopped, phase.pace) {
+                (Some(stopped), _) if consumer.outstanding == 0 => {
+                    return Ok(Some(consumer.finish(stopped - start, consumer.last_answer - start)));
+                }
+                (Some(_), _) => (0, NAP),
+                (None, Pace::Window(window)) => (window.saturating_sub(consumer.outstanding), NAP),
+                (None, Pace::Rate(rate)) => schedule.due(rate, now),
+            };
+            let wanted = wanted.min(left.min(MAX_BURST as u64) as usize);
+            let sent = consumer.ask(wanted, now, self.session.reactor.output());
+            left -= sent as u64;
+            schedule.done += sent as u64;
+            self.session.turn(sent > 0, nap)?;
+        }
+    }
+
+    fn produce(&mut self, stop: &AtomicBool) -> Result<(), Error> {
+        let end = self.plan.duration.map_or(Instant::NEVER, |duration| self.session.faces.now() + duration);
+        let most = self.plan.count.unwrap_or(u64::MAX);
+        let is_done = |session: &Session| session.producer.as_ref().is_none_or(|p| p.report.answered >= most);
+        while !stop.load(Relaxed) && !is_done(&self.session) && self.session.turn(false, 50 * NAP)? < end {}
+        self.session.reactor.flush();
+        Ok(())
+    }
+}
+
+/// The times of an open loop's Interests.
+struct Schedule {
+    start: Instant,
+    /// How many were sent or given up.
+    done: u64,
+}
+
+impl Schedule {
+    /// How many are due, and how long one may sleep without being late for the next.
+    fn due(&mut self, rate: u64, now: Instant) -> (usize, Duration) {
+        let by = |elapsed: Duration| (elapsed.as_secs_f64() * rate as f64) as u64;
+        let elapsed = now - self.start;
+        self.done = self.done.max(by(elapsed.saturating_sub(MAX_LAG)));
+        let is_far = by(elapsed + 2 * NAP) < self.done;
+        ((by(elapsed) + 1).saturating_sub(self.done) as usize, if is_far { NAP } else { Duration::ZERO })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_open_loop_keeps_its_rate_and_does_not_make_up_for_a_long_stall() {
+        let mut schedule = Schedule { start: Instant::ZERO, done: 0 };
+        let mut send_at = |micros: u64| {
+            let (due, _) = schedule.due(10_000, Instant::from_nanos(micros * 1000 + 1));
+            schedule.done += due as u64;
+            due
+        };
+        assert_eq!((0..1_000_000).step_by(10).map(&mut send_at).sum::<usize>(), 10_000);
+        assert_eq!(send_at(2_000_000), 101);
+    }
+}
