@@ -46,9 +46,9 @@ impl Consumer {
         let places = match (plan.names, plan.pace) {
             (Names::Repeated(names), _) => names,
             (_, Pace::Window(window)) => (window * 4).min(MAX_SLOTS).next_power_of_two(),
-            (_, Pace::Rate(rate)) => {
-                ((rate as f64 * plan.timeout.as_secs_f64() * 1.5) as usize).clamp(1024, MAX_SLOTS).next_power_of_two()
-            }
+            (_, Pace::Rate(rate)) => ((rate as f64 * plan.timeout.as_secs_f64() * 1.5) as usize)
+                .clamp(1024, MAX_SLOTS)
+                .next_power_of_two(),
         };
         Self {
             face,
@@ -114,7 +114,11 @@ impl Consumer {
 
     pub fn take_nack(&mut self, packet: &[u8]) {
         let name = Interest::parse(packet).map(|interest| interest.name());
-        match name.ok().and_then(|name| self.series.number_in(name)).map(|number| self.settle(number)) {
+        match name
+            .ok()
+            .and_then(|name| self.series.number_in(name))
+            .map(|number| self.settle(number))
+        {
             Some(Some(_)) => self.counts.nacks += 1,
             Some(None) => self.counts.unexpected += 1,
             None => self.counts.wrong += 1,

@@ -26,7 +26,9 @@ pub enum Error {
         cause: String,
     },
     /// The first Interests got no Data.
-    #[error("no Data comes for {prefix}: {cause}; check that the forwarder runs and has a route to a producer")]
+    #[error(
+        "no Data comes for {prefix}: {cause}; check that the forwarder runs and has a route to a producer"
+    )]
     NoData {
         /// The prefix.
         prefix: NameBuf,

@@ -69,7 +69,8 @@ impl Load {
 
         let producer = self.session.producer.as_ref().map(|producer| producer.report);
         let hits = |(asked, made): (ConsumerReport, ProducerReport)| {
-            (asked.data > 0).then(|| asked.data.saturating_sub(made.answered) as f64 / asked.data as f64)
+            (asked.data > 0)
+                .then(|| asked.data.saturating_sub(made.answered) as f64 / asked.data as f64)
         };
         let elapsed = (self.session.faces.now() - start).as_secs_f64();
         let seconds = consumer.map_or(elapsed, |seen| seen.seconds).max(f64::MIN_POSITIVE);
@@ -97,21 +98,29 @@ impl Load {
             }
             if now >= deadline {
                 let cause = match consumer.counts {
-                    ConsumerReport { wrong: 1.., .. } => "what comes is not what this tool's producer makes",
+                    ConsumerReport { wrong: 1.., .. } => {
+                        "what comes is not what this tool's producer makes"
+                    }
                     ConsumerReport { nacks: 1.., .. } => "the Interests are refused with Nacks",
+                    ConsumerReport { sent: 0, .. } => "the link is down",
                     _ => "there is no answer",
                 };
                 return Err(Error::NoData { prefix: self.plan.prefix.clone(), cause });
             }
-            if now >= next {
+            if now >= next && self.session.faces.list().iter().all(|face| face.up) {
                 consumer.ask(1, now, self.session.reactor.output());
                 next = now + PROBE_GAP;
             }
         }
-        self.consume(Phase { pace: Pace::Window(1), duration: None, count: Some(0) }, stop).map(drop)
+        self.consume(Phase { pace: Pace::Window(1), duration: None, count: Some(0) }, stop)
+            .map(drop)
     }
 
-    fn consume(&mut self, phase: Phase, stop: &AtomicBool) -> Result<Option<ConsumerReport>, Error> {
+    fn consume(
+        &mut self,
+        phase: Phase,
+        stop: &AtomicBool,
+    ) -> Result<Option<ConsumerReport>, Error> {
         let start = self.session.faces.now();
         let end = phase.duration.map_or(Instant::NEVER, |duration| start + duration);
         let mut left = phase.count.unwrap_or(u64::MAX);
@@ -127,7 +136,9 @@ impl Load {
             }
             let (wanted, nap) = match (stopped, phase.pace) {
                 (Some(stopped), _) if consumer.outstanding == 0 => {
-                    return Ok(Some(consumer.finish(stopped - start, consumer.last_answer - start)));
+                    return Ok(Some(
+                        consumer.finish(stopped - start, consumer.last_answer - start),
+                    ));
                 }
                 (Some(_), _) => (0, NAP),
                 (None, Pace::Window(window)) => (window.saturating_sub(consumer.outstanding), NAP),
@@ -142,10 +153,17 @@ impl Load {
     }
 
     fn produce(&mut self, stop: &AtomicBool) -> Result<(), Error> {
-        let end = self.plan.duration.map_or(Instant::NEVER, |duration| self.session.faces.now() + duration);
+        let end = self
+            .plan
+            .duration
+            .map_or(Instant::NEVER, |duration| self.session.faces.now() + duration);
         let most = self.plan.count.unwrap_or(u64::MAX);
-        let is_done = |session: &Session| session.producer.as_ref().is_none_or(|p| p.report.answered >= most);
-        while !stop.load(Relaxed) && !is_done(&self.session) && self.session.turn(false, 50 * NAP)? < end {}
+        let is_done =
+            |session: &Session| session.producer.as_ref().is_none_or(|p| p.report.answered >= most);
+        while !stop.load(Relaxed)
+            && !is_done(&self.session)
+            && self.session.turn(false, 50 * NAP)? < end
+        {}
         self.session.reactor.flush();
         Ok(())
     }
@@ -165,7 +183,10 @@ impl Schedule {
         let elapsed = now - self.start;
         self.done = self.done.max(by(elapsed.saturating_sub(MAX_LAG)));
         let is_far = by(elapsed + 2 * NAP) < self.done;
-        ((by(elapsed) + 1).saturating_sub(self.done) as usize, if is_far { NAP } else { Duration::ZERO })
+        (
+            (by(elapsed) + 1).saturating_sub(self.done) as usize,
+            if is_far { NAP } else { Duration::ZERO },
+        )
     }
 }
 

@@ -120,9 +120,15 @@ impl Plan {
             _ if !(Duration::from_millis(1)..=MAX_TIMEOUT).contains(&self.timeout) => {
                 format!("the time-out must be from 1 ms to {MAX_TIMEOUT:?}")
             }
-            (_, Pace::Window(window)) if !slots.contains(&window) => format!("the window must be from 1 to {MAX_SLOTS}"),
-            (_, Pace::Rate(rate)) if !(1..=MAX_RATE).contains(&rate) => format!("the rate must be from 1 to {MAX_RATE} a second"),
-            (Names::Repeated(names), _) if !slots.contains(&names) => format!("there must be 1 to {MAX_SLOTS} names"),
+            (_, Pace::Window(window)) if !slots.contains(&window) => {
+                format!("the window must be from 1 to {MAX_SLOTS}")
+            }
+            (_, Pace::Rate(rate)) if !(1..=MAX_RATE).contains(&rate) => {
+                format!("the rate must be from 1 to {MAX_RATE} a second")
+            }
+            (Names::Repeated(names), _) if !slots.contains(&names) => {
+                format!("there must be 1 to {MAX_SLOTS} names")
+            }
             (Names::Repeated(names), Pace::Window(window)) if names < window => format!(
                 "{names} names cannot fill a window of {window}, as equal Interests get one Data; \
                  use more names or a smaller window"

@@ -23,7 +23,13 @@ impl Producer {
     }
 
     #[inline]
-    pub fn answer(&mut self, face: FaceId, header: &LinkHeader<'_>, packet: &[u8], output: &mut impl Output) {
+    pub fn answer(
+        &mut self,
+        face: FaceId,
+        header: &LinkHeader<'_>,
+        packet: &[u8],
+        output: &mut impl Output,
+    ) {
         match self.data_for(packet) {
             Some(data) => {
                 let header = LinkHeader { pit_token: header.pit_token, ..LinkHeader::default() };
@@ -37,7 +43,11 @@ impl Producer {
     #[inline]
     fn data_for(&mut self, interest: &[u8]) -> Option<&[u8]> {
         let name = Interest::parse(interest).ok()?.name();
-        let known = self.series.iter().enumerate().find_map(|(at, series)| Some((at, series.number_in(name)?)));
+        let known = self
+            .series
+            .iter()
+            .enumerate()
+            .find_map(|(at, series)| Some((at, series.number_in(name)?)));
         let (at, number) = known.or_else(|| {
             self.series.insert(0, Series::of(self.prefix.as_name(), name)?);
             self.series.truncate(MAX_SERIES);

@@ -23,7 +23,15 @@ impl Latency {
     pub(crate) fn of(nanos: &Histogram<u64>) -> Option<Self> {
         let at = |quantile| nanos.value_at_quantile(quantile) as f64 / 1e3;
         let [min, p50, p90, p99, p999, max] = [0.0, 0.5, 0.9, 0.99, 0.999, 1.0].map(at);
-        (!nanos.is_empty()).then(|| Self { min, mean: nanos.mean().round() / 1e3, p50, p90, p99, p999, max })
+        (!nanos.is_empty()).then(|| Self {
+            min,
+            mean: nanos.mean().round() / 1e3,
+            p50,
+            p90,
+            p99,
+            p999,
+            max,
+        })
     }
 }
 
@@ -99,7 +107,13 @@ impl fmt::Display for Report {
             row("Interests", &format_args!("{:.0}", seen.interests_per_second), "a second")?;
             row("Loss", &percent(seen.loss_ratio), "%")?;
             if let Some(Latency { p50, p90, p99, p999, max, .. }) = seen.latency_us {
-                for (label, micros) in [("Latency, median", p50), ("  90%", p90), ("  99%", p99), ("  99.9%", p999), ("  highest", max)] {
+                for (label, micros) in [
+                    ("Latency, median", p50),
+                    ("  90%", p90),
+                    ("  99%", p99),
+                    ("  99.9%", p999),
+                    ("  highest", max),
+                ] {
                     row(label, &format_args!("{micros:.1}"), "µs")?;
                 }
             }

@@ -7,7 +7,9 @@
 use std::ops::Range;
 use std::sync::LazyLock;
 
-use poolcache_wire::{Component, DataBuilder, InterestBuilder, MAX_PACKET, Name, NameBuf, Nonce, tlv};
+use poolcache_wire::{
+    Component, DataBuilder, InterestBuilder, MAX_PACKET, Name, NameBuf, Nonce, tlv,
+};
 
 /// An hour: some forwarders do not cache Data that is stale from the start.
 const FRESHNESS_MS: u64 = 3_600_000;
@@ -38,17 +40,23 @@ impl Series {
         let mut name = prefix.to_buf();
         name.push(Component::generic(&(run << 16 | payload as u64).to_be_bytes()));
         name.push(Component::generic(&[0; NUMBER_LEN]));
-        let data = DataBuilder::new(name.as_name()).freshness_ms(FRESHNESS_MS).content(content).unsigned().to_vec();
+        let data = DataBuilder::new(name.as_name())
+            .freshness_ms(FRESHNESS_MS)
+            .content(content)
+            .unsigned()
+            .to_vec();
         // The elements are the name, MetaInfo and the content.
         let (name_end, content_end) = (end_of(&data, 1)?, end_of(&data, 3)?);
-        let (number, content) = (name_end - NUMBER_LEN..name_end, content_end - payload..content_end);
+        let (number, content) =
+            (name_end - NUMBER_LEN..name_end, content_end - payload..content_end);
         (data.len() <= MAX_PACKET).then(|| Self { name, data, number, content, noise: &NOISE })
     }
 
     /// The series that `name` belongs to, if it is one under `prefix`.
     pub fn of(prefix: Name<'_>, name: Name<'_>) -> Option<Self> {
         let run = u64::from_be_bytes(name.strip_prefix(prefix)?.get(0)?.value().try_into().ok()?);
-        Self::new(prefix, run >> 16, (run & 0xffff) as usize).filter(|series| series.number_in(name).is_some())
+        Self::new(prefix, run >> 16, (run & 0xffff) as usize)
+            .filter(|series| series.number_in(name).is_some())
     }
 
     pub fn data_len(&self) -> usize {
@@ -90,9 +98,17 @@ impl Series {
     }
 
     pub fn interests(&self, lifetime_ms: u64, first_nonce: u32) -> Interests {
-        let bytes = InterestBuilder::new(self.name.as_name()).nonce(Nonce(0)).lifetime_ms(lifetime_ms).to_vec();
+        let bytes = InterestBuilder::new(self.name.as_name())
+            .nonce(Nonce(0))
+            .lifetime_ms(lifetime_ms)
+            .to_vec();
         let end = |count| end_of(&bytes, count).expect("an Interest has a name and a nonce");
-        Interests { number_at: end(1) - NUMBER_LEN, nonce_at: end(2) - 4, nonce: first_nonce, bytes }
+        Interests {
+            number_at: end(1) - NUMBER_LEN,
+            nonce_at: end(2) - 4,
+            nonce: first_nonce,
+            bytes,
+        }
     }
 }
 
@@ -137,7 +153,8 @@ mod tests {
             let series = Series::new(prefix.as_name(), u64::MAX, payload).unwrap();
             let bytes = series.interests(1000, 0).make(1 << 40).to_vec();
             let interest = Interest::parse(&bytes).unwrap();
-            let mut data = Series::of(prefix.as_name(), interest.name()).unwrap().data(1 << 40).to_vec();
+            let mut data =
+                Series::of(prefix.as_name(), interest.name()).unwrap().data(1 << 40).to_vec();
             let parsed = Data::parse(&data).unwrap();
             assert!(interest.matches(&parsed) && parsed.content().len() == payload);
             assert_eq!(series.check(&data), Some(1 << 40));

@@ -4,9 +4,16 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use crossbeam_channel::Receiver;
 use poolcache_dataplane::{FaceId, Frame, Instant, Output};
-use poolcache_faces::{Config, FaceEvent, FaceInfo, FaceOptions, FaceUri, Faces, Limits, Outlet, Reactor, Started};
-use poolcache_wire::management::{ControlParameters, ControlResponse, FaceEventKind, FacePersistency, Record, Scope, Signing, Verb};
-use poolcache_wire::{Data, Interest, Kind, LinkFrame, LinkHeader, Packet, Reassembler, ReassemblyLimits};
+use poolcache_faces::{
+    Config, FaceEvent, FaceInfo, FaceOptions, FaceUri, Faces, Limits, Outlet, Reactor, Started,
+};
+use poolcache_wire::management::{
+    ControlParameters, ControlResponse, FaceEventKind, FacePersistency, Record, Scope, Signing,
+    Verb,
+};
+use poolcache_wire::{
+    Data, Interest, Kind, LinkFrame, LinkHeader, Packet, Reassembler, ReassemblyLimits,
+};
 
 use crate::consumer::Consumer;
 use crate::producer::Producer;
@@ -41,8 +48,18 @@ fn random() -> u64 {
 
 impl Session {
     pub fn open(plan: &Plan) -> Result<Self, Error> {
-        let limits = Limits { queue_bytes: QUEUE_BYTES, total_queue_bytes: QUEUE_BYTES, ..Limits::default() };
-        let config = Config { io: plan.io, udp_offload: plan.udp_offload, congestion_marking: false, limits, ..Config::default() };
+        let limits = Limits {
+            queue_bytes: QUEUE_BYTES,
+            total_queue_bytes: QUEUE_BYTES,
+            ..Limits::default()
+        };
+        let config = Config {
+            io: plan.io,
+            udp_offload: plan.udp_offload,
+            congestion_marking: false,
+            limits,
+            ..Config::default()
+        };
         let Started { faces, mut reactors, events, .. } = Faces::start(config)?;
         let mut session = Self {
             reactor: reactors.remove(0).start()?,
@@ -67,8 +84,10 @@ impl Session {
             None => {}
         }
         if let Some(uri) = &plan.consumer {
-            let series = Series::new(plan.prefix.as_name(), random(), plan.payload).expect("the plan is checked");
-            session.consumer = Some(Consumer::new(session.connect(uri, plan)?.id, plan, series, random() as u32));
+            let series = Series::new(plan.prefix.as_name(), random(), plan.payload)
+                .expect("the plan is checked");
+            session.consumer =
+                Some(Consumer::new(session.connect(uri, plan)?.id, plan, series, random() as u32));
         }
         Ok(session)
     }
@@ -93,22 +112,33 @@ impl Session {
             let is_up = self.faces.face(face.id.number().into()).is_some_and(|face| face.up);
             if is_up && self.reactor.now() >= next_try {
                 let unix_ms = UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as u64;
-                let command = Verb::RibRegister.interest(scope, &request, Signing { unix_ms, nonce: random(), ..Signing::default() });
+                let command = Verb::RibRegister.interest(
+                    scope,
+                    &request,
+                    Signing { unix_ms, nonce: random(), ..Signing::default() },
+                );
                 self.reactor.output().send(face.id, &LinkHeader::default(), &command, face.id);
                 commands.push(command);
                 next_try = self.reactor.now() + REGISTRATION_RETRY;
             }
             self.reactor.poll(Duration::from_millis(10), |frames, _| {
-                outcome = outcome.take().or_else(|| frames.iter().find_map(|frame| verdict(frame, &commands)));
+                outcome = outcome
+                    .take()
+                    .or_else(|| frames.iter().find_map(|frame| verdict(frame, &commands)));
             })?;
         }
         let outcome = outcome.unwrap_or_else(|| Err("there is no answer".to_owned()));
-        outcome.map_err(|cause| Error::Register { prefix: plan.prefix.clone(), uri: face.uri.clone(), cause })
+        outcome.map_err(|cause| Error::Register {
+            prefix: plan.prefix.clone(),
+            uri: face.uri.clone(),
+            cause,
+        })
     }
 
     fn check_faces(&self) -> Result<(), Error> {
         let is_loss = |event: &FaceEvent| {
-            event.kind == FaceEventKind::Destroyed && event.face.persistency != FacePersistency::OnDemand
+            event.kind == FaceEventKind::Destroyed
+                && event.face.persistency != FacePersistency::OnDemand
         };
         match self.events.try_iter().find(is_loss) {
             Some(FaceEvent { face, cause, .. }) => Err(Error::Closed { uri: face.uri, cause }),
@@ -150,16 +180,26 @@ impl Session {
 }
 
 #[inline]
-fn dispatch(frame: &Frame<'_>, parsed: Result<LinkFrame<'_>, poolcache_wire::Error>, consumer: Option<&mut Consumer>, producer: Option<&mut Producer>, output: &mut Outlet) {
+fn dispatch(
+    frame: &Frame<'_>,
+    parsed: Result<LinkFrame<'_>, poolcache_wire::Error>,
+    consumer: Option<&mut Consumer>,
+    producer: Option<&mut Producer>,
+    output: &mut Outlet,
+) {
     let (header, packet) = match parsed {
         Ok(LinkFrame::Packet(header, packet)) => (header, packet),
         Ok(_) => return,
         Err(_) => (LinkHeader::default(), &[][..]),
     };
     match (Kind::of(&header, packet), consumer, producer) {
-        (Some(Kind::Interest), _, Some(producer)) => producer.answer(frame.face, &header, packet, output),
+        (Some(Kind::Interest), _, Some(producer)) => {
+            producer.answer(frame.face, &header, packet, output)
+        }
         (Some(Kind::Nack), Some(consumer), _) => consumer.take_nack(packet),
-        (Some(Kind::Data) | None, Some(consumer), _) => consumer.take_data(&header, packet, frame.at),
+        (Some(Kind::Data) | None, Some(consumer), _) => {
+            consumer.take_data(&header, packet, frame.at)
+        }
         _ => {}
     }
 }
@@ -167,7 +207,10 @@ fn dispatch(frame: &Frame<'_>, parsed: Result<LinkFrame<'_>, poolcache_wire::Err
 /// What `frame` says of the registration, if it answers one of `commands`.
 fn verdict(frame: &Frame<'_>, commands: &[Vec<u8>]) -> Option<Result<(), String>> {
     let (_, packet) = Packet::parse(frame.bytes).ok()?;
-    commands.iter().flat_map(|command| Interest::parse(command)).find(|command| command.name() == packet.base_name())?;
+    commands
+        .iter()
+        .flat_map(|command| Interest::parse(command))
+        .find(|command| command.name() == packet.base_name())?;
     let response = |data: Data<'_>| match ControlResponse::parse(data.content()) {
         Ok(ControlResponse { code: 200, .. }) => Ok(()),
         Ok(ControlResponse { code, text, .. }) => Err(format!("the answer is {code} {text:?}")),

@@ -90,7 +90,9 @@ pub struct Args {
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {
     let number = text.strip_suffix('s').unwrap_or(text).parse().ok();
-    number.and_then(|number| Duration::try_from_secs_f64(number).ok()).ok_or("give seconds, like 5 or 0.5")
+    number
+        .and_then(|number| Duration::try_from_secs_f64(number).ok())
+        .ok_or("give seconds, like 5 or 0.5")
 }
 
 impl Args {
@@ -104,7 +106,8 @@ impl Args {
             (Role::Consumer, ..) => bail!("a consumer alone takes neither --listen nor --producer"),
             (_, Some(uri), _) => Some(ProducerLink::Listen(uri.clone())),
             (_, None, own) => {
-                let link = if self.no_register { ProducerLink::Connect } else { ProducerLink::Register };
+                let link =
+                    if self.no_register { ProducerLink::Connect } else { ProducerLink::Register };
                 Some(link(own.clone().map_or_else(forwarder, Ok)?))
             }
         };

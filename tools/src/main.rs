@@ -3,6 +3,7 @@
 mod generate;
 mod interrupt;
 mod list;
+mod load;
 mod print;
 mod replay;
 mod sim;
@@ -25,6 +26,7 @@ enum Command {
     Replay(replay::Args),
     Gen(generate::Args),
     List(list::Args),
+    Load(Box<load::Args>),
 }
 
 fn main() -> ExitCode {
@@ -33,6 +35,7 @@ fn main() -> ExitCode {
         Command::Replay(args) => replay::run(&args),
         Command::Gen(args) => generate::run(&args),
         Command::List(args) => list::run(&args),
+        Command::Load(args) => load::run(&args),
     };
     outcome.map_or_else(|error| print::failure(&error), |()| ExitCode::SUCCESS)
 }

@@ -99,6 +99,9 @@ impl Outlet {
             Way::Datagrams(track) => track.backlog,
             Way::Ring(..) => 0,
             Way::Stream(stream) if stream.is_open() => stream.backlog(),
+            Way::Down if self.shared.directory.find(id.number()).is_none() => {
+                return Err(FaceDrop::NoFace);
+            }
             Way::Down if face.up.load(Relaxed) => {
                 self.obey_attach(id).ok_or(FaceDrop::FaceDown)?;
                 return self.try_send(id, header, packet, from);

@@ -75,15 +75,15 @@ fn a_frame_on_a_memif_ends_the_sleep() {
     });
 }
 
-/// Runs the calling test again in a network namespace of its own, with the veth pair `a` and `b`.
+/// Runs the calling test again in a network namespace of its own, with the veth pair `va` and `vb`.
 /// True in there.
 fn in_namespace(test: &str) -> bool {
     if std::env::var_os("POOLCACHE_TEST_NAMESPACE").is_some() {
         return true;
     }
-    let setup = "ip link add a address 02:00:00:00:00:0a numrxqueues 1 numtxqueues 1 type veth \
-        peer name b address 02:00:00:00:00:0b numrxqueues 1 numtxqueues 1 \
-        && ip link set a up && ip link set b up && ip link set lo mtu 1500 up && exec \"$@\"";
+    let setup = "ip link add va address 02:00:00:00:00:0a numrxqueues 1 numtxqueues 1 type veth \
+        peer name vb address 02:00:00:00:00:0b numrxqueues 1 numtxqueues 1 \
+        && ip link set va up && ip link set vb up && ip link set lo mtu 1500 up && exec \"$@\"";
     let mut command = Command::new("unshare");
     command.args(["--net", "sh", "-c", setup, "sh"]).arg(std::env::current_exe().unwrap());
     let output = command
@@ -104,19 +104,19 @@ fn ethernet_has_a_face_for_the_group_and_one_for_each_station() {
     }
     for scheme in ["ether", "xdp"] {
         both(|mut rig| {
-            rig.faces.listen(&uri(&format!("{scheme}://a"))).unwrap();
+            rig.faces.listen(&uri(&format!("{scheme}://va"))).unwrap();
             let mut caller = rig.sibling();
             let create = |text: &str| caller.faces.create(&uri(text), &FaceOptions::default());
-            let group = create("ether://b").unwrap().id;
-            let station = create("ether://b?remote=02:00:00:00:00:0a").unwrap().id;
-            assert!(matches!(create("ether://b?remote=01:00:5e:00:17:aa"), Err(Error::Exists(_))));
+            let group = create("ether://vb").unwrap().id;
+            let station = create("ether://vb?remote=02:00:00:00:00:0a").unwrap().id;
+            assert!(matches!(create("ether://vb?remote=01:00:5e:00:17:aa"), Err(Error::Exists(_))));
             assert_eq!(ask(&mut caller, group, &mut rig).link_type(), LinkType::MultiAccess);
 
             let face = ask(&mut caller, station, &mut rig);
             let info = rig.faces.face(face.number().into()).unwrap();
             assert_eq!(
                 (info.uri, info.local_uri),
-                (uri("ether://[02:00:00:00:00:0b]"), uri("dev://a"))
+                (uri("ether://[02:00:00:00:00:0b]"), uri("dev://va"))
             );
             assert_eq!((info.persistency, info.mtu), (FacePersistency::OnDemand, Some(1500)));
             rig.send(face, &data(1, 8000));

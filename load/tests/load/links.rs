@@ -5,17 +5,21 @@ use crate::{plan, run, with_producer};
 #[test]
 fn every_interest_is_answered_over_every_kind_of_face() {
     let dir = tempfile::tempdir().unwrap();
-    let [unix, memif] = ["unix", "memif"].map(|kind| format!("{kind}://{}/{kind}", dir.path().display()));
+    let [unix, memif] =
+        ["unix", "memif"].map(|kind| format!("{kind}://{}/{kind}", dir.path().display()));
     for uri in ["udp://127.0.0.1:0", "tcp://127.0.0.1:0", "ws://127.0.0.1:0", &unix, &memif] {
-        let (report, served) = with_producer(uri, |address| {
-            // A probe that is sent before a memif is up is waited for.
-            let timeout = std::time::Duration::from_secs(3);
-            run(Plan { payload: 8000, timeout, ..plan(address) }).unwrap()
-        });
+        let (report, served) =
+            with_producer(uri, |address| run(Plan { payload: 8000, ..plan(address) }).unwrap());
         let seen = report.consumer.unwrap();
-        assert_eq!((seen.sent, seen.data, seen.wrong, seen.loss_ratio), (1000, 1000, 0, 0.0), "{uri}");
+        assert_eq!(
+            (seen.sent, seen.data, seen.wrong, seen.loss_ratio),
+            (1000, 1000, 0, 0.0),
+            "{uri}"
+        );
         let latency = seen.latency_us.unwrap();
-        assert!(0.0 < latency.min && latency.p50 <= latency.p99 && latency.max <= seen.seconds * 1.01e6);
+        assert!(
+            0.0 < latency.min && latency.p50 <= latency.p99 && latency.max <= seen.seconds * 1.01e6
+        );
         assert!(served.producer.unwrap().answered > 1000 && served.interrupted);
     }
 }
