@@ -4,9 +4,12 @@ mod generate;
 mod interrupt;
 mod list;
 mod load;
+mod locate;
 mod print;
 mod replay;
+mod run;
 mod sim;
+mod status;
 
 use std::process::ExitCode;
 
@@ -22,6 +25,9 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Run(run::Args),
+    Status(status::Args),
+    Locate(locate::Args),
     Sim(Box<sim::Args>),
     Replay(replay::Args),
     Gen(generate::Args),
@@ -31,6 +37,9 @@ enum Command {
 
 fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
+        Command::Run(args) => run::run(args),
+        Command::Status(args) => status::run(&args),
+        Command::Locate(args) => locate::run(&args),
         Command::Sim(args) => sim::run(*args),
         Command::Replay(args) => replay::run(&args),
         Command::Gen(args) => generate::run(&args),

@@ -88,7 +88,7 @@ struct Roster {
     /// Sorted.
     faces: Vec<FaceId>,
     is_even: bool,
-    winners: Option<Winners>,
+    winners: Option<Arc<Winners>>,
 }
 
 /// The members of a pool, and which of them are down. Clones share the members.
@@ -101,7 +101,26 @@ pub struct Pool {
 impl Pool {
     /// A pool with every member up. With more than 16 members this fills a table of 8 MiB, so build
     /// it off the packet path, and use [`with_down`](Self::with_down) for passing failures.
-    pub fn new(mut members: Vec<Member>) -> Result<Self, PoolError> {
+    pub fn new(members: Vec<Member>) -> Result<Self, PoolError> {
+        Self::build(members, |runners| Some(Arc::new(Winners::new(runners))))
+    }
+
+    /// The same owners as [`new`](Self::new) gives, without the wait. It shares the table of
+    /// `earlier` if the names and weights are the same, and may otherwise [lack](Self::lacks_table) one.
+    pub fn like(members: Vec<Member>, earlier: &Self) -> Result<Self, PoolError> {
+        let same = |runners: &[Runner]| earlier.members().iter().map(|m| &m.runner).eq(runners);
+        Self::build(members, |runners| earlier.roster.winners.clone().filter(|_| same(runners)))
+    }
+
+    /// Whether choosing an owner asks every member, although a table would be quicker.
+    pub fn lacks_table(&self) -> bool {
+        self.members().len() > FEW && self.roster.winners.is_none()
+    }
+
+    fn build(
+        mut members: Vec<Member>,
+        table: impl FnOnce(&[Runner]) -> Option<Arc<Winners>>,
+    ) -> Result<Self, PoolError> {
         members.sort_by(|a, b| a.name.cmp(&b.name));
         if let Some([twin, _]) = members.array_windows().find(|[a, b]| a.name == b.name) {
             return Err(PoolError::Duplicate(twin.name.clone()));
@@ -115,7 +134,7 @@ impl Pool {
         let mut faces: Vec<FaceId> = members.iter().filter_map(Member::face).collect();
         faces.sort_unstable();
         let runners: Vec<Runner> = members.iter().map(|member| member.runner).collect();
-        let winners = (members.len() > FEW).then(|| Winners::new(&runners));
+        let winners = (members.len() > FEW).then(|| table(&runners)).flatten();
         let is_even = members.iter().all(|member| member.weight == members[0].weight);
         let is_up = vec![true; members.len()].into();
         Ok(Self { roster: Arc::new(Roster { members, faces, is_even, winners }), is_up })

@@ -1,0 +1,277 @@
+//! The live pool: keeps the engines' list of members true, and asks all members at once.
+
+mod agent;
+mod envelope;
+mod identity;
+mod membership;
+mod message;
+mod owners;
+mod roster;
+#[cfg(test)]
+mod simulation;
+
+use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
+use std::hash::{BuildHasher, RandomState};
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::thread::{self, JoinHandle};
+
+use anyhow::Result;
+use crossbeam_channel::Sender;
+use poolcache_dataplane::FaceId;
+use poolcache_faces::{FaceUri, Faces};
+use poolcache_wire::{Name, NameBuf};
+
+pub use agent::News;
+pub use identity::MemberName;
+
+use crate::config::PoolConfig;
+use crate::node::{Event, Node};
+use crate::status::{MemberCounters, MemberState, MemberStatus, PoolStatus};
+use agent::{Agent, Order, Refusals};
+use envelope::{MAGIC, Refusal};
+use identity::{Boot, Identity};
+use message::{Answer, Question};
+use owners::{Owners, Seat};
+
+const MAX_WAITING: usize = 64;
+/// A question is repeated until it is answered; a repeat must not erase what was cached since.
+const REMEMBERED_ERASURES: usize = 256;
+
+/// Who waits for the members' answers.
+pub enum Waiting {
+    Page(Sender<Option<PoolStatus>>),
+    Erase { command: NameBuf, prefix: NameBuf, erased_here: u64 },
+}
+
+/// The control thread's side of the pool.
+pub struct Pool {
+    orders: Sender<Order>,
+    agent: JoinHandle<()>,
+    refusals: Arc<Refusals>,
+    /// One for each name.
+    members: BTreeMap<MemberName, (Identity, MemberState)>,
+    owners: Owners,
+    changes: u64,
+    waiting: HashMap<u64, Waiting>,
+    asked: u64,
+    erasures: VecDeque<(Boot, u64, u64)>,
+}
+
+impl Pool {
+    /// Starts to look for the other members. The member's listener must be open.
+    pub fn start(config: &PoolConfig, faces: &Faces, events: Sender<Event>) -> Result<Self> {
+        let port = faces.side_channel(&config.listener, MAGIC[0])?;
+        // The standard library keys this hasher from the system's source of randomness.
+        let boot = Boot(RandomState::new().hash_one(std::process::id()).max(1).to_le_bytes());
+        let (name, weight) = (config.me.name.clone(), config.me.weight);
+        let me = Identity {
+            address: config.me.address,
+            boot,
+            generation: crate::unix_ms(),
+            name,
+            weight,
+        };
+        if config.secrets[0].len() < 16 {
+            tracing::warn!(
+                "the pool's secret is short enough to guess; `openssl rand -hex 32` makes a good one"
+            );
+        }
+        let (refusals, (orders, inbox)) =
+            (Arc::<Refusals>::default(), crossbeam_channel::unbounded());
+        let members = [(me.name.clone(), (me.clone(), MemberState::Alive))].into();
+        let owners = Owners::new(events.clone())?;
+        let agent = Agent::new(me, config, port, events, Arc::clone(&refusals));
+        let agent = thread::Builder::new().name("pool".into()).spawn(move || agent.run(&inbox))?;
+        let (waiting, erasures) = Default::default();
+        Ok(Self {
+            orders,
+            agent,
+            refusals,
+            members,
+            owners,
+            changes: 0,
+            waiting,
+            asked: 0,
+            erasures,
+        })
+    }
+
+    fn order(&self, order: Order) {
+        // The agent outlives every order but the last.
+        let _ = self.orders.send(order);
+    }
+
+    pub fn reconfigure(&self, config: &PoolConfig) {
+        self.order(Order::Reconfigure(config.clone()));
+    }
+
+    /// Tells the other members that this one is going.
+    pub fn leave(self) {
+        self.order(Order::Leave);
+        // A panic there has ended the process already.
+        let _ = self.agent.join();
+    }
+
+    pub fn uses(&self, face: FaceId) -> bool {
+        self.owners.seats.iter().any(|seat| seat.face == Some(face))
+    }
+
+    /// Asks every other member for what `waiting` needs. False if too many questions are open.
+    #[must_use]
+    pub fn ask(&mut self, waiting: Waiting) -> bool {
+        if self.waiting.len() >= MAX_WAITING {
+            return false;
+        }
+        self.asked += 1;
+        let question = match &waiting {
+            Waiting::Page(_) => Question::Counters,
+            Waiting::Erase { prefix, .. } => Question::Erase(prefix.as_name().as_bytes().into()),
+        };
+        self.order(Order::Ask(self.asked, question));
+        self.waiting.insert(self.asked, waiting);
+        true
+    }
+
+    /// The pool as this node sees it, with the counters of `node` alone.
+    pub fn status(&self, node: &MemberName, counters: MemberCounters) -> PoolStatus {
+        let total: f64 = self
+            .owners
+            .seats
+            .iter()
+            .filter(|seat| seat.serves)
+            .map(|seat| f64::from(seat.weight))
+            .sum();
+        let members = self.members.values().map(|(member, state)| MemberStatus {
+            name: member.name.to_string(),
+            address: member.address,
+            weight: member.weight,
+            state: *state,
+            share: if *state == MemberState::Alive {
+                f64::from(member.weight) / total.max(1.0)
+            } else {
+                0.0
+            },
+            counters: (member.name == *node).then_some(counters),
+        });
+        let refused =
+            Refusal::ALL.map(|why| (why.label().into(), self.refusals[why as usize].load(Relaxed)));
+        PoolStatus {
+            node: node.to_string(),
+            members: members.collect(),
+            changes: self.changes,
+            refused: refused.into(),
+        }
+    }
+
+    fn see(&mut self, mut view: Vec<(Identity, MemberState)>) {
+        // Of two with one name this node counts, or else the one that is alive and older.
+        view[1..].sort_by_key(|(member, state)| (*state as u8, member.generation));
+        let members: BTreeMap<_, _> =
+            view.into_iter().rev().map(|seen| (seen.0.name.clone(), seen)).collect();
+        for (name, (member, state)) in &members {
+            let before = self.members.get(name).map(|(member, state)| (member.weight, *state));
+            if before != Some((member.weight, *state)) {
+                tracing::info!(%name, address = %member.address, member.weight, "member is {state}");
+            }
+        }
+        self.members = members;
+    }
+}
+
+impl Node {
+    pub fn pool_news(&mut self, news: News) {
+        let Some(pool) = &mut self.pool else { return };
+        match news {
+            News::View(view) => {
+                pool.see(view);
+                self.update_owners();
+            }
+            News::Table(filled) => self.workers.set_pool(pool.owners.adopt(&filled)),
+            News::Asked(from, id, question) => self.answer_member(from, id, question),
+            News::Gathered(id, answers) => match pool.waiting.remove(&id) {
+                Some(Waiting::Page(page)) => {
+                    let mut status = self.status().pool;
+                    for member in status.iter_mut().flat_map(|pool| &mut pool.members) {
+                        let name = MemberName::try_from(member.name.clone()).ok();
+                        if let Some(Some(Answer::Counters(counters))) =
+                            name.and_then(|name| answers.get(&name))
+                        {
+                            member.counters = Some(*counters);
+                        }
+                    }
+                    // Whoever asked may have given up.
+                    let _ = page.send(status);
+                }
+                Some(Waiting::Erase { command, prefix, erased_here }) => {
+                    let (mut erased, mut silent) = (erased_here, Vec::new());
+                    for (name, answer) in answers {
+                        match answer {
+                            Some(Answer::Erased(count)) => erased = erased.saturating_add(count),
+                            _ => silent.push(name.to_string()),
+                        }
+                    }
+                    self.erased_in_pool(command.as_name(), prefix, erased, &silent);
+                }
+                None => {}
+            },
+        }
+    }
+
+    fn answer_member(&mut self, from: (SocketAddr, Boot), id: u64, question: Question) {
+        let Some(mut pool) = self.pool.take() else { return };
+        let earlier = pool.erasures.iter().find(|&&(boot, asked, _)| (boot, asked) == (from.1, id));
+        let answer = match (question, earlier) {
+            (Question::Counters, _) => Answer::Counters(self.workers.status().member_counters()),
+            (Question::Erase(_), Some(&(.., erased))) => Answer::Erased(erased),
+            (Question::Erase(prefix), None) => {
+                let erased =
+                    Name::parse(&prefix).map_or(0, |prefix| self.workers.erase(prefix, u64::MAX));
+                pool.erasures.truncate(REMEMBERED_ERASURES - 1);
+                pool.erasures.push_front((from.1, id, erased));
+                Answer::Erased(erased)
+            }
+        };
+        pool.order(Order::Answer(from, id, answer));
+        self.pool = Some(pool);
+    }
+
+    /// Gives the engines the members, with a face to each.
+    pub fn update_owners(&mut self) {
+        let (Some(pool), Some(config)) = (&self.pool, &self.config.pool) else { return };
+        let seat = |(member, state): &(Identity, MemberState)| {
+            let other = member.name != config.me.name;
+            let face = other.then(|| self.keep_face(&FaceUri::Udp(member.address))).transpose();
+            let face = face
+                .inspect_err(
+                    |error| tracing::warn!(name = %member.name, %error, "no face to a member"),
+                )
+                .ok()?;
+            let serves = *state == MemberState::Alive && member.weight > 0;
+            Some(Seat { name: member.name.clone(), weight: member.weight, face, serves })
+        };
+        let living = pool.members.values().filter(|(_, state)| *state != MemberState::Down);
+        let seats: Vec<_> = living.filter_map(seat).collect();
+        let Some(pool) = self.pool.as_mut().filter(|pool| pool.owners.seats != seats) else {
+            return;
+        };
+        let before = pool.owners.seats.clone();
+        pool.changes += u64::from(
+            !before.iter().filter(|s| s.serves).eq(seats.iter().filter(|s| s.serves))
+                && !before.is_empty(),
+        );
+        let serving: HashSet<_> =
+            seats.iter().filter(|seat| seat.serves).map(|seat| seat.face).collect();
+        let seated: HashSet<_> = seats.iter().map(|seat| seat.face).collect();
+        self.workers.set_pool(pool.owners.reseat(seats));
+        for (face, seat) in before.iter().filter_map(|seat| Some((seat.face?, seat))) {
+            if seat.serves && !serving.contains(&seat.face) {
+                self.workers.give_up_on(face);
+            }
+            if !seated.contains(&seat.face) {
+                self.release_face(face);
+            }
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! The loop of one worker thread.
+
+use std::collections::HashSet;
+use std::time::Duration;
+
+use crossbeam_channel::{Receiver, TryRecvError};
+use poolcache_dataplane::{FaceId, Frame, Instant, Worker};
+use poolcache_faces::{Error, Faces, Outlet, Reactor};
+
+/// How long a worker looks for more before it sleeps: about what sleeping and waking would cost.
+const SPIN: Duration = Duration::from_micros(30);
+const LONGEST_SLEEP: Duration = Duration::from_secs(3600);
+/// A pass over the PIT is followed by this many times as long without one, so that applications
+/// which connect or register in a loop cannot take more than a twentieth of a worker's time.
+const REST_FACTOR: u32 = 20;
+
+/// Something that the control thread wants done on a worker's thread.
+pub type Job = Box<dyn FnOnce(&mut Shard) + Send>;
+
+/// What waits for the next pass over the PIT.
+#[derive(Default)]
+pub struct Chores {
+    pub closed: HashSet<FaceId>,
+    /// Faces that stay open, but that no answer is expected from.
+    pub silent: HashSet<FaceId>,
+    pub reforward: bool,
+    not_before: Instant,
+}
+
+impl Chores {
+    fn due(&self) -> Option<Instant> {
+        (self.reforward || !self.closed.is_empty() || !self.silent.is_empty())
+            .then_some(self.not_before)
+    }
+}
+
+/// A worker with its sockets.
+pub struct Shard {
+    pub worker: Worker,
+    pub chores: Chores,
+    /// Until this is set, it does jobs and receives nothing.
+    pub open: bool,
+    reactor: Reactor,
+    faces: Faces,
+}
+
+impl Shard {
+    pub fn new(mut worker: Worker, reactor: Reactor, faces: Faces) -> Self {
+        worker.set_waker(reactor.waker());
+        Self { worker, chores: Chores::default(), open: false, reactor, faces }
+    }
+
+    /// Forwards until the sender of `jobs` is gone.
+    pub fn run(mut self, jobs: &Receiver<Job>, busy_poll: bool) -> Result<(), Error> {
+        while !self.open {
+            let Ok(job) = jobs.recv() else { return Ok(()) };
+            job(&mut self);
+        }
+        let mut last_work = Instant::ZERO;
+        loop {
+            // One job a turn: however many there are, packets come between them.
+            let had_job = match jobs.try_recv().map(|job| job(&mut self)) {
+                Err(TryRecvError::Disconnected) => return Ok(()),
+                done => done.is_ok(),
+            };
+            let (frames, now) = if self.worker.can_receive() {
+                let may_sleep = !busy_poll && !had_job && self.reactor.now() > last_work + SPIN;
+                (self.receive(may_sleep)?, self.reactor.now())
+            } else {
+                // The worker that is behind may need this CPU.
+                std::thread::yield_now();
+                (0, self.faces.now())
+            };
+            if self.worker.poll(now, self.reactor.output()) || frames > 0 {
+                last_work = now;
+            }
+            if self.chores.due().is_some_and(|due| due <= now) {
+                self.do_chores();
+                // What they sent may be for other workers.
+                self.worker.poll(now, self.reactor.output());
+            }
+            self.reactor.flush();
+        }
+    }
+
+    fn receive(&mut self, may_sleep: bool) -> Result<usize, Error> {
+        let Self { worker, reactor, chores, .. } = self;
+        let mut poll = |worker: &mut Worker, may_sleep: bool| {
+            let deadline =
+                || [worker.engine().next_deadline(), chores.due()].into_iter().flatten().min();
+            let timeout = match may_sleep {
+                true => deadline().map_or(LONGEST_SLEEP, |deadline| deadline - reactor.now()),
+                false => Duration::ZERO,
+            };
+            reactor
+                .poll(timeout, |frames: &[Frame<'_>], out: &mut Outlet| worker.receive(frames, out))
+        };
+        let slept = may_sleep.then(|| worker.sleep(|worker| poll(worker, true))).flatten();
+        slept.unwrap_or_else(|| poll(worker, false))
+    }
+
+    #[cold]
+    fn do_chores(&mut self) {
+        let (Chores { closed, silent, .. }, began) =
+            (std::mem::take(&mut self.chores), self.faces.now());
+        let (engine, out) = (self.worker.engine_mut(), self.reactor.output());
+        if !closed.is_empty() {
+            engine.forget_faces(|face| closed.contains(&face));
+        }
+        if silent.is_empty() {
+            engine.reforward(began, out);
+        }
+        silent.into_iter().for_each(|face| engine.abandon_upstream(face, began, out));
+        let ended = self.faces.now();
+        self.chores.not_before = ended + (ended - began) * REST_FACTOR;
+    }
+}
