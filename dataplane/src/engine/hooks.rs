@@ -93,7 +93,8 @@ impl<'t, O: Output> Turn<'t, O> {
             let (face, state) = (from.face, from.scheme_state);
             let request = Request { face, interest: from.interest, key, state, note: from.note };
             let (joined, again) = (ask.joined, ask.again);
-            let miss = Miss { request, hops: route.hops, joined, again, refusals: kept.retries };
+            let Route { hops, strategy } = route;
+            let miss = Miss { request, hops, strategy, joined, again, refusals: kept.retries };
             self.consult(|scheme, context| scheme.on_miss(context, &miss, &mut forward));
             if forward.note != from.note {
                 self.state.tables.set_note(entry, face, forward.note);

@@ -7,7 +7,7 @@ use poolcache_tables::Key;
 use poolcache_wire::{Data, Interest, LinkHeader, NameBuf};
 use smallvec::SmallVec;
 
-use crate::{FaceId, NextHop, Stamp};
+use crate::{FaceId, NextHop, Stamp, Strategy};
 
 /// Bytes that travel with a packet to the next node's scheme. Empty sends no header field. What
 /// arrives may come from anyone, so read it as any other input.
@@ -73,6 +73,8 @@ pub struct Miss<'a> {
     pub request: Request<'a>,
     /// The FIB's next hops for its name, cheapest first.
     pub hops: &'a [NextHop],
+    /// The strategy for its name.
+    pub strategy: Strategy,
     /// Others waited for the same already, so the strategy may hold it back.
     pub joined: bool,
     /// It has been here before, and comes again after a refusal or a change of routes.

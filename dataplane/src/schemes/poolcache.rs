@@ -5,16 +5,20 @@
 //! owner takes it off, and on a miss forwards by the content name. The two legs can cross the same
 //! router, so they differ in their hint and their nonce. Only an Interest from outside the pool is
 //! redirected, so members that disagree about the owner cause a miss and never a loop.
+//!
+//! A producer may be an application of the entry member, to which no other member has a route. The
+//! entry then marks the Interest, and on a miss the owner sends it back.
 
 use poolcache_wire::NackReason;
 
+use super::mark;
 use super::near::NearCopies;
 use crate::pool::Member;
 use crate::scheme::{
     Answer, Context, Delivery, Forward, Hit, Miss, Param, Placement, Plan, Request, Scheme,
     SchemeKind, node_of,
 };
-use crate::{Cached, FaceId};
+use crate::{Cached, FaceId, Strategy};
 
 const NEAR: Param = Param {
     name: "near",
@@ -43,10 +47,14 @@ const ENTRY: u64 = 1;
 const OWNER: u64 = 2;
 /// It was last sent to another member.
 const REDIRECTED: u64 = 4;
+/// The member that sent it here is the way to its producer.
+const BACK: u64 = 8;
 
 #[derive(Default)]
 struct PoolCache {
     near: Option<NearCopies>,
+    entered: u64,
+    remote_requests: u64,
     local_hits: u64,
     near_hits: u64,
     remote_hits: u64,
@@ -60,6 +68,13 @@ fn other_owner<'a>(context: &Context<'a>, name: poolcache_wire::Name<'_>) -> Opt
     node.pool.as_ref()?.owner(name).filter(|owner| owner.name() != node.name)
 }
 
+/// A multicast Interest, as synchronisation protocols send, must reach every next hop of this node.
+/// One from a face that its name is routed to would come back to that face through the owner.
+fn wants_one_answer_from_elsewhere(miss: &Miss<'_>) -> bool {
+    miss.strategy != Strategy::Multicast
+        && miss.hops.iter().all(|hop| hop.face != miss.request.face)
+}
+
 impl Scheme for PoolCache {
     fn on_interest(&mut self, context: &mut Context<'_>, request: &Request<'_>, plan: &mut Plan) {
         let (node, mut hints) = (context.node(), request.interest.hints());
@@ -69,12 +84,21 @@ impl Scheme for PoolCache {
             plan.lookup = hints.next().and_then(node_of) == Some(node.name.as_bytes());
             if plan.lookup {
                 (plan.note, plan.drop_hints) = (OWNER, 1);
+                self.remote_requests += 1;
+                if *request.state == *mark() {
+                    // It must not wait for one that went upstream, and may be what led here.
+                    (plan.note, plan.leg) = (OWNER | BACK, request.face.to_bits().into());
+                }
             }
         } else {
-            // An outsider has no say in who owns a name.
+            // An outsider has no say in who owns a name. But it may be a member that this one has
+            // not heard of, so what it has redirected is not redirected again.
+            self.entered += 1;
             plan.drop_hints = hints.take_while(|&hint| node_of(hint).is_some()).count();
             plan.note = ENTRY | OWNER;
-            if let Some(owner) = other_owner(context, request.key.name) {
+            if plan.drop_hints == 0
+                && let Some(owner) = other_owner(context, request.key.name)
+            {
                 (plan.note, plan.leg) = (ENTRY, owner.salt().into());
                 plan.lookup =
                     self.near.as_mut().map(|near| near.count_request(request.key.hash)).is_some();
@@ -83,7 +107,7 @@ impl Scheme for PoolCache {
     }
 
     fn on_hit(&mut self, _: &mut Context<'_>, request: &Request<'_>, _: Cached<'_>, _: &mut Hit) {
-        *match request.note {
+        *match request.note & (ENTRY | OWNER) {
             OWNER => &mut self.remote_hits,
             ENTRY => &mut self.near_hits,
             _ => &mut self.local_hits,
@@ -94,18 +118,25 @@ impl Scheme for PoolCache {
         let own =
             || context.node().pool.as_ref().and_then(|pool| pool.member(&context.node().name));
         let salt = || own().map_or(1, Member::salt);
-        if miss.request.note == OWNER {
+        let Request { face: asker, note, .. } = miss.request;
+        if note & (ENTRY | OWNER) == OWNER {
             (forward.nonce_salt, forward.turn_back) = (salt(), true);
-        } else if miss.request.note & (ENTRY | OWNER) == ENTRY {
+            forward.via.extend((note & BACK != 0).then_some(asker));
+        } else if note & (ENTRY | OWNER) == ENTRY && wants_one_answer_from_elsewhere(miss) {
             match other_owner(context, miss.request.key.name).filter(|_| miss.refusals == 0) {
                 Some(owner) => {
                     forward.note |= REDIRECTED;
                     forward.first_hint = Some(owner.hint());
                     forward.via.extend(owner.face());
+                    if owner.face().is_some()
+                        && miss.hops.first().is_some_and(|hop| hop.face.is_local())
+                    {
+                        forward.state = mark();
+                    }
                     self.redirects += u64::from(!miss.joined && !miss.again);
                 }
                 None => {
-                    self.fallbacks += u64::from(miss.request.note & REDIRECTED != 0);
+                    self.fallbacks += u64::from(note & REDIRECTED != 0);
                     (forward.note, forward.nonce_salt) = (ENTRY, salt());
                 }
             }
@@ -133,6 +164,8 @@ impl Scheme for PoolCache {
 
     fn counters(&self) -> Vec<(&'static str, u64)> {
         vec![
+            ("entered", self.entered),
+            ("remote_requests", self.remote_requests),
             ("local_hits", self.local_hits),
             ("near_hits", self.near_hits),
             ("remote_hits", self.remote_hits),
