@@ -12,11 +12,11 @@ use poolcache_tests::{
 
 use crate::files::{checksum, write_sample};
 
-const PREFIX: &str = "/example/file";
+pub const PREFIX: &str = "/example/file";
 const SEGMENTS: u64 = 50;
 
 #[derive(Clone, Copy)]
-enum Library {
+pub enum Library {
     Python(&'static str),
     NdntsOverUnix,
     NdntsOverWebSocket,
@@ -24,7 +24,7 @@ enum Library {
 
 impl Library {
     /// Starts the library's script, which publishes `file` or else fetches it.
-    fn start(self, forwarder: &dyn Forwarder, file: Option<&Path>) -> Result<Process> {
+    pub fn start(self, forwarder: &dyn Forwarder, file: Option<&Path>) -> Result<Process> {
         let installed = std::env::var_os("POOLCACHE_CLIENTS").map(PathBuf::from);
         let installed =
             installed.context("run `tests/clients/install DIR`, set POOLCACHE_CLIENTS")?;

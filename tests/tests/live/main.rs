@@ -4,4 +4,6 @@ mod clients;
 mod conformance;
 mod files;
 mod fixtures;
+mod operation;
 mod peer_tools;
+mod pool;

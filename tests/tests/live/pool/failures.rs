@@ -1,0 +1,144 @@
+//! Members that die, stall, leave, join, are drained or have no way upstream.
+
+use std::collections::BTreeSet;
+use std::thread::sleep;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use poolcache_tests::{NodePlan, Signal, eventually, interest};
+
+use super::traffic::Traffic;
+use super::{Pool, STEADY, Setup, alive, item};
+use crate::operation::figure;
+
+#[test]
+fn a_killed_member_costs_no_request_and_only_its_own_names_and_comes_back() -> Result<()> {
+    // A busy machine can stall a second member for long enough to be suspected, which moves more.
+    assert!(
+        (0..5)
+            .map(|_| kill_and_restart())
+            .find(|only| !matches!(only, Ok(false)))
+            .transpose()?
+            .is_some()
+    );
+    Ok(())
+}
+
+/// Whether the killed member's names moved and no others.
+fn kill_and_restart() -> Result<bool> {
+    let (mut pool, origin) = Pool::with_origin(4, "")?;
+    origin.asked_during(&pool.members[0], 0..1000)?;
+    let its_names = pool.owned_by("m3", 0..1000)?;
+    let before = origin.producer.interests().len();
+    let traffic = Traffic::start(pool.members[1].connect()?, 1000, Duration::from_millis(250));
+    sleep(Duration::from_millis(500));
+
+    let (killed, plan) = (Instant::now(), pool.members.remove(3).kill());
+    pool.agree()?;
+    let out = killed.elapsed();
+    origin.asked_during(&pool.members[2], 0..1000)?;
+    let moved = origin.producer.interests().split_off(before).into_iter().map(|asked| asked.name);
+    let moved: BTreeSet<_> = moved.collect();
+    eventually("the verdict", || {
+        Ok(pool.members[0].get("/status")?.contains("\"down\"").then_some(()))
+    })?;
+    let dead = killed.elapsed();
+
+    let restarted = Instant::now();
+    pool.members.push(pool.setup(3).start(plan)?);
+    pool.agree()?;
+    let back = restarted.elapsed();
+    eventually("it to serve again", || Ok((figure(&pool.members[3], "/hits")? > 0).then_some(())))?;
+    let tally = traffic.finish()?;
+    println!(
+        "out in {out:.2?}, dead in {dead:.2?}, back in {back:.2?}; {} names moved; {tally:?}",
+        its_names.len()
+    );
+    assert_eq!(tally.nacks, 0);
+    Ok(moved == its_names)
+}
+
+#[test]
+fn interests_that_wait_on_a_stalled_owner_are_answered_without_a_retransmission() -> Result<()> {
+    let (mut pool, _origin) = Pool::with_origin(3, "")?;
+    let mut consumer = pool.members[0].connect()?;
+    pool.members[2].process.signal(Signal::STOP)?;
+    (0..60).try_for_each(|number| consumer.send(interest(&item(number))))?;
+    for _ in 0..60 {
+        let answer = consumer.receive(poolcache_tests::PATIENCE)?;
+        assert!(answer.is_some_and(|answer| answer.kind == poolcache_wire::Kind::Data));
+    }
+    pool.members[2].process.signal(Signal::CONT)?;
+    pool.agree()?;
+    assert!(pool.total("fallbacks")? > 0);
+    Ok(())
+}
+
+#[test]
+fn a_member_that_stops_says_so_first() -> Result<()> {
+    // With these, neither detection nor retransmission could save a request in time.
+    let (mut pool, _origin) = Pool::with_origin(3, STEADY)?;
+    let traffic = Traffic::start(pool.members[0].connect()?, 500, Duration::from_secs(15));
+    sleep(Duration::from_millis(300));
+    pool.members.remove(2).stop()?;
+    pool.agree()?;
+    let tally = traffic.finish()?;
+    assert_eq!((tally.retransmitted, tally.nacks), (0, 0));
+    Ok(())
+}
+
+#[test]
+fn a_newcomer_that_names_one_member_takes_only_its_share_and_gives_it_back_when_drained()
+-> Result<()> {
+    let (mut pool, origin) = Pool::with_origin(3, STEADY)?;
+    origin.asked_during(&pool.members[0], 0..1000)?;
+    let newcomer = Setup { weight: 2, seed: pool.members[2].plan.udp_uri(), ..pool.setup(3) };
+    pool.members.push(newcomer.start(NodePlan::new()?)?);
+    pool.agree()?;
+    let moved = origin.asked_during(&pool.members[1], 0..1000)?;
+    assert_eq!(moved, pool.owned_by("m3", 0..1000)?);
+    assert!((340..460).contains(&moved.len()), "weight 2 of 5 took {} of 1000", moved.len());
+
+    let drained = Setup { weight: 0, ..newcomer }.toml(&pool.members[3].plan);
+    pool.members[3].reload(&drained)?;
+    for member in &pool.members {
+        eventually("the new weight", || {
+            Ok(alive(member)?.get(3).filter(|m| m["weight"] == 0).map(drop))
+        })?;
+    }
+    for member in [0, 3] {
+        assert_eq!(origin.asked_during(&pool.members[member], 0..1000)?.len(), 0);
+    }
+    assert_eq!(pool.owned_by("m3", 0..1000)?.len(), 0);
+    Ok(())
+}
+
+#[test]
+fn a_member_with_no_route_upstream_does_not_swallow_its_share() -> Result<()> {
+    let (mut pool, origin) = Pool::with_origin(2, STEADY)?;
+    pool.members.push(Setup { upstream: None, ..pool.setup(2) }.start(NodePlan::new()?)?);
+    pool.agree()?;
+    assert_eq!(origin.asked_during(&pool.members[0], 0..300)?.len(), 300);
+    assert_eq!(pool.total("fallbacks")?, pool.owned_by("m2", 0..300)?.len() as u64);
+    Ok(())
+}
+
+#[test]
+fn thirty_two_members_converge_and_share_one_copy() -> Result<()> {
+    let began = Instant::now();
+    let (mut pool, origin) = Pool::with_origin(32, "")?;
+    println!("32 members started and agreed in {:.2?}", began.elapsed());
+    let mut items = 0..0;
+    eventually("a second pass that stays inside the pool", || {
+        items = items.end..items.end + 640;
+        origin.asked_during(&pool.members[7], items.clone())?;
+        Ok(origin.asked_during(&pool.members[30], items.clone())?.is_empty().then_some(()))
+    })?;
+    let (killed, plan) = (Instant::now(), pool.members.remove(31).kill());
+    pool.agree()?;
+    let (out, restarted) = (killed.elapsed(), Instant::now());
+    pool.members.push(pool.setup(31).start(plan)?);
+    pool.agree()?;
+    println!("one is out in {out:.2?} and back in {:.2?}", restarted.elapsed());
+    Ok(())
+}
