@@ -94,6 +94,14 @@ impl Replayer {
         self.clock = self.clock + std::mem::take(&mut self.recorded);
     }
 
+    /// Lets the engines' time-outs run, so that unfinished fragments are counted.
+    pub(crate) fn finish(&mut self) {
+        let end = self.clock + self.recorded + Duration::from_secs(2);
+        for Player { worker, faces, .. } in &mut self.players {
+            worker.engine_mut().advance(end, faces);
+        }
+    }
+
     /// What has happened so far.
     pub fn report(&self) -> Report {
         let engines = || self.players.iter().map(|player| player.worker.engine());

@@ -101,6 +101,7 @@ pub fn replay(
         }
         play_again(&mut replayer, &mut kept, done)?;
     }
+    replayer.finish();
     let mut report = replayer.report();
     report.warnings.extend_from_slice(reader.trace.warnings());
     let Reader { trace, first_damaged, is_stopped, .. } = reader;

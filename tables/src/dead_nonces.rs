@@ -28,7 +28,11 @@ impl DeadNonces {
     /// Remembers an Interest that left the PIT at `died`.
     pub fn insert(&mut self, name: NameHash, nonce: Nonce, died: Instant) {
         self.expire(died);
-        self.0.insert(Self::key(name, nonce), died.plus_ms(Self::LIFETIME_MS));
+        let (key, until) = (Self::key(name, nonce), died.plus_ms(Self::LIFETIME_MS));
+        // Expired entries are found in any order.
+        if self.0.get(key).is_none_or(|&known| known < until) {
+            self.0.insert(key, until);
+        }
     }
 
     /// Whether the Interest is remembered.

@@ -150,7 +150,9 @@ impl<O: Output> Turn<'_, O> {
                 if record.expires <= state.now || is_echo || is_repeat {
                     continue;
                 }
-                state.served.push(face);
+                if pit_token.is_empty() {
+                    state.served.push(face);
+                }
                 let congestion_mark = answer.header.congestion_mark;
                 let header = LinkHeader {
                     pit_token,

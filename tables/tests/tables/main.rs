@@ -1,0 +1,5 @@
+//! Each table against a plain model of it.
+
+mod bounded;
+mod fib;
+mod store;
