@@ -7,6 +7,8 @@ use poolcache_daemon::Source;
 use poolcache_dataplane::scheme::SchemeKind;
 use poolcache_dataplane::{Capacity, Policy};
 
+use crate::print;
+
 /// Run a forwarder that NFD's applications and nfdc use unchanged.
 ///
 /// Without arguments it listens on NFD's Unix socket (or, without the right to, on one of your
@@ -57,8 +59,9 @@ pub fn run(args: Args) -> Result<()> {
     } = args;
     let config =
         Source { file, listen, routes, capacity, policy, scheme, workers, metrics }.load()?;
-    match check {
-        true => crate::print::text(&format!("the configuration is valid: {}\n", config.summary())),
-        false => poolcache_daemon::run(config),
+    if !check {
+        return poolcache_daemon::run(config);
     }
+    config.warnings().iter().for_each(|warning| print::warning(warning));
+    print::text(&format!("the configuration is valid: {}\n", config.summary()))
 }

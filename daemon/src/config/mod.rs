@@ -24,7 +24,7 @@ use poolcache_wire::{MAX_PACKET, MIN_MTU, NameBuf};
 use toml::Spanned;
 
 pub use error::ConfigError;
-pub(crate) use host::default_socket;
+pub(crate) use host::{default_socket, resident_bytes};
 pub(crate) use pool::PoolConfig;
 pub(crate) use scheme::SchemeConfig;
 
@@ -268,6 +268,34 @@ impl Config {
     pub fn members(&self) -> Option<Vec<(String, u32)>> {
         let members = self.pool.as_ref().map(|pool| pool.others.iter().chain([&pool.me]))?;
         Some(members.map(|member| (member.name.to_string(), member.weight)).collect())
+    }
+
+    /// What is allowed, but probably not meant.
+    pub fn warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        if let (Capacity::Bytes(bytes), Some(memory)) = (self.capacity, host::memory_bytes())
+            && bytes > memory
+        {
+            warnings.push(format!(
+                "a cache of {} cannot fill: this process can have {} MiB",
+                self.capacity,
+                memory >> 20
+            ));
+        }
+        if self.pool.is_some() && self.scheme.kind.name == "lce" {
+            warnings.push(
+                "with scheme lce the members do not share their caches; leave cache.scheme out"
+                    .into(),
+            );
+        }
+        if self
+            .pool
+            .as_ref()
+            .is_some_and(|pool| pool.secrets.iter().any(|secret| secret.len() < 16))
+        {
+            warnings.push("the pool's secret is short enough to guess; `openssl rand -hex 32` makes a good one".into());
+        }
+        warnings
     }
 
     /// The keys that differ in `new`, and that a running node cannot change.

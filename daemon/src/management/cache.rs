@@ -45,8 +45,7 @@ impl Node {
         request: ControlParameters,
     ) -> Result<Option<ControlParameters>, Box<ControlResponse>> {
         let prefix = request.name.unwrap_or_default();
-        // nfdc sends the largest number where its user gave none.
-        let limit = request.count.filter(|&count| count < u64::MAX / 2);
+        let limit = request.count;
         let erased_here = self.workers.erase(prefix.as_name(), limit.unwrap_or(u64::MAX));
         let Some(pool) = self.pool.as_mut().filter(|_| limit.is_none()) else {
             return Ok(Some(erased(prefix, erased_here)));

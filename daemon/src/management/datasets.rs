@@ -87,10 +87,8 @@ impl Node {
 
     fn fib_entries(&self) -> impl Iterator<Item = FibEntry> {
         self.rib.next_hops().map(|(prefix, hops)| {
-            let hop = |(face, &cost): (&FaceId, _)| NextHop { face_id: face.number().into(), cost };
-            let mut next_hops: Vec<_> = hops.iter().map(hop).collect();
-            next_hops.sort_by_key(|hop| hop.cost);
-            FibEntry { name: prefix.clone(), next_hops }
+            let hop = |(face, cost): (FaceId, _)| NextHop { face_id: face.number().into(), cost };
+            FibEntry { name: prefix.clone(), next_hops: hops.into_iter().map(hop).collect() }
         })
     }
 

@@ -155,6 +155,7 @@ impl Node {
         for key in self.config.fixed_differences(&new) {
             tracing::warn!("`{key}` changes only at a restart");
         }
+        new.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
         log::set_level(new.log.0);
         if new.capacity != self.config.capacity {
             (self.cache.capacity, self.config.capacity) = (new.capacity, new.capacity);

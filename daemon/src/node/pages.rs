@@ -66,13 +66,6 @@ fn summary(face: &FaceInfo) -> FaceSummary {
     }
 }
 
-fn resident_bytes() -> Option<u64> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let kib =
-        status.lines().find_map(|line| line.strip_prefix("VmRSS:")?.trim().strip_suffix(" kB"))?;
-    kib.parse().ok().map(|kib: u64| kib << 10)
-}
-
 impl Node {
     /// What the engines count, with their settings.
     pub fn engine_status(&self) -> Status {
@@ -98,7 +91,7 @@ impl Node {
         let pool = self.pool.as_ref().zip(self.config.pool.as_ref());
         Status {
             uptime_seconds: self.started.elapsed().as_secs_f64(),
-            resident_bytes: resident_bytes().unwrap_or(0),
+            resident_bytes: crate::config::resident_bytes().unwrap_or(0),
             workers: self.config.threads.count,
             io: self.faces.io().to_string(),
             listen: self.faces.channels().iter().map(ToString::to_string).collect(),

@@ -18,8 +18,8 @@ impl Node {
         for (prefix, all) in self.rib.take_changes() {
             // A face that is down would swallow what a dearer one could carry.
             let up = all.iter().filter(|(face, _)| !self.down.contains(face));
-            let hops = up
-                .map(|(&face, &cost)| NextHop { face, cost: cost.try_into().unwrap_or(u32::MAX) });
+            let hops =
+                up.map(|&(face, cost)| NextHop { face, cost: cost.try_into().unwrap_or(u32::MAX) });
             let (hops, before): (Vec<_>, _) = (hops.collect(), self.fib.hops(prefix.as_name()));
             self.fib.set_route(prefix.as_name(), &hops);
             gained |= hops.iter().any(|hop| before.iter().all(|old| old.face != hop.face));

@@ -107,11 +107,7 @@ impl Node {
     fn open(&mut self, metrics: Option<TcpListener>, listening: &[FaceUri]) -> Result<()> {
         self.install_configured().into_iter().next().map_or(Ok(()), Err)?;
         self.update_owners();
-        if self.pool.is_some() && self.config.scheme.kind.name == "lce" {
-            tracing::warn!(
-                "with scheme lce the members do not share their caches; leave cache.scheme out"
-            );
-        }
+        self.config.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
         for uri in listening {
             tracing::info!(%uri, "listening");
         }

@@ -73,11 +73,6 @@ impl Pool {
             name,
             weight,
         };
-        if config.secrets[0].len() < 16 {
-            tracing::warn!(
-                "the pool's secret is short enough to guess; `openssl rand -hex 32` makes a good one"
-            );
-        }
         let (refusals, (orders, inbox)) =
             (Arc::<Refusals>::default(), crossbeam_channel::unbounded());
         let members = [(me.name.clone(), (me.clone(), MemberState::Alive))].into();

@@ -26,24 +26,37 @@ pub struct Route {
 }
 
 /// The cost of each face of a prefix.
-pub type NextHops = BTreeMap<FaceId, u64>;
+type Costs = BTreeMap<FaceId, u64>;
+
+/// The faces of a prefix with their costs, best first.
+pub type NextHops = Vec<(FaceId, u64)>;
 
 #[derive(Default)]
 struct Entry {
     routes: Vec<Route>,
     /// What the routes here and above amount to.
-    derived: NextHops,
+    derived: Costs,
     /// What the FIB holds: `derived`, but for direct changes since. As in NFD, the later change wins.
-    hops: NextHops,
+    hops: Costs,
 }
 
 impl Entry {
+    /// At equal cost an inherited face comes last: an application that registers a prefix is
+    /// asked before the default route, although both cost 0.
+    fn ranked(&self) -> NextHops {
+        let is_inherited =
+            |face| self.derived.contains_key(&face) && self.routes.iter().all(|r| r.face != face);
+        let mut hops: NextHops = self.hops.clone().into_iter().collect();
+        hops.sort_by_cached_key(|&(face, cost)| (cost, is_inherited(face)));
+        hops
+    }
+
     fn captures(&self) -> bool {
         self.routes.iter().any(|route| route.flags & CAPTURE != 0)
     }
 
     /// Adds the faces that `hops` lacks, each at the cost of its cheapest route with `flags`.
-    fn offer(&self, flags: u64, hops: &mut NextHops) {
+    fn offer(&self, flags: u64, hops: &mut Costs) {
         let mut routes: Vec<_> = self.routes.iter().filter(|r| r.flags & flags == flags).collect();
         routes.sort_by_key(|route| route.cost);
         for route in routes {
@@ -137,7 +150,7 @@ impl Rib {
     /// The prefixes whose next hops may have changed since the last call, with those they have now.
     pub fn take_changes(&mut self) -> Vec<(NameBuf, NextHops)> {
         let hops = |prefix: NameBuf| {
-            let hops = self.entries.get(&prefix).map(|entry| entry.hops.clone());
+            let hops = self.entries.get(&prefix).map(Entry::ranked);
             (prefix, hops.unwrap_or_default())
         };
         std::mem::take(&mut self.changed).into_iter().map(hops).collect()
@@ -178,8 +191,8 @@ impl Rib {
     }
 
     /// The prefixes that have next hops.
-    pub fn next_hops(&self) -> impl Iterator<Item = (&NameBuf, &NextHops)> {
-        let all = self.entries.iter().map(|(prefix, entry)| (prefix, &entry.hops));
+    pub fn next_hops(&self) -> impl Iterator<Item = (&NameBuf, NextHops)> {
+        let all = self.entries.iter().map(|(prefix, entry)| (prefix, entry.ranked()));
         all.filter(|(_, hops)| !hops.is_empty())
     }
 
@@ -213,6 +226,8 @@ impl Rib {
     /// Brings next hops up to date after a change to a route of `prefix` that has or had `flags`.
     fn derive(&mut self, prefix: &NameBuf, flags: u64) {
         let reaches_below = flags & (CHILD_INHERIT | CAPTURE) != 0;
+        // The order of its next hops can change where their costs do not.
+        self.changed.insert(prefix.clone());
         let affected: Vec<_> = (self.entries.range((Bound::Included(prefix), Bound::Unbounded)))
             .map(|(name, _)| name)
             .take_while(|name| name.as_name().starts_with(prefix.as_name()))
@@ -235,8 +250,8 @@ impl Rib {
     }
 
     /// A prefix's own routes, then those inherited from above, nearest first, up to a capture.
-    fn hops_from_routes(&self, prefix: &NameBuf) -> NextHops {
-        let mut hops = NextHops::new();
+    fn hops_from_routes(&self, prefix: &NameBuf) -> Costs {
+        let mut hops = Costs::new();
         let own = &self.entries[prefix];
         own.offer(0, &mut hops);
         if own.routes.is_empty() || own.captures() {

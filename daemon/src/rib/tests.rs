@@ -15,7 +15,7 @@ fn route(face: u32, cost: u64, flags: u64) -> Route {
 
 fn hops(rib: &Rib, uri: &str) -> Vec<(u32, u64)> {
     let hops = rib.next_hops().find(|(prefix, _)| **prefix == name(uri));
-    hops.into_iter().flat_map(|(_, hops)| hops).map(|(face, cost)| (face.number(), *cost)).collect()
+    hops.into_iter().flat_map(|(_, hops)| hops).map(|(face, cost)| (face.number(), cost)).collect()
 }
 
 #[test]
@@ -50,6 +50,14 @@ fn a_face_costs_what_its_cheapest_origin_says_and_its_own_route_beats_an_inherit
     assert_eq!(hops(&rib, "/a"), [(1, 40)]);
     rib.unregister(&name("/a"), FaceId::remote(1), 128);
     assert_eq!(hops(&rib, "/a"), [(1, 50)]);
+}
+
+#[test]
+fn at_equal_cost_a_prefixs_own_route_comes_before_an_inherited_one() {
+    let mut rib = Rib::default();
+    rib.register(&name("/"), route(1, 0, CHILD_INHERIT));
+    rib.register(&name("/a"), route(2, 0, CHILD_INHERIT));
+    assert_eq!(hops(&rib, "/a"), [(2, 0), (1, 0)]);
 }
 
 #[test]
@@ -89,16 +97,21 @@ fn the_reported_changes_keep_a_fib_exact_and_closed_faces_leave_nothing() {
             4..7 => rib.unregister(prefix, new.face, origin),
             7 => {
                 rib.remove_face(new.face);
-                assert!(rib.next_hops().all(|(_, hops)| !hops.contains_key(&new.face)));
+                assert!(rib.next_hops().all(|(_, hops)| hops.iter().all(|hop| hop.0 != new.face)));
             }
             8 => rib.add_next_hop(prefix, new.face, new.cost),
             _ => rib.remove_next_hop(prefix, new.face),
         }
         fib.extend(rib.take_changes());
         fib.retain(|_, hops| !hops.is_empty());
-        assert!(fib.iter().eq(rib.next_hops()), "step {step}");
+        assert!(
+            fib.iter().map(|(prefix, hops)| (prefix, hops.clone())).eq(rib.next_hops()),
+            "step {step}"
+        );
         if routes_only {
-            assert!(fib.iter().all(|(prefix, hops)| *hops == rib.hops_from_routes(prefix)));
+            assert!(fib.iter().all(
+                |(prefix, hops)| Costs::from_iter(hops.clone()) == rib.hops_from_routes(prefix)
+            ));
         }
     }
     (1..5).for_each(|face| rib.remove_face(FaceId::remote(face)));

@@ -103,7 +103,7 @@ impl Workers {
         self.wakers[worker].wake_by_ref();
     }
 
-    /// Has every worker do `job`, without waiting. Packets that are injected later come after it.
+    /// Has every worker do `job`, without waiting.
     fn tell(&self, job: impl FnOnce(&mut Shard) + Clone + Send + 'static) {
         (0..self.jobs.len()).for_each(|worker| self.send(worker, Box::new(job.clone())));
     }

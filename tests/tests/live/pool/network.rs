@@ -142,8 +142,11 @@ fn a_member_whose_port_overflows_is_not_declared_dead() -> Result<()> {
             done.store(true, Relaxed);
             starved
         })?;
-        let (dropped, taken) = (dropped()?, busy.status()?["faces"].to_string());
-        println!("{dropped} datagrams overflowed in {:.1?}; {taken}", start.elapsed());
+        let (dropped, taken) = (dropped()?, figure(busy, "/received/interests")?);
+        println!(
+            "{dropped} datagrams overflowed and {taken} were taken in {:.1?}",
+            start.elapsed()
+        );
         assert!(dropped > 1000, "the member was not saturated");
         for member in &pool.members {
             assert!(!member.process.stderr().contains("member is down"));

@@ -200,6 +200,19 @@ fn a_near_copy_answers_a_hot_name_where_it_is_asked() -> Result<()> {
     Ok(())
 }
 
+#[test]
+#[ignore = "needs root, for a network namespace in which the example's ports are free"]
+fn the_example_shows_the_origins_load_fall() -> Result<()> {
+    let mut example =
+        std::process::Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/pool/run"));
+    example.env("POOLCACHE", poolcache_tests::poolcache_binary()?);
+    let shown = isolated(|| Process::run(&mut example))?;
+    let asked = shown.split("asked ").skip(1).map(|rest| rest.split(' ').next()?.parse().ok());
+    let asked: Vec<u32> = asked.collect::<Option<_>>().context("no counts")?;
+    assert!(matches!(asked[..], [apart, 900..2000] if apart >= 9900), "{shown}");
+    Ok(())
+}
+
 /// The hit ratio, in percent, when each client of the log keeps to one of `nodes`.
 fn replay(log: &[(&str, &str)], nodes: &[Node], origin: &Origin) -> Result<f64> {
     let mut consumers = nodes.iter().map(Node::connect).collect::<Result<Vec<_>>>()?;
