@@ -152,28 +152,52 @@ impl<'t, O: Output> Turn<'t, O> {
         for Job { frame, packet, key, header, route, .. } in &jobs {
             self.state.now = self.state.now.max(frame.at);
             let (header, key) = (headers.get(usize::from(*header)).unwrap_or(&BARE), *key);
-            match packet {
-                Packet::Interest(packet) => {
-                    self.state.egress.counters.interests += 1;
-                    let route = routes.get(usize::from(*route));
-                    self.interest(
-                        &Arrival { frame, header, packet, key },
-                        route,
-                        Search::Everywhere,
-                    );
-                }
-                Packet::Data(packet) => {
-                    self.state.egress.counters.data += 1;
-                    self.data(&Arrival { frame, header, packet, key });
-                }
-                Packet::Nack(packet, reason) => {
-                    self.state.egress.counters.nacks += 1;
-                    self.nack(&Arrival { frame, header, packet, key }, *reason);
-                }
-            }
-            self.run_scheme_actions();
+            let route = || routes.get(usize::from(*route));
+            self.dispatch(&Arrival { frame, header, packet, key }, route);
         }
         end
+    }
+
+    /// Takes a frame that has no others to overlap its loads with, and so skips the stages.
+    #[inline(always)]
+    pub(crate) fn receive_one(&mut self, frame: &Frame<'_>) {
+        let parsed = Packet::parse(frame.bytes);
+        let (Ok((header, packet)), None) = (&parsed, &self.state.egress.peers) else {
+            return self.receive(std::slice::from_ref(frame));
+        };
+        self.state.now = self.state.now.max(frame.at);
+        if self.state.next_deadline() <= self.state.now {
+            self.run_timers();
+        }
+        self.state.prefixes.refresh();
+        let key = self.state.hasher.key(packet.base_name());
+        self.dispatch(&Arrival { frame, header, packet, key }, || None);
+    }
+
+    #[inline(always)]
+    fn dispatch<'r>(
+        &mut self,
+        arrival: &Arrival<'_, Packet<'_>>,
+        route: impl FnOnce() -> Option<&'r Route<'t>>,
+    ) where
+        't: 'r,
+    {
+        let Arrival { frame, header, packet, key } = *arrival;
+        match packet {
+            Packet::Interest(packet) => {
+                self.state.egress.counters.interests += 1;
+                self.interest(&Arrival { frame, header, packet, key }, route(), Search::Everywhere);
+            }
+            Packet::Data(packet) => {
+                self.state.egress.counters.data += 1;
+                self.data(&Arrival { frame, header, packet, key });
+            }
+            Packet::Nack(packet, reason) => {
+                self.state.egress.counters.nacks += 1;
+                self.nack(&Arrival { frame, header, packet, key }, *reason);
+            }
+        }
+        self.run_scheme_actions();
     }
 
     #[cold]

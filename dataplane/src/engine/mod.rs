@@ -156,6 +156,12 @@ impl Engine {
         self.turn(out, |turn| turn.receive(frames));
     }
 
+    /// Does what [`receive`](Self::receive) does, faster for a driver that never has a burst.
+    #[inline]
+    pub fn receive_one(&mut self, frame: &Frame<'_>, out: &mut impl Output) {
+        self.turn(out, |turn| turn.receive_one(frame));
+    }
+
     /// Does the timed work that is due at `now`.
     pub fn advance(&mut self, now: Instant, out: &mut impl Output) {
         self.state.now = self.state.now.max(now);
