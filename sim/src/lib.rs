@@ -12,6 +12,7 @@
 //! # Ok::<(), poolcache_sim::Error>(())
 //! ```
 
+mod agenda;
 mod deploy;
 mod error;
 mod experiment;

@@ -1,13 +1,13 @@
 //! Virtual time and the links: packets in flight, and timers.
 
-use std::cmp::Reverse;
-use std::collections::{BinaryHeap, VecDeque};
+use std::collections::VecDeque;
 use std::time::Duration;
 
 use poolcache_dataplane::{FaceId, Instant};
 use poolcache_topology::{Link, LinkId, NodeId, Topology};
 use rand::Rng as _;
 
+use crate::agenda::Agenda;
 use crate::seeds::Rng;
 use crate::tally::Tag;
 
@@ -53,11 +53,19 @@ impl Ports {
 }
 
 /// Something that happens to a node.
+#[derive(Clone, Copy)]
 pub(crate) enum Event {
     /// A frame arrives.
-    Packet { port: Port, bytes: Vec<u8>, tag: Tag },
+    Packet { port: Port, tag: Tag },
     /// A timer that the node set with this token runs out.
     Timer(u64),
+}
+
+/// An event that is due. A free slot keeps its buffer for the next packet.
+struct Slot {
+    node: NodeId,
+    event: Event,
+    bytes: Vec<u8>,
 }
 
 /// What crossed a link in one direction, or all links.
@@ -87,6 +95,7 @@ struct Trouble<'a> {
 
 impl Trouble<'_> {
     /// When a packet given to the link at `now` has left, unless it is lost.
+    #[inline(never)]
     fn pass(&mut self, now: Instant, length: usize, rng: &mut Rng) -> Option<Instant> {
         let Self { link, backlog } = self;
         let mut sent = now;
@@ -111,12 +120,9 @@ impl Trouble<'_> {
 pub(crate) struct Network<'a> {
     now: Instant,
     wires: Vec<Vec<Wire<'a>>>,
-    /// Time, order of scheduling, and the place in `events`.
-    agenda: BinaryHeap<Reverse<(Instant, u64, u32)>>,
-    events: Vec<Option<(NodeId, Event)>>,
-    free_events: Vec<u32>,
-    free_buffers: Vec<Vec<u8>>,
-    scheduled: u64,
+    agenda: Agenda,
+    slots: Vec<Slot>,
+    free_slots: Vec<u32>,
     rng: Rng,
     /// The part of the traffic that no consumer asked for.
     pub control: Traffic,
@@ -138,11 +144,9 @@ impl<'a> Network<'a> {
         Self {
             now: Instant::ZERO,
             wires: map.ids().map(|node| map.neighbours(node).iter().map(wire).collect()).collect(),
-            agenda: BinaryHeap::new(),
-            events: Vec::new(),
-            free_events: Vec::new(),
-            free_buffers: Vec::new(),
-            scheduled: 0,
+            agenda: Agenda::default(),
+            slots: Vec::new(),
+            free_slots: Vec::new(),
             rng,
             control: Traffic::default(),
         }
@@ -162,9 +166,13 @@ impl<'a> Network<'a> {
         mut tag: Tag,
         encode: impl FnOnce(&mut Vec<u8>),
     ) {
-        let Some(wire) = self.wires[node.index()].get_mut(port.0 as usize) else { return };
-        let mut bytes = self.free_buffers.pop().unwrap_or_default();
-        encode(&mut bytes);
+        let place = self.free_slot();
+        let Some(wire) = self.wires[node.index()].get_mut(port.0 as usize) else {
+            return self.free_slots.push(place);
+        };
+        let Slot { node: to, event, bytes } = &mut self.slots[place as usize];
+        bytes.clear();
+        encode(bytes);
         wire.traffic.packets += 1;
         wire.traffic.bytes += bytes.len() as u64;
         if tag.request.is_none() {
@@ -177,51 +185,46 @@ impl<'a> Network<'a> {
         };
         let Some(sent) = sent else {
             wire.traffic.dropped += 1;
-            return self.recycle(bytes);
+            return self.free_slots.push(place);
         };
         tag.hops += 1;
         let arrives = Instant::from_nanos(sent.as_nanos().saturating_add(wire.delay_ns));
-        let (to, port) = (wire.to, wire.port);
-        self.schedule(arrives, to, Event::Packet { port, bytes, tag });
+        (*to, *event) = (wire.to, Event::Packet { port: wire.port, tag });
+        self.agenda.add(arrives, place);
     }
 
     /// Gives `node` the event [`Event::Timer`] with `token` at a later time.
     #[inline]
     pub fn set_timer(&mut self, node: NodeId, at: Instant, token: u64) {
-        self.schedule(at.max(self.now), node, Event::Timer(token));
+        let place = self.free_slot();
+        let slot = &mut self.slots[place as usize];
+        (slot.node, slot.event) = (node, Event::Timer(token));
+        self.agenda.add_timeout(at.max(self.now), place);
     }
 
-    #[inline]
-    fn schedule(&mut self, at: Instant, node: NodeId, event: Event) {
-        let place = self.free_events.pop().unwrap_or_else(|| {
-            self.events.push(None);
-            self.events.len() as u32 - 1
-        });
-        self.events[place as usize] = Some((node, event));
-        self.scheduled += 1;
-        self.agenda.push(Reverse((at, self.scheduled, place)));
+    #[inline(always)]
+    fn free_slot(&mut self) -> u32 {
+        self.free_slots.pop().unwrap_or_else(|| {
+            self.slots.push(Slot { node: NodeId(0), event: Event::Timer(0), bytes: Vec::new() });
+            self.slots.len() as u32 - 1
+        })
     }
 
-    /// Moves time to the next event and returns it, if it is due by `limit`.
-    #[inline]
-    pub fn next_until(&mut self, limit: Instant) -> Option<(NodeId, Event)> {
-        self.agenda.peek().filter(|Reverse((at, ..))| *at <= limit)?;
-        let Reverse((at, _, place)) = self.agenda.pop()?;
+    /// Moves time to the next event and returns it, if it is due by `limit`. A packet's bytes are
+    /// left in `frame`.
+    #[inline(always)]
+    pub fn next_until(&mut self, limit: Instant, frame: &mut Vec<u8>) -> Option<(NodeId, Event)> {
+        let (at, place) = self.agenda.take_until(limit)?;
         self.now = at;
-        self.free_events.push(place);
-        self.events[place as usize].take()
+        self.free_slots.push(place);
+        let slot = &mut self.slots[place as usize];
+        std::mem::swap(frame, &mut slot.bytes);
+        Some((slot.node, slot.event))
     }
 
     /// Moves time on. No event may be due before `at`.
     pub fn advance(&mut self, at: Instant) {
         self.now = self.now.max(at);
-    }
-
-    /// Takes back the buffer of a delivered packet.
-    #[inline]
-    pub fn recycle(&mut self, mut bytes: Vec<u8>) {
-        bytes.clear();
-        self.free_buffers.push(bytes);
     }
 
     /// What `node` has sent at its `port`.

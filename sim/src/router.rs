@@ -70,7 +70,7 @@ impl Router {
     #[inline]
     pub fn receive(&mut self, port: Port, bytes: &[u8], cause: Tag, context: &mut Context<'_>) {
         let frame = Frame::new(port.face(), context.network.now(), bytes);
-        self.engine.receive(&[frame], &mut Links { node: self.node, cause, context });
+        self.engine.receive_one(&frame, &mut Links { node: self.node, cause, context });
         self.set_timer(context);
     }
 

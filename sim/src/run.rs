@@ -45,6 +45,8 @@ struct Run<'a> {
     /// The latest first.
     milestones: Vec<(Instant, Milestone)>,
     routes: Option<Routes>,
+    /// The packet that is being delivered.
+    frame: Vec<u8>,
 }
 
 /// How long a consumer waits for an answer.
@@ -126,7 +128,7 @@ impl<'a> Run<'a> {
         milestones.push((counts_from, Milestone::WarmedUp));
         milestones.sort_unstable_by(|a, b| b.cmp(a));
         milestones.dedup();
-        Ok(Self { world, deployment, nodes, context, milestones, routes: None })
+        Ok(Self { world, deployment, nodes, context, milestones, routes: None, frame: Vec::new() })
     }
 
     /// Lets everything happen that is due by `limit`, for as long as `go_on` holds.
@@ -136,7 +138,7 @@ impl<'a> Run<'a> {
             let milestone = self.milestones.last().copied().filter(|(at, _)| *at <= limit);
             let until = milestone.map_or(limit, |(at, _)| at);
             while go_on(&self.context.tally)
-                && let Some((node, event)) = self.context.network.next_until(until)
+                && let Some((node, event)) = self.context.network.next_until(until, &mut self.frame)
             {
                 self.deliver(node, event);
             }
@@ -153,18 +155,15 @@ impl<'a> Run<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn deliver(&mut self, node: NodeId, event: Event) {
         let (node, context) = (&mut self.nodes[node.index()], &mut self.context);
         match event {
-            Event::Packet { port, bytes, tag } => {
-                match node {
-                    Node::Router(router) => router.receive(port, &bytes, tag, context),
-                    Node::Consumer(consumer) => consumer.receive(&bytes, tag, context),
-                    Node::Producer(producer) => producer.receive(port, &bytes, tag, context),
-                }
-                context.network.recycle(bytes);
-            }
+            Event::Packet { port, tag } => match node {
+                Node::Router(router) => router.receive(port, &self.frame, tag, context),
+                Node::Consumer(consumer) => consumer.receive(&self.frame, tag, context),
+                Node::Producer(producer) => producer.receive(port, &self.frame, tag, context),
+            },
             Event::Timer(token) => match node {
                 Node::Router(router) => router.wake(context),
                 Node::Consumer(consumer) => consumer.wake(token, context),

@@ -105,7 +105,7 @@ impl<'a> Demand<'a> {
     pub fn next_request(&mut self) -> Option<Request> {
         let Self { world, rng, name, .. } = self;
         // The consumers' Poisson processes add up to one, whose requests fall on them evenly.
-        let gap = Duration::from_nanos((rng.sample::<f64, _>(Exp1) * self.gap_ns).ceil() as u64);
+        let gap = Duration::from_nanos((rng.sample::<f64, _>(Exp1) * self.gap_ns) as u64);
         let consumer = rng.random_range(0..world.consumers.len());
         let mut request = Request { at: self.clock + gap, consumer, origin: 0 };
         name.clear();
