@@ -3,17 +3,18 @@
 //! forwarded by the FIB, and not cached.
 
 use poolcache_tables::{EntryId, NodeId, Route};
-use poolcache_wire::{Data, LinkHeader, NackReason, Packet};
+use poolcache_wire::{Data, LinkHeader, NackReason, Name, Packet};
 use smallvec::SmallVec;
 
 use super::data::Answered;
 use super::interest::Asked;
+use super::nack::MAX_RETRIES;
 use super::scope::Scope;
 use super::strategy::Ask;
 use super::{State, Turn};
 use crate::scheme::{
-    Action, Answer, Context, Delivery, Forward, Hit, Miss, Plan, Request, Scheme, Surroundings,
-    Waiting, message_payload,
+    Action, Answer, Context, Delivery, Envelope, Forward, Hit, Miss, Plan, Request, Scheme,
+    Surroundings, Waiting,
 };
 use crate::{Cached, DropReason, Event, FaceId, Frame, Instant, Output, Stamp};
 
@@ -43,17 +44,34 @@ impl<'t, O: Output> Turn<'t, O> {
             self.consult(|scheme, context| {
                 scheme.on_interest(context, &request(asked, 0), &mut plan)
             });
-        } else if let Some(payload) = message_payload(asked.key.name) {
-            let face = asked.frame.face;
-            let heard = self.consult(|scheme, context| {
-                context.node().is_peer(face).then(|| scheme.on_message(context, face, payload))
-            });
-            if heard.flatten().is_none() {
-                self.state.egress.drop(DropReason::NotANeighbour);
-            }
+        } else if Envelope::is_one(asked.key.name) {
+            self.hear(asked.frame.face, asked.key.name);
             return None;
         }
         (!plan.consume).then_some(plan)
+    }
+
+    /// Takes a control message: for this node's scheme, or to pass on.
+    #[cold]
+    fn hear(&mut self, face: FaceId, name: Name<'_>) {
+        let heard = self.consult(|scheme, context| {
+            if !context.node().is_peer(face) {
+                return Err(DropReason::NotANeighbour);
+            }
+            let Envelope { payload, address } =
+                Envelope::parse(name).ok_or(DropReason::Malformed)?;
+            match address {
+                None => scheme.on_message(context, face, payload),
+                Some(address) if address.to == context.node().name => {
+                    scheme.on_mail(context, address.from, payload);
+                }
+                Some(address) => context.relay(address, payload),
+            }
+            Ok(())
+        });
+        if let Some(Err(reason)) = heard {
+            self.state.egress.drop(reason);
+        }
     }
 
     #[inline(never)]
@@ -109,6 +127,10 @@ impl<'t, O: Output> Turn<'t, O> {
         by: FaceId,
         reason: NackReason,
     ) -> bool {
+        // An Interest that was told its next hop has no other, so a retry would swallow the Nack.
+        if self.state.tables.entry(entry).is_directed {
+            return false;
+        }
         let hash = self.state.tables.hash(self.state.tables.entry(entry).node());
         let retries = self.consult(|scheme, context| {
             let tables = context.tables();
@@ -135,9 +157,12 @@ impl<'t, O: Output> Turn<'t, O> {
         let mut delivery = Delivery { store, stamp, state: Default::default(), turn_back: false };
         if store {
             let State { tables, entries, .. } = &*self.state;
-            let records = entries.iter().flat_map(|&entry| tables.in_records(entry));
-            let waiting: SmallVec<[Waiting; 8]> =
-                records.map(|record| Waiting { face: record.face, note: record.note }).collect();
+            let mut waiting = SmallVec::<[Waiting; 8]>::new();
+            for &entry in entries {
+                for record in tables.in_records(entry) {
+                    waiting.push(Waiting { face: record.face, note: record.note });
+                }
+            }
             self.consult(|scheme, context| {
                 scheme.on_data(context, &answer(answered, &waiting), &mut delivery)
             });
@@ -195,7 +220,23 @@ impl<'t, O: Output> Turn<'t, O> {
                     self.state.tables.erase(node);
                 }
             }
+            Action::Touch(name) => {
+                let State { tables, hasher, now, .. } = &mut *self.state;
+                let node = tables.find(hasher.key(name.as_name()));
+                if let Some(node) = node.filter(|&node| tables.cached(node).is_some()) {
+                    tables.touch(node, *now);
+                }
+            }
+            Action::Release(name) => self.refuse_held(name.as_name()),
+            Action::OwnMail(payload) => {
+                self.consult(|scheme, context| {
+                    scheme.on_mail(context, &context.node().name, &payload)
+                });
+            }
             Action::Store(packet, stamp) => match Data::parse(&packet) {
+                Ok(data) if Scope::of(data.name()) != Scope::Global => {
+                    self.state.egress.drop(DropReason::Scope);
+                }
                 Ok(data) => {
                     let key = self.state.hasher.key(data.name());
                     self.store(key, self.state.tables.find(key), &data, stamp);
@@ -239,6 +280,25 @@ impl<'t, O: Output> Turn<'t, O> {
         }
     }
 
+    /// Treats the entries that wait for the scheme as if that upstream had sent a Nack.
+    fn refuse_held(&mut self, name: Name<'_>) {
+        let Some(node) = self.state.expire_name(self.state.hasher.key(name)) else { return };
+        for entry in self.state.tables.entries(node).collect::<SmallVec<[_; 4]>>() {
+            if !self.state.tables.remove_out_record(entry, FaceId::SCHEME) || self.is_awaited(entry)
+            {
+                continue;
+            }
+            if self.state.tables.entry(entry).retries < MAX_RETRIES
+                && self.scheme_retries(entry, FaceId::SCHEME, NackReason::NoRoute)
+            {
+                self.state.tables.entry_mut(entry).retries += 1;
+                self.forward_again(entry);
+            } else {
+                self.give_up(entry, NackReason::NoRoute);
+            }
+        }
+    }
+
     fn count_control(&mut self, packet: &[u8]) {
         self.state.egress.counters.control_packets += 1;
         self.state.egress.counters.control_bytes += packet.len() as u64;
@@ -247,5 +307,12 @@ impl<'t, O: Output> Turn<'t, O> {
 
 fn answer<'a>(answered: &Answered<'a>, waiting: &'a [Waiting]) -> Answer<'a> {
     let (face, state) = (answered.frame.face, answered.header.scheme_state);
-    Answer { face, data: answered.packet, key: answered.key, state, waiting }
+    Answer {
+        face,
+        data: answered.packet,
+        key: answered.key,
+        state,
+        waiting,
+        no_cache: answered.header.no_cache,
+    }
 }

@@ -250,7 +250,10 @@ impl Engine {
 
     /// Sets the caching scheme, and what it knows about this node. Its timer is due at once.
     pub fn set_scheme(&mut self, scheme: Box<dyn Scheme>, node: NodeInfo) {
-        let seed = rand::Rng::random(&mut self.state.lots);
+        let seed: u64 = rand::Rng::random(&mut self.state.lots);
+        if let Some(policy) = scheme.policy() {
+            self.state.tables.set_policy(policy, !seed);
+        }
         self.state.scheme = (!scheme.is_inert()).then(|| Box::new(Host::new(scheme, node, seed)));
     }
 

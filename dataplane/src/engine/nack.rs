@@ -8,7 +8,7 @@ use super::interest::Asked;
 use crate::{DropReason, FaceId, LinkType, Output, Strategy};
 
 /// How often a scheme may send a refused Interest another way.
-const MAX_RETRIES: u8 = 4;
+pub(super) const MAX_RETRIES: u8 = 4;
 
 impl<O: Output> Turn<'_, O> {
     #[inline(never)]

@@ -3,24 +3,19 @@
 use std::collections::VecDeque;
 
 use poolcache_tables::{FibView, Key, NameHasher, Tables};
-use poolcache_wire::{Component, InterestBuilder, MAX_PACKET, Name, NameBuf, Nonce};
+use poolcache_wire::{MAX_PACKET, Name, NameBuf, Nonce};
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::{HopState, NodeInfo, Scheme};
-use crate::{Cached, Capacity, DropReason, FaceId, Instant, NextHop, Stamp};
-
-/// /localhop/poolcache. A message is an Interest for this and one component that is its payload.
-const MESSAGE_PREFIX: &[u8] = b"\x08\x08localhop\x08\x09poolcache";
-
-pub(crate) fn message_payload(name: Name<'_>) -> Option<&[u8]> {
-    let rest = Name::parse(name.as_bytes().strip_prefix(MESSAGE_PREFIX)?).ok()?;
-    Some(rest.get(0)?.value())
-}
+use super::{Address, Envelope, HopState, NodeInfo, Role, Scheme, node_prefix};
+use crate::{Cached, Capacity, DropReason, FaceId, Instant, NextHop, Stamp, Strategy};
 
 /// Something to do after the present packet.
 pub(crate) enum Action {
     Erase(NameBuf),
+    Touch(NameBuf),
+    Release(NameBuf),
+    OwnMail(Vec<u8>),
     Store(Vec<u8>, Stamp),
     Send(FaceId, HopState, Vec<u8>),
     Inject(Vec<u8>, Option<FaceId>),
@@ -131,6 +126,28 @@ impl<'a> Context<'a> {
         self.tables().cached_packets()
     }
 
+    /// Whether a packet of `len` bytes fits in the cache without an eviction.
+    pub fn has_room(&self, len: usize) -> bool {
+        self.tables().has_room(len)
+    }
+
+    /// Whether Interests for a name go to every next hop. Nacks do not travel back for those.
+    pub fn is_multicast(&self, name: Name<'_>) -> bool {
+        self.around.fib.route(name).strategy == Strategy::Multicast
+    }
+
+    /// The face of the peer that is the node with this name, or the next on the way to it.
+    pub fn face_towards(&self, node: &str) -> Option<FaceId> {
+        let own = self.node;
+        let member = || own.pool.as_ref()?.member(node)?.face();
+        let routed = || {
+            let hops = self.next_hops(node_prefix(node).as_name());
+            hops.iter().map(|hop| hop.face).find(|&face| own.is_peer(face))
+        };
+        let adjacent = own.neighbours.iter().find(|n| n.role == Role::Router && n.name == node);
+        adjacent.map(|neighbour| neighbour.face).or_else(member).or_else(routed)
+    }
+
     /// The FIB's next hops for a name, cheapest first.
     pub fn next_hops(&self, name: Name<'_>) -> &'a [NextHop] {
         self.around.fib.route(name).hops
@@ -157,7 +174,12 @@ impl<'a> Context<'a> {
         self.actions.push_back(Action::Erase(name.to_buf()));
     }
 
-    /// Caches a Data packet.
+    /// Tells the replacement policy that the cached packet of this name was used.
+    pub fn touch(&mut self, name: Name<'_>) {
+        self.actions.push_back(Action::Touch(name.to_buf()));
+    }
+
+    /// Caches a Data packet, unless it is under /localhost or /localhop.
     pub fn store(&mut self, packet: &[u8], stamp: Stamp) {
         self.actions.push_back(Action::Store(packet.to_vec(), stamp));
     }
@@ -174,10 +196,37 @@ impl<'a> Context<'a> {
     /// Sends up to 8,700 bytes to a neighbour's [`Scheme::on_message`], as one Interest that gets
     /// no answer. It may be lost, repeated or overtaken.
     pub fn send_message(&mut self, face: FaceId, payload: &[u8]) {
-        let mut name = Name::parse(MESSAGE_PREFIX).unwrap_or_default().to_buf();
-        name.push(Component::generic(payload));
-        let interest = InterestBuilder::new(name.as_name()).nonce(self.nonce()).to_vec();
+        let interest = Envelope { payload, address: None }.encode(self.nonce());
         self.send(face, &interest, &[]);
+    }
+
+    /// Like [`send_message`](Self::send_message), to [`Scheme::on_mail`] at any node that peers
+    /// have a route to, or at this one. The two names count towards the size.
+    pub fn send_mail(&mut self, to: &str, payload: &[u8]) {
+        let from = &self.node.name;
+        if to == from {
+            self.actions.push_back(Action::OwnMail(payload.to_vec()));
+        } else {
+            self.relay(Address { to, from, hops_left: Address::MAX_HOPS }, payload);
+        }
+    }
+
+    pub(crate) fn relay(&mut self, address: Address<'_>, payload: &[u8]) {
+        match (self.face_towards(address.to), address.hops_left.checked_sub(1)) {
+            (Some(face), Some(hops_left)) => {
+                let address = Some(Address { hops_left, ..address });
+                let interest = Envelope { payload, address }.encode(self.nonce());
+                self.send(face, &interest, &[]);
+            }
+            (None, _) => self.actions.push_back(Action::Refuse(DropReason::NoRoute)),
+            (_, None) => self.actions.push_back(Action::Refuse(DropReason::HopLimit)),
+        }
+    }
+
+    /// Refuses the Interests of this name that were forwarded to [`FaceId::SCHEME`], as an upstream
+    /// would: [`Scheme::on_nack`] may send them another way, or else they get a Nack.
+    pub fn refuse(&mut self, name: Name<'_>) {
+        self.actions.push_back(Action::Release(name.to_buf()));
     }
 
     /// Gives the engine a frame as if it had come from [`FaceId::SCHEME`]. An Interest counts as

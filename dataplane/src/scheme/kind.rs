@@ -3,7 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::{NodeInfo, Scheme};
+use super::{Need, NodeInfo, Scheme};
 use crate::UnknownName;
 
 /// A number that tunes a scheme.
@@ -90,6 +90,8 @@ pub struct SchemeKind {
     pub placement: Placement,
     /// Whether it reads [`NodeInfo::centrality`], which is slow to find for a large network.
     pub uses_centrality: bool,
+    /// What it should be told or given.
+    pub needs: &'static [Need],
     /// Makes the scheme of one engine.
     pub build: fn(&Params, &NodeInfo) -> Box<dyn Scheme>,
 }
@@ -105,6 +107,7 @@ impl SchemeKind {
             name,
             summary,
             params: &[],
+            needs: &[],
             is_shardable: false,
             placement: Placement::Anywhere,
             uses_centrality: false,
@@ -116,6 +119,12 @@ impl SchemeKind {
     #[must_use]
     pub const fn with_params(self, params: &'static [Param]) -> Self {
         Self { params, ..self }
+    }
+
+    /// The same with needs.
+    #[must_use]
+    pub const fn needing(self, needs: &'static [Need]) -> Self {
+        Self { needs, ..self }
     }
 
     /// The same for any number of workers.

@@ -8,6 +8,8 @@
 
 mod context;
 mod kind;
+mod mail;
+mod need;
 mod node;
 mod sketch;
 mod steps;
@@ -15,8 +17,10 @@ mod steps;
 use std::any::Any;
 
 pub use context::Context;
-pub(crate) use context::{Action, Host, Surroundings, message_payload};
+pub(crate) use context::{Action, Host, Surroundings};
 pub use kind::{Param, Params, Placement, SchemeError, SchemeKind};
+pub(crate) use mail::{Address, Envelope};
+pub use need::Need;
 pub(crate) use node::node_of;
 pub use node::{Neighbour, NodeInfo, Role, node_prefix};
 pub use poolcache_tables::{BoundedMap, Key, NameHash};
@@ -24,7 +28,7 @@ use poolcache_wire::{NackReason, Packet};
 pub use sketch::Sketch;
 pub use steps::{Answer, Delivery, Forward, Hit, HopState, Miss, Plan, Request, Waiting};
 
-use crate::{Cached, FaceId};
+use crate::{Cached, FaceId, Policy};
 
 /// A caching scheme. With every method left as it is, a node leaves a copy of all Data.
 #[allow(unused_variables)]
@@ -73,6 +77,10 @@ pub trait Scheme: Any + Send {
     /// A [peer](NodeInfo::is_peer) has sent `payload` with [`Context::send_message`].
     fn on_message(&mut self, context: &mut Context<'_>, from: FaceId, payload: &[u8]) {}
 
+    /// The node named `from` has sent `payload` with [`Context::send_mail`]. Only peers have
+    /// carried it, and the name is their word.
+    fn on_mail(&mut self, context: &mut Context<'_>, from: &str, payload: &[u8]) {}
+
     /// Data or a Nack has come for an Interest of [`Context::inject`].
     fn on_reply(&mut self, context: &mut Context<'_>, reply: &Packet<'_>, state: &[u8]) {}
 
@@ -82,6 +90,11 @@ pub trait Scheme: Any + Send {
     /// Whether to call [`on_evict`](Self::on_evict), which costs a copy of each evicted packet.
     fn watches_evictions(&self) -> bool {
         false
+    }
+
+    /// The replacement policy that is part of the scheme, and overrules the configured one.
+    fn policy(&self) -> Option<Policy> {
+        None
     }
 
     /// Figures of its own, for metrics and reports.

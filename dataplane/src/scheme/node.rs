@@ -3,7 +3,7 @@
 use poolcache_wire::{Component, Name, NameBuf};
 
 use crate::FaceId;
-use crate::pool::Pool;
+use crate::pool::{Member, Pool};
 
 const NODES: &[u8] = b"\x08\x09poolcache\x08\x04node";
 
@@ -62,6 +62,10 @@ pub struct NodeInfo {
     pub neighbours: Vec<Neighbour>,
     /// The pool that it is a member of, under its name.
     pub pool: Option<Pool>,
+    /// The routers that it cooperates with, itself included, if they are not those of its pool.
+    pub domain: Option<Pool>,
+    /// The name of the router that decides for its domain.
+    pub controller: Option<String>,
     /// Its betweenness centrality, in any unit that all nodes share.
     pub centrality: f64,
 }
@@ -70,6 +74,23 @@ impl NodeInfo {
     /// A node with nothing but a name.
     pub fn named(name: impl Into<String>) -> Self {
         Self { name: name.into(), ..Self::default() }
+    }
+
+    /// Its domain, or else its pool. With neither it is on its own.
+    pub fn domain(&self) -> Option<&Pool> {
+        self.domain.as_ref().or(self.pool.as_ref())
+    }
+
+    /// Its controller, or else the first member of its domain, or else itself.
+    pub fn controller(&self) -> &str {
+        let first = || Some(self.domain()?.members().first()?.name());
+        self.controller.as_deref().or_else(first).unwrap_or(&self.name)
+    }
+
+    /// The faces of its [peers](Self::is_peer), each once.
+    pub fn peers(&self) -> impl Iterator<Item = FaceId> {
+        let members = self.pool.iter().flat_map(Pool::members).filter_map(Member::face);
+        self.faces(Role::Router).chain(members.filter(|&face| self.neighbour(face).is_none()))
     }
 
     /// The neighbour behind a face.

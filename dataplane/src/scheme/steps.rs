@@ -88,7 +88,8 @@ pub struct Miss<'a> {
 #[non_exhaustive]
 pub struct Forward {
     /// Faces that each get it, instead of the strategy's choice. With [`FaceId::SCHEME`] the
-    /// Interest waits for the scheme to [inject](super::Context::inject) its Data.
+    /// Interest waits for the scheme to [inject](super::Context::inject) its Data, or
+    /// to [refuse](super::Context::refuse) it.
     pub via: SmallVec<[FaceId; 4]>,
     /// A name to put first in its forwarding hint. The FIB is then asked for that name.
     pub first_hint: Option<Arc<NameBuf>>,
@@ -128,6 +129,8 @@ pub struct Answer<'a> {
     pub state: &'a [u8],
     /// Who gets it, in order of asking. Empty only for unsolicited Data.
     pub waiting: &'a [Waiting],
+    /// The producer forbids caching it, so the scheme must not pass copies on either.
+    pub no_cache: bool,
 }
 
 impl Answer<'_> {

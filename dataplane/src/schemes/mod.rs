@@ -9,6 +9,7 @@ mod near;
 mod none;
 mod poolcache;
 mod probcache;
+mod survey;
 
 use crate::scheme::{HopState, SchemeKind};
 
@@ -25,6 +26,7 @@ pub(crate) const FAMILIES: &[&[SchemeKind]] = &[
         consumer_cache::KIND,
     ],
     // Each further family is a folder with its own list.
+    survey::KINDS,
 ];
 
 /// Hop state that says only that a node with the scheme sent the packet.

@@ -1,0 +1,31 @@
+//! What a scheme asks of whoever sets a node up, so that they need not know schemes by name.
+
+/// Something that a scheme does better with. Every scheme also works without.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Need {
+    /// The adjacent routers, in [`NodeInfo::neighbours`](super::NodeInfo::neighbours).
+    Neighbours,
+    /// The same [`NodeInfo::domain`](super::NodeInfo::domain) at all its members, and at each of them
+    /// and every router between them a route for each member's [`node_prefix`](super::node_prefix).
+    Domain,
+    /// [`NodeInfo::controller`](super::NodeInfo::controller), a member of the domain.
+    Controller,
+    /// Objects that are fetched in several segments.
+    Segments,
+    /// Producers whose content changes under the same name.
+    Versions,
+}
+
+impl Need {
+    /// What happens where it is not supplied, as a sentence for a report or a log.
+    pub fn default_rule(self) -> &'static str {
+        match self {
+            Self::Neighbours => "Only the members of a router's pool count as its neighbours.",
+            Self::Domain => "A router's domain is its pool, or without one the router alone.",
+            Self::Controller => "The controller is the domain's first member by name.",
+            Self::Segments => "A name without a segment number is an object of one segment.",
+            Self::Versions => "Content never changes, so every cached copy is valid.",
+        }
+    }
+}

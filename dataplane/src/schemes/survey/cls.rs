@@ -1,0 +1,128 @@
+//! Chunk caching location and searching (Li, Lin, Tang and Sun, 2012). A path has one copy, which a
+//! hit pulls one router down and an eviction pushes one router up. A router that gave its copy away
+//! keeps a trail to it, and follows that if the producer is far enough away.
+//!
+//! A copy's tag and a trail's hops are the router's distance from the producer.
+
+use poolcache_wire::NackReason;
+
+use super::parts::letter::{Letter, read_copy};
+use super::parts::search::{self, BEGAN, Leads, TIMEOUT};
+use super::parts::{TABLE, can_store, whole};
+use crate::scheme::{
+    Answer, Context, Delivery, Forward, Hit, HopState, Miss, Need, Param, Plan, Request, Scheme,
+    SchemeKind,
+};
+use crate::schemes::mark;
+use crate::{Cached, FaceId, Stamp};
+
+const HOPS: Param =
+    whole("hops", "How far from the producer a router must be to search downstream", 2, (1, 255));
+
+pub(super) const KIND: SchemeKind = SchemeKind::new(
+    "cls",
+    "One copy on a path, pulled down by hits, pushed up by evictions and found by a trail",
+    |params, _| Box::new(Cls { trails: Leads::new(params), far: params.get(&HOPS) as u8 }),
+)
+.with_params(&[HOPS, TIMEOUT, TABLE])
+.needing(&[Need::Neighbours]);
+
+struct Cls {
+    trails: Leads,
+    far: u8,
+}
+
+/// The state of Data that the next router should keep. Data from a producer is offered too.
+fn offer(distance: u8) -> HopState {
+    HopState::from_iter([0, distance])
+}
+
+impl Scheme for Cls {
+    fn on_interest(&mut self, context: &mut Context<'_>, request: &Request<'_>, plan: &mut Plan) {
+        search::arrive(context, request, plan);
+    }
+
+    fn on_hit(
+        &mut self,
+        context: &mut Context<'_>,
+        request: &Request<'_>,
+        copy: Cached<'_>,
+        hit: &mut Hit,
+    ) {
+        hit.erase = !search::is_search(request) && context.node().is_peer(request.face);
+        hit.state = if hit.erase { offer(copy.stamp.tag as u8) } else { mark() };
+        if hit.erase {
+            self.trails.set(context, request.key.name, request.face, copy.stamp.tag as u8);
+        }
+    }
+
+    fn on_miss(&mut self, context: &mut Context<'_>, miss: &Miss<'_>, forward: &mut Forward) {
+        self.trails.steer(context, miss, forward, |trail| trail.hops >= self.far);
+    }
+
+    fn on_nack(
+        &mut self,
+        context: &mut Context<'_>,
+        request: &Request<'_>,
+        by: FaceId,
+        _: NackReason,
+    ) -> bool {
+        self.trails.refused(context, request, by)
+    }
+
+    fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
+        (delivery.store, delivery.turn_back) = (false, true);
+        delivery.state = mark();
+        let distance = match *answer.state {
+            [] => 1,
+            [0, above] => above.saturating_add(1),
+            _ => {
+                // What a search found in one branch is the start of the other branch's copy.
+                if let Some(trail) =
+                    self.trails.confirm(context, answer).filter(|_| answer.noted(BEGAN))
+                    && let Some(face) =
+                        search::requesters(answer).find(|&face| context.node().is_peer(face))
+                {
+                    delivery.state = offer(trail.hops);
+                    self.trails.set(context, answer.key.name, face, trail.hops);
+                }
+                return;
+            }
+        };
+        if can_store(context, answer) {
+            (delivery.store, delivery.stamp.tag) = (true, distance.into());
+        } else if !answer.no_cache {
+            delivery.state = offer(distance);
+        }
+    }
+
+    /// Each push lowers the tag, so a chain of evictions ends whatever the routes are.
+    fn on_evict(&mut self, context: &mut Context<'_>, copy: Cached<'_>) {
+        if let Some(above) = context.next_hops(copy.data().name()).first()
+            && copy.stamp.tag > 1
+            && context.node().is_peer(above.face)
+        {
+            let stamp = Stamp { tag: copy.stamp.tag - 1, ..copy.stamp };
+            context.send_message(
+                above.face,
+                Letter::copy(context.now(), copy.packet, stamp).payload(),
+            );
+        }
+    }
+
+    fn on_message(&mut self, context: &mut Context<'_>, from: FaceId, payload: &[u8]) {
+        let Some((data, stamp)) = read_copy(context, payload) else { return };
+        self.trails.wipe(context, data.name(), from);
+        if context.cached(data.name()).is_none() {
+            context.store(data.as_bytes(), Stamp { tag: stamp.tag.min(u8::MAX.into()), ..stamp });
+        }
+    }
+
+    fn watches_evictions(&self) -> bool {
+        true
+    }
+
+    fn counters(&self) -> Vec<(&'static str, u64)> {
+        self.trails.counters()
+    }
+}

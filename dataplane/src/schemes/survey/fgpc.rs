@@ -1,0 +1,59 @@
+//! Fine-grained popularity-based caching (Ong, Chen, Taleb, Wang and Leung, 2014). A cache with room
+//! takes everything, and a full one only names that reach a threshold. The dynamic form sets the
+//! threshold anew from time to time, so that as many names reach it as the cache holds.
+
+use super::parts::records::{Records, WINDOW};
+use super::parts::{topic, whole};
+use crate::scheme::{Answer, Context, Delivery, Param, Params, Plan, Request, Scheme, SchemeKind};
+
+const THRESHOLD: Param =
+    whole("threshold", "The requests that a name needs to enter a full cache", 5, (1, 1 << 24));
+const INTERVAL: Param =
+    whole("interval", "After how many requests the threshold is set anew", 100, (1, 1 << 24));
+
+pub(super) const FIXED: SchemeKind = SchemeKind::new(
+    "fgpc",
+    "A full cache admits only names whose requests reach a threshold",
+    |params, _| Box::new(Fgpc::new(params, None)),
+)
+.with_params(&[THRESHOLD, WINDOW]);
+
+pub(super) const DYNAMIC: SchemeKind = SchemeKind::new(
+    "d-fgpc",
+    "Like fgpc, with a threshold that follows the popularity of the leading names",
+    |params, _| Box::new(Fgpc::new(params, Some(params.get(&INTERVAL) as u64))),
+)
+.with_params(&[THRESHOLD, INTERVAL, WINDOW]);
+
+struct Fgpc {
+    records: Records,
+    threshold: u32,
+    interval: Option<u64>,
+    requests: u64,
+}
+
+impl Fgpc {
+    fn new(params: &Params, interval: Option<u64>) -> Self {
+        Self {
+            records: Records::new(params),
+            threshold: params.get(&THRESHOLD) as u32,
+            interval,
+            requests: 0,
+        }
+    }
+}
+
+impl Scheme for Fgpc {
+    fn on_interest(&mut self, context: &mut Context<'_>, request: &Request<'_>, _: &mut Plan) {
+        self.records.add(topic(context, request.key.name));
+        self.requests += 1;
+        if self.interval.is_some_and(|interval| self.requests.is_multiple_of(interval)) {
+            self.threshold = self.records.cut_off(context.cached_packets());
+        }
+    }
+
+    fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
+        let is_popular = self.records.count(topic(context, answer.key.name)) >= self.threshold;
+        delivery.store = is_popular || context.has_room(answer.data.as_bytes().len());
+    }
+}

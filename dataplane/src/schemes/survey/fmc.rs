@@ -1,0 +1,147 @@
+//! The shared caching system of a fixed and mobile converged network. Every miss goes by way of one
+//! gateway, which is also the controller. Access routers, fixed or mobile, sign up with it, and it
+//! supplies all of them with what any one asked for.
+
+use poolcache_wire::{NackReason, Name};
+
+use super::parts::detour::{self, ENTRY, KEEPER};
+use super::parts::letter::{Letter, Reader, Subject, read_copy};
+use super::parts::{TABLE, has_cache, topic, whole};
+use crate::scheme::{
+    Answer, BoundedMap, Context, Delivery, Forward, Hit, Miss, Need, Param, Plan, Request, Role,
+    Scheme, SchemeKind, node_prefix,
+};
+use crate::{Cached, FaceId, Instant, Stamp};
+
+const THRESHOLD: Param = whole(
+    "threshold",
+    "The requests at the gateway after which it supplies a name to all",
+    1,
+    (1, 1 << 24),
+);
+const CACHES: Param =
+    whole("caches", "The most access routers that the gateway supplies", 64, (1, 4096));
+
+pub(super) const KIND: SchemeKind = SchemeKind::new(
+    "fmc",
+    "Misses go through a shared gateway, which fills the caches of all access routers",
+    |params, _| {
+        Box::new(Fmc {
+            requests: BoundedMap::new(params.get(&TABLE) as usize),
+            access: BoundedMap::new(params.get(&CACHES) as usize),
+            threshold: params.get(&THRESHOLD) as u32,
+            joins_at: Instant::ZERO,
+            supplied: 0,
+        })
+    },
+)
+.with_params(&[THRESHOLD, CACHES, TABLE])
+.needing(&[Need::Neighbours, Need::Domain, Need::Controller]);
+
+/// A busy access router signs up this often, which makes up for lost mail and a restarted gateway.
+const REJOIN_MS: u64 = 10_000;
+
+struct Fmc {
+    requests: BoundedMap<u32>,
+    access: BoundedMap<String>,
+    threshold: u32,
+    joins_at: Instant,
+    supplied: u64,
+}
+
+impl Fmc {
+    fn join(&mut self, context: &mut Context<'_>) {
+        let node = context.node();
+        if self.joins_at <= context.now() && node.controller() != node.name && has_cache(context) {
+            self.joins_at = context.now().plus_ms(REJOIN_MS);
+            context.send_mail(node.controller(), Letter::new(Subject::Join).payload());
+        }
+    }
+
+    /// Sends a packet to every access router if its name has enough requests, and says whether.
+    fn supply(&mut self, context: &mut Context<'_>, name: Name<'_>, copy: Cached<'_>) -> bool {
+        let topic = topic(context, name);
+        let is_due = self.requests.get(topic).is_some_and(|&requests| requests >= self.threshold);
+        if is_due {
+            self.requests.remove(topic);
+            let letter = Letter::copy(context.now(), copy.packet, copy.stamp);
+            self.access.iter().for_each(|(_, router)| context.send_mail(router, letter.payload()));
+            self.supplied += self.access.len() as u64;
+        }
+        is_due
+    }
+}
+
+impl Scheme for Fmc {
+    fn on_timer(&mut self, context: &mut Context<'_>) {
+        if context.node().faces(Role::Consumer).next().is_some() {
+            self.join(context);
+        }
+    }
+
+    fn on_interest(&mut self, context: &mut Context<'_>, request: &Request<'_>, plan: &mut Plan) {
+        let node = context.node();
+        detour::arrive(node, request, plan, || node.controller());
+        if plan.note & KEEPER != 0 {
+            let topic = topic(context, request.key.name);
+            self.requests
+                .insert(topic, self.requests.get(topic).map_or(1, |count| count.saturating_add(1)));
+        } else if plan.note & ENTRY != 0 {
+            self.join(context);
+        }
+    }
+
+    /// The gateway supplies a cached packet once, and its tag says that it has.
+    fn on_hit(
+        &mut self,
+        context: &mut Context<'_>,
+        request: &Request<'_>,
+        copy: Cached<'_>,
+        _: &mut Hit,
+    ) {
+        if request.note & KEEPER != 0
+            && copy.stamp.tag == 0
+            && self.supply(context, request.key.name, copy)
+        {
+            context.store(copy.packet, Stamp { tag: 1, ..copy.stamp });
+        }
+    }
+
+    fn on_miss(&mut self, context: &mut Context<'_>, miss: &Miss<'_>, forward: &mut Forward) {
+        let node = context.node();
+        detour::steer(context, miss, forward, || node.controller());
+    }
+
+    fn on_nack(
+        &mut self,
+        _: &mut Context<'_>,
+        request: &Request<'_>,
+        _: FaceId,
+        _: NackReason,
+    ) -> bool {
+        detour::can_bypass(request)
+    }
+
+    fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
+        (delivery.store, delivery.turn_back) = (answer.noted(ENTRY | KEEPER), true);
+        if answer.noted(KEEPER) && !answer.no_cache {
+            let copy = Cached { packet: answer.data.as_bytes(), stamp: delivery.stamp };
+            delivery.stamp.tag = self.supply(context, answer.key.name, copy).into();
+        }
+    }
+
+    fn on_mail(&mut self, context: &mut Context<'_>, from: &str, payload: &[u8]) {
+        if Reader::open(payload, Subject::Join).is_some() {
+            self.access.insert(context.key(node_prefix(from).as_name()).hash.0, from.to_owned());
+        } else if let Some((data, stamp)) = read_copy(context, payload)
+            && from == context.node().controller()
+            && context.cached(data.name()).is_none_or(|own| own.packet != data.as_bytes())
+        {
+            context.store(data.as_bytes(), stamp);
+        }
+    }
+
+    fn counters(&self) -> Vec<(&'static str, u64)> {
+        vec![("supplied", self.supplied)]
+    }
+}

@@ -1,0 +1,33 @@
+//! Move copy down (Laoutaris, Syntila and Stavrakakis, 2004): like `lcd`, but a cache that answers
+//! another router deletes its own copy. One that answers a consumer has nowhere to move it.
+
+use super::parts::has_cache;
+use crate::Cached;
+use crate::scheme::{Answer, Context, Delivery, Hit, Need, Request, Scheme, SchemeKind};
+use crate::schemes::mark;
+
+pub(super) const KIND: SchemeKind =
+    SchemeKind::new("mcd", "A hit moves the copy one router down", |_, _| Box::new(Mcd))
+        .needing(&[Need::Neighbours])
+        .shardable();
+
+struct Mcd;
+
+impl Scheme for Mcd {
+    fn on_hit(
+        &mut self,
+        context: &mut Context<'_>,
+        request: &Request<'_>,
+        _: Cached<'_>,
+        hit: &mut Hit,
+    ) {
+        hit.erase = context.node().is_peer(request.face);
+    }
+
+    fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
+        delivery.store = answer.state.is_empty();
+        if !delivery.store || has_cache(context) {
+            delivery.state = mark();
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! The controller: it adds up the routers' reports, and deals out the blocks of the most requested
+//! names to the routers that see most of their requests.
+
+use std::cmp::Reverse;
+
+use crate::pool::MAX_MEMBERS;
+use crate::scheme::BoundedMap;
+
+/// A name that no router saw this often is not worth a place.
+const LEAST_REQUESTS: u32 = 2;
+/// The most routers whose demand for one name is kept apart.
+const MAX_REPORTERS: usize = 32;
+/// Demand halves after this many requests for each name on record, so that old popularity fades.
+const HALF_LIFE: u64 = 64;
+
+/// A place in the list of routers.
+type RouterId = usize;
+
+#[derive(Default)]
+struct Demand {
+    /// The most first.
+    requests: Vec<(RouterId, u32)>,
+    /// One for each block, or none.
+    holders: Vec<RouterId>,
+}
+
+pub struct Controller {
+    pieces: usize,
+    /// Names, and how many blocks each has room for.
+    routers: Vec<(String, u64)>,
+    demand: BoundedMap<Demand>,
+    since_placing: u64,
+    since_halving: u64,
+}
+
+impl Controller {
+    pub fn new(pieces: usize, names: usize) -> Self {
+        Self {
+            pieces,
+            routers: Vec::new(),
+            demand: BoundedMap::new(names),
+            since_placing: 0,
+            since_halving: 0,
+        }
+    }
+
+    /// Takes a router's room and its requests by name since its last report.
+    pub fn report(&mut self, router: &str, room: u64, requests: impl Iterator<Item = (u64, u32)>) {
+        let id =
+            self.routers.iter().position(|(name, _)| name == router).unwrap_or(self.routers.len());
+        match self.routers.get_mut(id) {
+            Some(known) => known.1 = room,
+            None if id < MAX_MEMBERS => self.routers.push((router.to_owned(), room)),
+            None => return,
+        }
+        for (name, more) in requests {
+            let mut demand = self.demand.remove(name).unwrap_or_default();
+            match demand.requests.iter_mut().find(|(router, _)| *router == id) {
+                Some((_, count)) => *count = count.saturating_add(more),
+                None => demand.requests.push((id, more)),
+            }
+            demand.requests.sort_by_key(|&(_, count)| Reverse(count));
+            demand.requests.truncate(MAX_REPORTERS);
+            self.demand.insert(name, demand);
+            self.since_placing += 1;
+            self.since_halving += u64::from(more);
+        }
+        // Placing reads the whole table, so it waits until a fair part of that has changed.
+        if self.since_placing * 8 >= self.demand.len() as u64 {
+            self.place();
+        }
+    }
+
+    /// The routers that should hold the blocks of a name.
+    pub fn holders(&self, name: u64) -> impl ExactSizeIterator<Item = &str> {
+        let holders = self.demand.get(name).map_or(&[][..], |demand| &demand.holders);
+        holders.iter().map(|&router| self.routers[router].0.as_str())
+    }
+
+    fn place(&mut self) {
+        let is_halving = self.since_halving > HALF_LIFE * self.demand.len().max(1024) as u64;
+        (self.since_placing, self.since_halving) =
+            (0, if is_halving { 0 } else { self.since_halving });
+        let peak = |demand: &Demand| demand.requests.first().map_or(0, |&(_, count)| count);
+        // Among equals, a name that has its place keeps it.
+        let order = |(name, demand): (u64, &Demand)| {
+            (Reverse(peak(demand)), demand.holders.is_empty(), name)
+        };
+        let mut names: Vec<_> = self.demand.iter().map(order).collect();
+        names.sort_unstable();
+        let mut room: Vec<u64> = self.routers.iter().map(|&(_, room)| room).collect();
+        for (Reverse(peak), _, name) in names {
+            let Some(Demand { requests, holders }) = self.demand.get_mut(name) else { continue };
+            holders.clear();
+            let free =
+                requests.iter().fold(0u64, |sum, &(router, _)| sum.saturating_add(room[router]));
+            if peak >= LEAST_REQUESTS && free >= self.pieces as u64 {
+                for &(router, _) in requests.iter().cycle() {
+                    if holders.len() == self.pieces {
+                        break;
+                    } else if room[router] > 0 {
+                        room[router] -= 1;
+                        holders.push(router);
+                    }
+                }
+            }
+            requests.iter_mut().for_each(|(_, count)| *count >>= u32::from(is_halving));
+        }
+    }
+}

@@ -1,0 +1,24 @@
+//! One-touch caching: everything is admitted and a lot decides what leaves, so a hit needs no
+//! bookkeeping.
+
+use crate::Policy;
+use crate::scheme::{Scheme, SchemeKind};
+
+pub(super) const KIND: SchemeKind = SchemeKind::new(
+    "one-touch",
+    "Every node keeps a copy and evicts at random, whatever the policy",
+    |_, _| Box::new(OneTouch),
+)
+.shardable();
+
+struct OneTouch;
+
+impl Scheme for OneTouch {
+    fn policy(&self) -> Option<Policy> {
+        "random".parse().ok()
+    }
+
+    fn is_inert(&self) -> bool {
+        true
+    }
+}

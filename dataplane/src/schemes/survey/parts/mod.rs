@@ -1,0 +1,90 @@
+//! Mechanisms and parameters that several of the survey's schemes have in common.
+
+pub mod detour;
+pub mod letter;
+pub mod records;
+pub mod search;
+
+use std::time::Duration;
+
+use poolcache_wire::{MAX_PACKET, Name, types};
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::pool::{Member, placement_name};
+use crate::scheme::{Answer, Context, NodeInfo, Param, Params, Request};
+
+pub const TABLE: Param =
+    whole("table", "The most names that a router keeps a record of", 65536, (1, 1 << 24));
+
+/// A parameter that is a whole number.
+pub const fn whole(
+    name: &'static str,
+    summary: &'static str,
+    default: u32,
+    range: (u32, u32),
+) -> Param {
+    Param {
+        name,
+        summary,
+        default: default as f64,
+        range: (range.0 as f64, range.1 as f64),
+        whole: true,
+    }
+}
+
+/// A parameter that is a probability, one half unless given.
+pub const fn chance(name: &'static str, summary: &'static str) -> Param {
+    Param { name, summary, default: 0.5, range: (0.0, 1.0), whole: false }
+}
+
+/// A parameter in seconds, to be read with [`duration`].
+pub const fn seconds(name: &'static str, summary: &'static str, default: f64) -> Param {
+    Param { name, summary, default, range: (0.01, 1e8), whole: false }
+}
+
+pub fn duration(params: &Params, param: &Param) -> Duration {
+    Duration::from_secs_f64(params.get(param))
+}
+
+/// The key of a name in a router's own records. A CanBePrefix Interest shares it with its answer.
+pub fn topic(context: &Context<'_>, name: Name<'_>) -> u64 {
+    context.key(placement_name(name)).hash.0
+}
+
+/// A number below `choices` that every router derives from a name.
+pub fn share_of(name: Name<'_>, choices: usize) -> usize {
+    (xxh3_64(placement_name(name).as_bytes()) % choices as u64) as usize
+}
+
+/// The object that a name is a segment of, and its number.
+pub fn segment_of(name: Name<'_>) -> Option<(Name<'_>, u64)> {
+    let (object, last) = name.split_last()?;
+    Some((object, last.number(types::SEGMENT)?))
+}
+
+/// The members of a router's domain, by name. None if it is on its own.
+pub fn members(node: &NodeInfo) -> &[Member] {
+    node.domain().map_or(&[], |domain| domain.members())
+}
+
+pub fn has_cache(context: &Context<'_>) -> bool {
+    context.capacity().amount() > 0
+}
+
+/// Whether this router could keep the Data.
+pub fn can_store(context: &Context<'_>, answer: &Answer<'_>) -> bool {
+    has_cache(context) && !answer.no_cache
+}
+
+/// Whether an Interest can afford a longer way: it has hops and bytes to spare, and a Nack would
+/// come back from a dead end.
+fn may_stray(context: &Context<'_>, request: &Request<'_>) -> bool {
+    request.interest.hop_limit().is_none_or(|hops| hops >= 32)
+        && request.interest.as_bytes().len() < MAX_PACKET / 2
+        && !context.is_multicast(request.key.name)
+}
+
+/// Gives the legs that begin at this router a nonce of their own.
+fn salt(node: &NodeInfo) -> u32 {
+    xxh3_64(node.name.as_bytes()) as u32 | 1
+}

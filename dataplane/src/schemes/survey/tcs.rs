@@ -1,0 +1,87 @@
+//! The tag-based caching strategy. A consumer's first router keeps a list of the latest tags that
+//! its consumers asked for, in a counting Bloom filter, and caches Data all of whose tags reach a
+//! threshold there. A name's tags are its generic components, in any order.
+
+use std::collections::VecDeque;
+
+use poolcache_wire::{Name, types};
+
+use super::parts::whole;
+use crate::scheme::{
+    Answer, Context, Delivery, Forward, Miss, Param, Plan, Request, Scheme, SchemeKind,
+};
+use crate::schemes::mark;
+
+const THRESHOLD: Param =
+    whole("threshold", "How often each tag of a name must be in the list", 2, (1, 1 << 20));
+const TAGS: Param = whole("tags", "The length of the list of tags", 4096, (1, 1 << 20));
+
+pub(super) const KIND: SchemeKind = SchemeKind::new(
+    "tcs",
+    "A consumer's first router keeps Data whose tags are all popular in its counting filter",
+    |params, _| {
+        let (limit, threshold) = (params.get(&TAGS) as usize, params.get(&THRESHOLD) as u32);
+        Box::new(Tcs { list: VecDeque::new(), counters: Vec::new(), limit, threshold })
+    },
+)
+.with_params(&[THRESHOLD, TAGS]);
+
+const FIRST: u64 = 1;
+const MAX_TAGS_OF_A_NAME: usize = 16;
+/// With three counters for each tag, about 3% of absent tags seem present when all tags differ.
+const COUNTERS_A_TAG: usize = 8;
+
+struct Tcs {
+    list: VecDeque<u64>,
+    /// Empty until a consumer asks, which at most routers none does.
+    counters: Vec<u32>,
+    limit: usize,
+    threshold: u32,
+}
+
+fn tags(context: &Context<'_>, name: Name<'_>) -> impl Iterator<Item = u64> {
+    let suffixes = std::iter::successors(name.split_first(), |(_, rest)| rest.split_first());
+    let is_generic = |tag: &Name<'_>| tag.get(0).is_some_and(|tag| tag.typ() == types::GENERIC);
+    let tags = suffixes.map(|(tag, _)| tag).filter(is_generic).take(MAX_TAGS_OF_A_NAME);
+    tags.map(|tag| context.key(tag).hash.0)
+}
+
+impl Tcs {
+    fn places(&self, tag: u64) -> [usize; 3] {
+        [0, 21, 42].map(|turn| (tag.rotate_right(turn) % self.counters.len() as u64) as usize)
+    }
+
+    fn add(&mut self, tag: u64) {
+        self.counters.resize(self.limit * COUNTERS_A_TAG, 0);
+        if self.list.len() >= self.limit
+            && let Some(oldest) = self.list.pop_front()
+        {
+            self.places(oldest).into_iter().for_each(|place| self.counters[place] -= 1);
+        }
+        self.list.push_back(tag);
+        self.places(tag).into_iter().for_each(|place| self.counters[place] += 1);
+    }
+
+    fn is_popular(&self, tag: u64) -> bool {
+        !self.list.is_empty()
+            && self.places(tag).into_iter().all(|place| self.counters[place] >= self.threshold)
+    }
+}
+
+impl Scheme for Tcs {
+    fn on_interest(&mut self, context: &mut Context<'_>, request: &Request<'_>, plan: &mut Plan) {
+        if request.state.is_empty() {
+            plan.note = FIRST;
+            tags(context, request.key.name).for_each(|tag| self.add(tag));
+        }
+    }
+
+    fn on_miss(&mut self, _: &mut Context<'_>, _: &Miss<'_>, forward: &mut Forward) {
+        forward.state = mark();
+    }
+
+    fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
+        delivery.store =
+            answer.noted(FIRST) && tags(context, answer.key.name).all(|tag| self.is_popular(tag));
+    }
+}

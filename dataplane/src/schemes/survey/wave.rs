@@ -1,0 +1,89 @@
+//! WAVE (Cho and others, 2012). Whoever answers marks a window of an object's segments for the next
+//! router down to keep, and the window grows exponentially with each fetch of the object.
+//!
+//! A fetch reaches a source from the first segment that the routers below lack. If that is `s`, the
+//! window ends before `s * base + 1`: segment 0, then 1 and 2, then 3 to 6. Producers know nothing
+//! of this, so each router also keeps the window that a producer would have kept for it.
+
+use poolcache_wire::Name;
+
+use super::parts::{TABLE, has_cache, segment_of, whole};
+use crate::Cached;
+use crate::scheme::{
+    Answer, BoundedMap, Context, Delivery, Forward, Hit, HopState, Miss, Need, Param, Plan,
+    Request, Scheme, SchemeKind,
+};
+
+const BASE: Param =
+    whole("base", "By what factor the window grows with each fetch of an object", 2, (1, 1024));
+
+pub(super) const KIND: SchemeKind = SchemeKind::new(
+    "wave",
+    "Each fetch of an object moves an exponentially growing window of segments one router down",
+    |params, _| {
+        let windows = BoundedMap::new(params.get(&TABLE) as usize);
+        Box::new(Wave { windows, base: params.get(&BASE) as u64 })
+    },
+)
+.with_params(&[BASE, TABLE])
+.needing(&[Need::Segments]);
+
+/// The segment is in the window of the face that asks.
+const FOR_BELOW: u64 = 1;
+/// It is in the window that a producer would have for this router.
+const FOR_HERE: u64 = 2;
+
+#[derive(Clone, Copy)]
+struct Window {
+    last_asked: u64,
+    last_marked: u64,
+}
+
+struct Wave {
+    windows: BoundedMap<Window>,
+    base: u64,
+}
+
+fn marking(is_marked: bool) -> HopState {
+    HopState::from_iter([is_marked.into()])
+}
+
+impl Wave {
+    /// Notes a request by `asker`, and says whether its segment is in the window. A number that is
+    /// no higher than the one before begins the next fetch.
+    fn advance(&mut self, context: &Context<'_>, name: Name<'_>, asker: u32) -> bool {
+        let Some((object, segment)) = segment_of(name) else { return true };
+        let key = context.key(object).hash.0 ^ u64::from(asker).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let last_marked = match self.windows.get(key) {
+            None => segment,
+            Some(window) if segment <= window.last_asked => segment.saturating_mul(self.base),
+            Some(window) => window.last_marked,
+        };
+        self.windows.insert(key, Window { last_asked: segment, last_marked });
+        segment <= last_marked
+    }
+}
+
+impl Scheme for Wave {
+    fn on_interest(&mut self, context: &mut Context<'_>, request: &Request<'_>, plan: &mut Plan) {
+        if self.advance(context, request.key.name, request.face.to_bits()) {
+            plan.note = FOR_BELOW;
+        }
+    }
+
+    fn on_hit(&mut self, _: &mut Context<'_>, request: &Request<'_>, _: Cached<'_>, hit: &mut Hit) {
+        hit.state = marking(request.note & FOR_BELOW != 0);
+    }
+
+    fn on_miss(&mut self, context: &mut Context<'_>, miss: &Miss<'_>, forward: &mut Forward) {
+        if !miss.joined && !miss.again && self.advance(context, miss.request.key.name, 0) {
+            forward.note |= FOR_HERE;
+        }
+    }
+
+    /// A router without a cache leaves the mark for the next.
+    fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
+        delivery.store = answer.state.first().map_or(answer.noted(FOR_HERE), |&mark| mark == 1);
+        delivery.state = marking(delivery.store && !has_cache(context));
+    }
+}
