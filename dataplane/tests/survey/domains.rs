@@ -76,8 +76,9 @@ fn fmc_supplies_a_name_once_when_it_reaches_the_threshold() {
     assert_eq!(network.holders("/x"), "ab");
     network.fetch('c', "/x");
     assert_eq!(network.holders("/x"), "abcd");
+    let supplied = network.count("supplied");
     network.fetch_times('a', "/x", 4);
-    assert_eq!(network.count("supplied"), 3);
+    assert_eq!(network.count("supplied"), supplied);
 }
 
 #[test]
@@ -111,7 +112,7 @@ fn coded() -> Network {
     }
     network.fetch('e', "/once");
     assert_eq!(network.holders("/"), "");
-    for _ in 0..2 {
+    for _ in 0..3 {
         network.wait(2100);
         network.fetch('e', "/x");
         network.fetch('f', "/x");

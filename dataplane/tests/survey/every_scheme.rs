@@ -60,7 +60,7 @@ fn crowd(scheme: &str, network: &mut Network, lots: &mut SplitMix64, tries: usiz
 #[test]
 fn every_request_is_answered_at_the_first_try_on_any_mesh() {
     for (scheme, seed) in
-        SCHEMES.split(' ').flat_map(|scheme| (0..12).map(move |seed| (scheme, seed)))
+        SCHEMES.split(' ').flat_map(|scheme| (0..60).map(move |seed| (scheme, seed)))
     {
         let mut lots = SplitMix64::seed_from_u64(seed);
         crowd(scheme, &mut mesh(scheme, &mut lots, |_| {}), &mut lots, 1);
@@ -103,14 +103,15 @@ fn routers_that_are_told_little_or_disagree_still_answer() {
 
 #[test]
 fn data_that_may_not_be_cached_is_not_passed_to_another_cache() {
-    for scheme in SCHEMES.split(' ') {
-        let mut network = Network::new(scheme, &[], "ab ac", 9);
-        network.no_cache = true;
-        network.fetch('b', "/joining");
-        network.fetch_times('a', "/x", 80);
-        // The link field reaches only the producer's own router, so Data by way of another may stay there.
-        let was_pushed = network.data_links.is_empty() && !network.holders("/x").is_empty();
-        assert!(!was_pushed, "{scheme}");
+    for scheme in ["hash-multicast", "mpc", "fmc", "nccm"] {
+        for no_cache in [false, true] {
+            let mut network = Network::new(scheme, &[], "ab", 9);
+            network.fetch('b', "/joining");
+            network.no_cache = no_cache;
+            let uri = network.name_of('b');
+            network.fetch_times('a', &uri, 80);
+            assert_eq!(network.holders(&uri).is_empty(), no_cache, "{scheme}");
+        }
     }
 }
 

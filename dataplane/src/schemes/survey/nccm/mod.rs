@@ -156,12 +156,18 @@ impl Nccm {
         Some(())
     }
 
-    fn take_plan(&mut self, context: &Context<'_>, mut plan: Reader<'_>) -> Option<()> {
-        while let Some(name) = plan.name() {
+    fn take_plan(&mut self, context: &mut Context<'_>, mut plan: Reader<'_>) -> Option<()> {
+        while let Some(name) = plan.name().filter(|name| name.as_bytes().len() <= MAX_NAME_BYTES) {
             let blocks = plan.number().filter(|&blocks| blocks <= self.pieces.into())?;
             let holders = (0..blocks).map(|_| Some(str::from_utf8(plan.bytes()?).ok()?.to_owned()));
             let (holders, key): (Vec<_>, _) =
                 (holders.collect::<Option<_>>()?, context.key(name).hash.0);
+            let own = |holders: &Vec<String>| {
+                holders.iter().filter(|&holder| *holder == context.node().name).count()
+            };
+            for index in own(&holders)..self.holders.get(key).map_or(0, own) {
+                context.erase(block_name(name, index).as_name());
+            }
             if holders.len() == self.pieces.into() {
                 self.holders.insert(key, holders);
             } else {

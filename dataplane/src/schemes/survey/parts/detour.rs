@@ -13,11 +13,14 @@ use crate::scheme::{
     Context, Forward, HopState, Miss, NodeInfo, Plan, Request, node_of, node_prefix,
 };
 
-// The first byte of hop state. Then come the flags, and for onward Interests the domain.
+// The first byte of hop state. Then come the flags, and the hops so far or else the domain.
 const OUTBOUND: u8 = 2;
 const ONWARD: u8 = 3;
 
-// Notes. The first two also travel as flags.
+/// The way to a keeper is given up after this many hops.
+const MAX_HOPS: u8 = 32;
+
+// Notes. The first two also travel as flags, and the second byte is the hops so far.
 /// Every hop so far was also the next one towards the producer.
 const ON_PATH: u64 = 1;
 /// It entered this router's domain, and goes to the producer without visiting its keeper.
@@ -49,12 +52,15 @@ pub fn arrive<'a>(
             plan.note = if domain == domain_id(node) { u64::from(flags) & BYPASS } else { 0 };
             return;
         }
-        [OUTBOUND, flags] => {
+        [OUTBOUND, flags, hops] => {
             let on_path = u64::from(flags) & ON_PATH;
             if node.is_peer(request.face)
                 && visits.peek().is_some_and(|&to| to != node.name.as_bytes())
             {
-                plan.note = TRANSIT | on_path;
+                // A Nack reaches only the latest Interest from a face. Were a neighbour's own and
+                // one that it passes on to share an entry here, one of them would get none.
+                plan.leg = u64::from(hops.min(MAX_HOPS)) << 8;
+                plan.note = TRANSIT | on_path | plan.leg;
                 return;
             }
             KEEPER | on_path
@@ -87,10 +93,11 @@ pub fn steer<'a>(
     keeper: impl FnOnce() -> &'a str,
 ) {
     let (node, request) = (context.node(), &miss.request);
+    let hops = (request.note >> 8) as u8;
     let outbound = |forward: &mut Forward, face: FaceId| {
         let stays_on_path = miss.hops.first().is_some_and(|hop| hop.face == face);
-        forward.state =
-            HopState::from_iter([OUTBOUND, (request.note & u64::from(stays_on_path)) as u8]);
+        let flags = (request.note & u64::from(stays_on_path)) as u8;
+        forward.state = HopState::from_iter([OUTBOUND, flags, hops + 1]);
         forward.via.push(face);
     };
     let onward = |forward: &mut Forward, flags: u64| {
@@ -103,7 +110,7 @@ pub fn steer<'a>(
     } else if request.note & TRANSIT != 0 {
         let to = request.interest.hints().next().and_then(node_of);
         let face = to.and_then(|to| context.face_towards(str::from_utf8(to).ok()?));
-        match face.filter(|&face| face != request.face) {
+        match face.filter(|&face| face != request.face && hops < MAX_HOPS) {
             Some(face) => outbound(forward, face),
             None => turn_away(context, miss, forward),
         }
