@@ -48,3 +48,4 @@ pub use poolcache_tables::{
     Cached, Capacity, FaceId, Fib, FibEntry, FibWriter, Instant, LinkType, NextHop, PitLimits,
     Policy, Stamp, Strategy, UnknownName,
 };
+pub use schemes::iot;

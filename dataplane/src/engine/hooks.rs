@@ -112,7 +112,8 @@ impl<'t, O: Output> Turn<'t, O> {
             let request = Request { face, interest: from.interest, key, state, note: from.note };
             let (joined, again) = (ask.joined, ask.again);
             let Route { hops, strategy } = route;
-            let miss = Miss { request, hops, strategy, joined, again, refusals: kept.retries };
+            let (spent_hints, refusals) = (from.spent_hints.into(), kept.retries);
+            let miss = Miss { request, hops, strategy, spent_hints, joined, again, refusals };
             self.consult(|scheme, context| scheme.on_miss(context, &miss, &mut forward));
             if forward.note != from.note {
                 self.state.tables.set_note(entry, face, forward.note);

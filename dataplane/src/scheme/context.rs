@@ -101,6 +101,25 @@ impl<'a> Context<'a> {
         self.around.tables
     }
 
+    /// Runs a scheme that another one wraps, with a timer of its own. What it asks for is returned,
+    /// for the outer one to [`push`](Self::push).
+    pub(crate) fn nested<R>(
+        &mut self,
+        timer: &mut Instant,
+        call: impl FnOnce(&mut Self) -> R,
+    ) -> (R, VecDeque<Action>) {
+        let earlier = self.actions.len();
+        std::mem::swap(self.wake_at, timer);
+        let result = call(self);
+        std::mem::swap(self.wake_at, timer);
+        self.wake_at(*timer);
+        (result, self.actions.split_off(earlier))
+    }
+
+    pub(crate) fn push(&mut self, action: Action) {
+        self.actions.push_back(action);
+    }
+
     /// A name with this node's hash of it.
     pub fn key<'n>(&self, name: Name<'n>) -> Key<'n> {
         self.around.hasher.key(name)

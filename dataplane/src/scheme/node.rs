@@ -68,6 +68,8 @@ pub struct NodeInfo {
     pub controller: Option<String>,
     /// Its betweenness centrality, in any unit that all nodes share.
     pub centrality: f64,
+    /// What it does about sensor data.
+    pub iot: crate::iot::Settings,
 }
 
 impl NodeInfo {

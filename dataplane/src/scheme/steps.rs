@@ -75,6 +75,8 @@ pub struct Miss<'a> {
     pub hops: &'a [NextHop],
     /// The strategy for its name.
     pub strategy: Strategy,
+    /// How many names were taken off its forwarding hint when it arrived.
+    pub spent_hints: usize,
     /// Others waited for the same already, so the strategy may hold it back.
     pub joined: bool,
     /// It has been here before, and comes again after a refusal or a change of routes.

@@ -3,6 +3,7 @@
 mod betweenness;
 mod consumer_cache;
 mod edge;
+pub mod iot;
 mod lcd;
 mod lce;
 mod near;
@@ -26,6 +27,7 @@ pub(crate) const FAMILIES: &[&[SchemeKind]] = &[
         consumer_cache::KIND,
     ],
     // Each further family is a folder with its own list.
+    iot::KINDS,
     survey::KINDS,
 ];
 

@@ -1,0 +1,181 @@
+//! How CCC's nodes reach each other. The way to a node is the face by which its latest message came
+//! first, so CCC needs no routes but those to the producers.
+
+use std::time::Duration;
+
+use super::message::{Message, Note, Parcel, Tier, data_state};
+use crate::scheme::{BoundedMap, Context, NodeInfo, Role};
+use crate::schemes::iot::codec::{Id, Remaining};
+use crate::{FaceId, Instant};
+
+/// A controller that misses so many beacons is gone.
+const SILENT_BEACONS: u32 = 3;
+/// How long a neighbour is taken at its word that it belongs to another system.
+const FOREIGN_FOR: Duration = Duration::from_secs(600);
+const MAX_NODES: usize = 1 << 16;
+/// Ends the journey of a message that stale ways lead in a circle.
+pub(super) const MAX_HOPS: u8 = 64;
+
+struct Uplink {
+    controller: Id,
+    face: FaceId,
+    serial: u32,
+    until: Instant,
+    leaves_system: bool,
+}
+
+pub(super) struct Post {
+    pub id: Id,
+    pub system: Id,
+    pub is_controller: bool,
+    period: Duration,
+    next_beacon: (Instant, u32),
+    uplink: Option<Uplink>,
+    ways: BoundedMap<FaceId>,
+    foreign: Vec<(FaceId, Instant)>,
+    /// Messages and updates that had no way to go.
+    pub undeliverable: u64,
+}
+
+/// Whether one serial number comes after another, where they wrap round.
+pub(super) fn is_later(serial: u32, other: u32) -> bool {
+    serial.wrapping_sub(other).cast_signed() > 0
+}
+
+impl Post {
+    pub fn new(node: &NodeInfo, period: Duration) -> Self {
+        let id = Id::of(&node.name);
+        let named = node.iot.system.as_ref().filter(|_| !node.iot.is_controller);
+        Self {
+            id,
+            system: named.map_or(id, |system| Id::of(format!("system {system}"))),
+            is_controller: node.iot.is_controller,
+            period,
+            next_beacon: (Instant::ZERO, 0),
+            uplink: None,
+            ways: BoundedMap::new(MAX_NODES),
+            foreign: Vec::new(),
+            undeliverable: 0,
+        }
+    }
+
+    fn uplink(&self, now: Instant) -> Option<&Uplink> {
+        self.uplink.as_ref().filter(|uplink| now < uplink.until)
+    }
+
+    /// The controller, if it is another node and alive.
+    pub fn controller(&self, now: Instant) -> Option<Id> {
+        self.uplink(now).map(|uplink| uplink.controller)
+    }
+
+    /// A gateway is where the way to the controller leaves a system.
+    pub fn is_gateway(&self, now: Instant) -> bool {
+        self.uplink(now).is_some_and(|uplink| uplink.leaves_system)
+    }
+
+    pub fn way(&self, context: &Context<'_>, to: Id) -> Option<FaceId> {
+        let up = self.uplink(context.now()).filter(|uplink| uplink.controller == to);
+        let face = up.map(|uplink| uplink.face).or_else(|| self.ways.get(to.0).copied());
+        face.filter(|&face| context.node().is_peer(face))
+    }
+
+    pub fn learn_way(&mut self, to: Id, face: FaceId) {
+        if self.uplink.as_ref().is_none_or(|uplink| uplink.controller != to) {
+            self.ways.insert(to.0, face);
+        }
+    }
+
+    pub fn on_timer(&mut self, context: &mut Context<'_>) {
+        if !self.is_controller {
+            return;
+        }
+        let (due, serial) = self.next_beacon;
+        if due <= context.now() {
+            self.next_beacon = (context.now() + self.period, serial.wrapping_add(1));
+            self.flood_beacon(context, self.id, serial, None);
+        }
+        context.wake_at(self.next_beacon.0);
+    }
+
+    pub fn on_beacon(
+        &mut self,
+        context: &mut Context<'_>,
+        face: FaceId,
+        controller: Id,
+        serial: u32,
+        system: Id,
+    ) {
+        let now = context.now();
+        let is_news = |old: &Uplink| old.controller == controller && is_later(serial, old.serial);
+        if !self.is_controller && self.uplink(now).is_none_or(is_news) {
+            let (until, leaves_system) =
+                (now + self.period * SILENT_BEACONS, system != self.system);
+            self.uplink = Some(Uplink { controller, face, serial, until, leaves_system });
+            self.flood_beacon(context, controller, serial, Some(face));
+        }
+    }
+
+    fn flood_beacon(
+        &self,
+        context: &mut Context<'_>,
+        controller: Id,
+        serial: u32,
+        from: Option<FaceId>,
+    ) {
+        let beacon = Message::Beacon { controller, serial, system: self.system }.encode();
+        for face in context.node().faces(Role::Router).filter(|&face| Some(face) != from) {
+            context.send_message(face, &beacon);
+        }
+    }
+
+    pub fn mark_foreign(&mut self, face: FaceId, now: Instant) {
+        self.foreign.retain(|&(other, until)| other != face && now < until);
+        self.foreign.push((face, now + FOREIGN_FOR));
+    }
+
+    /// Sends to the neighbours in this node's system, but for the one that it came `from`.
+    pub fn flood_system(&self, context: &mut Context<'_>, payload: &[u8], from: Option<FaceId>) {
+        let now = context.now();
+        let is_foreign = |face| self.foreign.iter().any(|&(f, until)| f == face && now < until);
+        for face in context.node().faces(Role::Router) {
+            if self.system != self.id && Some(face) != from && !is_foreign(face) {
+                context.send_message(face, payload);
+            }
+        }
+    }
+
+    pub fn tell(&mut self, context: &mut Context<'_>, to: Id, tier: Tier, note: Note) {
+        self.relay(
+            context,
+            to,
+            &Message::Routed { from: self.id, to, hops_left: MAX_HOPS, tier, note },
+        );
+    }
+
+    pub fn relay(&mut self, context: &mut Context<'_>, to: Id, message: &Message) {
+        match self.way(context, to) {
+            Some(face) => context.send_message(face, &message.encode()),
+            None => self.undeliverable += 1,
+        }
+    }
+
+    pub fn deliver(
+        &mut self,
+        context: &mut Context<'_>,
+        parcel: Parcel,
+        packet: &[u8],
+        end: Instant,
+    ) {
+        match (self.way(context, parcel.to), parcel.hops_left.checked_sub(1)) {
+            (Some(face), Some(hops_left)) => {
+                let remaining = Remaining::until(end, context.now());
+                context.send(
+                    face,
+                    packet,
+                    &data_state(remaining, Some(Parcel { hops_left, ..parcel })),
+                );
+            }
+            _ => self.undeliverable += 1,
+        }
+    }
+}

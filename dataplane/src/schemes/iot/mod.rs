@@ -1,0 +1,50 @@
+//! Sensor data: it goes stale, its producers run on batteries, and they move.
+//!
+//! [`Freshness`] and [`Mobility`] are layers that [`layered`] puts around any scheme. PUC, CCC and
+//! CCC's two baselines are schemes of their own.
+//!
+//! ```
+//! use poolcache_dataplane::iot::{Freshness, layered};
+//! use poolcache_dataplane::scheme::{NodeInfo, SchemeKind};
+//! use poolcache_dataplane::{Engine, EngineConfig, FibWriter};
+//!
+//! let mut node = NodeInfo::named("a");
+//! node.iot.freshness = Freshness::Event;
+//! let kind: SchemeKind = "lcd".parse()?;
+//! let scheme = (kind.build)(&kind.configure([])?, &node);
+//! let mut engine = Engine::new(&EngineConfig::default(), FibWriter::new().fib());
+//! engine.set_scheme(layered(scheme, &node), node);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod agenda;
+mod arma;
+mod ccc;
+mod codec;
+mod demand;
+mod freshness;
+mod gateway;
+mod iotcache;
+mod layers;
+mod lcc;
+mod lifetime;
+mod mobility;
+mod puc;
+mod settings;
+mod trailer;
+mod unanswered;
+
+pub use arma::{Arma, HISTORY, LEAST_HISTORY, forecast};
+pub use layers::layered;
+pub use settings::{Freshness, Mobility, Sensors, Settings};
+
+use crate::Policy;
+use crate::scheme::SchemeKind;
+
+pub(super) const KINDS: &[SchemeKind] = &[puc::KIND, ccc::KIND, lcc::KIND, iotcache::KIND];
+
+/// The replacement policy that is part of a scheme's design: PUC's circular buffer, and CCC's LFU.
+pub fn intended_policy(kind: SchemeKind) -> Option<Policy> {
+    let designs = [(puc::KIND, "fifo"), (ccc::KIND, "lfu")];
+    designs.iter().find(|design| design.0 == kind)?.1.parse().ok()
+}

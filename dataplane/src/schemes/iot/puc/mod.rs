@@ -1,0 +1,225 @@
+//! Packet Update Caching (Din and others, 2019). A consumer's Interest goes to its cluster's head,
+//! which alone keeps a copy; heads on the way to the publisher may answer. A head purges a copy and
+//! fetches it anew when it expires, and asks the publisher for a newer one in between.
+
+mod cluster;
+
+use std::time::Duration;
+
+use poolcache_wire::{NackReason, NameBuf};
+
+use self::cluster::Cluster;
+use super::agenda::Agenda;
+use super::codec::{Reader, Remaining};
+use super::lifetime::{self, LIFETIME, Lifetime, MAX_TIMERS, SHORTEST_REFRESHED, seconds};
+use crate::scheme::{
+    Answer, Context, Delivery, Forward, Hit, HopState, Miss, NodeInfo, Param, Params, Plan,
+    Request, Scheme, SchemeKind,
+};
+use crate::{Cached, FaceId};
+
+const ROUND: Param = Param {
+    name: "round",
+    summary: "Seconds between elections of cluster heads",
+    default: 5.0,
+    range: (0.05, 1e6),
+    whole: false,
+};
+
+const CHECK: Param = Param {
+    name: "check",
+    summary: "Seconds between a head's checks for a newer copy",
+    default: 30.0,
+    range: (0.1, 4e6),
+    whole: false,
+};
+
+const BATTERY: Param = Param {
+    name: "battery",
+    summary: "Joules in a full battery",
+    default: 2.0,
+    range: (1e-6, 1e12),
+    whole: false,
+};
+
+pub(super) const KIND: SchemeKind = SchemeKind::new(
+    "puc",
+    "Elected cluster heads cache for their members, and purge and refresh their copies",
+    |params, node| Box::new(Puc::new(params, node)),
+)
+.with_params(&[LIFETIME, ROUND, CHECK, BATTERY]);
+
+/// What a node reckons that it costs to take a byte and send it on: 50 and 100 nJ for each bit.
+const JOULES_PER_BYTE: f64 = 8.0 * 150e-9;
+
+// An Interest's state.
+/// From a member to its head.
+const TO_HEAD: u8 = 1;
+/// From the requester's head towards the publisher.
+const ONWARD: u8 = 2;
+/// The same, past all caches.
+const TO_PUBLISHER: u8 = 3;
+
+// Its note.
+/// It is a consumer's, at a member.
+const MEMBER: u64 = 1;
+/// It comes from this head's own cluster.
+const OWN: u64 = 2;
+/// It is a check for a newer copy.
+const CHECKING: u64 = 4;
+
+struct Puc {
+    cluster: Cluster,
+    lifetime: Lifetime,
+    check: Duration,
+    battery: f64,
+    bytes_handled: u64,
+    /// The copies, by when to look at each again.
+    copies: Agenda<NameBuf>,
+    refreshes: u64,
+    checks: u64,
+    malformed: u64,
+}
+
+impl Puc {
+    fn new(params: &Params, node: &NodeInfo) -> Self {
+        Self {
+            cluster: Cluster::new(node, seconds(params, &ROUND)),
+            lifetime: Lifetime::new(params),
+            check: seconds(params, &CHECK),
+            battery: params.get(&BATTERY),
+            bytes_handled: 0,
+            copies: Agenda::new(MAX_TIMERS),
+            refreshes: 0,
+            checks: 0,
+            malformed: 0,
+        }
+    }
+
+    fn is_head(&self) -> bool {
+        self.cluster.head().is_none()
+    }
+
+    fn charge(&self) -> f64 {
+        (1.0 - self.bytes_handled as f64 * JOULES_PER_BYTE / self.battery).max(0.0)
+    }
+
+    fn review(&mut self, context: &mut Context<'_>, key: u64, name: NameBuf) {
+        let Some(Cached { stamp, .. }) = context.cached(name.as_name()) else { return };
+        let now = context.now();
+        if self.is_head() && now < stamp.fresh_until {
+            lifetime::refresh(context, name.as_name(), &[TO_PUBLISHER]);
+            self.copies.set(context, key, stamp.fresh_until.min(now + self.check), name);
+            self.checks += 1;
+            return;
+        }
+        context.erase(name.as_name());
+        if self.is_head() && stamp.fresh_until - stamp.stored_at >= SHORTEST_REFRESHED {
+            lifetime::refresh(context, name.as_name(), &[ONWARD]);
+            self.refreshes += 1;
+        }
+    }
+}
+
+impl Scheme for Puc {
+    fn on_interest(&mut self, context: &mut Context<'_>, request: &Request<'_>, plan: &mut Plan) {
+        self.bytes_handled += request.interest.as_bytes().len() as u64;
+        let is_own = request.face == FaceId::SCHEME;
+        let is_trusted = is_own || context.node().is_peer(request.face);
+        plan.note = match request.state.first().filter(|_| is_trusted) {
+            Some(&TO_PUBLISHER) => CHECKING,
+            Some(&ONWARD) if is_own => OWN,
+            Some(&ONWARD) => 0,
+            Some(&TO_HEAD) => OWN,
+            _ if self.is_head() => OWN,
+            _ => MEMBER,
+        };
+        plan.lookup = self.is_head() && !is_own && plan.note != CHECKING;
+        // A request can cross a node three times: as a member's, as a head's, and on its way on.
+        plan.leg = plan.note;
+    }
+
+    fn on_hit(
+        &mut self,
+        context: &mut Context<'_>,
+        _: &Request<'_>,
+        copy: Cached<'_>,
+        hit: &mut Hit,
+    ) {
+        hit.state = HopState::from_iter(lifetime::check(copy, context.now(), hit).to_bytes());
+        self.bytes_handled += copy.packet.len() as u64;
+    }
+
+    fn on_miss(&mut self, _: &mut Context<'_>, miss: &Miss<'_>, forward: &mut Forward) {
+        let note = miss.request.note;
+        let head = self.cluster.head().filter(|_| note == MEMBER && miss.refusals == 0);
+        forward.via.extend(head);
+        forward.state.push(match (head, note) {
+            (Some(_), _) => TO_HEAD,
+            (None, CHECKING) => TO_PUBLISHER,
+            (None, _) => ONWARD,
+        });
+        if head.is_none() && note & (MEMBER | OWN) != 0 {
+            forward.nonce_salt = self.cluster.id().salt();
+            forward.turn_back = miss.request.state.first() == Some(&TO_HEAD);
+        }
+    }
+
+    /// A member whose head cannot fetch a name tries by itself.
+    fn on_nack(
+        &mut self,
+        _: &mut Context<'_>,
+        request: &Request<'_>,
+        by: FaceId,
+        _: NackReason,
+    ) -> bool {
+        request.note == MEMBER && self.cluster.head() == Some(by)
+    }
+
+    fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
+        self.bytes_handled += answer.data.as_bytes().len() as u64;
+        let (now, told, key) = (context.now(), Reader(answer.state).remaining(), answer.key);
+        let end = self.lifetime.end(context, answer.data, told, delivery.stamp.fresh_until);
+        delivery.stamp.fresh_until = end;
+        delivery.state = HopState::from_iter(Remaining::until(end, now).to_bytes());
+        delivery.turn_back = answer.noted(OWN);
+        // Data that passes a head with a copy got past that copy, so it is at least as new.
+        let is_held = context.cached(key.name).is_some();
+        delivery.store = self.is_head() && now < end && (is_held || answer.noted(OWN));
+        if delivery.store {
+            self.copies.set(context, key.hash.0, end.min(now + self.check), key.name.to_buf());
+        } else if is_held {
+            context.erase(key.name);
+        }
+    }
+
+    fn on_evict(&mut self, context: &mut Context<'_>, copy: Cached<'_>) {
+        self.copies.remove(context.key(copy.data().name()).hash.0);
+    }
+
+    fn on_message(&mut self, context: &mut Context<'_>, from: FaceId, payload: &[u8]) {
+        self.malformed += u64::from(!self.cluster.on_message(context, from, payload));
+    }
+
+    fn on_timer(&mut self, context: &mut Context<'_>) {
+        self.cluster.on_timer(context, self.charge());
+        for (key, name) in self.copies.take_due(context) {
+            self.review(context, key, name);
+        }
+    }
+
+    fn watches_evictions(&self) -> bool {
+        true
+    }
+
+    fn counters(&self) -> Vec<(&'static str, u64)> {
+        vec![
+            ("is_head", self.is_head().into()),
+            ("terms_as_head", self.cluster.terms),
+            ("battery_percent", (self.charge() * 100.0) as u64),
+            ("refreshes", self.refreshes),
+            ("checks", self.checks),
+            ("malformed_messages", self.malformed),
+        ]
+    }
+}

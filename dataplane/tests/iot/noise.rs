@@ -1,0 +1,52 @@
+//! Damaged control messages and hop state from a neighbour.
+
+use poolcache_dataplane::iot::{Freshness, Mobility};
+use poolcache_wire::Packet;
+use rand::{Rng, SeedableRng};
+
+use crate::net::{Plan, accept_sensors};
+
+#[test]
+fn after_a_spell_of_damaged_late_and_repeated_packets_every_consumer_is_served() {
+    let links = &[(0, 1), (1, 2), (2, 3), (3, 0), (1, 4), (4, 5), (5, 2)];
+    for (seed, scheme) in (0..12).zip(["ccc", "puc", "lcc", "iotcache"].into_iter().cycle()) {
+        let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(seed);
+        let mut net = Plan { links, scheme, cache: 1, ..Plan::default() }.build(|id, node| {
+            node.iot.freshness = Freshness::Event;
+            node.iot.mobility =
+                [Mobility::Afirm, Mobility::Cobra, Mobility::Flooding][seed as usize % 3];
+            node.iot.setup = Default::default();
+            (node.iot.is_controller, node.iot.system) = (id == 2, Some((id / 4).to_string()));
+            accept_sensors(node);
+        });
+        let uris = ["/s/a", "/s/b"];
+        uris.iter().for_each(|uri| net.add_sensor(uri, 2, 700));
+        let mut lots = rng.clone();
+        net.hold = Box::new(move |_| lots.random_bool(0.2));
+        for _ in 0..300 {
+            let (uri, node) = (uris[rng.random_range(0..2)], rng.random_range(0..6));
+            if rng.random_bool(0.1) {
+                net.move_sensor(uri, node)
+            } else {
+                net.ask(node, uri)
+            }
+            net.wait_ms(rng.random_range(0..100));
+            if !net.held.is_empty() {
+                let mut flight = net.held[rng.random_range(0..net.held.len())].clone();
+                let at = rng.random_range(0..flight.bytes.len());
+                flight.bytes[at] ^= 1 << rng.random_range(0..8);
+                if Packet::parse(&flight.bytes).is_ok() {
+                    net.send(flight);
+                }
+            }
+        }
+        net.release();
+        net.wait_ms(20_000);
+        for (node, uri) in (0..6).flat_map(|node| uris.map(|uri| (node, uri))) {
+            assert!(
+                (0..4).any(|_| net.fetch(node, uri).is_some()),
+                "{scheme} {seed}: {uri} at {node}"
+            );
+        }
+    }
+}
