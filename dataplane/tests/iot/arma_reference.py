@@ -30,7 +30,7 @@ def fit(series: np.ndarray) -> list[Iterable[float]]:
     p = order(pacf(series, MAX_ORDER, method="ywm")[1:], len(series))
     ar = yule_walker(series, p, method="mle")[0] if p else np.array([])
     residuals = np.convolve(centred, np.r_[1, -ar], "valid")
-    covariances = acovf(residuals, demean=False, nlag=MAX_ORDER)
+    covariances = acovf(residuals, nlag=MAX_ORDER)
     q = order(covariances[1:] / covariances[0], len(residuals))
     noise = innovations(residuals, q, demean=False)[0][q]
     model = ARIMA(residuals, order=(0, 0, q), trend="n", enforce_invertibility=False)

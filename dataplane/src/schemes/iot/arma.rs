@@ -74,10 +74,12 @@ fn cautious(intervals: &[f64]) -> f64 {
     recent.reduce(f64::min).unwrap_or(0.0).max(0.0)
 }
 
-/// About zero, for the lags from 0 to the highest order.
+/// For the lags from 0 to the highest order.
 fn autocovariances(series: &[f64]) -> [f64; MAX_ORDER + 1] {
+    let mean = series.iter().sum::<f64>() / series.len() as f64;
     std::array::from_fn(|lag| {
-        let products = series.iter().zip(series.iter().skip(lag)).map(|(a, b)| a * b);
+        let products =
+            series.iter().zip(series.iter().skip(lag)).map(|(a, b)| (a - mean) * (b - mean));
         products.sum::<f64>() / series.len() as f64
     })
 }
