@@ -7,9 +7,9 @@ const LINKS: &[(usize, usize)] =
 
 /// The sensor is at node 10, behind the controller.
 fn systems(links: &[(usize, usize)], cache: usize) -> Net {
-    let plan = Plan { links, home: 10, scheme: "ccc", policy: "lfu", cache, ..Plan::default() };
+    let plan = Plan { links, home: 10, scheme: "ccc", cache, ..Plan::default() };
     let mut net = plan.build(|id, node| {
-        node.iot.is_controller = id == 0;
+        node.controller = Some("n0".into());
         node.iot.system = (1..10).contains(&id).then(|| format!("AS{}", id.div_ceil(3)));
     });
     net.add_sensor(P, 10, 0);

@@ -16,7 +16,7 @@ fn after_a_spell_of_damaged_late_and_repeated_packets_every_consumer_is_served()
             node.iot.mobility =
                 [Mobility::Afirm, Mobility::Cobra, Mobility::Flooding][seed as usize % 3];
             node.iot.setup = Default::default();
-            (node.iot.is_controller, node.iot.system) = (id == 2, Some((id / 4).to_string()));
+            (node.controller, node.iot.system) = (Some("n2".into()), Some((id / 4).to_string()));
             accept_sensors(node);
         });
         let uris = ["/s/a", "/s/b"];

@@ -8,7 +8,7 @@ const ZONES: &[(usize, usize)] =
     &[(0, 1), (0, 2), (0, 3), (0, 11), (3, 4), (4, 5), (4, 6), (4, 7), (7, 8), (8, 9), (8, 10)];
 
 fn zones(links: &[(usize, usize)], params: &[(&str, f64)]) -> Net {
-    let plan = Plan { links, home: 8, scheme: "puc", params, policy: "fifo", cache: 6 };
+    let plan = Plan { links, home: 8, scheme: "puc", params, cache: 6, ..Plan::default() };
     let mut net = plan.build(|id, node| {
         if id == 8 {
             accept_sensors(node);

@@ -104,7 +104,8 @@ impl Scheme for IotCache {
         delivery.stamp.fresh_until = end;
         delivery.state = HopState::from_iter(Remaining::until(end, now).to_bytes());
         delivery.store = false;
-        if answer.noted(FIRST) && now < end && self.make_room(context, key.hash) {
+        if answer.noted(FIRST) && !answer.no_cache && now < end && self.make_room(context, key.hash)
+        {
             // This comes after the loser has gone, so the policy has nothing to evict.
             context.store(answer.data.as_bytes(), delivery.stamp);
             self.held.insert(key.hash.0, key.name.to_buf());

@@ -13,7 +13,7 @@ use crate::scheme::{
     Action, Answer, Context, Delivery, Forward, Hit, HopState, Miss, NodeInfo, Plan, Request,
     Scheme,
 };
-use crate::{Cached, FaceId, Instant};
+use crate::{Cached, FaceId, Instant, Policy};
 
 /// `scheme` inside the layers that `node.iot` asks for. With none it is returned as it is.
 pub fn layered(scheme: Box<dyn Scheme>, node: &NodeInfo) -> Box<dyn Scheme> {
@@ -219,6 +219,10 @@ impl Scheme for Layers {
         }
     }
 
+    fn on_mail(&mut self, context: &mut Context<'_>, from: &str, payload: &[u8]) {
+        self.inner(context, |scheme, context| scheme.on_mail(context, from, payload));
+    }
+
     fn on_reply(&mut self, context: &mut Context<'_>, reply: &Packet<'_>, state: &[u8]) {
         let (state, _) = Trailer::split(state);
         self.inner(context, |scheme, context| scheme.on_reply(context, reply, state));
@@ -238,6 +242,10 @@ impl Scheme for Layers {
 
     fn watches_evictions(&self) -> bool {
         self.scheme.watches_evictions()
+    }
+
+    fn policy(&self) -> Option<Policy> {
+        self.scheme.policy()
     }
 
     fn counters(&self) -> Vec<(&'static str, u64)> {

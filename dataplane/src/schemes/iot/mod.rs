@@ -38,13 +38,6 @@ pub use arma::{Arma, HISTORY, LEAST_HISTORY, forecast};
 pub use layers::layered;
 pub use settings::{Freshness, Mobility, Sensors, Settings};
 
-use crate::Policy;
 use crate::scheme::SchemeKind;
 
 pub(super) const KINDS: &[SchemeKind] = &[puc::KIND, ccc::KIND, lcc::KIND, iotcache::KIND];
-
-/// The replacement policy that is part of a scheme's design: PUC's circular buffer, and CCC's LFU.
-pub fn intended_policy(kind: SchemeKind) -> Option<Policy> {
-    let designs = [(puc::KIND, "fifo"), (ccc::KIND, "lfu")];
-    designs.iter().find(|design| design.0 == kind)?.1.parse().ok()
-}

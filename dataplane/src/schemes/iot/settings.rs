@@ -97,8 +97,6 @@ pub struct Settings {
     pub max_names: usize,
     /// Its autonomous system under CCC. Without one it is a system of its own.
     pub system: Option<String>,
-    /// Whether it is CCC's controller.
-    pub is_controller: bool,
 }
 
 impl Default for Settings {
@@ -114,7 +112,6 @@ impl Default for Settings {
             keep_alive: Duration::from_secs(60),
             max_names: 1 << 18,
             system: None,
-            is_controller: false,
         }
     }
 }

@@ -23,10 +23,10 @@ use super::lifetime::{self, LIFETIME, Lifetime, MAX_TIMERS, seconds};
 use super::mobility::MAX_DEPTH;
 use super::unanswered::Unanswered;
 use crate::scheme::{
-    Answer, BoundedMap, Context, Delivery, Forward, Hit, Miss, NodeInfo, Param, Params, Placement,
-    Plan, Request, Scheme, SchemeKind,
+    Answer, BoundedMap, Context, Delivery, Forward, Hit, Miss, Need, NodeInfo, Param, Params,
+    Placement, Plan, Request, Scheme, SchemeKind,
 };
-use crate::{Cached, FaceId, Instant};
+use crate::{Cached, FaceId, Instant, Policy};
 
 const BEACON: Param = Param {
     name: "beacon",
@@ -41,6 +41,7 @@ pub(super) const KIND: SchemeKind = SchemeKind::new(
     "Systems of routers share their copies, and a controller finds and refreshes them",
     |params, node| Box::new(Ccc::new(params, node)),
 )
+.needing(&[Need::Neighbours])
 .with_params(&[LIFETIME, BEACON])
 .placed(Placement::Edge);
 
@@ -249,6 +250,7 @@ impl Scheme for Ccc {
     fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
         let (now, name) = (context.now(), answer.key.name);
         let (end, _) = self.read(context, answer, Some(delivery.stamp.fresh_until));
+        let end = if answer.no_cache { now } else { end };
         delivery.stamp.fresh_until = end;
         delivery.state = data_state(Remaining::until(end, now), None);
         delivery.turn_back = context.node().is_peer(answer.face);
@@ -330,6 +332,10 @@ impl Scheme for Ccc {
 
     fn watches_evictions(&self) -> bool {
         true
+    }
+
+    fn policy(&self) -> Option<Policy> {
+        "lfu".parse().ok()
     }
 
     fn counters(&self) -> Vec<(&'static str, u64)> {

@@ -4,7 +4,7 @@
 use std::time::Duration;
 
 use super::message::{Message, Note, Parcel, Tier, data_state};
-use crate::scheme::{BoundedMap, Context, NodeInfo, Role};
+use crate::scheme::{BoundedMap, Context, NodeInfo};
 use crate::schemes::iot::codec::{Id, Remaining};
 use crate::{FaceId, Instant};
 
@@ -45,11 +45,12 @@ pub(super) fn is_later(serial: u32, other: u32) -> bool {
 impl Post {
     pub fn new(node: &NodeInfo, period: Duration) -> Self {
         let id = Id::of(&node.name);
-        let named = node.iot.system.as_ref().filter(|_| !node.iot.is_controller);
+        let is_controller = node.controller.as_ref() == Some(&node.name);
+        let named = node.iot.system.as_ref().filter(|_| !is_controller);
         Self {
             id,
             system: named.map_or(id, |system| Id::of(format!("system {system}"))),
-            is_controller: node.iot.is_controller,
+            is_controller,
             period,
             next_beacon: (Instant::ZERO, 0),
             uplink: None,
@@ -123,7 +124,7 @@ impl Post {
         from: Option<FaceId>,
     ) {
         let beacon = Message::Beacon { controller, serial, system: self.system }.encode();
-        for face in context.node().faces(Role::Router).filter(|&face| Some(face) != from) {
+        for face in context.node().peers().filter(|&face| Some(face) != from) {
             context.send_message(face, &beacon);
         }
     }
@@ -137,7 +138,7 @@ impl Post {
     pub fn flood_system(&self, context: &mut Context<'_>, payload: &[u8], from: Option<FaceId>) {
         let now = context.now();
         let is_foreign = |face| self.foreign.iter().any(|&(f, until)| f == face && now < until);
-        for face in context.node().faces(Role::Router) {
+        for face in context.node().peers() {
             if self.system != self.id && Some(face) != from && !is_foreign(face) {
                 context.send_message(face, payload);
             }

@@ -8,7 +8,7 @@ use super::attached::Attached;
 use super::recovery::{MARK, Recovery};
 use super::routes::{Route, Routes, Standing};
 use super::{Arrival, Choice, Faces};
-use crate::scheme::{BoundedMap, Context, HopState, NodeInfo, Request, Role};
+use crate::scheme::{BoundedMap, Context, HopState, NodeInfo, Request};
 use crate::schemes::iot::codec::{Id, Remaining, frame};
 use crate::schemes::iot::gateway::{Gateway, is_producer, sensor_name};
 use crate::schemes::iot::trailer::{Trace, Trailer};
@@ -206,7 +206,7 @@ impl Afirm {
             Some(old) if old.standing != Standing::Ambiguous => {
                 old.downstreams.iter().copied().chain([old.upstream]).collect()
             }
-            _ => context.node().faces(Role::Router).collect(),
+            _ => context.node().peers().collect(),
         };
         let mut route = Route::new(from, Trace { gateway, hops, is_specific: true });
         onward

@@ -62,6 +62,7 @@ impl Attached {
         is_visitor: bool,
     ) {
         let (now, key) = (context.now(), context.key(sensor_name(answer.key.name)).hash.0);
+        let valid_until = if answer.no_cache { now } else { valid_until };
         let latest = now + context.node().iot.keep_alive;
         let due = if valid_until > now { latest.min(valid_until + PATIENCE) } else { latest };
         let (face, last) = (answer.face, answer.data.as_bytes().into());

@@ -71,8 +71,8 @@ fn is_search(context: &Context<'_>, request: &Request<'_>) -> bool {
 
 /// Every face behind which a producer of the name may be.
 fn everywhere(context: &Context<'_>, miss: &Miss<'_>) -> Faces {
-    let neighbours = context.node().neighbours.iter().filter(|n| n.role != Role::Consumer);
-    let mut faces: Faces = neighbours.map(|neighbour| neighbour.face).collect();
+    let mut faces: Faces =
+        context.node().peers().chain(context.node().faces(Role::Producer)).collect();
     for hop in miss.hops {
         if !faces.contains(&hop.face) {
             faces.push(hop.face);

@@ -102,7 +102,7 @@ impl Cluster {
         }
         if self.speaks_at <= now {
             self.speaks_at = Instant::NEVER;
-            for face in context.node().faces(Role::Router) {
+            for face in context.node().peers() {
                 context.send_message(face, &self.own.encode());
             }
         }

@@ -13,10 +13,10 @@ use super::agenda::Agenda;
 use super::codec::{Reader, Remaining};
 use super::lifetime::{self, LIFETIME, Lifetime, MAX_TIMERS, SHORTEST_REFRESHED, seconds};
 use crate::scheme::{
-    Answer, Context, Delivery, Forward, Hit, HopState, Miss, NodeInfo, Param, Params, Plan,
+    Answer, Context, Delivery, Forward, Hit, HopState, Miss, Need, NodeInfo, Param, Params, Plan,
     Request, Scheme, SchemeKind,
 };
-use crate::{Cached, FaceId};
+use crate::{Cached, FaceId, Policy};
 
 const ROUND: Param = Param {
     name: "round",
@@ -47,6 +47,7 @@ pub(super) const KIND: SchemeKind = SchemeKind::new(
     "Elected cluster heads cache for their members, and purge and refresh their copies",
     |params, node| Box::new(Puc::new(params, node)),
 )
+.needing(&[Need::Neighbours])
 .with_params(&[LIFETIME, ROUND, CHECK, BATTERY]);
 
 /// What a node reckons that it costs to take a byte and send it on: 50 and 100 nJ for each bit.
@@ -210,6 +211,11 @@ impl Scheme for Puc {
 
     fn watches_evictions(&self) -> bool {
         true
+    }
+
+    /// A circular buffer overwrites what was written first.
+    fn policy(&self) -> Option<Policy> {
+        "fifo".parse().ok()
     }
 
     fn counters(&self) -> Vec<(&'static str, u64)> {
