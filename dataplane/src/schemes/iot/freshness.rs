@@ -3,7 +3,7 @@
 
 use poolcache_wire::Data;
 
-use super::codec::Remaining;
+use super::codec::{Id, Remaining};
 use super::gateway::Gateway;
 use super::settings::Freshness;
 use crate::scheme::{BoundedMap, Context};
@@ -14,7 +14,8 @@ const RECENT_PACKETS: usize = 4096;
 
 pub(super) struct Expiry {
     mode: Freshness,
-    recent: BoundedMap<Instant>,
+    /// By packet: its end, and when it was seen.
+    recent: BoundedMap<(Instant, Instant)>,
     /// Copies that were found but not served.
     pub expired: u64,
 }
@@ -47,14 +48,19 @@ impl Expiry {
     }
 
     pub fn remember(&mut self, context: &Context<'_>, data: &Data<'_>, end: Instant) {
-        self.recent.insert(context.key(data.name()).hash.0, end);
+        self.recent.insert(Id::of(data.as_bytes()).0, (end, context.now()));
+    }
+
+    /// The end of a packet that has come at this very moment.
+    pub fn of_present(&self, packet: &[u8], now: Instant) -> Option<Instant> {
+        self.recent.get(Id::of(packet).0).filter(|(_, seen)| *seen == now).map(|&(end, _)| end)
     }
 
     /// When Data that the scheme has brought out goes out of date: at once, if that is not known.
     pub fn of_kept(&self, context: &Context<'_>, data: &Data<'_>) -> Instant {
         let cached = context.cached(data.name()).filter(|copy| copy.packet == data.as_bytes());
-        let recent = self.recent.get(context.key(data.name()).hash.0).copied();
-        recent.or(cached.map(|copy| copy.stamp.fresh_until)).unwrap_or(context.now())
+        let recent = self.recent.get(Id::of(data.as_bytes()).0).map(|&(end, _)| end);
+        recent.max(cached.map(|copy| copy.stamp.fresh_until)).unwrap_or(context.now())
     }
 
     /// Whether Data that lasts until `end` is of no more use.

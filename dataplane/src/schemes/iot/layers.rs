@@ -75,7 +75,9 @@ impl Layers {
         };
         match action {
             Action::Store(packet, stamp) => {
-                stamp.fresh_until = end(packet).unwrap_or(stamp.fresh_until);
+                // Any other packet has its time from the stamp of the copy that it was made of.
+                let end = expiry.of_present(packet, context.now());
+                stamp.fresh_until = end.unwrap_or(stamp.fresh_until);
             }
             Action::Send(_, state, packet) => {
                 self.no_room += u64::from(end(packet).is_some_and(|e| !trailer(e).append(state)));

@@ -122,6 +122,11 @@ impl Settings {
         self.mobility == Mobility::None && self.sensors.is_empty()
     }
 
+    /// Whether a copy of this name may not be served once it is stale.
+    pub(crate) fn expires(&self, name: Name<'_>) -> bool {
+        matches!(self.freshness, Freshness::Expiration | Freshness::Event) && self.covers(name)
+    }
+
     pub(super) fn covers(&self, name: Name<'_>) -> bool {
         self.prefixes.is_empty() || self.prefixes.iter().any(|p| name.starts_with(p.as_name()))
     }

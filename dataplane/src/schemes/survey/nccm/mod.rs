@@ -189,6 +189,7 @@ impl Nccm {
         if from != context.node().name {
             self.count(context, context.key(name));
         }
+        let must_be_fresh = must_be_fresh || context.node().iot.expires(name);
         let mut span = Span::default();
         for index in 0..self.pieces.into() {
             let name = block_name(name, index);
