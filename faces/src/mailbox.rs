@@ -45,19 +45,19 @@ impl Mailbox {
     pub fn post(
         &self,
         from: FaceId,
-        face: Option<&Arc<Face>>,
+        face: Option<Arc<Face>>,
         header: &LinkHeader<'_>,
         packet: &[u8],
     ) -> bool {
         let places = if from.is_local() { CAPACITY } else { CAPACITY / 2 };
         // Faces that have closed are one sender, with the smallest share.
-        let held = face.map_or(CAPACITY / 8, |face| face.in_mailbox.load(Relaxed));
+        let held = face.as_ref().map_or(CAPACITY / 8, |face| face.in_mailbox.load(Relaxed));
         if held * 2 >= places.saturating_sub(self.0.len()) {
             return false;
         }
         let share = face.map(|face| {
             face.in_mailbox.fetch_add(1, Relaxed);
-            Share(face.clone())
+            Share(face)
         });
         let mut frame = Vec::with_capacity(header.frame_len(packet.len()));
         header.encode(packet, &mut frame);

@@ -100,7 +100,7 @@ impl Directory {
 pub(crate) struct Shared {
     pub config: Config,
     pub directory: Directory,
-    /// Workers take this lock when they meet a face for the first time or lose it, and never else.
+    /// Workers take this lock only for a new peer, a lost one, and a packet to management.
     pub registry: Mutex<Registry>,
     /// Held while a device is opened.
     pub opening: Mutex<()>,

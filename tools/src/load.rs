@@ -1,15 +1,13 @@
 //! `poolcache load`
 
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use anyhow::{bail, ensure};
 use poolcache_load::{FaceUri, Io, Load, Names, Pace, Plan, ProducerLink};
 use poolcache_wire::NameBuf;
-use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::consts::SIGTERM;
 
-use crate::print;
+use crate::{interrupt, print};
 
 const EXAMPLES: &str = "Examples:
   poolcache load unix:///run/nfd/nfd.sock
@@ -134,12 +132,9 @@ impl Args {
 
 pub fn run(args: &Args) -> anyhow::Result<()> {
     let load = Load::start(args.plan()?)?;
-    let stop = Arc::new(AtomicBool::new(false));
-    for signal in [SIGINT, SIGTERM] {
-        // The first gives the report so far, and a second ends the process.
-        signal_hook::flag::register_conditional_default(signal, stop.clone())?;
-        signal_hook::flag::register(signal, stop.clone())?;
-    }
+    let stop = interrupt::flag()?;
+    // A script ends a producer this way, and wants its report too.
+    signal_hook::flag::register(SIGTERM, stop.clone())?;
     if args.role == Role::Producer {
         let place = load.listening().map(|uri| format!(" on {uri}")).unwrap_or_default();
         eprintln!("serving {}{place}; Ctrl-C gives the report", args.prefix);

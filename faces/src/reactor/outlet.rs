@@ -192,8 +192,8 @@ impl Outlet {
         from: FaceId,
     ) -> Result<(), FaceDrop> {
         if id == FaceId::MANAGEMENT {
-            self.adopt(from);
-            let face = self.ports.get(from).map(|port| &port.face);
+            // Not by its port, which a stream has on one worker only.
+            let face = self.shared.face(from.number().into());
             let posted = self.shared.mailbox.post(from, face, header, packet);
             return if posted { Ok(()) } else { Err(FaceDrop::ManagementFull) };
         }

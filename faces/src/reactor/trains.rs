@@ -43,6 +43,8 @@ impl Track {
 }
 
 struct Train {
+    /// Its place in the order of departure.
+    place: usize,
     face: FaceId,
     fd: RawFd,
     to: Option<Address>,
@@ -84,7 +86,15 @@ impl Trains {
             };
             let bytes = self.spare.pop().unwrap_or_default();
             track.train = self.waiting.len();
-            self.waiting.push(Train { face, fd: track.fd, to: track.to, segment, room, bytes });
+            self.waiting.push(Train {
+                place: track.train,
+                face,
+                fd: track.fd,
+                to: track.to,
+                segment,
+                room,
+                bytes,
+            });
         }
         let train = &mut self.waiting[track.train];
         train.room = if len == train.segment { train.room.saturating_sub(1) } else { 0 };
@@ -100,10 +110,8 @@ impl Trains {
         if self.waiting.is_empty() {
             return;
         }
-        // One call serves a run of one socket. The sort is stable, so each face keeps its order.
-        if !self.waiting.is_sorted_by_key(|train| train.fd) {
-            self.waiting.sort_by_key(|train| train.fd);
-        }
+        // One call serves a run of one socket.
+        self.waiting.sort_unstable_by_key(|train| (train.fd, train.place));
         let results = sender.send(self.waiting.iter().map(|train| train.message(&train.bytes)));
         self.refused.extend(
             results.iter().enumerate().filter(|(_, sent)| **sent < 0).map(|(i, sent)| (i, -sent)),

@@ -117,9 +117,9 @@ fn a_known_udp_peer_loses_nothing_to_a_flood_and_the_flood_is_counted() {
 }
 
 #[test]
-fn a_flood_of_commands_leaves_room_for_another_face() {
-    both(|mut rig| {
-        let ((_a, flooder), (_b, good)) = (rig.client(), rig.client());
+fn a_flood_of_commands_leaves_room_for_another_face_whichever_worker_owns_it() {
+    each_io(Config { workers: 2, ..Config::default() }, |mut rig| {
+        let ((_a, good), (_b, flooder)) = (rig.client(), rig.client());
         let post = |rig: &mut Rig, from, count| {
             for number in 0..count {
                 rig.reactors[0].output().send(

@@ -1,5 +1,6 @@
 //! The faces against plain sockets on loopback. Each rule is tried on io_uring and on epoll.
 
+mod allocation;
 mod control;
 mod devices;
 mod floods;

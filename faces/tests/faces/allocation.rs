@@ -1,0 +1,71 @@
+#![allow(unsafe_code)]
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+use std::io::{Read, Write};
+use std::time::{Duration, Instant};
+
+use poolcache_dataplane::Output;
+use poolcache_faces::FaceOptions;
+use poolcache_wire::LinkHeader;
+
+use crate::rig::{PATIENCE, both, data, interest};
+
+thread_local! {
+    static ALLOCATIONS: Cell<u64> = const { Cell::new(0) };
+}
+
+struct Counting;
+
+// SAFETY: all the work is the system allocator's.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
+        // SAFETY: the caller's promises are passed on.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        // SAFETY: likewise.
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+#[test]
+fn steady_traffic_allocates_nothing() {
+    both(|mut rig| {
+        let listener = rig.listen("udp://127.0.0.1:0");
+        let ((peer, udp), (mut client, _)) = (rig.peer(listener, 20), rig.client());
+        rig.faces
+            .update(udp.number().into(), &FaceOptions { mtu: Some(1400), ..Default::default() })
+            .unwrap();
+        let (interest, data, mut sink) = (interest(1), data(1, 3000), vec![0; 1 << 16]);
+        let header = LinkHeader { pit_token: b"token", ..LinkHeader::default() };
+        let (reactor, deadline) = (&mut rig.reactors[0], Instant::now() + PATIENCE);
+        let mut allocations_in = |rounds| {
+            let before = ALLOCATIONS.get();
+            for _ in 0..rounds {
+                peer.send(&interest).unwrap();
+                client.write_all(&interest).unwrap();
+                let mut count = 0;
+                while count < 2 && Instant::now() < deadline {
+                    let polled = reactor.poll(Duration::ZERO, |frames, output| {
+                        frames
+                            .iter()
+                            .for_each(|frame| output.send(frame.face, &header, &data, frame.face));
+                    });
+                    count += polled.unwrap();
+                }
+                reactor.flush();
+                assert!(client.read(&mut sink).unwrap() > data.len());
+                while peer.recv(&mut sink).is_ok() {}
+            }
+            ALLOCATIONS.get() - before
+        };
+        assert!(allocations_in(200) > 0, "the first packets make the buffers");
+        assert_eq!(allocations_in(1000), 0);
+    });
+}
