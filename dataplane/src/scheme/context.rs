@@ -8,7 +8,7 @@ use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::{Address, Envelope, HopState, NodeInfo, Role, Scheme, node_prefix};
-use crate::{Cached, Capacity, DropReason, FaceId, Instant, NextHop, Stamp, Strategy};
+use crate::{Cached, Capacity, DropReason, FaceId, Instant, NextHop, Stamp};
 
 /// Something to do after the present packet.
 pub(crate) enum Action {
@@ -148,11 +148,6 @@ impl<'a> Context<'a> {
     /// Whether a packet of `len` bytes fits in the cache without an eviction.
     pub fn has_room(&self, len: usize) -> bool {
         self.tables().has_room(len)
-    }
-
-    /// Whether Interests for a name go to every next hop. Nacks do not travel back for those.
-    pub fn is_multicast(&self, name: Name<'_>) -> bool {
-        self.around.fib.route(name).strategy == Strategy::Multicast
     }
 
     /// The face of the peer that is the node with this name, or the next on the way to it.

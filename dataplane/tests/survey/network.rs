@@ -13,7 +13,7 @@ use poolcache_wire::{
 };
 
 pub const CONSUMER: FaceId = FaceId::local(256);
-const PRODUCER: FaceId = FaceId::local(257);
+const PRODUCER: FaceId = FaceId::remote(257);
 const FIRST_LINK: u32 = 300;
 
 /// The face that leads to a router, at any of its neighbours. Routers are named by one letter.

@@ -8,7 +8,8 @@ use super::parts::letter::{Letter, Reader, Subject};
 use super::parts::search::{self, Leads, MAX_HOPS, TIMEOUT};
 use super::parts::{TABLE, can_store, whole};
 use crate::scheme::{
-    Answer, Context, Delivery, Forward, Hit, Miss, Need, Param, Plan, Request, Scheme, SchemeKind,
+    Answer, Context, Delivery, Forward, Hit, Miss, Need, Param, Placement, Plan, Request, Scheme,
+    SchemeKind,
 };
 use crate::schemes::mark;
 use crate::{Cached, FaceId};
@@ -24,7 +25,8 @@ pub(super) const KIND: SchemeKind = SchemeKind::new(
     },
 )
 .with_params(&[RADIUS, TIMEOUT, TABLE])
-.needing(&[Need::Neighbours]);
+.needing(&[Need::Neighbours])
+.placed(Placement::Edge);
 
 /// A note that the search's own leave free.
 const EDGE: u64 = 1 << 16;

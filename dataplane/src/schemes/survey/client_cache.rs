@@ -12,8 +12,8 @@ use poolcache_wire::{
 use xxhash_rust::xxh3::{xxh3_64, xxh3_128_with_seed};
 
 use crate::scheme::{
-    Answer, BoundedMap, Context, Delivery, Forward, Hit, Miss, NameHash, Need, Plan, Request,
-    Scheme, SchemeKind,
+    Answer, BoundedMap, Context, Delivery, Forward, Hit, Miss, NameHash, Need, Placement, Plan,
+    Request, Scheme, SchemeKind,
 };
 use crate::schemes::mark;
 use crate::{Cached, FaceId};
@@ -30,7 +30,8 @@ pub(super) const KIND: SchemeKind = SchemeKind::new(
         })
     },
 )
-.needing(&[Need::Neighbours, Need::Versions]);
+.needing(&[Need::Neighbours, Need::Versions])
+.placed(Placement::Edge);
 
 const MAX_QUERIES: usize = 1 << 14;
 /// The last component of a query: for an exact name, and for a prefix.

@@ -8,7 +8,7 @@ use poolcache_wire::{Name, types};
 
 use super::parts::whole;
 use crate::scheme::{
-    Answer, Context, Delivery, Forward, Miss, Param, Plan, Request, Scheme, SchemeKind,
+    Answer, Context, Delivery, Forward, Miss, Param, Placement, Plan, Request, Scheme, SchemeKind,
 };
 use crate::schemes::mark;
 
@@ -24,7 +24,8 @@ pub(super) const KIND: SchemeKind = SchemeKind::new(
         Box::new(Tcs { list: VecDeque::new(), counters: Vec::new(), limit, threshold })
     },
 )
-.with_params(&[THRESHOLD, TAGS]);
+.with_params(&[THRESHOLD, TAGS])
+.placed(Placement::Edge);
 
 const FIRST: u64 = 1;
 const MAX_TAGS_OF_A_NAME: usize = 16;

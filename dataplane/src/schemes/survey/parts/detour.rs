@@ -115,8 +115,8 @@ pub fn steer<'a>(
             None => turn_away(context, miss, forward),
         }
     } else if request.note & ENTRY != 0 {
-        let keeper = Some(keeper())
-            .filter(|&to| miss.refusals == 0 && to != node.name && may_stray(context, request));
+        let keeper =
+            Some(keeper()).filter(|&to| miss.refusals == 0 && to != node.name && may_stray(miss));
         if let Some((keeper, face)) = keeper.and_then(|to| Some((to, context.face_towards(to)?))) {
             outbound(forward, face);
             forward.first_hint = Some(Arc::new(node_prefix(keeper)));

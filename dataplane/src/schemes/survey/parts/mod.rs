@@ -10,8 +10,9 @@ use std::time::Duration;
 use poolcache_wire::{MAX_PACKET, Name, types};
 use xxhash_rust::xxh3::xxh3_64;
 
+use crate::Strategy;
 use crate::pool::{Member, placement_name};
-use crate::scheme::{Answer, Context, NodeInfo, Param, Params, Request};
+use crate::scheme::{Answer, Context, Miss, NodeInfo, Param, Params, Request};
 
 pub const TABLE: Param =
     whole("table", "The most names that a router keeps a record of", 65536, (1, 1 << 24));
@@ -76,12 +77,15 @@ pub fn can_store(context: &Context<'_>, answer: &Answer<'_>) -> bool {
     has_cache(context) && !answer.no_cache
 }
 
-/// Whether an Interest can afford a longer way: it has hops and bytes to spare, and a Nack would
-/// come back from a dead end.
-fn may_stray(context: &Context<'_>, request: &Request<'_>) -> bool {
-    request.interest.hop_limit().is_none_or(|hops| hops >= 32)
-        && request.interest.as_bytes().len() < MAX_PACKET / 2
-        && !context.is_multicast(request.key.name)
+/// Whether an Interest can afford a longer way. It must have hops and bytes to spare, and a Nack
+/// must come back from a dead end, which under multicast none does. Other routers may know no way
+/// to an application on this machine, and would not know to spare a face that also produces the name.
+fn may_stray(miss: &Miss<'_>) -> bool {
+    let Request { interest, face, .. } = miss.request;
+    interest.hop_limit().is_none_or(|hops| hops >= 32)
+        && interest.as_bytes().len() < MAX_PACKET / 2
+        && miss.strategy != Strategy::Multicast
+        && miss.hops.iter().all(|hop| !hop.face.is_local() && hop.face != face)
 }
 
 /// Gives the legs that begin at this router a nonce of their own.

@@ -123,7 +123,7 @@ impl Leads {
             && !(miss.joined || miss.again)
             && request.interest.hints().next().is_none()
             && miss.hops.iter().all(|hop| hop.face != lead.face)
-            && may_stray(context, request)
+            && may_stray(miss)
         {
             self.searches += 1;
             forward.via.push(lead.face);
