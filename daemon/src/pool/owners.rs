@@ -106,3 +106,40 @@ fn fill_tables(wanted: &Receiver<Vec<Member>>, events: &Sender<Event>) {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use poolcache_wire::NameBuf;
+
+    use super::*;
+
+    fn seats(numbers: std::ops::Range<u32>) -> Vec<Seat> {
+        let seat = |n| Seat {
+            name: format!("m{n:02}").try_into().unwrap(),
+            weight: 1 + n % 2,
+            face: None,
+            serves: true,
+        };
+        numbers.map(seat).collect()
+    }
+
+    fn owners_in(pool: &Pool) -> Vec<String> {
+        let names = (0..2000).map(|n| format!("/{n}").parse::<NameBuf>().unwrap());
+        names.map(|name| pool.owner(name.as_name()).unwrap().name().to_owned()).collect()
+    }
+
+    #[test]
+    fn owners_do_not_depend_on_the_table_and_a_restart_needs_no_new_one() {
+        let new = || Owners::new(crossbeam_channel::unbounded().0).unwrap();
+        let mut owners = new();
+        let bare = owners.reseat(seats(0..20));
+        let filled = Pool::new(bare.members().to_vec()).unwrap();
+        assert!(bare.lacks_table() && !owners.adopt(&filled).lacks_table());
+        for numbers in [0..20, 1..20, 0..20, 0..21] {
+            let pool = owners.reseat(seats(numbers.clone()));
+            assert_eq!(pool.lacks_table(), numbers.end == 21);
+            assert_eq!(owners_in(&pool), owners_in(&new().reseat(seats(numbers))));
+        }
+        assert!(owners.adopt(&filled).lacks_table(), "a table of other members was taken");
+    }
+}

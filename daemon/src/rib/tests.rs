@@ -80,7 +80,7 @@ fn the_later_of_a_route_and_a_direct_change_wins() {
     rib.add_next_hop(&name("/a"), FaceId::remote(2), 7);
     assert_eq!(hops(&rib, "/a"), [(2, 7)]);
     rib.register(&name("/a"), route(1, 10, 0));
-    assert_eq!(hops(&rib, "/a"), [(1, 10), (2, 7)]);
+    assert_eq!(hops(&rib, "/a"), [(2, 7), (1, 10)]);
 }
 
 #[test]

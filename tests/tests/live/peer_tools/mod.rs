@@ -79,7 +79,10 @@ fn serve(forwarder: &dyn Forwarder, prefix: &str, file: &Path) -> Result<Process
 
 /// `ndnget` with these arguments fetches the same bytes as `file` holds.
 fn get(forwarder: &dyn Forwarder, arguments: &str, file: &Path) -> Result<()> {
-    let mut client = Process::spawn(&mut tool(forwarder, &format!("ndnget {arguments}")))?;
+    // ndn-cxx reads on for ever if a packet arrives just as it stops reading. The answer to a
+    // needless retransmission, which a busy machine provokes, is such a packet.
+    let line = format!("ndnget --min-rto 3000 {arguments}");
+    let mut client = Process::spawn(&mut tool(forwarder, &line))?;
     client.succeed(TRANSFER_LIMIT)?;
     assert_eq!(checksum(&client.stdout_path())?, checksum(file)?);
     Ok(())
