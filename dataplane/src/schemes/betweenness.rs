@@ -20,10 +20,11 @@ struct Betweenness;
 
 impl Scheme for Betweenness {
     fn on_miss(&mut self, context: &mut Context<'_>, miss: &Miss<'_>, forward: &mut Forward) {
-        let own = context.node().centrality;
+        let has_cache = context.capacity().amount() > 0;
+        let own = if has_cache { context.node().centrality } else { f64::NEG_INFINITY };
         let below = state_numbers(miss.request.state).map(|[bits]| f64::from_bits(bits));
         let higher_below = below.filter(|&below| below >= own);
-        forward.note = if higher_below.is_none() { HIGHEST_SO_FAR } else { 0 };
+        forward.note = if has_cache && higher_below.is_none() { HIGHEST_SO_FAR } else { 0 };
         forward.state = numbers_state([higher_below.unwrap_or(own).to_bits()]);
     }
 

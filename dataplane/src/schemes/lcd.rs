@@ -13,8 +13,11 @@ pub(super) const KIND: SchemeKind =
 struct Lcd;
 
 impl Scheme for Lcd {
-    fn on_data(&mut self, _: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
+    fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
         delivery.store = answer.state.is_empty();
-        delivery.state = mark();
+        // A node without a cache leaves the copy to the next one.
+        if !delivery.store || context.capacity().amount() > 0 {
+            delivery.state = mark();
+        }
     }
 }

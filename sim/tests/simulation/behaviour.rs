@@ -128,3 +128,13 @@ fn an_equal_budget_gives_every_scheme_the_same_storage() {
         assert_eq!(mean(row, "copies"), 70.0, "{}", row.combination.scheme);
     }
 }
+
+#[test]
+fn routers_without_a_cache_leave_the_copy_to_those_with_one() {
+    let results = run(
+        "runs = 1\n[topology.line]\n[workload]\nrequests = 500\nrate = 0.01\nnames = 50\n\
+                       [cache]\nscheme = ['lce', 'lcd', 'betweenness']\ncapacity = 10\nrouters = 'edge'",
+    );
+    let hits: Vec<f64> = results.rows().iter().map(|row| mean(row, "hits")).collect();
+    assert!(hits[0] > 100.0 && hits.iter().all(|&count| count == hits[0]), "{hits:?}");
+}
