@@ -62,6 +62,16 @@ impl Topology {
             self.attach(Role::Consumer, count, &edge, "fewest");
         }
 
+        let idle = self
+            .nodes()
+            .iter()
+            .filter(|node| node.role != Role::Producer && !node.prefixes.is_empty())
+            .count();
+        if idle > 0 {
+            self.notes.push(format!(
+                "Nodes with a prefix but without the role producer, which serve nothing: {idle}."
+            ));
+        }
         for id in self.ids() {
             if self[id].role == Role::Producer && self[id].prefixes.is_empty() {
                 let prefix = NameBuf::from_iter([Component::generic(self[id].name())]);

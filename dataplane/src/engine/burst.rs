@@ -161,8 +161,18 @@ impl<'t, O: Output> Turn<'t, O> {
     /// Takes a frame that has no others to overlap its loads with, and so skips the stages.
     #[inline(always)]
     pub(crate) fn receive_one(&mut self, frame: &Frame<'_>) {
-        let parsed = Packet::parse(frame.bytes);
-        let (Ok((header, packet)), None) = (&parsed, &self.state.egress.peers) else {
+        let link;
+        let (header, bytes) = if LinkFrame::is_bare(frame.bytes) {
+            (&BARE, frame.bytes)
+        } else {
+            link = LinkFrame::parse(frame.bytes);
+            let Ok(LinkFrame::Packet(header, bytes)) = &link else {
+                return self.receive(std::slice::from_ref(frame));
+            };
+            (header, *bytes)
+        };
+        let (Ok(packet), None) = (&Packet::parse_under(header, bytes), &self.state.egress.peers)
+        else {
             return self.receive(std::slice::from_ref(frame));
         };
         self.state.now = self.state.now.max(frame.at);

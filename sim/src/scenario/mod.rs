@@ -84,7 +84,7 @@ impl Scenario {
         })
     }
 
-    /// Reads a scenario file. The paths in it are relative to its folder.
+    /// Reads a scenario file. The paths in it start at its folder, or else at the current one.
     pub fn read(path: &Path) -> Result<Self, Error> {
         let text = poolcache_traces::text::read_to_string(path, MAX_FILE)?;
         let mut scenario = Self::parse(&text).map_err(|error| {
@@ -99,7 +99,9 @@ impl Scenario {
         for file in
             [&mut scenario.topology.file, &mut scenario.workload.trace].into_iter().flatten()
         {
-            if file != Path::new("-") {
+            // A scenario that was printed or saved has its paths as they were typed.
+            let as_typed = file == Path::new("-") || file.exists() && !folder.join(&file).exists();
+            if !as_typed {
                 *file = folder.join(&file);
             }
         }
