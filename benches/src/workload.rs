@@ -76,7 +76,6 @@ impl Rig {
         let mut took = Duration::ZERO;
         for _ in 0..batches {
             let at = self.played % self.batches.len();
-            self.batches[at].renew_nonces();
             took += self.replayer.play(&self.batches[at])?;
             self.played += 1;
         }

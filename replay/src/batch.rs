@@ -106,7 +106,7 @@ impl Batch {
     }
 
     /// Gives every Interest another nonce, and every Nack the one of its Interest.
-    pub fn renew_nonces(&mut self) {
+    pub(crate) fn renew_nonces(&mut self) {
         for place in self.places.iter().filter(|place| place.nonce_at != 0) {
             let at = place.start as usize + usize::from(place.nonce_at);
             if let Some(nonce) = self.bytes[at..].first_chunk_mut() {

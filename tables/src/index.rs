@@ -16,7 +16,7 @@ const MAX_LOAD: usize = 8;
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
 struct Bucket {
-    /// A byte of each node's hash; 0 marks a free place.
+    /// Seven bits of each node's hash; 0 marks a free place.
     tags: [u8; PLACES],
     /// How many nodes found this bucket full and went on to a later one.
     passed: u32,
@@ -33,7 +33,7 @@ impl Bucket {
 
 #[inline(always)]
 fn tag(hash: NameHash) -> u8 {
-    ((hash.0 >> 56) as u8).max(1)
+    (hash.0 >> 56) as u8 | 1
 }
 
 pub(crate) struct Index {
@@ -61,6 +61,29 @@ impl Index {
     #[inline(always)]
     pub fn prefetch(&self, hash: NameHash) {
         prefetch(self.buckets.as_ptr().wrapping_add(self.wrap(hash.0 as usize)));
+    }
+
+    #[inline(always)]
+    fn home(&self, hash: NameHash) -> &Bucket {
+        &self.buckets[self.wrap(hash.0 as usize)]
+    }
+
+    /// A quick test that settles most lookups of absent names.
+    #[inline(always)]
+    pub fn surely_lacks(&self, hash: NameHash) -> bool {
+        let bucket = self.home(hash);
+        bucket.places_with(tag(hash)) | bucket.passed == 0
+    }
+
+    /// The first node in the hash's own bucket that may have it.
+    #[inline(always)]
+    pub fn guess(&self, hash: NameHash) -> Option<NodeId> {
+        let bucket = self.home(hash);
+        let places = bucket.places_with(tag(hash));
+        if places == 0 && bucket.passed != 0 {
+            self.prefetch(NameHash(hash.0.wrapping_add(1)));
+        }
+        bucket.nodes.get(places.trailing_zeros() as usize).copied().map(NodeId)
     }
 
     /// The first node that may have this hash and that `accept` accepts.

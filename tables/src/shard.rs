@@ -41,7 +41,7 @@ impl Tables {
     /// The second step. Returns the node that probably has the name.
     #[inline(always)]
     pub fn prefetch_node(&self, hash: NameHash) -> Option<NodeId> {
-        self.index.find(hash, |_| true).inspect(|&node| self.nodes.prefetch(node))
+        self.index.guess(hash).inspect(|&node| self.nodes.prefetch(node))
     }
 
     /// The third step. Returns whether the name is probably cached.
@@ -60,11 +60,28 @@ impl Tables {
     /// The node of a name that is cached or pending.
     #[inline(always)]
     pub fn find(&self, key: Key<'_>) -> Option<NodeId> {
-        self.index.find(
-            key.hash,
-            #[inline(always)]
-            |id| self.nodes[id].hash == key.hash && same_bytes(self.name(id), key.name.as_bytes()),
-        )
+        if self.index.surely_lacks(key.hash) { None } else { self.search(key.name, key.hash) }
+    }
+
+    #[inline(never)]
+    fn search(&self, name: Name<'_>, hash: NameHash) -> Option<NodeId> {
+        self.index.find(hash, |id| self.has_name(id, Key { name, hash }))
+    }
+
+    /// Like [`find`](Self::find), and quicker if `guess` is right. The guess is what
+    /// [`prefetch_node`](Self::prefetch_node) gave since the last [`tidy`](Self::tidy).
+    #[inline(always)]
+    pub fn confirm(&self, key: Key<'_>, guess: Option<NodeId>) -> Option<NodeId> {
+        match guess {
+            Some(id) if self.has_name(id, key) => guess,
+            _ => self.find(key),
+        }
+    }
+
+    #[inline(always)]
+    fn has_name(&self, id: NodeId, key: Key<'_>) -> bool {
+        let node = &self.nodes[id];
+        node.hash == key.hash && node.is_used() && same_bytes(self.name(id), key.name.as_bytes())
     }
 
     /// The node of a name under `prefix` that has this hash.
@@ -84,7 +101,7 @@ impl Tables {
     pub(crate) fn name(&self, id: NodeId) -> &[u8] {
         let node = &self.nodes[id];
         if node.is_cached() {
-            &self.store.arena.get(node.slot())[node.name_at.into()..][..node.name_len.into()]
+            self.store.arena.part(node.slot(), node.name_at.into(), node.name_len.into())
         } else {
             self.pit.name(node.entries)
         }

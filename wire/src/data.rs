@@ -18,6 +18,30 @@ impl<'a> Data<'a> {
     /// Checks that `wire` is exactly one Data packet.
     #[inline(always)]
     pub fn parse(wire: &'a [u8]) -> Result<Self, Error> {
+        Self::parse_usual(wire).map_or_else(|| Self::parse_any(wire), Ok)
+    }
+
+    /// Matches Data that has only the standard elements. `None` says nothing about whether the
+    /// packet is valid.
+    #[inline(always)]
+    pub(crate) fn parse_usual(wire: &'a [u8]) -> Option<Self> {
+        let mut after = wire;
+        let mut rest = tlv::take_if(&mut after, types::DATA)?;
+        let name = tlv::take_if(&mut rest, types::NAME).filter(|name| Name::is_usual(name))?;
+        let freshness_ms = match tlv::take_if(&mut rest, types::META_INFO) {
+            None | Some([]) => 0,
+            Some(&[25, 2, high, low]) => u16::from_be_bytes([high, low]).into(),
+            Some(meta_info) => freshness_in(meta_info).ok()?,
+        };
+        tlv::take_if(&mut rest, types::CONTENT);
+        tlv::take_if(&mut rest, types::SIGNATURE_INFO)?;
+        tlv::take_if(&mut rest, types::SIGNATURE_VALUE)?;
+        let is_whole = rest.is_empty() && after.is_empty() && wire.len() <= MAX_PACKET;
+        is_whole.then(|| Self { wire, name: Span::of(name, wire), freshness_ms })
+    }
+
+    #[inline(never)]
+    pub(crate) fn parse_any(wire: &'a [u8]) -> Result<Self, Error> {
         // One bit for each element, rising in the order in which they must appear.
         const SIGNED: u32 = 1 << (types::SIGNATURE_INFO - types::META_INFO)
             | 1 << (types::SIGNATURE_VALUE - types::META_INFO);
@@ -103,7 +127,7 @@ impl<'a> Data<'a> {
 
 /// Checks a MetaInfo and finds its FreshnessPeriod. Applications append elements of their own
 /// here, which NFD carries whatever their type, so the rule for critical elements does not apply.
-#[inline(always)]
+#[inline(never)]
 fn freshness_in(mut meta_info: &[u8]) -> Result<u64, Error> {
     let mut freshness_ms = 0;
     let mut previous = types::CONTENT_TYPE - 1;

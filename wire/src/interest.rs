@@ -55,6 +55,46 @@ impl<'a> Interest<'a> {
     /// Checks that `wire` is exactly one Interest, parameters digest included.
     #[inline(always)]
     pub fn parse(wire: &'a [u8]) -> Result<Self, Error> {
+        Self::parse_usual(wire).map_or_else(|| Self::parse_any(wire), Ok)
+    }
+
+    /// Matches the shape that nearly all Interests have, in a third of the instructions that the
+    /// general rules take. `None` says nothing about whether the packet is valid.
+    #[inline(always)]
+    pub(crate) fn parse_usual(wire: &'a [u8]) -> Option<Self> {
+        let [5, len @ 0..253, 7, name_len @ 1..=255, ref rest @ ..] = *wire else { return None };
+        let (name, mut rest) = rest.split_at_checked(name_len.into())?;
+        if usize::from(len) + 2 != wire.len() || !Name::is_usual(name) {
+            return None;
+        }
+        let (mut seen, mut lifetime_ms, mut hop_limit_at) = (NONCE, Self::DEFAULT_LIFETIME_MS, 0);
+        if *rest.first()? != types::NONCE as u8 {
+            if let [33, 0, ref after @ ..] = *rest {
+                (rest, seen) = (after, seen | CAN_BE_PREFIX);
+            }
+            if let [18, 0, ref after @ ..] = *rest {
+                (rest, seen) = (after, seen | MUST_BE_FRESH);
+            }
+        }
+        let [10, 4, a, b, c, d, ref rest @ ..] = *rest else { return None };
+        if let mut rest @ [_, ..] = rest {
+            if let [12, 2, high, low, ref after @ ..] = *rest {
+                (rest, seen) = (after, seen | LIFETIME);
+                lifetime_ms = u16::from_be_bytes([high, low]).into();
+            }
+            match rest {
+                [] => {}
+                [34, 1, _] => (hop_limit_at, seen) = (u16::from(len) + 1, seen | HOP_LIMIT),
+                _ => return None,
+            }
+        }
+        let (name, hint) = (Span { start: 4, len: name_len.into() }, Span::default());
+        let nonce = Nonce(u32::from_be_bytes([a, b, c, d]));
+        Some(Self { wire, name, hint, nonce, lifetime_ms, hop_limit_at, seen, has_digest: false })
+    }
+
+    #[inline(never)]
+    pub(crate) fn parse_any(wire: &'a [u8]) -> Result<Self, Error> {
         if wire.len() > MAX_PACKET {
             return Err(Error::TooLarge);
         }
@@ -73,15 +113,6 @@ impl<'a> Interest<'a> {
         let mut signed: &[u8] = &[];
         while !rest.is_empty() {
             let from_here = rest;
-            // Nearly every Interest has a nonce; matching it whole skips the general dispatch.
-            if let [10, 4, a, b, c, d, ref after @ ..] = *rest
-                && this.seen < NONCE
-            {
-                this.nonce = Nonce(u32::from_be_bytes([a, b, c, d]));
-                this.seen |= NONCE;
-                rest = after;
-                continue;
-            }
             let tlv::Element { typ, value } = tlv::take(&mut rest)?;
             let bit = rank(typ);
             if this.seen >= bit {

@@ -81,15 +81,26 @@ impl<'a> Name<'a> {
         Self::check(components).map(|_| Self(components))
     }
 
+    /// Whether these are under 253 bytes of components, none a digest and each with a short type.
     #[inline(always)]
-    pub(crate) fn check(mut rest: &[u8]) -> Result<Digests, Error> {
-        while let [3..253, len @ 0..253, ref after @ ..] = *rest {
-            rest = after.get(usize::from(len)..).ok_or(Error::InvalidName)?;
+    pub(crate) fn is_usual(components: &[u8]) -> bool {
+        let (mut at, last) = (0, components.len().saturating_sub(1));
+        while at < last && matches!(components[at], 3..253) {
+            at += 2 + usize::from(components[at + 1]);
         }
-        if rest.is_empty() { Ok(Digests::default()) } else { Self::check_unusual(rest) }
+        at == components.len() && at < 253
     }
 
-    #[cold]
+    #[inline(always)]
+    pub(crate) fn check(components: &[u8]) -> Result<Digests, Error> {
+        if Self::is_usual(components) {
+            Ok(Digests::default())
+        } else {
+            Self::check_unusual(components)
+        }
+    }
+
+    #[inline(never)]
     fn check_unusual(mut rest: &[u8]) -> Result<Digests, Error> {
         let mut digests = Digests::default();
         while !rest.is_empty() {
@@ -134,7 +145,7 @@ impl<'a> Name<'a> {
     }
 
     /// The first component as a name, and the components after it.
-    #[inline]
+    #[inline(always)]
     pub fn split_first(self) -> Option<(Self, Self)> {
         let mut rest = self.0;
         tlv::take(&mut rest).ok()?;

@@ -50,6 +50,17 @@ impl<'a> Packet<'a> {
         }
     }
 
+    /// A bare Interest or Data packet of the usual shape, for a caller that wants those quickly and
+    /// gives all else to [`parse`](Self::parse). `None` says nothing about whether the frame is valid.
+    #[inline(always)]
+    pub fn parse_usual(frame: &'a [u8]) -> Option<Self> {
+        if frame.first() == Some(&(types::INTEREST as u8)) {
+            Interest::parse_usual(frame).map(Self::Interest)
+        } else {
+            Data::parse_usual(frame).map(Self::Data)
+        }
+    }
+
     /// Checks a packet, and that its link header has no field meant for another kind.
     #[inline(always)]
     pub fn parse_under(header: &LinkHeader<'_>, packet: &'a [u8]) -> Result<Self, Error> {
@@ -69,7 +80,7 @@ impl<'a> Packet<'a> {
     }
 
     /// The packet's name; for an Interest or Nack, without a final implicit digest.
-    #[inline]
+    #[inline(always)]
     pub fn base_name(&self) -> Name<'a> {
         match self {
             Self::Interest(interest) | Self::Nack(interest, _) => interest.base_name(),
@@ -129,5 +140,40 @@ pub(crate) fn take_name<'a>(elements: &mut &'a [u8]) -> Result<&'a [u8], Error> 
     match tlv::take(elements)? {
         tlv::Element { typ: types::NAME, value } => Ok(value),
         _ => Err(Error::MissingElement),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{DataBuilder, InterestBuilder, NameBuf, Nonce};
+
+    #[test]
+    fn the_shortcuts_accept_only_what_the_general_rules_accept_and_read_it_alike() {
+        let name: NameBuf = "/a/bc/seg=3".parse().unwrap();
+        let (interest, data) = (
+            InterestBuilder::new(name.as_name()).nonce(Nonce(9)),
+            DataBuilder::new(name.as_name()),
+        );
+        let full = interest.can_be_prefix(true).must_be_fresh(true).lifetime_ms(900).hop_limit(3);
+        let long = data.freshness_ms(70_000).content(&[0; 260]);
+        for packet in
+            [interest.to_vec(), full.to_vec(), data.freshness_ms(900).to_vec(), long.to_vec()]
+        {
+            assert!(Packet::parse_usual(&packet).is_some());
+            for (at, byte) in (0..packet.len()).flat_map(|at| (0..=255).map(move |byte| (at, byte)))
+            {
+                let mut changed = packet.clone();
+                changed[at] = byte;
+                let (quick, general) = match Packet::parse_usual(&changed) {
+                    Some(quick @ Packet::Data(_)) => {
+                        (quick, Data::parse_any(&changed).map(Packet::Data))
+                    }
+                    Some(quick) => (quick, Interest::parse_any(&changed).map(Packet::Interest)),
+                    None => continue,
+                };
+                assert_eq!(format!("{quick:?}"), format!("{:?}", general.unwrap()));
+            }
+        }
     }
 }

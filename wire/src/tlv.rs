@@ -68,6 +68,21 @@ pub fn take<'a>(bytes: &mut &'a [u8]) -> Result<Element<'a>, Error> {
     Ok(Element { typ, value })
 }
 
+/// Takes an element off the front of `bytes` if it is of the one-byte type `typ` and shorter than
+/// 64 KiB. Otherwise `bytes` stays as it is.
+#[inline(always)]
+pub(crate) fn take_if<'a>(bytes: &mut &'a [u8], typ: u32) -> Option<&'a [u8]> {
+    let (len, rest) = match **bytes {
+        [first, ..] if first != typ as u8 => return None,
+        [_, len @ 0..253, ref rest @ ..] => (usize::from(len), rest),
+        [_, 253, high, low, ref rest @ ..] => (u16::from_be_bytes([high, low]).into(), rest),
+        _ => return None,
+    };
+    let (value, rest) = rest.split_at_checked(len)?;
+    *bytes = rest;
+    Some(value)
+}
+
 /// The value of the one element of type `typ` that `bytes` must be.
 #[inline(always)]
 pub fn whole(mut bytes: &[u8], typ: u32) -> Result<&[u8], Error> {
@@ -132,11 +147,12 @@ pub const fn element_len(typ: u32, len: usize) -> usize {
     var_len(typ as u64) + var_len(len as u64) + len
 }
 
-#[inline]
+#[inline(always)]
 fn put_var(out: &mut Vec<u8>, number: u64) {
-    if number < 253 {
-        return out.push(number as u8);
-    }
+    if number < 253 { out.push(number as u8) } else { put_long_var(out, number) }
+}
+
+fn put_long_var(out: &mut Vec<u8>, number: u64) {
     let len = var_len(number) - 1;
     out.push(252 + len.ilog2() as u8);
     out.extend_from_slice(&number.to_be_bytes()[8 - len..]);

@@ -1,6 +1,8 @@
 //! A burst's way through the stages. With a million names nearly every lookup misses the
 //! processor's cache, so each stage starts the loads of all packets before the next stage waits.
 
+use std::ops::Deref;
+
 use arrayvec::ArrayVec;
 use poolcache_tables::{Key, NameHash, NodeId, Route};
 use poolcache_wire::{Error, Fragment, Kind, LinkFrame, LinkHeader, Name, Packet, peek_name};
@@ -9,28 +11,45 @@ use super::{Search, Turn};
 use crate::pipeline::Message;
 use crate::{BURST, DropReason, Frame, Instant, Output, Stage};
 
-/// A checked packet, with the frame that brought it.
-#[derive(Clone, Copy)]
-pub(super) struct Arrival<'a, P> {
+/// A checked packet on its way through the stages.
+pub(super) struct Job<'a> {
     pub frame: &'a Frame<'a>,
     pub header: &'a LinkHeader<'a>,
-    pub packet: &'a P,
     pub key: Key<'a>,
-}
-
-struct Job<'a> {
-    frame: &'a Frame<'a>,
+    /// Probably the name's node.
+    pub guess: Option<NodeId>,
     packet: Packet<'a>,
-    key: Key<'a>,
-    node: Option<NodeId>,
-    /// Places in the burst's lists of headers and of routes. Most packets need neither.
-    header: u8,
+    /// Its place in the burst's list of routes, if it will probably need one.
     route: u8,
 }
 
-const NOWHERE: u8 = u8::MAX;
+impl<'a> Job<'a> {
+    #[inline(always)]
+    fn new(frame: &'a Frame<'a>, header: &'a LinkHeader<'a>, packet: Packet<'a>) -> Self {
+        let key = Key { name: packet.base_name(), hash: NameHash(0) };
+        Self { frame, header, key, guess: None, packet, route: u8::MAX }
+    }
+}
 
-const BARE: LinkHeader<'static> = LinkHeader {
+type Jobs<'a> = ArrayVec<Job<'a>, BURST>;
+
+/// A job whose kind of packet is known.
+#[derive(Clone, Copy)]
+pub(super) struct Arrival<'a, P> {
+    job: &'a Job<'a>,
+    pub packet: &'a P,
+}
+
+impl<'a, P> Deref for Arrival<'a, P> {
+    type Target = Job<'a>;
+
+    #[inline(always)]
+    fn deref(&self) -> &Job<'a> {
+        self.job
+    }
+}
+
+static BARE: LinkHeader<'static> = LinkHeader {
     pit_token: &[],
     scheme_state: &[],
     incoming_face: None,
@@ -72,90 +91,119 @@ impl<'t, O: Output> Turn<'t, O> {
             if self.state.next_deadline() <= self.state.now {
                 self.run_timers();
             }
-            let (done, fragment) = self.burst(&frames[..frames.len().min(BURST)]);
-            if let Some(fragment) = fragment {
-                self.reassemble(&frames[done - 1], &fragment);
-            }
-            frames = &frames[done..];
+            frames = &frames[self.burst(&frames[..frames.len().min(BURST)])..];
         }
         self.out.enter(Stage::Idle);
     }
 
-    /// Forwards frames up to and including the first fragment, which it returns with their number.
-    #[inline(never)]
-    fn burst<'a>(&mut self, frames: &'a [Frame<'a>]) -> (usize, Option<Fragment<'a>>) {
+    /// Forwards frames up to and including the first fragment, and says how many that were. Each
+    /// stage is a function of its own, so that each gets all the processor's registers.
+    #[inline(always)]
+    fn burst(&mut self, frames: &[Frame<'_>]) -> usize {
+        let mut headers = ArrayVec::<LinkHeader<'_>, BURST>::new();
+        let (mut jobs, mut routes) = (Jobs::new(), ArrayVec::new());
         self.out.enter(Stage::Parse);
-        let mut jobs = ArrayVec::<Job<'a>, BURST>::new();
-        let mut headers = ArrayVec::<LinkHeader<'a>, BURST>::new();
-        let mut end = (frames.len(), None);
+        let fragment = self.parse(frames, &mut headers, &mut jobs);
+        self.out.enter(Stage::Hash);
+        self.hash(&mut jobs);
+        self.out.enter(Stage::Lookup);
+        self.look_ahead(&mut jobs, &mut routes);
+        self.out.enter(Stage::Forward);
+        self.forward_all(&jobs, &routes);
+        let Some((at, fragment)) = fragment else { return frames.len() };
+        self.reassemble(&frames[at], &fragment);
+        at + 1
+    }
+
+    /// Stops at a fragment, and returns it with its place.
+    #[inline(never)]
+    fn parse<'a, 'f: 'a>(
+        &mut self,
+        frames: &'a [Frame<'f>],
+        headers: &'a mut ArrayVec<LinkHeader<'f>, BURST>,
+        jobs: &mut Jobs<'a>,
+    ) -> Option<(usize, Fragment<'f>)> {
+        let mut unusual = ArrayVec::<usize, BURST>::new();
+        let mut fragment = None;
         for (at, frame) in frames.iter().enumerate() {
-            let (mut header, mut place, mut bytes) = (&BARE, NOWHERE, frame.bytes);
-            if !LinkFrame::is_bare(bytes) {
-                match LinkFrame::parse(bytes) {
-                    Ok(LinkFrame::Packet(fields, packet)) => {
-                        (place, bytes) = (headers.len() as u8, packet);
-                        headers.push(fields);
-                        header = &headers[usize::from(place)];
-                    }
-                    Ok(LinkFrame::Fragment(fragment)) => {
-                        end = (at + 1, Some(fragment));
+            match Packet::parse_usual(frame.bytes) {
+                Some(packet @ Packet::Interest(_)) => jobs.push(Job::new(frame, &BARE, packet)),
+                Some(packet) => jobs.push(Job::new(frame, &BARE, packet)),
+                None => match self.parse_unusual(frame, headers, jobs) {
+                    Ok(false) => {}
+                    Ok(true) => unusual.push(jobs.len() - 1),
+                    Err(piece) => {
+                        fragment = Some((at, piece));
                         break;
                     }
-                    Ok(LinkFrame::Idle) => continue,
-                    Err(error) => {
-                        self.state.egress.drop(error.into());
-                        continue;
-                    }
-                }
-            }
-            match Packet::parse_under(header, bytes) {
-                Ok(packet) => {
-                    let key = Key { name: packet.base_name(), hash: NameHash(0) };
-                    jobs.push(Job {
-                        frame,
-                        packet,
-                        key,
-                        node: None,
-                        header: place,
-                        route: NOWHERE,
-                    });
-                }
-                Err(error) => self.refuse(header, bytes, error),
+                },
             }
         }
+        for (at, header) in unusual.into_iter().zip(&*headers) {
+            jobs[at].header = header;
+        }
+        fragment
+    }
 
-        self.out.enter(Stage::Hash);
+    /// Says whether the frame made a job, whose header is then the last of `headers`.
+    #[inline(never)]
+    fn parse_unusual<'a, 'f: 'a>(
+        &mut self,
+        frame: &'a Frame<'f>,
+        headers: &mut ArrayVec<LinkHeader<'f>, BURST>,
+        jobs: &mut Jobs<'a>,
+    ) -> Result<bool, Fragment<'f>> {
+        match LinkFrame::parse(frame.bytes) {
+            Ok(LinkFrame::Packet(header, bytes)) => match Packet::parse_under(&header, bytes) {
+                Ok(packet) => {
+                    headers.push(header);
+                    jobs.push(Job::new(frame, &BARE, packet));
+                    return Ok(true);
+                }
+                Err(error) => self.refuse(&header, bytes, error),
+            },
+            Ok(LinkFrame::Fragment(fragment)) => return Err(fragment),
+            Ok(LinkFrame::Idle) => {}
+            Err(error) => self.state.egress.drop(error.into()),
+        }
+        Ok(false)
+    }
+
+    #[inline(never)]
+    fn hash(&self, jobs: &mut [Job<'_>]) {
         let (hasher, tables) = (&self.state.hasher, &self.state.tables);
-        for job in &mut jobs {
+        for job in jobs {
             job.key.hash = hasher.hash(job.key.name.as_bytes());
             tables.prefetch_index(job.key.hash);
         }
+    }
 
-        self.out.enter(Stage::Lookup);
-        for job in &mut jobs {
-            job.node = tables.prefetch_node(job.key.hash);
+    /// Nothing found here is final: an earlier packet of the burst may change the tables.
+    #[inline(never)]
+    fn look_ahead(&self, jobs: &mut [Job<'_>], routes: &mut ArrayVec<Route<'t>, BURST>) {
+        let tables = &self.state.tables;
+        for job in &mut *jobs {
+            job.guess = tables.prefetch_node(job.key.hash);
         }
         let mut misses = ArrayVec::<Name<'_>, BURST>::new();
-        let mut routes = ArrayVec::<Route<'t>, BURST>::new();
-        for job in &mut jobs {
-            let cached = job.node.is_some_and(|node| tables.prefetch_packet(node, job.key.hash));
+        for job in jobs {
+            let cached = job.guess.is_some_and(|node| tables.prefetch_packet(node, job.key.hash));
             if !cached && let Packet::Interest(interest) = &job.packet {
                 job.route = misses.len() as u8;
                 misses.push(interest.name());
-                routes.push(Route::default());
             }
         }
-        self.fib.routes(&misses, &mut routes);
+        routes.extend(misses.iter().map(|_| Route::default()));
+        self.fib.routes(&misses, routes);
+    }
 
-        self.out.enter(Stage::Forward);
+    #[inline(never)]
+    fn forward_all(&mut self, jobs: &[Job<'_>], routes: &[Route<'t>]) {
         self.state.prefixes.refresh();
-        for Job { frame, packet, key, header, route, .. } in &jobs {
-            self.state.now = self.state.now.max(frame.at);
-            let (header, key) = (headers.get(usize::from(*header)).unwrap_or(&BARE), *key);
-            let route = || routes.get(usize::from(*route));
-            self.dispatch(&Arrival { frame, header, packet, key }, route);
+        for job in jobs {
+            self.state.now = self.state.now.max(job.frame.at);
+            self.dispatch(job, routes);
         }
-        end
     }
 
     /// Takes a frame that has no others to overlap its loads with, and so skips the stages.
@@ -181,30 +229,24 @@ impl<'t, O: Output> Turn<'t, O> {
         }
         self.state.prefixes.refresh();
         let key = self.state.hasher.key(packet.base_name());
-        self.dispatch(&Arrival { frame, header, packet, key }, || None);
+        self.dispatch(&Job { key, ..Job::new(frame, header, *packet) }, &[]);
     }
 
     #[inline(always)]
-    fn dispatch<'r>(
-        &mut self,
-        arrival: &Arrival<'_, Packet<'_>>,
-        route: impl FnOnce() -> Option<&'r Route<'t>>,
-    ) where
-        't: 'r,
-    {
-        let Arrival { frame, header, packet, key } = *arrival;
-        match packet {
+    fn dispatch(&mut self, job: &Job<'_>, routes: &[Route<'t>]) {
+        match &job.packet {
             Packet::Interest(packet) => {
                 self.state.egress.counters.interests += 1;
-                self.interest(&Arrival { frame, header, packet, key }, route(), Search::Everywhere);
+                let route = routes.get(usize::from(job.route));
+                self.interest(&Arrival { job, packet }, route, Search::Everywhere);
             }
             Packet::Data(packet) => {
                 self.state.egress.counters.data += 1;
-                self.data(&Arrival { frame, header, packet, key });
+                self.data(&Arrival { job, packet });
             }
             Packet::Nack(packet, reason) => {
                 self.state.egress.counters.nacks += 1;
-                self.nack(&Arrival { frame, header, packet, key }, *reason);
+                self.nack(&Arrival { job, packet }, *reason);
             }
         }
         self.run_scheme_actions();
@@ -252,15 +294,18 @@ impl<'t, O: Output> Turn<'t, O> {
             Ok(parsed) => parsed,
             Err(error) => return self.state.egress.drop(error.into()),
         };
-        let (header, key) = (&header, self.state.hasher.key(packet.base_name()));
+        let job = &Job {
+            key: self.state.hasher.key(packet.base_name()),
+            ..Job::new(frame, &header, packet)
+        };
         match (message, &packet) {
             (Message::Search(_, search), Packet::Interest(packet)) => {
-                self.interest(&Arrival { frame, header, packet, key }, None, *search);
+                self.interest(&Arrival { job, packet }, None, *search);
             }
             (Message::Tour(_, tour, served), Packet::Data(packet)) => {
                 self.state.served.clear();
                 self.state.served.extend(served.iter());
-                self.tour(&Arrival { frame, header, packet, key }, *tour);
+                self.tour(&Arrival { job, packet }, *tour);
             }
             _ => self.state.egress.drop(DropReason::Malformed),
         }

@@ -29,14 +29,14 @@ pub(crate) struct Tour {
 }
 
 impl<O: Output> Turn<'_, O> {
-    #[inline(always)]
+    #[inline(never)]
     pub(super) fn data(&mut self, answer: &Answered<'_>) {
         if !Scope::of(answer.key.name).admits(answer.frame.face) {
             return self.state.egress.drop(DropReason::Scope);
         }
         self.state.served.clear();
         let mut tour = Tour::default();
-        if let Some(node) = self.state.tables.find(answer.key)
+        if let Some(node) = self.state.tables.confirm(answer.key, answer.guess)
             && self.find_entries(answer, node, true)
         {
             // Storing before the entries go keeps the node, and spares a second lookup.

@@ -35,7 +35,7 @@ impl<'t, O: Output> Turn<'t, O> {
         if let Err(reason) = check(asked, scope) {
             return self.state.egress.drop(reason);
         }
-        let mut node = self.state.tables.find(asked.key);
+        let mut node = self.state.tables.confirm(asked.key, asked.guess);
         let is_pending = node.is_some_and(|node| self.state.tables.is_pending(node));
         if is_pending {
             node = self.state.expire_name(asked.key);

@@ -103,12 +103,12 @@ impl<O: Output> Turn<'_, O> {
         let face = asked.frame.face;
         self.count_request(asked, scope, Event::Hit(face, asked.key.name));
         let state = &mut *self.state;
-        state.tables.touch(node, state.now);
         if let Some(copy) = state.tables.cached(node) {
             let pit_token = asked.header.pit_token;
             let header = LinkHeader { pit_token, scheme_state, ..LinkHeader::default() };
             state.egress.counters.data_out += 1;
             state.egress.send(self.out, face, &header, copy.packet, FaceId::CONTENT_STORE);
         }
+        state.tables.touch(node, state.now);
     }
 }

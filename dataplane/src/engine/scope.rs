@@ -20,6 +20,8 @@ impl Scope {
     #[inline(always)]
     pub fn of(name: Name<'_>) -> Self {
         match name.as_bytes() {
+            // One comparison settles nearly every name.
+            name if name.get(2..6) != Some(b"loca") => Self::Global,
             name if name.starts_with(LOCALHOST) => Self::Host,
             name if name.starts_with(LOCALHOP) => Self::OneHop,
             _ => Self::Global,

@@ -1,10 +1,11 @@
 //! Longest-prefix match, for one name or a burst of them.
 
+use arrayvec::ArrayVec;
 use crossbeam_epoch::Guard;
 use poolcache_wire::Name;
 
 use super::Route;
-use super::trie::{Edges, Node, Trie};
+use super::trie::{Edges, Label, Node, Trie};
 
 /// How many lookups advance together.
 const TOGETHER: usize = 32;
@@ -16,10 +17,10 @@ pub struct FibView<'a> {
 }
 
 /// A lookup on its way down: the edge that it tries next.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 struct Step<'n> {
     hash: u64,
-    label: &'n [u8],
+    label: Label<'n>,
     rest: Name<'n>,
     parent: u32,
     /// Which lookup of the burst this is.
@@ -40,16 +41,24 @@ impl<'a> FibView<'a> {
         rest: Name<'n>,
         route: &mut Route<'g>,
     ) -> Option<Step<'n>> {
-        if !node.hops.is_empty() {
-            route.hops = &node.hops;
+        if let Some(hops) = node.hops.get() {
+            route.hops = hops;
         }
-        route.strategy = node.strategy.unwrap_or(route.strategy);
+        if let Some(strategy) = node.strategy {
+            route.strategy = strategy;
+        }
         if !node.has_children() {
             return None;
         }
         let (label, rest) = rest.split_first()?;
-        let label = label.as_bytes();
-        Some(Step { hash: self.trie.hash(node.id, label), label, rest, parent: node.id, number: 0 })
+        let label = Label::new(label.as_bytes());
+        Some(Step {
+            hash: self.trie.hash(node.id, &label),
+            label,
+            rest,
+            parent: node.id,
+            number: 0,
+        })
     }
 
     #[inline(always)]
@@ -59,7 +68,7 @@ impl<'a> FibView<'a> {
         step: &Step<'n>,
         route: &mut Route<'g>,
     ) -> Option<Step<'n>> {
-        let (node, _) = edges.find(step.hash, step.parent, step.label, &self.guard)?;
+        let (node, _) = edges.find(step.hash, step.parent, &step.label, &self.guard)?;
         self.visit(node, step.rest, route)
     }
 
@@ -94,27 +103,33 @@ impl<'a> FibView<'a> {
         }
     }
 
+    /// A node near the root has few children, and they are in the processor's cache. So each lookup
+    /// takes its first step at once, and waits for the others only from the second on.
+    #[inline(never)]
     fn walk_together<'g>(&'g self, names: &[Name<'_>], routes: &mut [Route<'g>]) {
         let (root, edges) = (self.trie.root(&self.guard).0, self.trie.edges(&self.guard));
-        let (mut steps, mut walking) = ([Step::default(); TOGETHER], 0);
+        let mut steps = ArrayVec::<Step<'_>, TOGETHER>::new();
         for (number, (&name, route)) in (0..).zip(names.iter().zip(routes.iter_mut())) {
             *route = Route::default();
-            if let Some(step) = self.visit(root, name, route) {
+            if let Some(first) = self.visit(root, name, route)
+                && let Some(step) = self.descend(edges, &first, route)
+            {
                 edges.prefetch_place(step.hash);
-                steps[walking % TOGETHER] = Step { number, ..step };
-                walking += 1;
+                steps.push(Step { number, ..step });
             }
         }
-        while walking > 0 {
-            steps[..walking].iter().for_each(|step| edges.prefetch_node(step.hash, &self.guard));
-            for at in 0..std::mem::take(&mut walking) {
-                let (step, number) = (&steps[at % TOGETHER], steps[at % TOGETHER].number);
-                if let Some(next) = self.descend(edges, step, &mut routes[number as usize]) {
+        while !steps.is_empty() {
+            steps.iter().for_each(|step| edges.prefetch_node(step.hash, &self.guard));
+            let mut walking = 0;
+            for at in 0..steps.len() {
+                let number = steps[at].number;
+                if let Some(next) = self.descend(edges, &steps[at], &mut routes[number as usize]) {
                     edges.prefetch_place(next.hash);
-                    steps[walking % TOGETHER] = Step { number, ..next };
+                    steps[walking] = Step { number, ..next };
                     walking += 1;
                 }
             }
+            steps.truncate(walking);
         }
     }
 }

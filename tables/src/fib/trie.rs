@@ -3,7 +3,6 @@
 //! Any thread reads. Only the one [`FibWriter`](super::FibWriter) calls the methods that store.
 #![allow(unsafe_code)]
 
-use std::hash::{BuildHasher, Hasher};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 #[cfg(not(loom))]
 use std::sync::atomic::{AtomicU32, AtomicU64};
@@ -11,10 +10,75 @@ use std::sync::atomic::{AtomicU32, AtomicU64};
 use crossbeam_epoch::{Atomic, Guard, Owned, Shared};
 #[cfg(loom)]
 use loom::sync::atomic::{AtomicU32, AtomicU64};
-use smallvec::SmallVec;
 
 use super::{NextHop, Strategy};
-use crate::memory::{prefetch, same_bytes};
+use crate::memory::prefetch;
+
+/// An encoded component, with two words that tell it from all others of up to 16 bytes.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Label<'a> {
+    bytes: &'a [u8],
+    words: [u64; 2],
+}
+
+impl<'a> Label<'a> {
+    const SHORT: usize = 16;
+
+    /// The words are the first and the last bytes, which may overlap. The first include the length.
+    #[inline(always)]
+    pub fn new(bytes: &'a [u8]) -> Self {
+        #[inline(always)]
+        fn ends<const N: usize>(bytes: &[u8]) -> Option<[[u8; N]; 2]> {
+            Some([*bytes.first_chunk()?, *bytes.last_chunk()?])
+        }
+        let words = if let Some([first, last]) = ends(bytes) {
+            [u64::from_le_bytes(first), u64::from_le_bytes(last)]
+        } else if let Some([first, last]) = ends(bytes) {
+            [u32::from_le_bytes(first).into(), u32::from_le_bytes(last).into()]
+        } else {
+            let [first, last] = ends(bytes).unwrap_or_default();
+            [u16::from_le_bytes(first).into(), u16::from_le_bytes(last).into()]
+        };
+        Self { bytes, words }
+    }
+}
+
+/// Next hops. The usual single one lies in the node.
+#[derive(Clone)]
+pub(super) enum Hops {
+    None,
+    One([NextHop; 1]),
+    #[allow(clippy::box_collection, reason = "a thin pointer keeps the node in one cache line")]
+    Several(Box<Vec<NextHop>>),
+}
+
+impl Hops {
+    /// Equal costs keep their order.
+    pub fn sorted(hops: &[NextHop]) -> Self {
+        match *hops {
+            [] => Self::None,
+            [hop] => Self::One([hop]),
+            _ => {
+                let mut hops = hops.to_vec();
+                hops.sort_by_key(|hop| hop.cost);
+                Self::Several(Box::new(hops))
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn get(&self) -> Option<&[NextHop]> {
+        match self {
+            Self::None => None,
+            Self::One(hop) => Some(hop),
+            Self::Several(hops) => Some(hops),
+        }
+    }
+
+    pub fn to_vec(&self) -> Vec<NextHop> {
+        self.get().unwrap_or_default().to_vec()
+    }
+}
 
 /// One component of one or more prefixes, in one cache line.
 #[repr(align(64))]
@@ -23,15 +87,18 @@ pub(super) struct Node {
     pub id: u32,
     pub children: AtomicU32,
     pub strategy: Option<Strategy>,
-    /// The encoded component.
-    pub label: SmallVec<[u8; 16]>,
-    pub hops: SmallVec<[NextHop; 2]>,
+    words: [u64; 2],
+    pub label: Box<[u8]>,
+    pub hops: Hops,
 }
 
+#[cfg(not(loom))]
+const _: () = assert!(size_of::<Node>() == 64);
+
 impl Node {
-    pub fn new(parent: u32, id: u32, label: &[u8]) -> Self {
-        let (children, hops) = (AtomicU32::new(0), SmallVec::new());
-        Self { parent, id, children, strategy: None, label: label.into(), hops }
+    pub fn new(parent: u32, id: u32, Label { bytes, words }: Label<'_>) -> Self {
+        let children = AtomicU32::new(0);
+        Self { parent, id, children, strategy: None, words, label: bytes.into(), hops: Hops::None }
     }
 
     pub fn duplicate(&self) -> Self {
@@ -46,6 +113,20 @@ impl Node {
     #[inline(always)]
     pub fn has_children(&self) -> bool {
         self.children.load(Acquire) != 0
+    }
+
+    /// Whether it has next hops or a strategy.
+    pub fn is_set(&self) -> bool {
+        self.hops.get().is_some() || self.strategy.is_some()
+    }
+
+    #[inline(always)]
+    fn is(&self, parent: u32, label: &Label<'_>) -> bool {
+        let [first, last] = label.words;
+        self.parent == parent
+            && self.words[0] == first
+            && self.words[1] == last
+            && (label.bytes.len() <= Label::SHORT || *self.label == *label.bytes)
     }
 }
 
@@ -89,7 +170,7 @@ impl Edges {
         &'g self,
         hash: u64,
         parent: u32,
-        label: &[u8],
+        label: &Label<'_>,
         guard: &'g Guard,
     ) -> Option<(&'g Node, &'g Atomic<Node>)> {
         let mut at = hash;
@@ -99,11 +180,7 @@ impl Edges {
             // SAFETY: a node is freed only when no guard that could have seen it is left.
             match unsafe { pointer.as_ref() } {
                 None if pointer.tag() == 0 => return None,
-                Some(node)
-                    if pointer.tag() == tag(hash)
-                        && node.parent == parent
-                        && same_bytes(&node.label, label) =>
-                {
+                Some(node) if pointer.tag() == tag(hash) && node.is(parent, label) => {
                     return Some((node, place));
                 }
                 _ => at = at.wrapping_add(1),
@@ -130,29 +207,45 @@ pub(super) struct Trie {
     /// Rises after each change, so that a reader can tell that it may have seen parts of two.
     version: AtomicU64,
     hasher: ahash::RandomState,
+    keys: [u64; 3],
 }
 
 impl Trie {
     pub fn new() -> Self {
+        // A model check needs the same places in every run.
+        let hasher = if cfg!(loom) {
+            ahash::RandomState::with_seeds(1, 2, 3, 4)
+        } else {
+            ahash::RandomState::new()
+        };
         Self {
-            root: Atomic::new(Node::new(0, 0, &[])),
+            root: Atomic::new(Node::new(0, 0, Label::default())),
             edges: Atomic::new(Edges::with_room(1)),
             version: AtomicU64::new(0),
-            // A model check needs the same places in every run.
-            hasher: if cfg!(loom) {
-                ahash::RandomState::with_seeds(1, 2, 3, 4)
-            } else {
-                ahash::RandomState::new()
-            },
+            keys: [0, 1, 2].map(|number| hasher.hash_one(number) | 1),
+            hasher,
         }
     }
 
+    /// A short label is two words already, and two keyed multiplications mix those in a quarter of
+    /// the instructions that the general hasher takes. Packets only read the table, so they cannot
+    /// crowd it.
     #[inline(always)]
-    pub fn hash(&self, parent: u32, label: &[u8]) -> u64 {
-        let mut hasher = self.hasher.build_hasher();
-        hasher.write_u32(parent);
-        hasher.write(label);
-        hasher.finish()
+    pub fn hash(&self, parent: u32, label: &Label<'_>) -> u64 {
+        let fold = |a: u64, b: u64| {
+            let product = u128::from(a) * u128::from(b);
+            product as u64 ^ (product >> 64) as u64
+        };
+        let [mut first, last] = label.words;
+        if label.bytes.len() > Label::SHORT {
+            first = self.hash_long(label.bytes);
+        }
+        fold(fold(first ^ self.keys[0], last ^ self.keys[1]) ^ u64::from(parent), self.keys[2])
+    }
+
+    #[inline(never)]
+    fn hash_long(&self, label: &[u8]) -> u64 {
+        self.hasher.hash_one(label)
     }
 
     #[inline(always)]
@@ -178,7 +271,7 @@ impl Trie {
 
     /// Publishes a new node. The edges must have room.
     pub fn insert(&self, node: Node, guard: &Guard) {
-        let hash = self.hash(node.parent, &node.label);
+        let hash = self.hash(node.parent, &Label::new(&node.label));
         self.edges(guard).put(hash, Owned::new(node).into_shared(guard), guard);
     }
 
@@ -199,7 +292,7 @@ impl Trie {
             let pointer = place.load(Relaxed, guard);
             // SAFETY: as in `Edges::find`.
             if let Some(node) = unsafe { pointer.as_ref() } {
-                edges.put(self.hash(node.parent, &node.label), pointer, guard);
+                edges.put(self.hash(node.parent, &Label::new(&node.label)), pointer, guard);
             }
         }
         let old = self.edges.swap(Owned::new(edges), Release, guard);

@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Release;
 use crossbeam_epoch::{Atomic, Guard};
 use poolcache_wire::{Name, NameBuf};
 
-use super::trie::{Node, Trie};
+use super::trie::{Hops, Label, Node, Trie};
 use super::{Fib, FibEntry, NextHop, Strategy};
 
 /// The one handle that changes a FIB. Readers see each change at once, and whole.
@@ -31,16 +31,16 @@ impl Default for FibWriter {
 /// The nodes from the root towards a name, each with its place.
 type Path<'g> = Vec<(&'g Node, &'g Atomic<Node>)>;
 
-fn labels(name: Name<'_>) -> impl Iterator<Item = &[u8]> {
+fn labels(name: Name<'_>) -> impl Iterator<Item = Label<'_>> {
     std::iter::successors(name.split_first(), |(_, rest)| rest.split_first())
-        .map(|(label, _)| label.as_bytes())
+        .map(|(label, _)| Label::new(label.as_bytes()))
 }
 
 fn path<'g>(trie: &'g Trie, name: Name<'_>, guard: &'g Guard) -> Path<'g> {
     let mut path = vec![trie.root(guard)];
     for label in labels(name) {
         let parent = path[path.len() - 1].0.id;
-        match trie.edges(guard).find(trie.hash(parent, label), parent, label, guard) {
+        match trie.edges(guard).find(trie.hash(parent, &label), parent, &label, guard) {
             Some(child) => path.push(child),
             None => break,
         }
@@ -74,9 +74,7 @@ impl FibWriter {
     pub fn set_route(&mut self, prefix: Name<'_>, hops: &[NextHop]) {
         let mut had_hops = false;
         self.change(prefix, |node| {
-            had_hops = !node.hops.is_empty();
-            node.hops = hops.into();
-            node.hops.sort_by_key(|hop| hop.cost);
+            had_hops = std::mem::replace(&mut node.hops, Hops::sorted(hops)).get().is_some();
         });
         self.prefixes = self.prefixes + usize::from(!hops.is_empty()) - usize::from(had_hops);
     }
@@ -107,8 +105,9 @@ impl FibWriter {
             }
             FibEntry { prefix, hops: node.hops.to_vec(), strategy: node.strategy }
         };
-        let is_set = |node: &&&Node| !node.hops.is_empty() || node.strategy.is_some();
-        let mut entries: Vec<FibEntry> = nodes.values().filter(is_set).map(entry).collect();
+
+        let mut entries: Vec<FibEntry> =
+            nodes.values().filter(|node| node.is_set()).map(entry).collect();
         entries.sort_unstable_by(|a, b| a.prefix.cmp(&b.prefix));
         entries
     }
@@ -131,17 +130,15 @@ impl FibWriter {
             trie.insert(Node::new(parent.id, id, label), guard);
             parent.children.fetch_add(1, Release);
             path.extend(trie.edges(guard).find(
-                trie.hash(parent.id, label),
+                trie.hash(parent.id, &label),
                 parent.id,
-                label,
+                &label,
                 guard,
             ));
         }
         let mut node = path[depth].0.duplicate();
         edit(&mut node);
-        let is_needed = |node: &Node| {
-            node.id == 0 || node.has_children() || !node.hops.is_empty() || node.strategy.is_some()
-        };
+        let is_needed = |node: &Node| node.id == 0 || node.has_children() || node.is_set();
         if is_needed(&node) {
             trie.replace(path[depth].1, Some(node), guard);
         } else {

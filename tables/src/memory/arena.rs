@@ -35,6 +35,7 @@ pub(crate) struct Slot {
 }
 
 #[derive(Default)]
+#[repr(align(64))]
 struct Class {
     lines: HugeVec<Line>,
     holes: Vec<u32>,
@@ -77,9 +78,15 @@ impl Arena {
 
     #[inline(always)]
     pub fn get(&self, slot: Slot) -> &[u8] {
+        self.part(slot, 0, slot.len.into())
+    }
+
+    /// `len` bytes of a slot, from `at` on.
+    #[inline(always)]
+    pub fn part(&self, slot: Slot, at: usize, len: usize) -> &[u8] {
         let size = lines(slot.len.into());
-        let start = slot.place as usize * size * LINE + OWNER;
-        &bytemuck::must_cast_slice(&self.classes[size].lines)[start..start + usize::from(slot.len)]
+        let start = slot.place as usize * size * LINE + OWNER + at;
+        &bytemuck::must_cast_slice(&self.classes[size].lines)[start..start + len]
     }
 
     #[inline]
@@ -97,8 +104,11 @@ impl Arena {
         let size = lines(slot.len.into());
         if let Some(class) = self.classes.get(size) {
             let first = class.lines.as_ptr().wrapping_add(slot.place as usize * size);
-            for line in 0..4 {
-                prefetch(first.wrapping_add(line.min(size - 1)));
+            prefetch(first);
+            prefetch(first.wrapping_add(size / 2));
+            prefetch(first.wrapping_add(size - 1));
+            if size > 3 {
+                (1..size.min(8)).for_each(|line| prefetch(first.wrapping_add(line)));
             }
         }
     }

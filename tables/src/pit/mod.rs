@@ -63,7 +63,7 @@ impl Pit {
     #[inline(always)]
     pub fn name(&self, entry: u32) -> &[u8] {
         let record = &self.ins[self.entries[entry].ins];
-        &self.arena.get(record.slot)[record.name_at.into()..][..record.name_len.into()]
+        self.arena.part(record.slot, record.name_at.into(), record.name_len.into())
     }
 
     pub fn renumber(&mut self, mut entry: u32, node: NodeId) {

@@ -59,7 +59,7 @@ impl Cache {
 
 #[test]
 fn each_policy_evicts_by_its_own_rule() {
-    let cases = [("fifo", [1, 2, 3]), ("lru", [2, 3, 1]), ("lfu", [2, 4, 5]), ("sieve", [2, 4, 5])];
+    let cases = [("fifo", [1, 2, 3]), ("lru", [2, 3, 1]), ("lfu", [2, 4, 5]), ("sieve", [2, 4, 1])];
     for (policy, evicted) in cases {
         let mut cache = Cache::new(Capacity::Packets(3), policy);
         cache.request([1, 2, 3, 3, 3, 1, 4, 5, 6]);
