@@ -10,13 +10,13 @@ use crate::{NameHash, NodeId};
 
 const PLACES: usize = 12;
 const ALL_PLACES: u32 = (1 << PLACES) - 1;
-/// The mean number of nodes in a bucket at which the index doubles; 6% of buckets overflow then.
-const MAX_LOAD: usize = 8;
+/// The mean number of nodes in a bucket at which the index doubles; 1% of buckets overflow then.
+const MAX_LOAD: usize = 6;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
 struct Bucket {
-    /// Seven bits of each node's hash; 0 marks a free place.
+    /// A byte of each node's hash; 0 marks a free place.
     tags: [u8; PLACES],
     /// How many nodes found this bucket full and went on to a later one.
     passed: u32,
@@ -33,7 +33,7 @@ impl Bucket {
 
 #[inline(always)]
 fn tag(hash: NameHash) -> u8 {
-    (hash.0 >> 56) as u8 | 1
+    ((hash.0 >> 56) as u8).max(1)
 }
 
 pub(crate) struct Index {
@@ -75,15 +75,20 @@ impl Index {
         bucket.places_with(tag(hash)) | bucket.passed == 0
     }
 
-    /// The first node in the hash's own bucket that may have it.
+    /// The first node that may have this hash.
     #[inline(always)]
     pub fn guess(&self, hash: NameHash) -> Option<NodeId> {
         let bucket = self.home(hash);
-        let places = bucket.places_with(tag(hash));
-        if places == 0 && bucket.passed != 0 {
-            self.prefetch(NameHash(hash.0.wrapping_add(1)));
+        match bucket.nodes.get(bucket.places_with(tag(hash)).trailing_zeros() as usize) {
+            Some(&node) => Some(NodeId(node)),
+            None if bucket.passed == 0 => None,
+            None => self.guess_further(hash),
         }
-        bucket.nodes.get(places.trailing_zeros() as usize).copied().map(NodeId)
+    }
+
+    #[cold]
+    fn guess_further(&self, hash: NameHash) -> Option<NodeId> {
+        self.find(hash, |_| true)
     }
 
     /// The first node that may have this hash and that `accept` accepts.

@@ -44,17 +44,28 @@ impl Tables {
         self.index.guess(hash).inspect(|&node| self.nodes.prefetch(node))
     }
 
-    /// The third step. Returns whether the name is probably cached.
+    /// The third step, which mends a wrong guess. Returns whether the name is probably cached.
     #[inline(always)]
-    pub fn prefetch_packet(&self, node: NodeId, hash: NameHash) -> bool {
-        let node = &self.nodes[node];
-        let cached = node.is_cached() && node.hash == hash;
-        if cached {
-            self.store.arena.prefetch(node.slot());
-            self.nodes.prefetch(node.newer);
-            self.nodes.prefetch(node.older);
+    pub fn prefetch_packet(&self, guess: &mut Option<NodeId>, hash: NameHash) -> bool {
+        let Some(id) = *guess else { return false };
+        let mut node = &self.nodes[id];
+        if node.hash != hash {
+            *guess = self.find_hash(hash);
+            node = &self.nodes[guess.unwrap_or_default()];
         }
-        cached
+        if node.is_cached() {
+            self.store.arena.prefetch(node.slot());
+            if self.store.relinks {
+                self.nodes.prefetch(node.newer);
+                self.nodes.prefetch(node.older);
+            }
+        }
+        node.is_cached()
+    }
+
+    #[cold]
+    fn find_hash(&self, hash: NameHash) -> Option<NodeId> {
+        self.index.find(hash, |id| self.nodes[id].hash == hash)
     }
 
     /// The node of a name that is cached or pending.

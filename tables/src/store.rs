@@ -39,6 +39,7 @@ impl<'a> Cached<'a> {
 pub(crate) struct Store {
     pub arena: Arena,
     pub policy: Box<dyn Replacement>,
+    pub relinks: bool,
     capacity: Capacity,
     packets: usize,
     /// In the unit of the capacity.
@@ -51,9 +52,11 @@ pub(crate) struct Store {
 
 impl Store {
     pub fn new(capacity: Capacity, policy: Policy, seed: u64) -> Self {
+        let policy = policy.build(capacity, seed);
         Self {
             arena: Arena::default(),
-            policy: policy.build(capacity, seed),
+            relinks: policy.relinks_on_touch(),
+            policy,
             capacity,
             packets: 0,
             used: 0,

@@ -187,7 +187,7 @@ impl<'t, O: Output> Turn<'t, O> {
         }
         let mut misses = ArrayVec::<Name<'_>, BURST>::new();
         for job in jobs {
-            let cached = job.guess.is_some_and(|node| tables.prefetch_packet(node, job.key.hash));
+            let cached = tables.prefetch_packet(&mut job.guess, job.key.hash);
             if !cached && let Packet::Interest(interest) = &job.packet {
                 job.route = misses.len() as u8;
                 misses.push(interest.name());

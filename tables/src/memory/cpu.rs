@@ -1,18 +1,20 @@
 //! The few processor instructions that safe Rust does not reach. The `engine` benchmark justifies them.
 #![allow(unsafe_code)]
 
-/// Starts loading the cache line at `address`, which need not be valid.
+/// Starts loading the cache line at `address`, which need not be valid, into the second-level
+/// cache. The first level tracks too few misses for a whole burst: asking for it there takes twice
+/// as long.
 #[inline(always)]
 pub fn prefetch<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch never faults and changes nothing that a program can read.
     unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
     }
     #[cfg(target_arch = "aarch64")]
     // SAFETY: as above.
     unsafe {
-        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
+        std::arch::asm!("prfm pldl2keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
     }
     let _ = address;
 }

@@ -54,6 +54,10 @@ impl Replacement for Lfu {
         self.enter_above(nodes, id, 0);
     }
 
+    fn relinks_on_touch(&self) -> bool {
+        true
+    }
+
     fn touch(&mut self, nodes: &mut Nodes, id: NodeId, _: Instant) {
         let group = nodes[id].word;
         self.groups[group].members.remove(nodes, id);

@@ -15,6 +15,10 @@ struct Lru(Queue);
 impl Replacement for Lru {
     queue_upkeep!(0);
 
+    fn relinks_on_touch(&self) -> bool {
+        true
+    }
+
     fn touch(&mut self, nodes: &mut Nodes, id: NodeId, _: Instant) {
         self.0.list.remove(nodes, id);
         self.0.push(nodes, id);

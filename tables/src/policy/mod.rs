@@ -44,6 +44,11 @@ pub(crate) trait Replacement: Send {
     /// The node's packet answered a request.
     fn touch(&mut self, _nodes: &mut Nodes, _id: NodeId, _now: Instant) {}
 
+    /// Whether a touch writes to the node's neighbours, which are then worth prefetching.
+    fn relinks_on_touch(&self) -> bool {
+        false
+    }
+
     /// The node's packet was replaced by one of the same length.
     fn refresh(&mut self, nodes: &mut Nodes, id: NodeId, arrival: &Arrival<'_>) {
         self.touch(nodes, id, arrival.stamp.stored_at);

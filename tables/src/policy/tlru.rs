@@ -64,6 +64,10 @@ impl Replacement for Tlru {
         self.deadlines.push(nodes, id, deadline(arrival));
     }
 
+    fn relinks_on_touch(&self) -> bool {
+        true
+    }
+
     fn touch(&mut self, nodes: &mut Nodes, id: NodeId, now: Instant) {
         self.count_request(nodes[id].hash, now);
         self.recency.remove(nodes, id);
