@@ -7,6 +7,7 @@ use std::os::fd::{AsRawFd, RawFd};
 use std::os::unix::fs::{FileTypeExt, MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use poolcache_wire::management::FacePersistency;
 use socket2::{Domain, SockAddr, Socket, Type};
@@ -20,6 +21,8 @@ use crate::websocket::WebSocket;
 use crate::{Error, FaceDrop, FaceOptions, FaceUri, sys};
 
 const BACKLOG: i32 = 1024;
+/// The io_uring of a process that was killed keeps its UDP sockets for a moment longer.
+const RELEASE_TIME: Duration = Duration::from_millis(500);
 
 pub(super) fn listen(shared: &Shared, uri: &FaceUri) -> Result<FaceUri, Error> {
     let failed = |cause| Error::Listen { uri: uri.clone(), cause };
@@ -28,11 +31,7 @@ pub(super) fn listen(shared: &Shared, uri: &FaceUri) -> Result<FaceUri, Error> {
         FaceUri::Tcp(address) => Listener::tcp(*address, FaceUri::Tcp),
         FaceUri::WebSocket(address) => Listener::tcp(*address, FaceUri::WebSocket),
         FaceUri::Udp(address) if !address.ip().is_multicast() => {
-            let mut registry = shared.registry.lock();
-            let group =
-                connect::bind_group(shared, &mut registry, *address, true).map_err(failed)?;
-            registry.channels.push(FaceUri::Udp(group.address));
-            return Ok(FaceUri::Udp(group.address));
+            return listen_udp(shared, *address).map_err(failed);
         }
         FaceUri::Udp(_) | FaceUri::Multicast(..) => {
             return connect::create(shared, uri, &FaceOptions::default(), Manner::Background)
@@ -50,6 +49,24 @@ pub(super) fn listen(shared: &Shared, uri: &FaceUri) -> Result<FaceUri, Error> {
     registry.listeners.push(listener.clone());
     shared.supervisor.ring();
     Ok(listener.uri.clone())
+}
+
+fn listen_udp(shared: &Shared, address: SocketAddr) -> io::Result<FaceUri> {
+    let deadline = Instant::now() + RELEASE_TIME;
+    loop {
+        let mut registry = shared.registry.lock();
+        match connect::bind_group(shared, &mut registry, address, true) {
+            Ok(group) => {
+                registry.channels.push(FaceUri::Udp(group.address));
+                return Ok(FaceUri::Udp(group.address));
+            }
+            Err(error) if error.kind() == ErrorKind::AddrInUse && Instant::now() < deadline => {
+                drop(registry)
+            }
+            Err(error) => return Err(error),
+        }
+        std::thread::sleep(RELEASE_TIME / 50);
+    }
 }
 
 /// A listening stream socket.

@@ -89,7 +89,8 @@ impl Uring {
     }
 
     pub fn watch(&mut self, token: Token, fd: RawFd, mode: Mode) {
-        self.watched.insert(token, Watched { fd, mode, served: 0 });
+        // Behind those that wait already, or a flood of connections would starve them.
+        self.watched.insert(token, Watched { fd, mode, served: self.waits });
         self.to_read.push(token);
     }
 
@@ -253,5 +254,7 @@ impl Drop for Uring {
         let patience = Timespec::from(Duration::from_secs(1));
         let _ =
             submitter.register_sync_cancel(Some(patience), io_uring::types::CancelBuilder::any());
+        // A cancelled request lets go of its socket only when its deferred work has run.
+        while self.enter(Duration::ZERO).is_ok() && self.ring.completion().count() > 0 {}
     }
 }

@@ -25,6 +25,18 @@ fn a_port_in_use_is_an_error_with_its_cause_even_between_two_forwarders() {
 }
 
 #[test]
+fn a_udp_port_is_free_as_soon_as_its_faces_are_dropped() {
+    both(|mut rig| {
+        // An address that no other test uses, so that none takes the port meanwhile.
+        let listener = rig.listen("udp://127.0.63.63:0");
+        let _peers: Vec<_> = (0..30).map(|_| rig.peer(listener, 10)).collect();
+        rig.turn();
+        drop((rig.faces, rig.reactors));
+        std::net::UdpSocket::bind(listener).unwrap();
+    });
+}
+
+#[test]
 fn a_stale_socket_file_is_replaced_and_a_live_one_or_another_file_is_not() {
     both(|rig| {
         let path = rig.dir.path().join("nfd.sock");
