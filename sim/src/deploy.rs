@@ -1,5 +1,6 @@
 //! Configures each router for one combination, as an operator's configuration files would.
 
+use poolcache_dataplane::iot::layered;
 use poolcache_dataplane::pool::{Member, Pool};
 use poolcache_dataplane::scheme::{self, Neighbour, NodeInfo, Params, Placement, SchemeKind};
 use poolcache_dataplane::{Capacity, EngineConfig, Policy, UnknownName};
@@ -24,6 +25,7 @@ pub(crate) struct Deployment<'a> {
     /// The routers that have a cache and at which the scheme stores.
     caches: Vec<NodeId>,
     pools: Vec<Pool>,
+    pub iot: crate::iot::Setup,
 }
 
 /// Reads `name` or `name:parameter=value:parameter=value`.
@@ -75,7 +77,8 @@ impl<'a> Deployment<'a> {
         for (place, router) in caches.iter().enumerate() {
             capacities[router.index()] = budget.part(place, caches.len());
         }
-        Ok(Self { world, kind, params, policy, capacities, caches, pools: Vec::new() })
+        let iot = crate::iot::Setup::new(scenario, combination, kind, world)?;
+        Ok(Self { iot, world, kind, params, policy, capacities, caches, pools: Vec::new() })
     }
 
     /// Everything that the routers of a run are built from.
@@ -135,8 +138,9 @@ impl<'a> Deployment<'a> {
         if self.kind.uses_centrality {
             info.centrality = self.world.betweenness()[id.index()];
         }
+        self.iot.configure(self.world, id, &mut info);
         let config = EngineConfig::new(self.capacities[id.index()], self.policy);
-        let scheme = (self.kind.build)(&self.params, &info);
+        let scheme = layered((self.kind.build)(&self.params, &info), &info);
         let mut router = Router::new(id, &config.seeded(seeds.seed("engine", id.0)), scheme, info);
         router.change_routes(self.world, &[], self.routes().of(id));
         router

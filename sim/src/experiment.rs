@@ -94,8 +94,9 @@ pub struct Experiment {
 
 impl Experiment {
     /// Checks a scenario and reads its files. One that would not fit in memory is refused.
-    pub fn new(scenario: Scenario, mut options: Options) -> Result<Self, Error> {
+    pub fn new(mut scenario: Scenario, mut options: Options) -> Result<Self, Error> {
         scenario.check()?;
+        scenario.prepare_sensors()?;
         options.detail |= options.shard.is_some();
         let memory = options.memory.unwrap_or_else(memory::available);
         let combinations = Combination::all(&scenario);

@@ -17,6 +17,7 @@ mod deploy;
 mod error;
 mod experiment;
 mod hosts;
+mod iot;
 mod measurements;
 mod memory;
 mod metrics;

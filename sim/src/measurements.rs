@@ -113,8 +113,13 @@ impl Plan {
         }
         notes.extend(log.map(|log| log.notes(world)).unwrap_or_default());
         for combination in combinations {
-            let note = Deployment::plan(scenario, combination, world)?.notes(scenario, combination);
-            notes.extend(note.filter(|note| !notes.contains(note)));
+            let deployment = Deployment::plan(scenario, combination, world)?;
+            let sensors = deployment.iot.notes(scenario, world);
+            for note in sensors.into_iter().chain(deployment.notes(scenario, combination)) {
+                if !notes.contains(&note) {
+                    notes.push(note);
+                }
+            }
         }
         let (mut nodes, mut links, mut inputs) = (Vec::new(), Vec::new(), 0);
         if detail {

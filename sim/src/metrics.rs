@@ -12,6 +12,8 @@ const MAX_UTILISATION: f64 = 0.99;
 pub(crate) struct Store {
     pub insertions: u64,
     pub evictions: u64,
+    /// Packets that it sent to find producers that move.
+    pub floods: u64,
     /// Data that nobody waited for any more.
     pub duplicates: u64,
     /// Packets that the engine dropped for other reasons.
@@ -33,6 +35,7 @@ pub(crate) struct Outcome<'a> {
     /// By link, both directions together.
     pub links: Vec<Traffic>,
     pub control: Traffic,
+    pub sensors: Option<crate::iot::Measures>,
 }
 
 /// A number that every run yields.
@@ -95,7 +98,8 @@ pub const METRICS: &[Metric] = &[
     metric("node_load_max", "Busiest router, Interests/s", Plotted, |o| o.busiest_router()),
     metric("member_load_max", "Busiest pool member, Interests/s", Plotted, |o| o.busiest_member()),
     metric("member_hit_share", "Busiest member's share of its pool's hits", Plotted, |o| o.member_hit_share()),
-    metric("loss_ratio", "Loss ratio", IfAny, |o| o.share(o.counts.given_up)),
+    metric("loss_ratio", "Loss ratio", IfAny, |o| o.loss_ratio()),
+    metric("unanswered_ratio", "Requests given up", Listed, |o| o.share(o.counts.given_up)),
     metric("wrong_answers", "Wrong answers", IfAny, |o| number(o.counts.wrong)),
     metric("retransmissions", "Retransmissions", IfAny, |o| number(o.counts.retransmissions)),
     metric("nacks", "Nacks to consumers", Listed, |o| number(o.counts.nacks)),
@@ -103,8 +107,15 @@ pub const METRICS: &[Metric] = &[
     metric("link_drops", "Packets lost on links", Listed, |o| number(o.total(|l| l.dropped))),
     metric("duplicate_data", "Data that came twice", Listed, |o| number(o.stores.iter().map(|s| s.duplicates).sum())),
     metric("router_drops", "Packets dropped by routers", Listed, |o| number(o.stores.iter().map(|s| s.drops).sum())),
-    metric("signalling_ratio", "Signalling ratio", IfAny, |o| ratio(o.control.packets, o.total(|l| l.packets))),
+    metric("signalling_ratio", "Signalling ratio", IfAny, |o| ratio(o.control.packets + o.floods(), o.total(|l| l.packets))),
     metric("signalling_bytes", "Signalling, bytes", Listed, |o| number(o.control.bytes)),
+    metric("flood_ratio", "Of which floods", Listed, |o| o.sensors.as_ref().and(ratio(o.floods(), o.total(|l| l.packets)))),
+    metric("validity", "Validity", Always, |o| o.sensors.as_ref().and_then(|s| ratio(s.valid_cached, s.cached).or(ratio(s.valid_answers, s.answers)))),
+    metric("validity_overall", "Validity of all answers", Listed, |o| o.sensors.as_ref().and_then(|s| ratio(s.valid_answers, s.answers))),
+    metric("age_s", "Age of data, s", Plotted, |o| o.sensors.as_ref().filter(|s| s.answers > 0).map(|s| s.age_seconds / s.answers as f64)),
+    metric("wake_ups", "Sensor wake-ups", Plotted, |o| number(o.sensors.as_ref()?.wake_ups)),
+    metric("energy_mj", "Sensor energy, mJ", Always, |o| Some(o.sensors.as_ref()?.energy_mj())),
+    metric("radio_energy_mj", "Energy of all links, mJ", Plotted, |o| Some(o.sensors.as_ref()?.radio_mj(o.total(|l| l.bytes)))),
 ];
 
 fn number(count: u64) -> Option<f64> {
@@ -136,6 +147,17 @@ fn census<'a>(stores: impl Iterator<Item = &'a Store>) -> (u64, u64) {
 impl Outcome<'_> {
     fn hits(&self) -> u64 {
         self.counts.from_caches + self.counts.joined
+    }
+
+    /// Where sensors move it is the thesis's: the share of consumers' Interests that brought nothing.
+    fn loss_ratio(&self) -> Option<f64> {
+        let moves = self.sensors.as_ref().is_some_and(|sensors| sensors.has_movement);
+        let repeated = if moves { self.counts.retransmissions } else { 0 };
+        ratio(self.counts.given_up + repeated, self.counts.requests + repeated)
+    }
+
+    fn floods(&self) -> u64 {
+        self.stores.iter().map(|store| store.floods).sum()
     }
 
     fn share(&self, count: u64) -> Option<f64> {

@@ -6,9 +6,11 @@ use poolcache_dataplane::{
     Output,
 };
 use poolcache_topology::NodeId;
+use poolcache_wire::types::DATA;
 use poolcache_wire::{LinkHeader, NameBuf};
 use xxhash_rust::xxh3::xxh3_64;
 
+use crate::iot::flood_packets;
 use crate::metrics::Store;
 use crate::network::Port;
 use crate::routes::Destination;
@@ -24,6 +26,7 @@ pub(crate) struct Router {
     wakes_at: Instant,
     /// The counters at the end of the warm-up.
     before: Counters,
+    floods_before: u64,
 }
 
 /// Puts what an engine sends on the links, tagged with what it stems from.
@@ -31,6 +34,8 @@ struct Links<'c, 'a> {
     node: NodeId,
     /// Of the packet that the engine is working on.
     cause: Tag,
+    /// The next packet is the scheme's own.
+    is_control: bool,
     context: &'c mut Context<'a>,
 }
 
@@ -40,6 +45,10 @@ impl Output for Links<'_, '_> {
         let Some(port) = Port::of(face) else { return };
         let tag = match from {
             FaceId::CONTENT_STORE => Tag::new(self.cause.request, self.node, Source::Cache),
+            // A scheme that answers a request from its own memory is a cache like any other.
+            FaceId::SCHEME if !std::mem::take(&mut self.is_control) && packet[0] == DATA as u8 => {
+                Tag::new(self.cause.request, self.node, Source::Cache)
+            }
             FaceId::SCHEME => Tag::new(None, self.node, Source::Cache),
             _ => self.cause,
         };
@@ -48,6 +57,7 @@ impl Output for Links<'_, '_> {
 
     #[inline]
     fn observe(&mut self, event: Event<'_>) {
+        self.is_control = matches!(event, Event::Control(_));
         if let Event::Joined(..) = event {
             self.context.tally.joined(self.cause, self.node);
         }
@@ -64,13 +74,21 @@ impl Router {
         let fib = FibWriter::new();
         let mut engine = Engine::new(config, fib.fib());
         engine.set_scheme(scheme, info);
-        Self { node, engine, fib, wakes_at: Instant::NEVER, before: Counters::default() }
+        Self {
+            node,
+            engine,
+            fib,
+            wakes_at: Instant::NEVER,
+            before: Counters::default(),
+            floods_before: 0,
+        }
     }
 
     #[inline]
     pub fn receive(&mut self, port: Port, bytes: &[u8], cause: Tag, context: &mut Context<'_>) {
         let frame = Frame::new(port.face(), context.network.now(), bytes);
-        self.engine.receive_one(&frame, &mut Links { node: self.node, cause, context });
+        self.engine
+            .receive_one(&frame, &mut Links { node: self.node, cause, is_control: false, context });
         self.set_timer(context);
     }
 
@@ -81,7 +99,7 @@ impl Router {
             self.wakes_at = Instant::NEVER;
         }
         let cause = Tag::new(None, self.node, Source::Cache);
-        self.engine.advance(now, &mut Links { node: self.node, cause, context });
+        self.engine.advance(now, &mut Links { node: self.node, cause, is_control: false, context });
         self.set_timer(context);
     }
 
@@ -118,6 +136,7 @@ impl Router {
 
     pub fn forget_counts(&mut self) {
         self.before = self.engine.counters();
+        self.floods_before = flood_packets(&self.engine);
     }
 
     /// What it did after the warm-up, and what it holds.
@@ -132,6 +151,7 @@ impl Router {
         let store = Store {
             insertions: since(|c| c.stored),
             evictions: since(|c| c.evictions),
+            floods: flood_packets(&self.engine) - self.floods_before,
             duplicates: since(|c| c.drops[DropReason::Unsolicited]),
             drops: since(|c| c.drops.total() - c.drops[DropReason::Unsolicited]),
             names: self

@@ -7,6 +7,7 @@ use poolcache_topology::{LinkId, NodeId, Role};
 
 use crate::deploy::Deployment;
 use crate::hosts::{Consumer, Producer};
+use crate::iot::Field;
 use crate::metrics::{Outcome, Store};
 use crate::network::{Event, Network, Traffic};
 use crate::router::Router;
@@ -21,6 +22,8 @@ use crate::{Combination, Error, Scenario};
 pub(crate) struct Context<'a> {
     pub network: Network<'a>,
     pub tally: Tally<'a>,
+    /// They answer in the producers' place.
+    pub sensors: Option<Box<Field<'a>>>,
 }
 
 enum Node<'a> {
@@ -71,6 +74,9 @@ pub(crate) fn simulate<'a>(
         run.advance(request.at, |_| true);
         run.context.network.advance(request.at);
         last = last.max(request.at);
+        if let Some(sensors) = &mut run.context.sensors {
+            sensors.meet(demand.name(), request.origin, &mut run.context.network);
+        }
         let consumer = &mut run.nodes[world.consumers[request.consumer].index()];
         let way = world.ways.get(request.origin, request.consumer);
         if let (Node::Consumer(consumer), Some(way)) = (consumer, way) {
@@ -98,7 +104,10 @@ impl<'a> Run<'a> {
         let mut context = Context {
             network: Network::new(&world.map, &world.ports, seeds.rng("loss", 0)),
             tally: Tally::new(world, counts_from),
+            sensors: None,
         };
+        context.sensors =
+            Field::new(scenario, &deployment.iot, world, counts_from, seeds, &mut context.network);
         let (workload, timeout_ms) = (&scenario.workload, timeout_ms(scenario, world));
         let mut nodes = Vec::with_capacity(world.map.nodes().len());
         for id in world.map.ids() {
@@ -167,7 +176,11 @@ impl<'a> Run<'a> {
             Event::Timer(token) => match node {
                 Node::Router(router) => router.wake(context),
                 Node::Consumer(consumer) => consumer.wake(token, context),
-                Node::Producer(_) => {}
+                Node::Producer(_) => {
+                    if let Some(sensors) = &mut context.sensors {
+                        sensors.wake(token, &mut context.network);
+                    }
+                }
             },
         }
     }
@@ -199,7 +212,7 @@ impl<'a> Run<'a> {
     }
 
     fn finish(self, seconds: f64) -> Outcome<'a> {
-        let Self { world, nodes, context: Context { network, tally }, .. } = self;
+        let Self { world, nodes, context: Context { network, tally, sensors }, .. } = self;
         let report = |(node, load)| match node {
             Node::Router(router) => Router::report(&router),
             _ => (load, Store::default()),
@@ -222,6 +235,7 @@ impl<'a> Run<'a> {
             stores,
             links: (0..).zip(world.map.links()).map(both_ways).collect(),
             control: network.control,
+            sensors: sensors.map(|field| field.measures),
         }
     }
 }

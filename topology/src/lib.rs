@@ -25,7 +25,7 @@ mod roles;
 pub mod units;
 
 pub use error::{Error, unknown};
-pub use generate::{Generator, Geometric, Grid, Line, TransitStub, Tree};
+pub use generate::{Generator, Geometric, Grid, Line, Systems, TransitStub, Tree};
 pub use graph::{Link, LinkId, Node, NodeId, Outage, Position, Role, Topology};
 pub use paths::{Paths, Step};
 pub use pools::{Pool, Pools};

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::file::File;
 
 /// Where each kind of table is, and a start that makes it valid but for its keys.
-const TABLES: [&str; 12] = [
+const TABLES: [&str; 14] = [
     "",
     "[cache]",
     "[faces]",
@@ -19,6 +19,8 @@ const TABLES: [&str; 12] = [
     "[[pool.members]]",
     "[[node.neighbours]]",
     "[faces.limits]",
+    "[iot]",
+    "[[iot.sensors]]",
 ];
 
 /// A wrong setting: where it is, what is wrong and, where there is one, the cure.

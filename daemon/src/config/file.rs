@@ -84,6 +84,7 @@ tables! {
         management: Management,
         log: Log,
         node: Node,
+        iot: super::iot::Iot,
         pool: Option<Spanned<Pool>>,
         route: Vec<Route>,
         strategy: Vec<Strategy>,

@@ -3,6 +3,7 @@
 mod error;
 mod file;
 mod host;
+mod iot;
 mod pool;
 mod scheme;
 #[cfg(test)]
@@ -335,7 +336,7 @@ impl Config {
             ("listen", (&self.listen, self.default_socket) != (&new.listen, new.default_socket)),
             ("metrics", self.http != new.http),
             ("cache.policy", self.policy.name() != new.policy.name()),
-            ("cache.scheme, cache.parameters or node", self.scheme != new.scheme),
+            ("cache.scheme, cache.parameters, node or iot", self.scheme != new.scheme),
             ("faces", faces(self) != faces(new)),
             ("log.format", self.log.1 != new.log.1),
             ("pool.node, its address or pool.probe_interval_ms", pool(self) != pool(new)),

@@ -15,6 +15,8 @@ pub struct SchemeConfig {
     pub params: Params,
     pub node_name: String,
     pub centrality: f64,
+    pub iot: poolcache_dataplane::iot::Settings,
+    pub is_controller: bool,
     pub regions: Vec<NameBuf>,
     pub neighbours: Vec<(String, Role, FaceUri)>,
 }
@@ -27,6 +29,10 @@ impl Config {
         node.neighbours =
             neighbours.map(|((name, role, _), &face)| Neighbour::new(face, name, *role)).collect();
         node.centrality = self.scheme.centrality;
+        node.iot = self.scheme.iot.clone();
+        if self.scheme.is_controller {
+            node.controller = Some(node.name.clone());
+        }
         node
     }
 }
@@ -101,6 +107,17 @@ impl Text {
         let regions =
             node.regions.iter().map(|region| self.prefix(region)).collect::<Result<_, _>>()?;
         let centrality = self.within(node.centrality.as_ref(), 0.0..=1e18)?.unwrap_or(0.0);
-        Ok(SchemeConfig { kind, params, node_name, centrality, regions, neighbours })
+        let (iot, is_controller) =
+            (self.iot(&file.iot, &node_name, workers)?, file.iot.is_controller);
+        Ok(SchemeConfig {
+            iot,
+            is_controller,
+            kind,
+            params,
+            node_name,
+            centrality,
+            regions,
+            neighbours,
+        })
     }
 }

@@ -56,9 +56,13 @@ impl Workers {
         for (mut worker, seed) in
             Worker::team(reactors.len(), &settings, fib).into_iter().zip(reactors)
         {
-            worker
-                .engine_mut()
-                .set_scheme((config.scheme.kind.build)(&config.scheme.params, &node), node.clone());
+            worker.engine_mut().set_scheme(
+                poolcache_dataplane::iot::layered(
+                    (config.scheme.kind.build)(&config.scheme.params, &node),
+                    &node,
+                ),
+                node.clone(),
+            );
             let (index, faces, events) = (worker.index(), faces.clone(), events.clone());
             let (cpu, busy_poll) =
                 (config.threads.cpus.get(index).copied(), config.threads.busy_poll);

@@ -125,7 +125,10 @@ impl<'a> Consumer<'a> {
                     return;
                 };
                 let (words, rest) = data.content().as_chunks();
-                let right = words.iter().all(|word| *word == pattern) && pattern.starts_with(rest);
+                let right = match &mut context.sensors {
+                    Some(sensors) => sensors.judge(&data, tag, context.network.now()),
+                    None => words.iter().all(|word| *word == pattern) && pattern.starts_with(rest),
+                };
                 context.tally.counts.wrong += u64::from(!right);
                 self.end(pending, Some(tag), context);
             }

@@ -23,6 +23,9 @@ impl<'a> Producer<'a> {
     }
 
     pub fn receive(&mut self, port: Port, frame: &[u8], tag: Tag, context: &mut Context<'_>) {
+        if let Context { sensors: Some(sensors), network, tally } = context {
+            return sensors.receive((self.node, port), frame, tag, network, tally);
+        }
         let Ok((header, Packet::Interest(interest))) = Packet::parse(frame) else { return };
         let name = interest.name();
         let load = &mut context.tally.loads[self.node.index()];

@@ -3,21 +3,18 @@
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 
-use poolcache_topology::{units, unknown};
+use poolcache_topology::units;
 use poolcache_traces::workload::Popularity;
 
 use super::{Scenario, Workload};
 use crate::Error;
-
-const FRESHNESS: [&str; 1] = ["none"];
-const MOBILITY: [&str; 1] = ["none"];
 
 /// Thirty years, which keeps nanoseconds far from overflow.
 const SECONDS: RangeInclusive<f64> = 0.0..=1e9;
 /// The most runs of all combinations together.
 const MAX_JOBS: f64 = 1e6;
 
-fn within<T: PartialOrd + Display>(
+pub(crate) fn within<T: PartialOrd + Display>(
     key: &str,
     value: impl Into<Option<T>>,
     range: RangeInclusive<T>,
@@ -32,19 +29,10 @@ fn within<T: PartialOrd + Display>(
     }
 }
 
-fn among(what: &str, names: &[String], known: &[&str]) -> Result<(), Error> {
-    match names.iter().find(|name| !known.contains(&name.as_str())) {
-        Some(name) => Err(Error::new(unknown(what, name, known.iter().copied()))),
-        None => Ok(()),
-    }
-}
-
 impl Scenario {
     pub(crate) fn check(&self) -> Result<(), Error> {
         within("runs", self.runs, 1..=100_000)?;
         within("seed", self.seed, 0..=i64::MAX as u64)?;
-        among("freshness mechanism", &self.freshness, &FRESHNESS)?;
-        among("mobility mechanism", &self.mobility, &MOBILITY)?;
         self.check_lists()?;
         self.check_network()?;
         self.workload.check()

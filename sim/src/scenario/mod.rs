@@ -1,6 +1,6 @@
 //! Scenario files: everything that decides a simulation's results.
 
-mod check;
+pub(crate) mod check;
 mod presets;
 mod sections;
 mod values;
@@ -16,6 +16,7 @@ pub use sections::{CacheRouters, Caches, Failure, Links, Map, PoolMembers, Workl
 pub use values::Size;
 
 use crate::Error;
+pub use crate::iot::{Energy, Movement, Sensors};
 
 const MAX_FILE: usize = 16 << 20;
 
@@ -41,6 +42,8 @@ pub struct Scenario {
     pub links: Links,
     /// The requests.
     pub workload: Workload,
+    /// Sensors in place of fixed content.
+    pub sensors: Option<Sensors>,
     /// The setups to compare.
     pub cache: Caches,
     /// Pools by their members, in place of any others.
@@ -65,6 +68,7 @@ impl Default for Scenario {
             topology: Map::default(),
             links: Links::default(),
             workload: Workload::default(),
+            sensors: None,
             cache: Caches::default(),
             pools: Vec::new(),
             failures: Vec::new(),
@@ -104,6 +108,9 @@ impl Scenario {
             if !as_typed {
                 *file = folder.join(&file);
             }
+        }
+        if let Some(log) = scenario.sensors.as_mut().and_then(|sensors| sensors.log.as_mut()) {
+            *log = folder.join(&log);
         }
         Ok(scenario)
     }

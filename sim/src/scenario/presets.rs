@@ -21,8 +21,15 @@ macro_rules! preset {
 }
 
 /// Every preset.
-pub const PRESETS: &[Preset] =
-    &[preset!("poolcache"), preset!("poolcache-popularity"), preset!("consumer-cache")];
+pub const PRESETS: &[Preset] = &[
+    preset!("poolcache"),
+    preset!("poolcache-popularity"),
+    preset!("consumer-cache"),
+    preset!("freshness"),
+    preset!("mobility"),
+    preset!("puc"),
+    preset!("ccc"),
+];
 
 impl Preset {
     /// The preset of this name.

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use poolcache_dataplane::Capacity;
-use poolcache_topology::{Generator, Geometric, Grid, Line, Pools, TransitStub, Tree};
+use poolcache_topology::{Generator, Geometric, Grid, Line, Pools, Systems, TransitStub, Tree};
 use serde::{Deserialize, Serialize};
 
 use super::values::{Size, one_or_many};
@@ -35,6 +35,8 @@ pub struct Map {
     pub grid: Option<Grid>,
     /// `[topology.geometric]`.
     pub geometric: Option<Geometric>,
+    /// `[topology.systems]`.
+    pub systems: Option<Systems>,
 }
 
 impl Default for Map {
@@ -51,6 +53,7 @@ impl Default for Map {
             line: None,
             grid: None,
             geometric: None,
+            systems: None,
         }
     }
 }
@@ -63,6 +66,7 @@ impl Map {
             self.line.clone().map(Generator::Line),
             self.grid.clone().map(Generator::Grid),
             self.geometric.clone().map(Generator::Geometric),
+            self.systems.clone().map(Generator::Systems),
         ];
         tables.into_iter().flatten()
     }
@@ -75,7 +79,10 @@ impl Map {
 
     pub(crate) fn differs_between_runs(&self) -> bool {
         self.redraw
-            && matches!(self.generator(), Some(Generator::TransitStub(_) | Generator::Geometric(_)))
+            && matches!(
+                self.generator(),
+                Some(Generator::TransitStub(_) | Generator::Geometric(_) | Generator::Systems(_))
+            )
     }
 }
 

@@ -5,6 +5,7 @@ mod bad_input;
 mod behaviour;
 mod pools;
 mod published;
+mod sensors;
 mod sweeps;
 
 use std::path::PathBuf;

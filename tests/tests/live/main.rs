@@ -7,3 +7,4 @@ mod fixtures;
 mod operation;
 mod peer_tools;
 mod pool;
+mod sensors;

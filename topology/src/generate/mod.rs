@@ -2,6 +2,7 @@
 
 mod geometric;
 mod regular;
+mod systems;
 mod transit_stub;
 
 use std::time::Duration;
@@ -12,6 +13,7 @@ use serde::{Deserialize, Serialize};
 
 pub use geometric::Geometric;
 pub use regular::{Grid, Line, Tree};
+pub use systems::Systems;
 pub use transit_stub::TransitStub;
 
 use crate::roles::MAX_NODES;
@@ -34,6 +36,8 @@ pub enum Generator {
     Grid(Grid),
     /// Random points, joined where they are close.
     Geometric(Geometric),
+    /// Autonomous systems around a central router.
+    Systems(Systems),
 }
 
 impl Generator {
@@ -45,6 +49,7 @@ impl Generator {
             Self::Line(shape) => (shape.routers as f64, shape.routers as f64),
             Self::Grid(shape) => shape.size(),
             Self::Geometric(shape) => shape.size(),
+            Self::Systems(shape) => shape.size(),
         }
     }
 
@@ -66,6 +71,7 @@ impl Generator {
             Self::Line(shape) => shape.make(&mut maker, hosts)?,
             Self::Grid(shape) => shape.make(&mut maker)?,
             Self::Geometric(shape) => shape.make(&mut maker)?,
+            Self::Systems(shape) => shape.make(&mut maker, hosts)?,
         }
         let mut map = maker.map;
         (map.nodes_read, map.links_read) = (map.nodes().len(), map.links().len());

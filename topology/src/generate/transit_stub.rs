@@ -212,7 +212,13 @@ impl TransitStub {
     }
 }
 
-fn domain(maker: &mut Maker, name: &str, size: u32, chance: f64, delays: Delays) -> Vec<NodeId> {
+pub(super) fn domain(
+    maker: &mut Maker,
+    name: &str,
+    size: u32,
+    chance: f64,
+    delays: Delays,
+) -> Vec<NodeId> {
     let routers: Vec<NodeId> = (0..size).map(|_| maker.router()).collect();
     routers.iter().for_each(|&router| maker.map[router].domain = Some(name.to_owned()));
     for (a, b) in connected_pairs(maker, routers.len(), chance) {

@@ -1,5 +1,6 @@
 //! Request logs. Each format yields rows; this module turns rows into named requests.
 
+pub(crate) mod events;
 pub(crate) mod key;
 mod oracle;
 mod table;

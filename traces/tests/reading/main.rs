@@ -8,6 +8,7 @@ mod mutation;
 mod packets;
 mod prefixes;
 mod real_data;
+mod sensors;
 mod streams;
 mod workloads;
 

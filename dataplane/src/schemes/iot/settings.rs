@@ -127,7 +127,8 @@ impl Settings {
         matches!(self.freshness, Freshness::Expiration | Freshness::Event) && self.covers(name)
     }
 
-    pub(super) fn covers(&self, name: Name<'_>) -> bool {
+    /// Whether the modes apply to a name.
+    pub fn covers(&self, name: Name<'_>) -> bool {
         self.prefixes.is_empty() || self.prefixes.iter().any(|p| name.starts_with(p.as_name()))
     }
 

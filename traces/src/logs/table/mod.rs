@@ -1,6 +1,6 @@
 //! Tables with or without a header: which columns to read, and reading them.
 
-mod cells;
+pub(super) mod cells;
 mod headers;
 mod layout;
 

@@ -340,6 +340,7 @@ impl Scheme for Ccc {
 
     fn counters(&self) -> Vec<(&'static str, u64)> {
         vec![
+            ("controller_found", self.post.has_heard_beacon().into()),
             ("cit_entries", self.cit.len() as u64),
             ("nct_entries", self.nct.len() as u64),
             ("system_hits", self.counts.system_hits),

@@ -69,6 +69,10 @@ impl Post {
         self.uplink(now).map(|uplink| uplink.controller)
     }
 
+    pub fn has_heard_beacon(&self) -> bool {
+        self.uplink.is_some()
+    }
+
     /// A gateway is where the way to the controller leaves a system.
     pub fn is_gateway(&self, now: Instant) -> bool {
         self.uplink(now).is_some_and(|uplink| uplink.leaves_system)

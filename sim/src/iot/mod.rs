@@ -1,0 +1,15 @@
+//! Sensors in place of producers of fixed content.
+//!
+//! Each name is one sensor, and each producer of the map the radio cell of a gateway. The simulator
+//! knows every sensor's true value, and so can judge what consumers get; routers see only packets.
+
+mod field;
+mod measures;
+mod section;
+mod sensor;
+mod setup;
+
+pub(crate) use field::Field;
+pub(crate) use measures::{Measures, flood_packets};
+pub use section::{Energy, Movement, Sensors};
+pub(crate) use setup::Setup;

@@ -1,0 +1,105 @@
+//! What each router is told about sensors under one combination.
+
+use std::time::Duration;
+
+use poolcache_dataplane::iot::{self, Freshness, Mobility, Settings};
+use poolcache_dataplane::scheme::{NodeInfo, Role as Adjacent, SchemeKind};
+use poolcache_topology::{NodeId, Role};
+use poolcache_wire::NameBuf;
+
+use super::Sensors;
+use crate::world::World;
+use crate::{Combination, Error, Scenario};
+
+/// Sensors that report are all made at the start, at about 700 bytes each with their gateway's state.
+const MAX_REPORTING: u64 = 1_000_000;
+
+pub(crate) struct Setup {
+    settings: Settings,
+    has_sensors: bool,
+    /// Whether sensors send their changes unasked.
+    pub(super) reports: bool,
+    /// Only under CCC.
+    controller: Option<NodeId>,
+}
+
+impl Setup {
+    pub fn new(
+        scenario: &Scenario,
+        combination: &Combination,
+        kind: SchemeKind,
+        world: &World,
+    ) -> Result<Self, Error> {
+        let mut settings = Settings::default();
+        settings.freshness = combination.freshness.parse().map_err(Error::new)?;
+        settings.mobility = combination.mobility.parse().map_err(Error::new)?;
+        let mut reports = false;
+        if let Some(sensors) = &scenario.sensors {
+            // The policy has nothing to go by unless gateways forecast.
+            if settings.freshness == Freshness::None
+                && combination.policy.trim().eq_ignore_ascii_case("lff")
+            {
+                settings.freshness = Freshness::Forecast;
+            }
+            let (seconds, movement) =
+                (Duration::from_secs_f64, sensors.movement.clone().unwrap_or_default());
+            (settings.expiration, settings.margin) = (seconds(sensors.expiration), sensors.margin);
+            (settings.setup, settings.keep_alive) =
+                (seconds(movement.setup), seconds(movement.keep_alive));
+            settings.max_names = MAX_REPORTING as usize;
+            reports = sensors.report
+                && (matches!(settings.freshness, Freshness::Event | Freshness::Forecast)
+                    || settings.mobility == Mobility::Afirm);
+        }
+        if reports && scenario.workload.trace.is_none() && scenario.workload.names > MAX_REPORTING {
+            return Err(Error::new(format!(
+                "at most {MAX_REPORTING} sensors can report; lower workload.names, or set sensors.report = false"
+            )));
+        }
+        let controller = (kind.name == "ccc").then(|| choose_controller(world)).flatten();
+        Ok(Self { settings, has_sensors: scenario.sensors.is_some(), reports, controller })
+    }
+
+    /// Whether a sensor that comes to a cell makes itself known there.
+    pub(super) fn announces(&self) -> bool {
+        self.settings.mobility == Mobility::Afirm
+    }
+
+    pub fn configure(&self, world: &World, id: NodeId, node: &mut NodeInfo) {
+        node.iot = self.settings.clone();
+        if self.has_sensors && node.faces(Adjacent::Producer).next().is_some() {
+            node.iot.sensors.push(iot::Sensors { prefix: NameBuf::new(), period: None });
+        }
+        if let Some(controller) = self.controller {
+            node.controller = Some(world.map[controller].name().to_owned());
+            node.iot.system = world.map[id].pool.clone().or_else(|| world.map[id].domain.clone());
+        }
+    }
+
+    /// What the report should say about the defaults that were chosen.
+    pub fn notes(&self, scenario: &Scenario, world: &World) -> Vec<String> {
+        let controller = self.controller.map(|controller| {
+            format!(
+                "ccc: the controller is {:?}, the most central router. Each pool, stub or other router is a system.",
+                world.map[controller].name()
+            )
+        });
+        let plain = Sensors { movement: None, ..scenario.sensors.clone().unwrap_or_default() };
+        let usual = (self.has_sensors && plain == Sensors::default()).then(|| {
+            let [least, most] = plain.interval;
+            format!("Each name is a sensor that changes every {least} to {most} s, half of them periodically.")
+        });
+        let movement = scenario.sensors.as_ref().and_then(|sensors| sensors.movement.as_ref()).map(|movement| {
+            format!(
+                "Sensors change cells every {} s on average. The loss ratio counts every Interest that brought nothing.",
+                movement.stay
+            )
+        });
+        [controller, usual, movement].into_iter().flatten().collect()
+    }
+}
+
+fn choose_controller(world: &World) -> Option<NodeId> {
+    let centrality = |router: &NodeId| world.betweenness()[router.index()];
+    world.map.with_role(Role::Router).max_by(|a, b| centrality(a).total_cmp(&centrality(b)))
+}

@@ -1,0 +1,204 @@
+//! Sensor logs: when each sensor's value changed.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use super::table::cells::{Cells, Delimiter};
+use super::values;
+use crate::Error;
+use crate::error::excerpt;
+use crate::text::Lines;
+
+const MAX_EVENTS: usize = 1 << 25;
+const MAX_SENSORS: usize = 1 << 20;
+const MAX_NAME_BYTES: usize = 200;
+const TIME_HEADERS: [&str; 3] = ["time", "timestamp", "seconds"];
+const SENSOR_HEADERS: [&str; 4] = ["sensor", "sensor_id", "device", "device_id"];
+const VALUE_HEADERS: [&str; 3] = ["value", "val", "state"];
+const NO_TIME: &str = "write times like 2015-02-04 17:51:00, or as seconds in a column named time";
+
+/// One sensor of a log.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SensorEvents {
+    /// Its column's header, or its id.
+    pub name: String,
+    /// When its value changed, in order, as seconds since the log's first time.
+    pub times: Vec<f64>,
+}
+
+/// Reads a table in one of three shapes: a time and a column for each sensor; a time, a `sensor`
+/// and perhaps a `value`; or a start, an end and a sensor. Text before the table is passed over.
+pub fn read_sensor_log(path: &Path) -> Result<Vec<SensorEvents>, Error> {
+    let (mut lines, mut cells) = (Lines::open(path)?, Cells::default());
+    let (mut header, mut layout, mut log) = (Vec::new(), None, Log::default());
+    while let Some(line) = lines.next_bytes()? {
+        let is_rule = line.iter().all(|byte| b"-=,;|\" \t\r".contains(byte));
+        if is_rule || line.starts_with(b"#") || line.starts_with(b"Length:") {
+            continue;
+        }
+        layout = layout.or_else(|| Layout::of(&header, line));
+        let Some(layout) = &layout else {
+            // A row that is passed over here would be lost without a word.
+            if line.iter().filter(|byte| byte.is_ascii_digit()).count() * 2 > line.len() {
+                return Err(lines.error(format!("this row has no time; {NO_TIME}")));
+            }
+            line.clone_into(&mut header);
+            continue;
+        };
+        let split = cells.split(line, layout.delimiter).map_err(|_| "a quote is not closed".into());
+        split.and_then(|()| layout.read(&cells, &mut log)).map_err(|why| lines.error(why))?;
+    }
+    if log.sensors.is_empty() {
+        return Err(Error::new(path, format!("it has no row with a time and a sensor; {NO_TIME}")));
+    }
+    Ok(log.finish())
+}
+
+enum Shape {
+    /// Each sensor's column, and its name.
+    Wide(Vec<(usize, Vec<u8>)>),
+    Long {
+        sensor: usize,
+        value: Option<usize>,
+    },
+    /// The column of the end; the sensor follows it.
+    Intervals(usize),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Clock {
+    Date,
+    /// The time of day is in the next column.
+    DayAndClock,
+    Seconds,
+}
+
+struct Layout {
+    delimiter: Delimiter,
+    width: usize,
+    time: usize,
+    clock: Clock,
+    shape: Shape,
+}
+
+impl Layout {
+    /// `None` unless `row` is a row of data.
+    fn of(header: &[u8], row: &[u8]) -> Option<Self> {
+        Delimiter::ALL.into_iter().find_map(|delimiter| {
+            let (mut titles, mut cells) = (Cells::default(), Cells::default());
+            titles.split(header, delimiter).and(cells.split(row, delimiter)).ok()?;
+            // R writes a label before each row, and no header above it.
+            let shift = usize::from(titles.len() + 1 == cells.len());
+            let title =
+                |column: usize| column.checked_sub(shift).map_or(&[][..], |c| titles.get(c));
+            let mut columns = 0..cells.len();
+            let titled = |names: &[&str]| {
+                let is_named =
+                    |c: &usize| names.iter().any(|n| title(*c).eq_ignore_ascii_case(n.as_bytes()));
+                (0..cells.len()).find(is_named)
+            };
+            let is_date = |column: &usize| values::date(cells.get(*column)).is_some();
+            let in_seconds =
+                titled(&TIME_HEADERS).filter(|&c| values::number(cells.get(c), true).is_some());
+            let time = columns.find(is_date).or(in_seconds).filter(|_| cells.len() > 1)?;
+            let clock = match cells.get(time + 1) {
+                _ if !is_date(&time) => Clock::Seconds,
+                next if next.contains(&b':')
+                    && values::day_and_clock(cells.get(time), next).is_some() =>
+                {
+                    Clock::DayAndClock
+                }
+                _ => Clock::Date,
+            };
+            let next = time + 1 + usize::from(clock == Clock::DayAndClock);
+            let shape = if is_date(&next) {
+                Shape::Intervals(next)
+            } else if let Some(sensor) = titled(&SENSOR_HEADERS) {
+                Shape::Long { sensor, value: titled(&VALUE_HEADERS) }
+            } else {
+                let name = |column: usize| match title(column) {
+                    [] => (column + 1).to_string().into_bytes(),
+                    title => title.to_vec(),
+                };
+                Shape::Wide((next..cells.len()).map(|column| (column, name(column))).collect())
+            };
+            Some(Self { delimiter, width: cells.len(), time, clock, shape })
+        })
+    }
+
+    fn time(&self, cells: &Cells, column: usize) -> Result<f64, String> {
+        let cell = cells.get(column);
+        let time = match self.clock {
+            Clock::Date => values::date(cell),
+            Clock::DayAndClock => values::day_and_clock(cell, cells.get(column + 1)),
+            Clock::Seconds => values::number(cell, self.delimiter != Delimiter::Byte(b',')),
+        };
+        time.ok_or_else(|| format!("{} is no time; {NO_TIME}", excerpt(cell)))
+    }
+
+    fn read(&self, cells: &Cells, log: &mut Log) -> Result<(), String> {
+        if cells.iter().skip(self.width).any(|cell| !cell.is_empty()) {
+            return Err(format!(
+                "this row has {} cells, the first one {}",
+                cells.len(),
+                self.width
+            ));
+        }
+        let time = self.time(cells, self.time)?;
+        match self.shape {
+            Shape::Wide(ref columns) => columns
+                .iter()
+                .try_for_each(|(column, name)| log.add(name, time, Some(cells.get(*column)))),
+            Shape::Long { sensor, value } => {
+                log.add(cells.get(sensor), time, value.map(|column| cells.get(column)))
+            }
+            Shape::Intervals(end) => {
+                let sensor = cells.get(end + 1 + usize::from(self.clock == Clock::DayAndClock));
+                log.add(sensor, time, None).and(log.add(sensor, self.time(cells, end)?, None))
+            }
+        }
+    }
+}
+
+#[derive(Default)]
+struct Log {
+    /// Each sensor's readings: the time, and a number that stands for the value if there is one.
+    sensors: BTreeMap<Vec<u8>, Vec<(f64, Option<u64>)>>,
+    readings: usize,
+}
+
+impl Log {
+    fn add(&mut self, sensor: &[u8], time: f64, value: Option<&[u8]>) -> Result<(), String> {
+        if sensor.is_empty() || sensor.len() > MAX_NAME_BYTES {
+            return Err(format!("a sensor needs a name of 1 to {MAX_NAME_BYTES} bytes"));
+        }
+        if self.readings == MAX_EVENTS || self.sensors.len() == MAX_SENSORS {
+            return Err("the log is too large from here on; use a part of it".into());
+        }
+        if !value.is_some_and(values::is_absent) {
+            self.readings += 1;
+            self.sensors.entry(sensor.to_vec()).or_default().push((time, value.map(fingerprint)));
+        }
+        Ok(())
+    }
+
+    fn finish(self) -> Vec<SensorEvents> {
+        let start =
+            self.sensors.values().flatten().map(|reading| reading.0).fold(f64::MAX, f64::min);
+        let changes = |(name, mut readings): (Vec<u8>, Vec<(f64, Option<u64>)>)| {
+            readings.sort_by(|a, b| a.0.total_cmp(&b.0));
+            readings.dedup_by(|later, earlier| later.1.is_some() && later.1 == earlier.1);
+            let mut times: Vec<f64> = readings.iter().map(|reading| reading.0 - start).collect();
+            times.dedup();
+            SensorEvents { name: String::from_utf8_lossy(&name).into_owned(), times }
+        };
+        self.sensors.into_iter().map(changes).collect()
+    }
+}
+
+/// Equal for `1` and `1.0`.
+fn fingerprint(value: &[u8]) -> u64 {
+    use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+    let as_text = || BuildHasherDefault::<DefaultHasher>::new().hash_one(value);
+    values::number(value, true).map_or_else(as_text, f64::to_bits)
+}
