@@ -7,15 +7,15 @@ use crate::workload::Log;
 use crate::world::World;
 use crate::{Combination, Error, Scenario, run};
 
-// Bytes for each thing, rounded up from the resident memory of runs that have many of them.
+// Bytes for each thing. Engines, entries and open requests are rounded up from measured runs.
 const NODE: f64 = 1024.0;
 const LINK: f64 = 512.0;
 const ENGINE: f64 = 32_768.0;
 const ROUTE: f64 = 256.0;
 /// A cached packet, beside its content.
 const ENTRY: f64 = 384.0;
-/// A request on its way, beside its content: the consumer's state and its PIT entries.
-const OPEN_REQUEST: f64 = 2048.0;
+/// A request on its way, beside its content, at the consumer and at each hop.
+const OPEN_REQUEST: f64 = 320.0;
 const LARGE_POOL: f64 = 8.5e6;
 const SAMPLE: f64 = 4096.0;
 
@@ -88,7 +88,8 @@ pub(crate) fn runs_that_fit(
         log.map_or(workload.names as f64, |log| log.name_count() as f64).min(objects) * segments;
 
     // No more can be cached than was asked for, at every hop.
-    let deliveries = objects * segments * f64::from(world.ways.most_hops());
+    let hops = f64::from(world.ways.most_hops());
+    let deliveries = objects * segments * hops;
     let mut entries = 0.0;
     for combination in combinations {
         let slots = Deployment::plan(scenario, combination, world)?.slots(names, workload.payload);
@@ -124,7 +125,7 @@ pub(crate) fn runs_that_fit(
             "the caches",
             "lower the cache size, payload or number of names",
         ),
-        (open * (OPEN_REQUEST + payload), "requests in flight", "lower the rate"),
+        (open * (OPEN_REQUEST * (hops + 1.0) + payload), "requests in flight", "lower the rate"),
     ];
     let one_run: f64 = parts.iter().map(|part| part.0).sum();
     if shared + one_run > memory as f64 {

@@ -91,6 +91,12 @@ impl Scenario {
     /// Reads a scenario file. The paths in it start at its folder, or else at the current one.
     pub fn read(path: &Path) -> Result<Self, Error> {
         let text = poolcache_traces::text::read_to_string(path, MAX_FILE)?;
+        if text.trim().is_empty() {
+            return Err(Error::in_file(
+                path,
+                "the file is empty; `--preset NAME --print` gives a start",
+            ));
+        }
         let mut scenario = Self::parse(&text).map_err(|error| {
             let hint = if poolcache_topology::parse(&text).is_ok() {
                 "; for a map, use --topology"

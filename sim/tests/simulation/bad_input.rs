@@ -70,3 +70,9 @@ fn a_disconnected_map_runs_on_its_largest_part_and_says_so() {
     assert_eq!((results.topology().nodes, results.topology().routers), (5, 3));
     assert!(results.to_string().contains("The map is disconnected"));
 }
+
+#[test]
+fn an_empty_scenario_file_is_no_request_for_the_defaults() {
+    let error = Scenario::read(&Files::new().add("empty.toml", "\n")).unwrap_err();
+    assert!(error.to_string().contains("empty.toml: the file is empty"), "{error}");
+}

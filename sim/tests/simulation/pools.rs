@@ -106,3 +106,16 @@ fn an_entry_that_is_the_owner_makes_no_detour() {
         [1.0, 1.0, (32.0 + 2.0) / 2.0]
     );
 }
+
+#[test]
+fn near_copies_are_bounded_and_shorten_the_way() {
+    let results = crate::run(
+        "runs = 1\n[topology.tree]\nfanout = 6\ndepth = 1\n[workload]\nalpha = 1.2\nrequests = 5000\n\
+                              [cache]\nscheme = ['poolcache', 'poolcache:near=2']\ncapacity = 20",
+    );
+    let [plain, near] = results.rows() else { panic!("two schemes were run") };
+    assert_answered_at_once(near, "a pool of six");
+    assert!((1.0..=12.0).contains(&mean(near, "redundancy")));
+    assert!(mean(near, "latency_ms") < mean(plain, "latency_ms"));
+    assert!(mean(near, "member_hit_share") < mean(plain, "member_hit_share"));
+}

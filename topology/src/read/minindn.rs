@@ -3,6 +3,8 @@
 use super::{Draft, lines, queue_length};
 use crate::{Error, units};
 
+const QUOTES: [char; 2] = ['"', '\''];
+
 pub(super) fn read(text: &str, draft: &mut Draft) -> Result<(), Error> {
     let mut section = String::new();
     let mut links = Vec::new();
@@ -25,7 +27,8 @@ pub(super) fn read(text: &str, draft: &mut Draft) -> Result<(), Error> {
 }
 
 fn options(text: &str) -> impl Iterator<Item = (&str, &str)> {
-    text.split_whitespace().filter_map(|word| word.split_once('='))
+    let pairs = text.split_whitespace().filter_map(|word| word.split_once('='));
+    pairs.map(|(key, value)| (key.trim_matches(QUOTES), value.trim_matches(QUOTES)))
 }
 
 fn read_node(line: &str, draft: &mut Draft) -> Result<(), String> {

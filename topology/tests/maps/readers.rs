@@ -21,7 +21,7 @@ const GRAPHML: &str = r#"<?xml version="1.0"?>
 <edge source="z" target="p"><data key="d">30</data></edge>
 <edge source="p" target="z"><data key="d">2.5</data><data key="loss">1%</data></edge>
 </graph></graphml>"#;
-const MININDN: &str = "[nodes]\na: _ pool=one weight=2\nb: _\n[switches]\ns: _\n\
+const MININDN: &str = "[nodes]\na: _ pool=one weight='2'\nb: _\n[switches]\ns: _\n\
                        [links]\na:s delay=10ms bw=100 loss=2\ns:b delay=1s\n";
 const NDNSIM: &str = "# map\nrouter\na NA 1 2\nb NA 3 4\nlink\na b 1Mbps 1 250us 20\n";
 
