@@ -1,5 +1,6 @@
 //! One worker's loop while a batch plays.
 
+use std::ops::Range;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::time::Duration;
@@ -16,6 +17,9 @@ use crate::{Batch, Error};
 /// Requests are this far apart on the engine's clock: near enough that all of a window's requests
 /// for one name wait for the first, as they would within NFD's 10 ms.
 pub(crate) const REQUEST_NANOS: u64 = 25;
+
+/// The most requests that a worker asks at once.
+const MAX_ASKED: usize = 4 * BURST;
 
 /// A worker that has had nothing to do for this long will never have.
 const STALL: Duration = Duration::from_secs(60);
@@ -49,6 +53,12 @@ impl<'a> Round<'a> {
             answered: (0..workers).map(|_| CachePadded::default()).collect(),
             is_abandoned: AtomicBool::new(false),
         }
+    }
+
+    /// Takes the next requests for one worker to ask.
+    fn claim(&self, most: usize) -> Range<usize> {
+        let first = self.next_request.fetch_add(most, Relaxed).min(self.batch.len());
+        first..(first + most).min(self.batch.len())
     }
 }
 
@@ -110,6 +120,9 @@ impl Player {
     /// Asks for a window of requests, lets the origin answer the misses, and so on.
     fn play_requests(&mut self, round: &Round<'_>) -> Result<(), Error> {
         let (me, mut asked, mut is_exhausted) = (self.worker.index(), 0, self.window == 0);
+        // Only some of what a worker asks is its own to forward, and that should be a whole burst.
+        let size = self.window.min(if round.workers == 1 { BURST } else { MAX_ASKED });
+        let mut claimed = 0..0;
         loop {
             let answered = self.faces.answered[me + 1] + round.answered[me].load(Acquire);
             let mut room = self.window - (asked - answered) as usize;
@@ -117,26 +130,32 @@ impl Player {
                 return Ok(());
             }
             // Waiting for room for a whole burst keeps bursts large.
-            while !is_exhausted && room >= self.window.min(BURST) && self.worker.can_receive() {
-                let count = self.ask(round, room.min(BURST));
+            while !is_exhausted && room >= size && self.worker.can_receive() {
+                if claimed.is_empty() {
+                    claimed = round.claim(self.window);
+                }
+                let count = claimed.len().min(size);
+                self.ask(round, claimed.start..claimed.start + count);
+                claimed.start += count;
                 (asked, room, is_exhausted) = (asked + count as u64, room - count, count == 0);
+                if round.workers > 1 {
+                    break;
+                }
             }
             self.serve(round)?;
         }
     }
 
     #[inline]
-    fn ask(&mut self, round: &Round<'_>, most: usize) -> usize {
-        let first = round.next_request.fetch_add(most, Relaxed).min(round.batch.len());
-        let at = Instant::from_nanos(round.start.as_nanos() + first as u64 * REQUEST_NANOS);
-        let (me, end) = (self.worker.index(), (first + most).min(round.batch.len()));
-        let mut frames = ArrayVec::<Frame<'_>, BURST>::new();
-        for (serial, packet) in (self.serial..).zip(round.batch.packets(first..end)) {
+    fn ask(&mut self, round: &Round<'_>, requests: Range<usize>) {
+        let at =
+            Instant::from_nanos(round.start.as_nanos() + requests.start as u64 * REQUEST_NANOS);
+        let (me, mut frames) = (self.worker.index(), ArrayVec::<Frame<'_>, MAX_ASKED>::new());
+        for (serial, packet) in (self.serial..).zip(round.batch.packets(requests)) {
             frames.push(Frame::new(consumer(me, serial), at, packet));
         }
         (self.serial, self.now) = (self.serial + frames.len() as u64, at);
         self.receive(&frames);
-        frames.len()
     }
 
     fn play_capture(&mut self, round: &Round<'_>) -> Result<(), Error> {

@@ -20,7 +20,7 @@ pub struct Settings {
     pub policy: Policy,
     /// The number of worker threads.
     pub workers: usize,
-    /// The most requests outstanding; by default 32 for one worker, and 128 each for more.
+    /// The most requests outstanding; by default 32 for one worker, and 512 each for more.
     pub window: Option<usize>,
     /// Routes to the origin beside the default route.
     pub prefixes: Vec<NameBuf>,
@@ -71,7 +71,7 @@ impl Settings {
     }
 
     pub(crate) fn effective_window(&self) -> usize {
-        let default = if self.workers == 1 { 32 } else { 128 * self.workers };
+        let default = if self.workers == 1 { 32 } else { 512 * self.workers };
         self.window.unwrap_or(default).min(MAX_WORKER_WINDOW * self.workers)
     }
 }

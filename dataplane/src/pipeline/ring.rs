@@ -18,6 +18,9 @@ const WORD: usize = 8;
 /// In place of a length: the rest of the buffer is unused.
 const SKIP: u64 = u64::MAX;
 
+/// How far ahead the producer takes cache lines back from the consumer.
+const CLAIM_AHEAD: usize = 1024;
+
 struct Shared {
     bytes: Box<[UnsafeCell<u8>]>,
     /// The model checker sees accesses only to its own cells, so each word has one as a shadow.
@@ -34,6 +37,17 @@ impl Shared {
     #[inline(always)]
     fn offset(&self, position: usize) -> usize {
         position & (self.bytes.len() - 1)
+    }
+
+    /// Starts taking two lines for writing, which a store would otherwise wait for.
+    #[inline(always)]
+    fn claim(&self, position: usize) {
+        let _line = self.bytes.as_ptr().wrapping_add(self.offset(position));
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: a prefetch never faults and changes nothing that a program can read.
+        unsafe {
+            std::arch::asm!("prefetchw [{0}]", "prefetchw [{0} + 64]", in(reg) _line, options(nostack, readonly, preserves_flags));
+        }
     }
 
     #[inline(always)]
@@ -90,6 +104,7 @@ impl Producer {
         // SAFETY: as above. The borrow of `self` ends before anything can be published.
         let record = unsafe { &mut *shared.span(self.written.wrapping_add(skipped), WORD + len) };
         self.written = end;
+        shared.claim(end.wrapping_add(CLAIM_AHEAD));
         let (head, bytes) = record.split_at_mut(WORD);
         head.copy_from_slice(&(len as u64).to_ne_bytes());
         Some(bytes)

@@ -34,7 +34,7 @@ pub struct Args {
     /// Worker threads, each with a shard of the cache
     #[arg(long, value_name = "N", default_value_t = 1)]
     workers: usize,
-    /// The most requests outstanding; 1 gives the hits of a textbook cache [default: 32, or 128 for
+    /// The most requests outstanding; 1 gives the hits of a textbook cache [default: 32, or 512 for
     /// each of several workers; 1 with --curve]
     #[arg(long, value_name = "N")]
     window: Option<usize>,
