@@ -1,14 +1,26 @@
 //! Ctrl-C in a command that can report what it has so far.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
 
 use signal_hook::consts::SIGINT;
+use signal_hook::iterator::Signals;
+
+/// `timeout` and some shells signal a process and then its group, which is one interruption.
+const SAME_INTERRUPTION: Duration = Duration::from_millis(300);
 
 /// A flag that the first Ctrl-C sets. A second one ends the process at once.
 pub fn flag() -> std::io::Result<Arc<AtomicBool>> {
-    let flag = Arc::new(AtomicBool::new(false));
-    signal_hook::flag::register_conditional_default(SIGINT, Arc::clone(&flag))?;
-    signal_hook::flag::register(SIGINT, Arc::clone(&flag))?;
+    let (flag, mut signals) = (Arc::new(AtomicBool::new(false)), Signals::new([SIGINT])?);
+    let (raised, mut first) = (Arc::clone(&flag), None);
+    std::thread::Builder::new().name("interrupt".into()).spawn(move || {
+        for signal in signals.forever() {
+            raised.store(true, Ordering::Relaxed);
+            if first.get_or_insert_with(Instant::now).elapsed() > SAME_INTERRUPTION {
+                let _ = signal_hook::low_level::emulate_default_handler(signal);
+            }
+        }
+    })?;
     Ok(flag)
 }

@@ -5,6 +5,7 @@ mod interrupt;
 mod list;
 mod load;
 mod locate;
+mod manual;
 mod print;
 mod replay;
 mod run;
@@ -13,11 +14,15 @@ mod status;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 /// A fast Named Data Networking forwarder whose nodes pool their caches.
 #[derive(Parser)]
 #[command(name = "poolcache", version, max_term_width = 100)]
+#[command(after_help = "Examples:
+  poolcache gen | poolcache replay - --cache 10000
+  poolcache run --route /example=udp://127.0.0.1:7001
+  poolcache sim --preset poolcache")]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -25,14 +30,16 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Replay(replay::Args),
+    Gen(generate::Args),
     Run(run::Args),
     Status(status::Args),
     Locate(locate::Args),
-    Sim(Box<sim::Args>),
-    Replay(replay::Args),
-    Gen(generate::Args),
-    List(list::Args),
     Load(Box<load::Args>),
+    Sim(Box<sim::Args>),
+    List(list::Args),
+    Completions(manual::Completions),
+    Manual(manual::Pages),
 }
 
 fn main() -> ExitCode {
@@ -44,6 +51,8 @@ fn main() -> ExitCode {
         Command::Replay(args) => replay::run(&args),
         Command::Gen(args) => generate::run(&args),
         Command::List(args) => list::run(&args),
+        Command::Completions(args) => manual::completions(&args, Cli::command()),
+        Command::Manual(args) => manual::pages(&args, Cli::command()),
         Command::Load(args) => load::run(&args),
     };
     outcome.map_or_else(|error| print::failure(&error), |()| ExitCode::SUCCESS)

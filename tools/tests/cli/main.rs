@@ -1,5 +1,6 @@
 //! The `poolcache` command, as a user or a script runs it.
 
+mod help;
 mod real_data;
 mod replay;
 

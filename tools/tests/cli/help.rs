@@ -1,0 +1,40 @@
+//! What the command says about itself.
+
+use tempfile::tempdir;
+
+use crate::{json, text};
+
+const COMMANDS: [&str; 8] = ["replay", "gen", "run", "status", "locate", "load", "sim", "list"];
+
+#[test]
+fn every_command_has_an_example_a_manual_page_and_completions() {
+    let folder = tempdir().unwrap();
+    text(&folder, "manual pages");
+    let completions = text(&folder, "completions bash");
+    for command in COMMANDS {
+        let help = text(&folder, &format!("{command} --help"));
+        let examples = help.split_once("Example").map_or("", |(_, examples)| examples);
+        assert!(examples.contains(&format!("poolcache {command}")), "{command}");
+        assert!(folder.path().join(format!("pages/poolcache-{command}.1")).is_file());
+        assert!(completions.contains(&format!("poolcache,{command})")));
+    }
+}
+
+#[test]
+fn everything_that_list_names_has_a_summary_and_is_in_the_manual() {
+    let docs = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs")).unwrap();
+    let manual = String::from_iter(
+        docs.filter_map(|page| std::fs::read_to_string(page.unwrap().path()).ok()),
+    );
+    let list = json(".", "list");
+    for entry in
+        ["schemes", "policies", "presets"].iter().flat_map(|group| list[group].as_array().unwrap())
+    {
+        let name = entry["name"].as_str().unwrap();
+        assert!(entry["summary"].as_str().unwrap().len() > 10, "{name}");
+        assert!(
+            manual.contains(&format!("`{name}`")) || manual.contains(&format!("--preset {name}")),
+            "{name}"
+        );
+    }
+}
