@@ -6,6 +6,7 @@ use poolcache_dataplane::scheme::{self, Neighbour, NodeInfo, Params, Placement, 
 use poolcache_dataplane::{Capacity, EngineConfig, Policy, UnknownName};
 use poolcache_topology::{LinkId, NodeId, Role};
 
+use crate::needs::Supplies;
 use crate::network::Port;
 use crate::router::Router;
 use crate::routes::Routes;
@@ -26,10 +27,13 @@ pub(crate) struct Deployment<'a> {
     caches: Vec<NodeId>,
     pools: Vec<Pool>,
     pub iot: crate::iot::Setup,
+    pub supplies: Supplies,
+    /// In place of the world's, where a domain needs more.
+    routes: Option<Routes>,
 }
 
 /// Reads `name` or `name:parameter=value:parameter=value`.
-fn find_scheme(text: &str, own: &[SchemeKind]) -> Result<(SchemeKind, Params), Error> {
+pub(crate) fn find_scheme(text: &str, own: &[SchemeKind]) -> Result<(SchemeKind, Params), Error> {
     let mut parts = text.split(':').map(str::trim);
     let name = parts.next().unwrap_or_default();
     let kinds = || own.iter().copied().chain(SchemeKind::all());
@@ -78,7 +82,9 @@ impl<'a> Deployment<'a> {
             capacities[router.index()] = budget.part(place, caches.len());
         }
         let iot = crate::iot::Setup::new(scenario, combination, kind, world)?;
-        Ok(Self { iot, world, kind, params, policy, capacities, caches, pools: Vec::new() })
+        let supplies = Supplies::plan(scenario, combination, kind, world, &caches)?;
+        let (pools, routes) = Default::default();
+        Ok(Self { iot, supplies, routes, world, kind, params, policy, capacities, caches, pools })
     }
 
     /// Everything that the routers of a run are built from.
@@ -94,10 +100,13 @@ impl<'a> Deployment<'a> {
             let wrong = |why| Error::new(format!("pool {:?}: {why}", pool.name));
             Pool::new(pool.members.iter().map(member).collect()).map_err(wrong)
         });
-        Ok(Self {
-            pools: pools.collect::<Result<_, _>>()?,
-            ..Self::plan(scenario, combination, world)?
-        })
+        let mut deployment = Self::plan(scenario, combination, world)?;
+        deployment.pools = pools.collect::<Result<_, _>>()?;
+        deployment.supplies.build(member)?;
+        if !deployment.supplies.members.is_empty() {
+            deployment.routes = Some(deployment.routes_over(|_| true));
+        }
+        Ok(deployment)
     }
 
     /// The most packets that all caches together can hold, if there are only `names` of `length` bytes.
@@ -138,20 +147,22 @@ impl<'a> Deployment<'a> {
         if self.kind.uses_centrality {
             info.centrality = self.world.betweenness()[id.index()];
         }
+        self.supplies.configure(self.world, id, &mut info);
         self.iot.configure(self.world, id, &mut info);
         let config = EngineConfig::new(self.capacities[id.index()], self.policy);
         let scheme = layered((self.kind.build)(&self.params, &info), &info);
         let mut router = Router::new(id, &config.seeded(seeds.seed("engine", id.0)), scheme, info);
+        router.prefer(&self.supplies.preferred);
         router.change_routes(self.world, &[], self.routes().of(id));
         router
     }
 
     /// The routes while every link works.
     pub fn routes(&self) -> &Routes {
-        &self.world.routes
+        self.routes.as_ref().unwrap_or(&self.world.routes)
     }
 
     pub fn routes_over(&self, usable: impl Fn(LinkId) -> bool + Copy) -> Routes {
-        Routes::new(self.world, usable).0
+        Routes::new(self.world, usable).0.with_domain(self.world, &self.supplies.members, usable)
     }
 }

@@ -181,8 +181,8 @@ impl Experiment {
             *world = (run, Arc::new(World::new(&self.scenario, run, self.memory)?));
         }
         let seeds = Seeds::new(self.scenario.seed, run);
-        let outcome =
-            run::simulate(&self.scenario, combination, &world.1, self.log.as_ref(), seeds)?;
+        let (scenario, combination) = self.scenario.supplied(combination)?;
+        let outcome = run::simulate(&scenario, &combination, &world.1, self.log.as_ref(), seeds)?;
         Ok(Sample::new(job, &outcome, self.options.detail && !redrawn))
     }
 }

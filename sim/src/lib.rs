@@ -21,6 +21,7 @@ mod iot;
 mod measurements;
 mod memory;
 mod metrics;
+mod needs;
 mod network;
 mod report;
 mod router;

@@ -115,7 +115,8 @@ impl Plan {
         for combination in combinations {
             let deployment = Deployment::plan(scenario, combination, world)?;
             let sensors = deployment.iot.notes(scenario, world);
-            for note in sensors.into_iter().chain(deployment.notes(scenario, combination)) {
+            let supplied = sensors.into_iter().chain(deployment.supplies.notes.clone());
+            for note in supplied.chain(deployment.notes(scenario, combination)) {
                 if !notes.contains(&note) {
                     notes.push(note);
                 }

@@ -90,10 +90,14 @@ pub(crate) fn runs_that_fit(
     // No more can be cached than was asked for, at every hop.
     let hops = f64::from(world.ways.most_hops());
     let deliveries = objects * segments * hops;
-    let mut entries = 0.0;
+    let (mut entries, mut domain) = (0.0, 0);
     for combination in combinations {
-        let slots = Deployment::plan(scenario, combination, world)?.slots(names, workload.payload);
-        entries = slots.min(deliveries).max(entries);
+        let (supplied, combination) = scenario.supplied(combination)?;
+        let deployment = Deployment::plan(&supplied, &combination, world)?;
+        let cut = f64::from(supplied.workload.segments) / segments;
+        let slots = deployment.slots(names * cut, supplied.workload.payload);
+        entries = slots.min(deliveries * cut).max(entries);
+        domain = deployment.supplies.members.len().max(domain);
     }
     let troubled =
         map.links().iter().any(|l| l.loss > 0.0 || l.bandwidth.is_some() || !l.outages.is_empty());
@@ -115,10 +119,12 @@ pub(crate) fn runs_that_fit(
         if scenario.topology.differs_between_runs() { combinations.len() as f64 } else { jobs };
     let results = jobs * SAMPLE + if detail { detailed * (nodes + links) * 128.0 } else { 0.0 };
     let shared = results + log.map_or(0.0, |log| log.memory() as f64);
-    let large_pools = world.pools.iter().filter(|pool| pool.members.len() > 16).count();
+    let large_pools = world.pools.iter().filter(|pool| pool.members.len() > 16).count()
+        + usize::from(domain > 16);
     let parts = [
         (nodes * NODE + links * LINK + routers * ENGINE, "the routers", "use a smaller map"),
         (world.routes.count() as f64 * ROUTE, "routes", "use fewer routers or producers"),
+        (domain as f64 * routers * ROUTE, "routes in the domain", "set needs.domain = \"pools\""),
         (large_pools as f64 * LARGE_POOL, "the tables of large pools", "use pools of up to 16"),
         (
             entries * (ENTRY + payload * 1.25),

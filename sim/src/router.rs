@@ -134,6 +134,10 @@ impl Router {
         }
     }
 
+    pub fn prefer(&mut self, prefixes: &[NameBuf]) {
+        self.engine.prefer(prefixes);
+    }
+
     pub fn forget_counts(&mut self) {
         self.before = self.engine.counters();
         self.floods_before = flood_packets(&self.engine);

@@ -84,6 +84,21 @@ impl Routes {
         (routes, ways)
     }
 
+    /// The same with routes between the `members` of a domain, which are in order.
+    pub fn with_domain(
+        mut self,
+        world: &World,
+        members: &[NodeId],
+        usable: impl Fn(LinkId) -> bool + Copy,
+    ) -> Self {
+        self.connect(world, members, &mut Paths::default(), usable);
+        for routes in &mut self.0 {
+            routes.sort_unstable();
+            routes.dedup_by_key(|route| route.0);
+        }
+        self
+    }
+
     /// Replaces the routes that share a router's commonest port with one default route, which
     /// keeps the FIBs of a large network small.
     fn use_defaults(&mut self, world: &World) {

@@ -132,6 +132,9 @@ fn prepare(scenario: &Scenario, run: u32, memory: u64) -> Result<Topology, Error
     let mut map = if let Some(file) = &settings.file {
         let limit = MAX_MAP_FILE.min((memory / 32) as usize);
         poolcache_topology::parse(&poolcache_traces::text::read_to_string(file, limit)?)?
+    } else if let Some(text) = &settings.text {
+        poolcache_topology::parse(text)
+            .map_err(|why| Error::new(format!("topology.text: {why}")))?
     } else {
         Topology::default()
     };

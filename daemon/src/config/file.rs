@@ -97,6 +97,7 @@ tables! {
         policy: Option<Parsed<poolcache_tables::Policy>>,
         scheme: Option<Spanned<Parsed<poolcache_dataplane::scheme::SchemeKind>>>,
         parameters: BTreeMap<Spanned<String>, f64>,
+        prefer: Vec<Spanned<String>>,
     }
 
     #[derive(Default)]
@@ -148,6 +149,8 @@ tables! {
         centrality: Option<Spanned<f64>>,
         regions: Vec<Spanned<String>>,
         neighbours: Vec<Neighbour>,
+        domain: Vec<Spanned<String>>,
+        controller: Option<Spanned<String>>,
     }
 
     Neighbour {

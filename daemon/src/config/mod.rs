@@ -4,6 +4,7 @@ mod error;
 mod file;
 mod host;
 mod iot;
+mod needs;
 mod pool;
 mod scheme;
 #[cfg(test)]
@@ -273,7 +274,7 @@ impl Config {
 
     /// What is allowed, but probably not meant.
     pub fn warnings(&self) -> Vec<String> {
-        let mut warnings = Vec::new();
+        let mut warnings = self.unmet_needs();
         if let (Capacity::Bytes(bytes), Some(memory)) = (self.capacity, host::memory_bytes())
             && bytes > memory
         {
@@ -336,7 +337,10 @@ impl Config {
             ("listen", (&self.listen, self.default_socket) != (&new.listen, new.default_socket)),
             ("metrics", self.http != new.http),
             ("cache.policy", self.policy.name() != new.policy.name()),
-            ("cache.scheme, cache.parameters, node or iot", self.scheme != new.scheme),
+            (
+                "cache.scheme, cache.parameters, cache.prefer, node or iot",
+                self.scheme != new.scheme,
+            ),
             ("faces", faces(self) != faces(new)),
             ("log.format", self.log.1 != new.log.1),
             ("pool.node, its address or pool.probe_interval_ms", pool(self) != pool(new)),

@@ -17,6 +17,7 @@ pub struct SchemeConfig {
     pub centrality: f64,
     pub iot: poolcache_dataplane::iot::Settings,
     pub is_controller: bool,
+    pub needs: super::needs::Needs,
     pub regions: Vec<NameBuf>,
     pub neighbours: Vec<(String, Role, FaceUri)>,
 }
@@ -28,6 +29,7 @@ impl Config {
         let neighbours = self.scheme.neighbours.iter().zip(faces);
         node.neighbours =
             neighbours.map(|((name, role, _), &face)| Neighbour::new(face, name, *role)).collect();
+        self.scheme.needs.configure(&mut node);
         node.centrality = self.scheme.centrality;
         node.iot = self.scheme.iot.clone();
         if self.scheme.is_controller {
@@ -110,6 +112,7 @@ impl Text {
         let (iot, is_controller) =
             (self.iot(&file.iot, &node_name, workers)?, file.iot.is_controller);
         Ok(SchemeConfig {
+            needs: self.needs(file, &node_name)?,
             iot,
             is_controller,
             kind,

@@ -56,6 +56,7 @@ impl Workers {
         for (mut worker, seed) in
             Worker::team(reactors.len(), &settings, fib).into_iter().zip(reactors)
         {
+            worker.engine_mut().prefer(&config.scheme.needs.preferred);
             worker.engine_mut().set_scheme(
                 poolcache_dataplane::iot::layered(
                     (config.scheme.kind.build)(&config.scheme.params, &node),

@@ -60,7 +60,8 @@ impl Scenario {
 
     fn check_network(&self) -> Result<(), Error> {
         let Self { topology, links, .. } = self;
-        if topology.generators().count() + usize::from(topology.file.is_some()) > 1 {
+        let given = usize::from(topology.file.is_some()) + usize::from(topology.text.is_some());
+        if topology.generators().count() + given > 1 {
             return Err(Error::new("[topology] takes a file or one generator, not several"));
         }
         within("topology.pool_size", topology.pool_size, 1..=1024)?;

@@ -17,6 +17,7 @@ pub use values::Size;
 
 use crate::Error;
 pub use crate::iot::{Energy, Movement, Sensors};
+pub use crate::needs::{Domains, Needs};
 
 const MAX_FILE: usize = 16 << 20;
 
@@ -46,6 +47,8 @@ pub struct Scenario {
     pub sensors: Option<Sensors>,
     /// The setups to compare.
     pub cache: Caches,
+    /// What is given to the schemes that ask for it.
+    pub needs: Needs,
     /// Pools by their members, in place of any others.
     #[serde(rename = "pool", skip_serializing_if = "Vec::is_empty")]
     pub pools: Vec<PoolMembers>,
@@ -70,6 +73,7 @@ impl Default for Scenario {
             workload: Workload::default(),
             sensors: None,
             cache: Caches::default(),
+            needs: Needs::default(),
             pools: Vec::new(),
             failures: Vec::new(),
             own_schemes: Vec::new(),

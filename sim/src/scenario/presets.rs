@@ -29,6 +29,7 @@ pub const PRESETS: &[Preset] = &[
     preset!("mobility"),
     preset!("puc"),
     preset!("ccc"),
+    preset!("survey"),
 ];
 
 impl Preset {

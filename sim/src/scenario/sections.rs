@@ -14,6 +14,8 @@ use super::values::{Size, one_or_many};
 pub struct Map {
     /// A GraphML, Mini-NDN, ndnSIM or Rocketfuel map.
     pub file: Option<PathBuf>,
+    /// What such a file would hold, in its place.
+    pub text: Option<String>,
     /// How many consumers, where the map names none.
     pub consumers: Option<usize>,
     /// How many producers, where the map names none.
@@ -43,6 +45,7 @@ impl Default for Map {
     fn default() -> Self {
         Self {
             file: None,
+            text: None,
             consumers: None,
             producers: None,
             pools: Pools::Given,
@@ -74,7 +77,8 @@ impl Map {
     /// What makes the map, unless it comes from a file.
     pub(crate) fn generator(&self) -> Option<Generator> {
         let usual = || Generator::TransitStub(TransitStub::default());
-        self.file.is_none().then(|| self.generators().next().unwrap_or_else(usual))
+        (self.file.is_none() && self.text.is_none())
+            .then(|| self.generators().next().unwrap_or_else(usual))
     }
 
     pub(crate) fn differs_between_runs(&self) -> bool {
