@@ -85,7 +85,7 @@ pub const METRICS: &[Metric] = &[
     metric("request_latency_ms", "Latency over all requests, ms", Listed, |o| o.latency_ms()),
     metric("object_latency_ms", "Object latency, ms", IfAny, |o| mean_latency(o.counts.objects)),
     metric("hop_reduction", "Hop reduction", Always, |o| Some(1.0 - o.over_consumers(|a| a.hop_share)?)),
-    metric("stretch", "Stretch", Plotted, |o| ratio(o.counts.hops, o.counts.producer_hops)),
+    metric("stretch", "Stretch", Always, |o| ratio(o.counts.hops, o.counts.producer_hops)),
     metric("evictions", "Evictions", Always, |o| number(o.stores.iter().map(|s| s.evictions).sum())),
     metric("redundancy", "Redundancy", Plotted, |o| number(o.redundancy())),
     metric("diversity", "Diversity", Plotted, |o| o.diversity()),
