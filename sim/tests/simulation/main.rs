@@ -3,6 +3,7 @@
 mod analysis;
 mod bad_input;
 mod behaviour;
+mod catalogue;
 mod pools;
 mod published;
 mod sensors;

@@ -7,4 +7,5 @@ mod fixtures;
 mod operation;
 mod peer_tools;
 mod pool;
+mod schemes;
 mod sensors;
