@@ -107,7 +107,7 @@ pub const METRICS: &[Metric] = &[
     metric("link_drops", "Packets lost on links", Listed, |o| number(o.total(|l| l.dropped))),
     metric("duplicate_data", "Data that came twice", Listed, |o| number(o.stores.iter().map(|s| s.duplicates).sum())),
     metric("router_drops", "Packets dropped by routers", Listed, |o| number(o.stores.iter().map(|s| s.drops).sum())),
-    metric("signalling_ratio", "Signalling ratio", IfAny, |o| ratio(o.control.packets + o.floods(), o.total(|l| l.packets))),
+    metric("signalling_ratio", "Signalling ratio", IfAny, |o| ratio(o.control.packets + o.floods(), o.total(|l| l.packets)).map(|share| share.min(1.0))),
     metric("signalling_bytes", "Signalling, bytes", Listed, |o| number(o.control.bytes)),
     metric("flood_ratio", "Of which floods", Listed, |o| o.sensors.as_ref().and(ratio(o.floods(), o.total(|l| l.packets)))),
     metric("validity", "Validity", Always, |o| o.sensors.as_ref().and_then(|s| ratio(s.valid_cached, s.cached).or(ratio(s.valid_answers, s.answers)))),

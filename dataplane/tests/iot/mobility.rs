@@ -169,3 +169,15 @@ fn under_every_scheme_afirm_finds_the_new_value_at_the_new_gateway() {
         assert_eq!(net.fetch(1, D), Some(7), "{kind}");
     }
 }
+
+#[test]
+fn a_copy_that_comes_after_the_data_is_not_flooded_again() {
+    let links = &[(0, 1), (1, 2), (0, 2)];
+    let mut net = Plan { links, scheme: "none", ..Plan::default() }
+        .build(|_, node| node.iot.mobility = Mobility::Flooding);
+    net.add_sensor(D, 2, 0);
+    net.hold = Box::new(|flight| flight.to == 2 && flight.face == face_to(1));
+    assert_eq!(net.fetch(0, D), Some(0));
+    net.release();
+    assert_eq!((net.sensor(D).wakes, net.counter(2, "flood_duplicates")), (1, 1));
+}

@@ -21,6 +21,7 @@ pub(crate) struct Setup {
     pub(super) reports: bool,
     /// Only under CCC.
     controller: Option<NodeId>,
+    scheme: SchemeKind,
 }
 
 impl Setup {
@@ -57,7 +58,13 @@ impl Setup {
             )));
         }
         let controller = (kind.name == "ccc").then(|| choose_controller(world)).flatten();
-        Ok(Self { settings, has_sensors: scenario.sensors.is_some(), reports, controller })
+        Ok(Self {
+            settings,
+            has_sensors: scenario.sensors.is_some(),
+            reports,
+            controller,
+            scheme: kind,
+        })
     }
 
     /// Whether a sensor that comes to a cell makes itself known there.
@@ -95,7 +102,12 @@ impl Setup {
                 movement.stay
             )
         });
-        [controller, usual, movement].into_iter().flatten().collect()
+        let policy = match self.scheme.name {
+            "puc" => Some("puc replaces by its circular buffer, whatever the policy.".to_owned()),
+            "ccc" => Some("ccc replaces by LFU, whatever the policy.".to_owned()),
+            _ => None,
+        };
+        [controller, policy, usual, movement].into_iter().flatten().collect()
     }
 }
 

@@ -104,10 +104,13 @@ fn a_forecast_value_is_served_by_two_caches_until_its_time_is_up() -> Result<()>
     world.set("shut again")?;
     let mut consumer = near.connect()?;
     assert_eq!((read(&mut consumer)?, wakes(&sensor)), ("open".into(), 1));
-    eventually("the new value", || Ok((read(&mut consumer)? != "open").then_some(())))?;
+    let mut other = far.connect()?;
+    eventually("the new value", || Ok((read(&mut other)? != "open").then_some(())))?;
     assert!(changed.elapsed() >= INTERVAL - Duration::from_millis(10));
-    // Had its clock restarted, the near cache would not have had to ask while the far one's ran out.
-    assert!(counter(&near, "expired")? >= 1 && counter(&far, "expired")? >= 1);
+    // Had its clock restarted, the near copy would last a third of the interval longer.
+    std::thread::sleep(INTERVAL / 6);
+    assert_eq!(read(&mut consumer)?, "shut again");
+    assert_eq!((counter(&near, "expired")?, counter(&far, "expired")?), (1, 1));
     Ok(())
 }
 

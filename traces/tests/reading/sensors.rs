@@ -33,3 +33,15 @@ fn a_row_that_cannot_be_read_is_an_error_with_its_line() {
     }
     assert!(read("").is_err());
 }
+
+#[test]
+#[ignore = "needs POOLCACHE_DATA"]
+fn real_sensor_logs_give_the_changes_that_awk_counts() {
+    let data = std::env::var_os("POOLCACHE_DATA").expect("POOLCACHE_DATA");
+    let read = |file| read_sensor_log(&std::path::Path::new(&data).join("data/sensors").join(file));
+    let (flat, office) =
+        (read("kasterenSenseData.txt").unwrap(), read("occupancy-datatraining.csv").unwrap());
+    assert_eq!((flat.len(), flat.iter().map(|sensor| sensor.times.len()).sum()), (14, 2629));
+    let occupancy = office.iter().find(|sensor| sensor.name == "Occupancy").unwrap();
+    assert_eq!((office.len(), occupancy.times.len()), (6, 41));
+}

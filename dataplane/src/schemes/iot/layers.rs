@@ -136,6 +136,10 @@ impl Layers {
 #[warn(clippy::missing_trait_methods)]
 impl Scheme for Layers {
     fn on_interest(&mut self, context: &mut Context<'_>, request: &Request<'_>, plan: &mut Plan) {
+        if self.finder.as_mut().is_some_and(|finder| finder.is_duplicate(context, request)) {
+            plan.consume = true;
+            return;
+        }
         self.inner(context, |scheme, context| scheme.on_interest(context, &bare(request), plan));
         if self.finder.is_some() {
             Finder::on_interest(context, request, plan);

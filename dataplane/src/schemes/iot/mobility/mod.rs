@@ -18,13 +18,15 @@ use super::gateway::Gateway;
 use super::settings::Mobility;
 use super::trailer::{Trace, Trailer};
 use super::unanswered::Unanswered;
-use crate::scheme::{Answer, Context, Forward, Miss, NodeInfo, Plan, Request, Role};
+use crate::scheme::{Answer, BoundedMap, Context, Forward, Miss, NodeInfo, Plan, Request, Role};
 use crate::{FaceId, Instant};
 
 /// Longer prefixes of a name leave no trace, which bounds the work for one packet.
 pub(super) const MAX_DEPTH: usize = 16;
 /// Keeps a search apart from the Interest that set it off, which may wait at the same node.
 const SEARCH_LEG: u64 = 0x5ea2_c400_0000_0000;
+
+const REMEMBERED_INTERESTS: usize = 1 << 14;
 
 type Faces = SmallVec<[FaceId; 4]>;
 
@@ -55,6 +57,9 @@ pub(super) struct Finder {
     mode: Mode,
     id: Id,
     unanswered: Unanswered,
+    /// Where and when recent Interests came first.
+    forwarded: BoundedMap<(FaceId, Instant)>,
+    duplicates: u64,
     flooded: u64,
     searches: u64,
 }
@@ -63,6 +68,11 @@ pub(super) struct Finder {
 fn prefixes(name: Name<'_>) -> impl Iterator<Item = Name<'_>> {
     let shorter = name.prefixes().filter(|p| *p != name && !p.is_empty()).take(MAX_DEPTH);
     shorter.chain([name]).collect::<SmallVec<[_; 8]>>().into_iter().rev()
+}
+
+/// The same for all copies of one Interest.
+fn identity(request: &Request<'_>) -> Option<u64> {
+    Some(request.key.hash.0 ^ Id::of(request.interest.nonce()?.0.to_be_bytes()).0)
 }
 
 fn is_search(context: &Context<'_>, request: &Request<'_>) -> bool {
@@ -90,7 +100,28 @@ impl Finder {
             Mobility::Afirm => Mode::Afirm(Box::new(Afirm::new(node))),
         };
         let (id, unanswered) = (Id::of(&node.name), Unanswered::new());
-        Some(Self { mode, id, unanswered, flooded: 0, searches: 0 })
+        Some(Self {
+            mode,
+            id,
+            unanswered,
+            forwarded: BoundedMap::new(REMEMBERED_INTERESTS),
+            duplicates: 0,
+            flooded: 0,
+            searches: 0,
+        })
+    }
+
+    /// A slow copy of a flooded Interest may come when the Data has already ended its PIT entry,
+    /// and would set off the whole flood again.
+    pub fn is_duplicate(&mut self, context: &Context<'_>, request: &Request<'_>) -> bool {
+        let earlier = identity(request).and_then(|identity| self.forwarded.get(identity));
+        let is_copy = |&(face, at): &(FaceId, Instant)| {
+            face != request.face
+                && context.now() < at.plus_ms(request.interest.lifetime_ms().into())
+        };
+        let is_duplicate = earlier.is_some_and(is_copy) && context.node().is_peer(request.face);
+        self.duplicates += u64::from(is_duplicate);
+        is_duplicate
     }
 
     pub fn on_interest(context: &Context<'_>, request: &Request<'_>, plan: &mut Plan) {
@@ -112,6 +143,9 @@ impl Finder {
             || request.interest.hints().count() > miss.spent_hints + forward.drop_hints;
         if is_steered || !context.node().iot.covers(request.key.name) {
             return false;
+        }
+        if let Some(identity) = identity(request) {
+            self.forwarded.insert(identity, (request.face, context.now()));
         }
         let was_search = is_search(context, request);
         let came_from = Some(request.face).filter(|_| !forward.turn_back);
@@ -190,7 +224,11 @@ impl Finder {
     }
 
     pub fn counters(&self) -> Vec<(&'static str, u64)> {
-        let mut counters = vec![("flooded", self.flooded), ("searches", self.searches)];
+        let mut counters = vec![
+            ("flooded", self.flooded),
+            ("searches", self.searches),
+            ("flood_duplicates", self.duplicates),
+        ];
         if let Mode::Afirm(afirm) = &self.mode {
             counters.extend(afirm.counters());
         }
