@@ -37,7 +37,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let mut engine = Engine::new(&EngineConfig::default(), FibWriter::new().fib());
     engine.set_scheme(layered((kind.build)(&kind.configure([])?, &node), &node), node);
     let (mut now, mut lots) = (Instant::ZERO, rand_xoshiro::SplitMix64::seed_from_u64(1));
-    for event in 0..=HISTORY as u8 {
+    for event in 0..HISTORY as u8 + 2 {
         for name in &names {
             now = Instant::from_nanos(now.as_nanos() + lots.random_range(1..200_000));
             let report = DataBuilder::new(name.as_name()).content(&[event; 100]).to_vec();

@@ -42,9 +42,9 @@ fn energy_is_equation_6() {
         mean(&results.rows()[0], "energy_mj") / mean(&results.rows()[0], "wake_ups")
     };
     assert!((cost("send_nj = 0, wake_uj = 3000") - 3.0).abs() < 1e-9);
-    // The packet is its 100 bytes of content, a name and a few headers.
+    // The packet is its 100 bytes of content, a name, a signature and a few headers.
     let bytes = cost("send_nj = 125000, wake_uj = 0");
-    assert!((110.0..150.0).contains(&bytes), "{bytes}");
+    assert!((140.0..170.0).contains(&bytes), "{bytes}");
 }
 
 #[test]

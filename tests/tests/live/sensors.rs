@@ -90,13 +90,15 @@ fn a_forecast_value_is_served_by_two_caches_until_its_time_is_up() -> Result<()>
     let mode = "[iot]\nfreshness = \"event\"\n";
     let [near, far, gateway] =
         network(&[(0, 1), (1, 2)], true, [mode.into(), mode.into(), format!("{mode}{GATEWAY}")])?;
-    let world = World::new("shut")?;
+    let world = World::new("unknown")?;
     let sensor = world.attach_sensor(&gateway, &["--report"])?;
     wait_for(&gateway, "sensors", 1)?;
+    world.set("shut")?;
+    wait_for(&gateway, "forecasts", 1)?;
     std::thread::sleep(INTERVAL);
     let changed = Instant::now();
     world.set("open")?;
-    wait_for(&gateway, "forecasts", 1)?;
+    wait_for(&gateway, "forecasts", 2)?;
     assert_eq!(read(&mut far.connect()?)?, "open");
 
     // The near cache gets its copy late, and from the far one.

@@ -14,6 +14,7 @@ const MAX_SENSORS: usize = 1 << 20;
 const MAX_NAME_BYTES: usize = 200;
 const TIME_HEADERS: [&str; 3] = ["time", "timestamp", "seconds"];
 const SENSOR_HEADERS: [&str; 4] = ["sensor", "sensor_id", "device", "device_id"];
+const LABEL_HEADERS: [&str; 4] = ["id", "index", "row", "no"];
 const VALUE_HEADERS: [&str; 3] = ["value", "val", "state"];
 const NO_TIME: &str = "write times like 2015-02-04 17:51:00, or as seconds in a column named time";
 
@@ -120,7 +121,12 @@ impl Layout {
                     [] => (column + 1).to_string().into_bytes(),
                     title => title.to_vec(),
                 };
-                Shape::Wide((next..cells.len()).map(|column| (column, name(column))).collect())
+                // What stands before the time is a sensor unless it numbers the rows.
+                let before = (0..time)
+                    .filter(|&c| !title(c).is_empty() && titled(&LABEL_HEADERS) != Some(c));
+                Shape::Wide(
+                    before.chain(next..cells.len()).map(|column| (column, name(column))).collect(),
+                )
             };
             Some(Self { delimiter, width: cells.len(), time, clock, shape })
         })

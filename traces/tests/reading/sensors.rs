@@ -14,6 +14,7 @@ fn every_shape_of_sensor_log_gives_the_times_of_change() {
     for text in [
         "date,door,lamp\n\"1\",2020-01-01 10:00:00,0,5\n\"2\",2020-01-01 10:01:00,1,5.0\n\"3\",2020-01-01 10:02:00,1,6\n",
         "\u{feff}Our flat\r\nDay;Time;door;lamp\r\n2020-01-01;10:02;1;6,5\r\n;;;\r\n2020-01-01;10:01;1;\r\n2020-01-01;10:00;0;5\r\n",
+        "id,lamp,door,seconds\n1,5,0,0\n2,5,1,60\n3,6,1,120\n",
         "time sensor value\n5 door shut\n5 lamp 0\n65 door open\n70 door open\n125 lamp 1\n",
         "Start\tEnd\tID\n--\t--\t--\n25-Feb-2008 00:00:00\t25-Feb-2008 00:01:00\tdoor\n25-Feb-2008 00:00:00\t25-Feb-2008 00:02:00\tlamp\nLength: 2",
     ] {

@@ -41,6 +41,8 @@ struct History {
     /// In seconds, oldest first.
     intervals: ArrayVec<f32, HISTORY>,
     changed_at: Instant,
+    /// A first report may only say that the sensor has come, so no interval begins with it.
+    has_changed: bool,
     value: Id,
     /// The next interval in seconds; `None` until the timer has forecast it.
     expected: Option<f32>,
@@ -72,7 +74,9 @@ impl Gateway {
                 if history.intervals.is_full() {
                     history.intervals.remove(0);
                 }
-                history.intervals.push((now - history.changed_at).as_secs_f32());
+                if std::mem::replace(&mut history.has_changed, true) {
+                    history.intervals.push((now - history.changed_at).as_secs_f32());
+                }
                 (history.changed_at, history.value) = (now, value);
                 if self.unfitted.len() < settings.max_names && history.expected.take().is_some() {
                     self.unfitted.push_back(key);
@@ -83,7 +87,10 @@ impl Gateway {
             // An answer does not tell when the value changed, so only a report starts a history.
             None if answer.waiting.is_empty() => {
                 let (intervals, expected) = (ArrayVec::new(), Some(0.0));
-                self.sensors.insert(key, History { intervals, changed_at: now, value, expected });
+                self.sensors.insert(
+                    key,
+                    History { intervals, has_changed: false, changed_at: now, value, expected },
+                );
             }
             _ => {}
         }
