@@ -72,20 +72,51 @@ impl Consumer {
         let count = count.min(self.slots.len() - self.outstanding);
         for _ in 0..count {
             let (serial, place) = loop {
-                let (serial, place) = (self.next, self.next_place);
-                self.next += 1;
-                self.next_place = if place + 1 == self.slots.len() { 0 } else { place + 1 };
+                let (serial, place) = self.advance();
                 if self.slots[place].is_none() {
                     break (serial, place);
                 }
             };
             self.slots[place] = Some(Slot { serial, sent: now });
-            let number = if self.names == Names::Distinct { serial } else { place as u64 };
-            output.send(self.face, &LinkHeader::default(), self.interests.make(number), self.face);
+            self.send(serial, place, output);
         }
+        self.flush(output);
         self.outstanding += count;
         self.counts.sent += count as u64;
         count
+    }
+
+    /// Sends `count` Interests that nothing waits for, so their answers count as unexpected.
+    pub fn ask_and_forget(&mut self, count: usize, output: &mut impl Output) {
+        for _ in 0..count {
+            let (serial, place) = self.advance();
+            self.send(serial, place, output);
+        }
+        self.flush(output);
+    }
+
+    /// The next serial number and its place.
+    #[inline]
+    fn advance(&mut self) -> (u64, usize) {
+        let (serial, place) = (self.next, self.next_place);
+        self.next += 1;
+        self.next_place = if place + 1 == self.slots.len() { 0 } else { place + 1 };
+        (serial, place)
+    }
+
+    #[inline]
+    fn send(&mut self, serial: u64, place: usize, output: &mut impl Output) {
+        let number = if self.names == Names::Distinct { serial } else { place as u64 };
+        self.interests.make(number);
+        if self.interests.is_full() {
+            self.flush(output);
+        }
+    }
+
+    fn flush(&mut self, output: &mut impl Output) {
+        for interest in self.interests.take() {
+            output.send(self.face, &LinkHeader::default(), interest, self.face);
+        }
     }
 
     /// Ends the wait for the name with this number, and says when it began.

@@ -23,4 +23,4 @@ pub use error::Error;
 pub use load::Load;
 pub use plan::{Names, Pace, Plan, ProducerLink};
 pub use poolcache_faces::{FaceUri, Io};
-pub use report::{ConsumerReport, Latency, ProducerReport, Report};
+pub use report::{ConsumerReport, Flood, Latency, ProducerReport, Report};

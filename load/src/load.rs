@@ -7,10 +7,14 @@ use std::time::Duration;
 use poolcache_dataplane::Instant;
 
 use crate::session::Session;
-use crate::{ConsumerReport, Error, FaceUri, Names, Pace, Plan, ProducerReport, Report};
+use crate::{ConsumerReport, Error, FaceUri, Flood, Names, Pace, Plan, ProducerReport, Report};
 
 /// The most Interests between two looks at what has come back.
 const MAX_BURST: usize = 64;
+/// The same in a flood, which must send more than comes back.
+const FLOOD_BURST: usize = 256;
+/// A flood is over when nothing has come for this long.
+const SILENCE: Duration = Duration::from_millis(10);
 /// The window while the cache is filled: small enough for any forwarder to lose nothing.
 const FILL_WINDOW: usize = 32;
 /// An open loop that is further behind than this gives those Interests up, and does not burst.
@@ -47,9 +51,15 @@ impl Load {
     /// Runs to the end of the plan, or until `stop` is set. It waits for the outstanding answers
     /// either way.
     pub fn run(mut self, stop: &AtomicBool) -> Result<Report, Error> {
-        let Plan { pace, warmup, duration, count, names, .. } = self.plan;
-        let has_consumer = self.session.consumer.is_some();
-        if has_consumer {
+        self.prepare(stop)?;
+        let Plan { pace, duration, count, .. } = self.plan;
+        self.measure(Phase { pace, duration, count }, stop)
+    }
+
+    /// Waits for the first Data, fills the cache and warms up. [`run`](Self::run) begins with this.
+    pub fn prepare(&mut self, stop: &AtomicBool) -> Result<(), Error> {
+        let Plan { pace, warmup, names, .. } = self.plan;
+        if self.session.consumer.is_some() {
             self.probe(stop)?;
             if let Names::Repeated(names) = names {
                 let pace = Pace::Window(FILL_WINDOW);
@@ -57,13 +67,70 @@ impl Load {
             }
             self.consume(Phase { pace, duration: Some(warmup), count: None }, stop)?;
         }
+        Ok(())
+    }
+
+    /// One of any number of short measurements after [`prepare`](Self::prepare), so that several
+    /// forwarders can take turns. No more Interests are outstanding than the plan's pace has room for.
+    pub fn turn(
+        &mut self,
+        pace: Pace,
+        duration: Duration,
+        stop: &AtomicBool,
+    ) -> Result<Report, Error> {
+        Plan { pace, ..self.plan.clone() }.check()?;
+        self.measure(Phase { pace, duration: Some(duration), count: None }, stop)
+    }
+
+    /// Offers `rate` Interests a second and keeps no record of them, which is cheaper than an open
+    /// loop and never waits for a name to be free. Queues fill for `lead`, and then it counts for
+    /// `duration`. It returns when answers have ceased, or after the plan's patience.
+    pub fn flood(&mut self, rate: u64, lead: Duration, duration: Duration) -> Result<Flood, Error> {
+        Plan { pace: Pace::Rate(rate), ..self.plan.clone() }.check()?;
+        let mut schedule = Schedule { start: self.session.faces.now(), done: 0 };
+        let mut offer = |rate: Option<u64>, duration: Duration| {
+            let (start, mut flood) = (self.session.faces.now(), Flood::default());
+            let (mut now, mut sent) = (start, 0);
+            while let (Some(consumer), true) = (&mut self.session.consumer, now < start + duration)
+            {
+                let due = rate.map_or(0, |rate| schedule.due(rate, now).0.min(FLOOD_BURST));
+                consumer.ask_and_forget(due, self.session.reactor.output());
+                schedule.done += due as u64;
+                sent += due;
+                now = self.session.catch_up()?;
+            }
+            if let Some(consumer) = &mut self.session.consumer {
+                let counts = std::mem::take(&mut consumer.counts);
+                let seconds = (now - start).as_secs_f64().max(f64::MIN_POSITIVE);
+                flood = Flood {
+                    interests_per_second: sent as f64 / seconds,
+                    data_per_second: counts.unexpected as f64 / seconds,
+                    wrong: counts.wrong,
+                };
+            }
+            Ok::<_, Error>(flood)
+        };
+        let wrong = offer(Some(rate), lead)?.wrong;
+        let mut flood = offer(Some(rate), duration)?;
+        flood.wrong += wrong;
+        for _ in 0..self.plan.patience.div_duration_f64(SILENCE) as u64 {
+            let late = offer(None, SILENCE)?;
+            flood.wrong += late.wrong;
+            if late.data_per_second == 0.0 {
+                break;
+            }
+        }
+        Ok(flood)
+    }
+
+    fn measure(&mut self, phase: Phase, stop: &AtomicBool) -> Result<Report, Error> {
         if let Some(producer) = &mut self.session.producer {
             producer.report = ProducerReport::default();
         }
         self.session.idle = Duration::ZERO;
         let (start, earlier_drops) = (self.session.faces.now(), self.session.faces.drops());
-        let consumer = match has_consumer {
-            true => self.consume(Phase { pace, duration, count }, stop)?,
+        let consumer = match self.session.consumer.is_some() {
+            true => self.consume(phase, stop)?,
             false => self.produce(stop).map(|()| None)?,
         };
 

@@ -68,6 +68,17 @@ pub struct ConsumerReport {
     pub latency_us: Option<Latency>,
 }
 
+/// What came of a [flood](crate::Load::flood).
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Flood {
+    /// The load that was offered, with what this end's full queues dropped.
+    pub interests_per_second: f64,
+    /// Data that was right in every byte.
+    pub data_per_second: f64,
+    /// Packets that no producer of this run made.
+    pub wrong: u64,
+}
+
 /// What the producer saw.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 pub struct ProducerReport {

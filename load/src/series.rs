@@ -107,7 +107,9 @@ impl Series {
             number_at: end(1) - NUMBER_LEN,
             nonce_at: end(2) - 4,
             nonce: first_nonce,
-            bytes,
+            len: bytes.len(),
+            made: 0,
+            bytes: bytes.repeat(Interests::BATCH),
         }
     }
 }
@@ -121,22 +123,40 @@ fn end_of(packet: &[u8], count: usize) -> Option<usize> {
     Some(packet.len() - rest.len())
 }
 
-/// Makes the Interests of a series, each with a new nonce.
+/// Makes the Interests of a series, each with a new nonce. It makes them in batches, because
+/// copying bytes that were only just written stalls the CPU.
 #[derive(Debug)]
 pub(crate) struct Interests {
     bytes: Vec<u8>,
+    len: usize,
+    made: usize,
     number_at: usize,
     nonce_at: usize,
     nonce: u32,
 }
 
 impl Interests {
+    /// The most that can be made before they are taken.
+    pub const BATCH: usize = 64;
+
     #[inline]
-    pub fn make(&mut self, number: u64) -> &[u8] {
+    pub fn make(&mut self, number: u64) {
+        let bytes = &mut self.bytes[self.made * self.len..];
+        self.made += 1;
         self.nonce = self.nonce.wrapping_add(0x9e37_79b1);
-        self.bytes[self.number_at..][..NUMBER_LEN].copy_from_slice(&number.to_be_bytes());
-        self.bytes[self.nonce_at..][..4].copy_from_slice(&self.nonce.to_be_bytes());
-        &self.bytes
+        bytes[self.number_at..][..NUMBER_LEN].copy_from_slice(&number.to_be_bytes());
+        bytes[self.nonce_at..][..4].copy_from_slice(&self.nonce.to_be_bytes());
+    }
+
+    #[inline]
+    pub fn take(&mut self) -> impl Iterator<Item = &[u8]> {
+        let (bytes, len) = (&self.bytes, self.len);
+        (0..std::mem::take(&mut self.made)).map(move |at| &bytes[at * len..][..len])
+    }
+
+    #[inline]
+    pub fn is_full(&self) -> bool {
+        self.made == Self::BATCH
     }
 }
 
@@ -151,7 +171,9 @@ mod tests {
         let prefix: NameBuf = "/a/b".parse().unwrap();
         for payload in [0, 1, 100, 300, 8000] {
             let series = Series::new(prefix.as_name(), u64::MAX, payload).unwrap();
-            let bytes = series.interests(1000, 0).make(1 << 40).to_vec();
+            let mut interests = series.interests(1000, 0);
+            interests.make(1 << 40);
+            let bytes = interests.take().next().unwrap().to_vec();
             let interest = Interest::parse(&bytes).unwrap();
             let mut data =
                 Series::of(prefix.as_name(), interest.name()).unwrap().data(1 << 40).to_vec();

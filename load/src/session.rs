@@ -25,6 +25,7 @@ use crate::{Error, Plan, ProducerLink};
 const SPIN: Duration = Duration::from_micros(500);
 /// Room for a large window of large Data.
 const QUEUE_BYTES: usize = 128 << 20;
+const CATCH_UP_TURNS: usize = 32;
 const REGISTRATION_RETRY: Duration = Duration::from_millis(500);
 
 pub(crate) struct Session {
@@ -144,6 +145,18 @@ impl Session {
             Some(FaceEvent { face, cause, .. }) => Err(Error::Closed { uri: face.uri, cause }),
             None => Ok(()),
         }
+    }
+
+    /// Takes turns until nothing more has come. A load that sent instead would lose answers at
+    /// its own end, and blame the forwarder.
+    pub fn catch_up(&mut self) -> Result<Instant, Error> {
+        for _ in 0..CATCH_UP_TURNS {
+            self.turn(true, Duration::ZERO)?;
+            if self.was_idle {
+                break;
+            }
+        }
+        Ok(self.reactor.now())
     }
 
     /// Sends what waits, and handles what has come. It sleeps for `nap` at most, and only if there

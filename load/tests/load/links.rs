@@ -1,4 +1,7 @@
-use poolcache_load::{Error, Names, Pace, Plan};
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+use poolcache_load::{Error, Load, Names, Pace, Plan};
 
 use crate::{plan, run, with_producer};
 
@@ -46,4 +49,21 @@ fn a_plan_that_cannot_work_is_refused_before_anything_is_opened() {
     ] {
         assert!(matches!(run(plan), Err(Error::Plan(text)) if text.contains(cause)), "{cause}");
     }
+}
+
+#[test]
+fn turns_and_floods_leave_nothing_behind_for_the_next_turn() {
+    let (stop, short) = (AtomicBool::new(false), Duration::from_millis(20));
+    let ((), served) = with_producer("tcp://127.0.0.1:0", |address| {
+        let mut load = Load::start(Plan { names: Names::Repeated(8), ..plan(address) }).unwrap();
+        load.prepare(&stop).unwrap();
+        assert!(matches!(load.turn(Pace::Window(9), short, &stop), Err(Error::Plan(_))));
+        // A flood does not wait for its eight names. A loaded machine may need several tries.
+        let mut floods = (0..500).map(|_| load.flood(20_000, short, short).unwrap());
+        let flood = floods.find(|flood| flood.data_per_second > 0.0).unwrap();
+        assert!(flood.interests_per_second <= 31_000.0 && flood.wrong == 0);
+        let seen = load.turn(Pace::Window(8), short, &stop).unwrap().consumer.unwrap();
+        assert_eq!((seen.data, seen.wrong, seen.lost), (seen.sent, 0, 0));
+    });
+    assert!(served.producer.unwrap().answered > 8);
 }
