@@ -16,7 +16,7 @@ use crate::{BURST, Burst, DropReason, Drops, Frame, Peer};
 /// Private memory that holds any burst.
 pub const SCRATCH: usize = BURST * MAX_FRAME.next_multiple_of(CACHE_LINE);
 /// How much of each frame is fetched before the first is touched.
-const PREFETCH: usize = 2 * CACHE_LINE;
+const PREFETCH: usize = 3 * CACHE_LINE;
 /// How much of a frame is fetched while the one before it is copied.
 const PREFETCH_NEXT: usize = 2048;
 

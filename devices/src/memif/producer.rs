@@ -4,8 +4,8 @@ use super::Role;
 use super::ring::{Descriptor, Fault, Ring};
 use crate::SendError;
 
-/// How many slots ahead buffers are claimed from the peer's cache. `examples/compare.py` shows no
-/// gain from more.
+/// How many slots ahead buffers are claimed from the peer's cache. An echo gained nothing
+/// from more.
 const AHEAD: u16 = 4;
 /// How much of such a buffer is claimed.
 const PREFETCH: usize = 256;

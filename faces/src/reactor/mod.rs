@@ -117,7 +117,7 @@ impl Reactor {
                 timeout = timeout.min(RETRY);
             }
             for inlet in inlets.iter_mut() {
-                if !inlet.arm() {
+                if !inlet.arm(&mut outlet.sources) {
                     timeout = Duration::ZERO;
                 }
             }

@@ -43,7 +43,9 @@ pub struct Outlet {
 impl Output for Outlet {
     #[inline]
     fn send(&mut self, face: FaceId, header: &LinkHeader<'_>, packet: &[u8], from: FaceId) {
-        if let Err(reason) = self.try_send(face, header, packet, from) {
+        if !self.send_bare(face, header, packet)
+            && let Err(reason) = self.try_send(face, header, packet, from)
+        {
             self.count_drop(reason);
         }
     }
@@ -103,8 +105,7 @@ impl Outlet {
                 return Err(FaceDrop::NoFace);
             }
             Way::Down if face.up.load(Relaxed) => {
-                self.obey_attach(id).ok_or(FaceDrop::FaceDown)?;
-                return self.try_send(id, header, packet, from);
+                return self.send_once_attached(id, header, packet, from);
             }
             _ => return Err(FaceDrop::FaceDown),
         };
@@ -184,6 +185,8 @@ impl Outlet {
 
     /// Sends on a face that has no port here: management, one that is new to this worker, or none.
     #[cold]
+    // Inlined, it would make a loop of `try_send`, whose preamble every packet pays for.
+    #[inline(never)]
     fn send_to_stranger(
         &mut self,
         id: FaceId,
@@ -230,13 +233,21 @@ impl Outlet {
         self.ports.take(id);
     }
 
-    /// Takes the connection of a face that is up, which is on its way.
+    /// Takes the connection of a face that is up, which is on its way, and sends on it.
     #[cold]
-    fn obey_attach(&mut self, id: FaceId) -> Option<()> {
+    #[inline(never)]
+    fn send_once_attached(
+        &mut self,
+        id: FaceId,
+        header: &LinkHeader<'_>,
+        packet: &[u8],
+        from: FaceId,
+    ) -> Result<(), FaceDrop> {
         // The order is sent under this lock.
         drop(self.shared.registry.lock());
         self.obey();
-        self.ports.stream(id).map(drop)
+        self.ports.stream(id).ok_or(FaceDrop::FaceDown)?;
+        self.try_send(id, header, packet, from)
     }
 
     pub(super) fn obey(&mut self) {
@@ -248,7 +259,10 @@ impl Outlet {
                     self.attach(&face, connection);
                     Ok(())
                 }
-                Ok(Command::Open(device, queue)) => self.open_queue(device, queue),
+                Ok(Command::Open(device, queue)) => {
+                    self.open_queue(device, queue);
+                    Ok(())
+                }
                 Ok(Command::Report(serial)) => {
                     self.rings.report(serial);
                     Ok(())
@@ -325,7 +339,13 @@ impl Outlet {
 }
 
 #[inline]
-fn count_sent(face: &Face, worker: usize, header: &LinkHeader<'_>, packet: &[u8], len: usize) {
+pub(super) fn count_sent(
+    face: &Face,
+    worker: usize,
+    header: &LinkHeader<'_>,
+    packet: &[u8],
+    len: usize,
+) {
     let tallies = &face.tallies[worker];
     tallies.bytes_out.add(len as u64);
     if let Some(kind) = Kind::of(header, packet) {

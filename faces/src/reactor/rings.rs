@@ -1,6 +1,5 @@
 //! A worker's queues of memif, AF_XDP and AF_PACKET devices. Frames are delivered where they lie.
 
-use std::io;
 use std::os::fd::AsRawFd;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -11,11 +10,13 @@ use poolcache_devices::{
     self as devices, DropReason, Flush, Mac, Peer, Queue, Receiver, Station, Transmitter,
 };
 use poolcache_tables::{FaceId, Instant};
-use poolcache_wire::frame_len;
 use poolcache_wire::management::FacePersistency;
+use poolcache_wire::{LinkHeader, MAX_PACKET, frame_len};
 
 use super::intake::{Intake, is_valid};
-use super::sources::Source;
+use super::outlet::count_sent;
+use super::port::{Port, Way};
+use super::sources::{Source, Sources};
 use super::{Deliver, Outlet};
 use crate::control::Device;
 use crate::registry::PeerKey;
@@ -24,6 +25,8 @@ use crate::{DeviceKind, FaceDrop};
 
 /// The most bursts that one queue delivers in a turn.
 const BURSTS: usize = 4;
+/// After this many frames without a sleep, a queue is no longer watched.
+const STREAK: usize = 512;
 /// How often a device is asked for its drops and its link, which may take system calls.
 const AUDIT_GAP: Duration = Duration::from_millis(100);
 
@@ -31,7 +34,11 @@ const AUDIT_GAP: Duration = Duration::from_millis(100);
 pub(super) struct Inlet {
     device: Arc<Device>,
     rx: Box<dyn Receiver>,
-    token: Token,
+    /// While it is watched. The kernel wakes a watcher for every frame, even one that is not
+    /// asleep, which costs a tenth of the rate in the benchmark's row `xdp/hits/100`.
+    token: Option<Token>,
+    /// Frames since the worker last slept.
+    streak: usize,
     link: Option<devices::Link>,
     /// The drops of both halves that have been counted.
     counted: [devices::Drops; 2],
@@ -79,17 +86,40 @@ impl Rings {
 }
 
 impl Outlet {
-    pub(super) fn open_queue(
-        &mut self,
-        device: Arc<Device>,
-        Queue { rx, tx, .. }: Queue,
-    ) -> io::Result<()> {
-        let token = self.sources.add(rx.fd().as_raw_fd(), Source::Signal)?;
+    pub(super) fn open_queue(&mut self, device: Arc<Device>, Queue { rx, tx, .. }: Queue) {
         self.rings.transmitters.push((device.serial, tx));
         let (counted, next_audit) = Default::default();
-        self.rings.opened.push(Inlet { device, rx, token, link: None, counted, next_audit });
+        self.rings.opened.push(Inlet {
+            device,
+            rx,
+            token: None,
+            streak: 0,
+            link: None,
+            counted,
+            next_audit,
+        });
         self.rings.has_changed = true;
-        Ok(())
+    }
+
+    /// Sends a packet that needs nothing but a copy into a ring, and says whether it was one. The
+    /// general way's stores would queue behind those to the ring, which miss the CPU's cache.
+    #[inline]
+    pub(super) fn send_bare(&mut self, id: FaceId, header: &LinkHeader<'_>, packet: &[u8]) -> bool {
+        let Some(Port { face, way: Way::Ring(serial, peer), .. }) = self.ports.get(id) else {
+            return false;
+        };
+        let is_bare = header.is_empty()
+            && packet.len() <= face.mtu.load(Relaxed).min(MAX_PACKET)
+            && !face.local_fields.load(Relaxed)
+            && self.shared.config.rate_limit.bytes_out.is_none();
+        let (true, Some((tx, _))) = (is_bare, self.rings.transmitter(*serial)) else {
+            return false;
+        };
+        // The device counts what it refuses.
+        if tx.send(peer, &[], packet).is_ok() {
+            count_sent(face, self.worker, header, packet, packet.len());
+        }
+        true
     }
 
     /// Brings the reactor's list in line with the devices that were opened and closed.
@@ -97,10 +127,10 @@ impl Outlet {
     pub(super) fn update_inlets(&mut self, inlets: &mut Vec<Inlet>) {
         if std::mem::take(&mut self.rings.has_changed) {
             inlets.append(&mut self.rings.opened);
-            for closed in
+            for mut closed in
                 inlets.extract_if(.., |inlet| self.rings.transmitter(inlet.device.serial).is_none())
             {
-                self.sources.remove(closed.token);
+                closed.unwatch(&mut self.sources);
             }
             for inlet in inlets
                 .iter_mut()
@@ -140,8 +170,19 @@ impl Outlet {
 
 impl Inlet {
     /// Whether the worker may sleep. [`disarm`](Self::disarm) must follow.
-    pub fn arm(&mut self) -> bool {
-        self.rx.arm()
+    pub fn arm(&mut self, sources: &mut Sources) -> bool {
+        self.streak = 0;
+        if self.token.is_none() {
+            // A queue that cannot be watched is polled.
+            self.token = sources.add(self.rx.fd().as_raw_fd(), Source::Signal).ok();
+        }
+        self.rx.arm() && self.token.is_some()
+    }
+
+    fn unwatch(&mut self, sources: &mut Sources) {
+        if let Some(token) = self.token.take() {
+            sources.remove(token);
+        }
     }
 
     pub fn disarm(&mut self) {
@@ -190,6 +231,10 @@ impl Inlet {
             if !burst.is_full() {
                 break;
             }
+        }
+        self.streak = self.streak.saturating_add(count);
+        if self.streak > STREAK {
+            self.unwatch(&mut outlet.sources);
         }
         count
     }
