@@ -26,6 +26,17 @@ fn options(request: &ControlParameters) -> FaceOptions {
     }
 }
 
+/// The face that Uri and LocalUri name together.
+fn destination(request: &ControlParameters) -> Result<FaceUri, Box<ControlResponse>> {
+    let parse = |text: &str| text.parse::<FaceUri>().or_else(|e| refuse(400, e.to_string()));
+    let uri = parse(request.uri.as_deref().unwrap_or_default())?;
+    let Some(local) = &request.local_uri else { return Ok(uri) };
+    match uri.through(&parse(local)?) {
+        Some(uri) => Ok(uri),
+        None => refuse(406, "only an Ethernet or multicast face takes a LocalUri, as dev://IFACE"),
+    }
+}
+
 fn settings(face: &FaceInfo) -> ControlParameters {
     let status = face.status();
     ControlParameters {
@@ -65,11 +76,7 @@ impl Node {
         command: Name<'_>,
         request: &ControlParameters,
     ) -> Result<Option<ControlParameters>, Box<ControlResponse>> {
-        let text = request.uri.as_deref().unwrap_or_default();
-        let uri: FaceUri = text.parse().or_else(|error| refuse(400, format!("{error}")))?;
-        if request.local_uri.is_some() && uri.socket_addr().is_some() {
-            return refuse(406, "a unicast UDP or TCP face cannot be given a LocalUri");
-        }
+        let uri = destination(request)?;
         if request.persistency == Some(FacePersistency::OnDemand) {
             return refuse(406, "a face that is created cannot be on-demand");
         }

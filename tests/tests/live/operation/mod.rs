@@ -1,6 +1,7 @@
 //! `poolcache run` as its operator sees it: starting, reloading, stopping, watching and guarding.
 
 mod access;
+mod ethernet;
 mod lifecycle;
 mod pages;
 mod pressure;
