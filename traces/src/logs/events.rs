@@ -70,7 +70,7 @@ enum Shape {
 enum Clock {
     Date,
     /// The time of day is in the next column.
-    DayAndClock,
+    TwoColumns,
     Seconds,
 }
 
@@ -107,11 +107,11 @@ impl Layout {
                 next if next.contains(&b':')
                     && values::day_and_clock(cells.get(time), next).is_some() =>
                 {
-                    Clock::DayAndClock
+                    Clock::TwoColumns
                 }
                 _ => Clock::Date,
             };
-            let next = time + 1 + usize::from(clock == Clock::DayAndClock);
+            let next = time + 1 + usize::from(clock == Clock::TwoColumns);
             let shape = if is_date(&next) {
                 Shape::Intervals(next)
             } else if let Some(sensor) = titled(&SENSOR_HEADERS) {
@@ -136,7 +136,7 @@ impl Layout {
         let cell = cells.get(column);
         let time = match self.clock {
             Clock::Date => values::date(cell),
-            Clock::DayAndClock => values::day_and_clock(cell, cells.get(column + 1)),
+            Clock::TwoColumns => values::day_and_clock(cell, cells.get(column + 1)),
             Clock::Seconds => values::number(cell, self.delimiter != Delimiter::Byte(b',')),
         };
         time.ok_or_else(|| format!("{} is no time; {NO_TIME}", excerpt(cell)))
@@ -159,7 +159,7 @@ impl Layout {
                 log.add(cells.get(sensor), time, value.map(|column| cells.get(column)))
             }
             Shape::Intervals(end) => {
-                let sensor = cells.get(end + 1 + usize::from(self.clock == Clock::DayAndClock));
+                let sensor = cells.get(end + 1 + usize::from(self.clock == Clock::TwoColumns));
                 log.add(sensor, time, None).and(log.add(sensor, self.time(cells, end)?, None))
             }
         }

@@ -53,7 +53,8 @@ impl IotCache {
 
     /// Whether the name has a place, or has taken that of a less popular one.
     fn make_room(&mut self, context: &mut Context<'_>, name: NameHash) -> bool {
-        let is_full = matches!(context.capacity(), Capacity::Packets(n) if self.held.len() as u64 >= n as u64);
+        let is_full =
+            matches!(context.capacity(), Capacity::Packets(n) if self.held.len() as u64 >= n);
         if !is_full || self.held.get(name.0).is_some() {
             return true;
         }
