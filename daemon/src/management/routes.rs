@@ -92,7 +92,7 @@ impl Node {
             flags: *request.flags.get_or_insert(CHILD_INHERIT),
             expires: lifetime.map(|lifetime| Instant::now() + lifetime),
         };
-        tracing::debug!(%prefix, face = face.number(), route.origin, route.cost, "route added");
+        tracing::debug!(%prefix, face = face.number(), origin = route.origin, cost = route.cost, "route added");
         self.rib.register(&prefix, route);
         self.rib.expire(Instant::now());
         Ok(ControlParameters { face_id: Some(face.number().into()), ..request })

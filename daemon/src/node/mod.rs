@@ -7,6 +7,7 @@ mod start;
 mod supervision;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -30,6 +31,9 @@ use supervision::Watchdog;
 
 /// How many items one source may hand over before the others have their turn.
 const TURN: usize = 256;
+/// A member waits this long at most for the others before it forwards, so that it does not begin
+/// by fetching what they hold.
+const JOINING: Duration = Duration::from_millis(100);
 
 /// What another thread has for the control thread.
 pub enum Event {
@@ -78,6 +82,20 @@ struct Inbox {
 impl Node {
     /// Serves until it is stopped.
     fn serve(&mut self, inbox: &Inbox) -> Result<()> {
+        let deadline = Instant::now() + JOINING;
+        while self
+            .pool
+            .as_ref()
+            .zip(self.config.pool.as_ref())
+            .is_some_and(|(pool, all)| !pool.is_complete(all))
+            && let Ok(event) = inbox.events.recv_deadline(deadline)
+        {
+            if self.handle(event)?.is_break() {
+                return Ok(());
+            }
+        }
+        // Clients that connected early have waited in their sockets, and find every route in place.
+        self.workers.open();
         let mut watchdog = Watchdog::new();
         let mut ready = Select::new();
         ready.recv(&inbox.events);
@@ -85,18 +103,8 @@ impl Node {
         ready.recv(&inbox.management);
         loop {
             for event in inbox.events.try_iter().take(TURN) {
-                match event {
-                    Event::Stop => return Ok(()),
-                    Event::Failed(error) => return Err(error),
-                    Event::Reload(config) => self.reload(*config),
-                    Event::Connected(command, face) => self.face_connected(&command, *face),
-                    // Whoever asked may have given up.
-                    Event::Status(page) => drop(page.send(self.status())),
-                    Event::PoolStatus(page) => match &mut self.pool {
-                        Some(pool) => _ = pool.ask(Waiting::Page(page)),
-                        None => drop(page.send(None)),
-                    },
-                    Event::Pool(news) => self.pool_news(news),
+                if self.handle(event)?.is_break() {
+                    return Ok(());
                 }
             }
             inbox.faces.try_iter().take(TURN).for_each(|event| self.face_event(&event));
@@ -115,6 +123,23 @@ impl Node {
                     .ready_deadline(next.unwrap_or(Instant::now() + Duration::from_secs(3600)));
             }
         }
+    }
+
+    fn handle(&mut self, event: Event) -> Result<ControlFlow<()>> {
+        match event {
+            Event::Stop => return Ok(ControlFlow::Break(())),
+            Event::Failed(error) => return Err(error),
+            Event::Reload(config) => self.reload(*config),
+            Event::Connected(command, face) => self.face_connected(&command, *face),
+            // Whoever asked may have given up.
+            Event::Status(page) => drop(page.send(self.status())),
+            Event::PoolStatus(page) => match &mut self.pool {
+                Some(pool) => _ = pool.ask(Waiting::Page(page)),
+                None => drop(page.send(None)),
+            },
+            Event::Pool(news) => self.pool_news(news),
+        }
+        Ok(ControlFlow::Continue(()))
     }
 
     fn face_event(&mut self, event: &FaceEvent) {

@@ -1,11 +1,11 @@
 //! Starts a node, in the order that lets a failure leave nothing behind, and ends it.
 
-use std::io::Write;
+use std::io::{ErrorKind, Write};
 use std::net::TcpListener;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use poolcache_faces::{FaceOptions, FaceUri, Faces, Started};
+use poolcache_faces::{Error, FaceOptions, FaceUri, Faces, Started};
 use poolcache_tables::FibWriter;
 use sd_notify::NotifyState;
 
@@ -61,11 +61,10 @@ pub fn run(config: Config) -> Result<()> {
         configured: Default::default(),
         down: Default::default(),
     };
-    let result = node.open(metrics, &listening).and_then(|()| {
-        // Clients that connected early have waited in their sockets, and find every route in place.
-        node.workers.open();
-        node.serve(&Inbox { events: inbox, faces: face_events, management })
-    });
+    let inbox = Inbox { events: inbox, faces: face_events, management };
+    let result = node.open(metrics, &listening).and_then(|()| node.serve(&inbox));
+    // Threads that are waiting to tell this one something must be able to end.
+    drop(inbox.events);
     supervision::notify(&[NotifyState::Stopping]);
     if let Some(pool) = node.pool.take() {
         pool.leave();
@@ -83,8 +82,24 @@ fn listen(config: &Config, faces: &Faces) -> Result<Vec<FaceUri>> {
         .map(FaceUri::Unix)
         .iter()
         .chain(&config.listen)
-        .map(|uri| Ok(faces.listen(uri)?))
+        .map(|uri| listen_when_free(faces, uri))
         .collect()
+}
+
+/// The kernel takes an io_uring apart after its process has gone, so the sockets of a node that was
+/// just killed outlive it for a moment.
+fn listen_when_free(faces: &Faces, uri: &FaceUri) -> Result<FaceUri> {
+    let deadline = Instant::now() + Duration::from_secs(1);
+    loop {
+        match faces.listen(uri) {
+            Err(Error::Listen { cause, .. })
+                if cause.kind() == ErrorKind::AddrInUse && Instant::now() < deadline =>
+            {
+                std::thread::sleep(Duration::from_millis(10));
+            }
+            result => return Ok(result?),
+        }
+    }
 }
 
 fn bind_http(http: Http) -> Result<Option<TcpListener>> {

@@ -9,12 +9,14 @@ use std::time::{Duration, Instant};
 
 use anyhow::anyhow;
 use crossbeam_channel::{Receiver, Sender, select_biased};
+use poolcache_dataplane::FaceId;
 use poolcache_faces::{Datagram, SideChannel};
 
 use super::envelope::Refusal;
 use super::identity::{Boot, Identity, MemberName};
 use super::membership::{Call, Membership};
 use super::message::{Answer, Body, Question};
+use super::silence::Silence;
 use crate::config::PoolConfig;
 use crate::node::Event;
 use crate::status::MemberState;
@@ -34,6 +36,8 @@ pub enum Order {
     Ask(u64, Question),
     Answer((SocketAddr, Boot), u64, Answer),
     Reconfigure(PoolConfig),
+    /// These are the faces to the members.
+    Watch(Vec<FaceId>),
     Leave,
 }
 
@@ -98,12 +102,17 @@ impl Agent {
     }
 
     /// Runs until it is told to leave.
-    pub fn run(mut self, orders: &Receiver<Order>) {
+    pub fn run(mut self, orders: &Receiver<Order>, mut silence: Silence) {
+        let mut next_look = Duration::ZERO;
         let (start, incoming) = (Instant::now(), self.port.incoming().clone());
         loop {
             let now = start.elapsed();
             // Answers that have come count before the timers that would call them late.
             incoming.try_iter().take(256).for_each(|datagram| self.receive(&datagram, now));
+            if now >= next_look {
+                next_look = now + self.interval / 2;
+                silence.find().into_iter().for_each(|member| self.membership.check(member, now));
+            }
             self.membership.handle_timeout(now);
             self.gather(now);
             self.transmit();
@@ -123,6 +132,7 @@ impl Agent {
                         self.membership.set_weight(config.me.weight, start.elapsed());
                         self.logged.clear();
                     }
+                    Ok(Order::Watch(faces)) => silence.watch(faces),
                     Ok(Order::Leave) | Err(_) => break,
                 },
                 recv(incoming) -> datagram => match datagram {

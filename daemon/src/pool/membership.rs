@@ -36,7 +36,7 @@ const ROUNDS_PER_REPAIR: u32 = 5;
 /// A ping that has no direct answer yet.
 struct Doubt {
     member: Identity,
-    ping: Vec<u8>,
+    ping: Body,
     tries: u32,
     next_try: Duration,
 }
@@ -161,6 +161,18 @@ impl Membership {
         }
     }
 
+    /// Pings a member out of turn. In a large pool its turn may be minutes away.
+    pub fn check(&mut self, address: SocketAddr, now: Duration) {
+        if let Some(member) = self.known(address).map(|member| member.id().clone()) {
+            self.doubts.entry(address).or_insert(Doubt {
+                member,
+                ping: Body::Ping,
+                tries: 0,
+                next_try: now,
+            });
+        }
+    }
+
     /// Tells every member that this one is going. Nothing but sending may follow.
     pub fn leave(&mut self) {
         let members: Vec<_> =
@@ -191,6 +203,8 @@ impl Membership {
                 }
                 note(self.swim.handle_data(&bytes, &mut self.runtime));
             }
+            Body::Ping => self.send(sender, Body::Pong),
+            Body::Pong => drop(self.doubts.remove(&from)),
             Body::Suspected { generation, incarnation } => {
                 if generation == self.me().generation {
                     self.apply([Member::new(self.me().clone(), incarnation, State::Suspect)], true);
@@ -291,7 +305,7 @@ impl Membership {
                 self.known(address).filter(|m| *m.id() == doubt.member && m.state() != State::Down);
             let Some(member) = current.cloned() else { continue };
             self.warn_if_suspect(&member);
-            self.send((address, doubt.member.boot), Body::Swim(doubt.ping.clone()));
+            self.send((address, doubt.member.boot), doubt.ping.clone());
             doubt.tries = doubt.tries.saturating_add(1);
             doubt.next_try =
                 now + self.interval / if doubt.tries > TRIES_UNREACHABLE { 1 } else { TRIES };
@@ -345,7 +359,7 @@ impl Membership {
                 let next_try = now + self.interval / TRIES;
                 self.doubts.insert(
                     to.address,
-                    Doubt { member: to.clone(), ping: bytes.to_vec(), tries, next_try },
+                    Doubt { member: to.clone(), ping: Body::Swim(bytes.to_vec()), tries, next_try },
                 );
             }
             self.send((to.address, to.boot), Body::Swim(bytes.to_vec()));

@@ -29,6 +29,9 @@ pub enum Body {
     },
     /// A message of the SWIM library.
     Swim(Vec<u8>),
+    /// A ping outside SWIM's round, to a member that leaves Interests unanswered.
+    Ping,
+    Pong,
     /// Tells a member directly that it is suspected, so that it can object at once.
     Suspected {
         generation: u64,

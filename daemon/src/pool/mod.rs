@@ -7,6 +7,7 @@ mod membership;
 mod message;
 mod owners;
 mod roster;
+mod silence;
 #[cfg(test)]
 mod simulation;
 
@@ -34,6 +35,7 @@ use envelope::{MAGIC, Refusal};
 use identity::{Boot, Identity};
 use message::{Answer, Question};
 use owners::{Owners, Seat};
+use silence::Silence;
 
 const MAX_WAITING: usize = 64;
 /// A question is repeated until it is answered; a repeat must not erase what was cached since.
@@ -76,9 +78,10 @@ impl Pool {
         let (refusals, (orders, inbox)) =
             (Arc::<Refusals>::default(), crossbeam_channel::unbounded());
         let members = [(me.name.clone(), (me.clone(), MemberState::Alive))].into();
-        let owners = Owners::new(events.clone())?;
+        let (owners, silence) = (Owners::new(events.clone())?, Silence::new(faces.clone()));
         let agent = Agent::new(me, config, port, events, Arc::clone(&refusals));
-        let agent = thread::Builder::new().name("pool".into()).spawn(move || agent.run(&inbox))?;
+        let agent =
+            thread::Builder::new().name("pool".into()).spawn(move || agent.run(&inbox, silence))?;
         let (waiting, erasures) = Default::default();
         Ok(Self {
             orders,
@@ -107,6 +110,12 @@ impl Pool {
         self.order(Order::Leave);
         // A panic there has ended the process already.
         let _ = self.agent.join();
+    }
+
+    /// Whether every member that the configuration names has been found.
+    pub fn is_complete(&self, config: &PoolConfig) -> bool {
+        let found: HashSet<_> = self.members.values().map(|(member, _)| member.address).collect();
+        config.others.iter().all(|other| found.contains(&other.address))
     }
 
     pub fn uses(&self, face: FaceId) -> bool {
@@ -168,7 +177,7 @@ impl Pool {
         for (name, (member, state)) in &members {
             let before = self.members.get(name).map(|(member, state)| (member.weight, *state));
             if before != Some((member.weight, *state)) {
-                tracing::info!(%name, address = %member.address, member.weight, "member is {state}");
+                tracing::info!(%name, address = %member.address, weight = member.weight, "member is {state}");
             }
         }
         self.members = members;
@@ -259,6 +268,7 @@ impl Node {
         let serving: HashSet<_> =
             seats.iter().filter(|seat| seat.serves).map(|seat| seat.face).collect();
         let seated: HashSet<_> = seats.iter().map(|seat| seat.face).collect();
+        pool.order(Order::Watch(seated.iter().copied().flatten().collect()));
         self.workers.set_pool(pool.owners.reseat(seats));
         for (face, seat) in before.iter().filter_map(|seat| Some((seat.face?, seat))) {
             if seat.serves && !serving.contains(&seat.face) {

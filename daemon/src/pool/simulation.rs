@@ -232,6 +232,20 @@ fn each_side_of_a_broken_network_keeps_what_it_can_reach_and_all_agree_when_it_h
 }
 
 #[test]
+fn a_check_out_of_turn_finds_a_broken_link_within_half_a_second_and_spares_a_sound_one() {
+    let mut network = Network::settled(64, 1);
+    network.loss = |from, to| f64::from((from, to) == (2, 1));
+    for member in [2, 3] {
+        network.nodes[1].as_mut().unwrap().check(address(member), network.now);
+    }
+    network.flush(1);
+    network.run(seconds(0.5));
+    assert_eq!(network.usable(1), 62);
+    network.loss = |_, _| 0.0;
+    assert!(network.settle() <= seconds(0.3));
+}
+
+#[test]
 fn five_percent_loss_hardly_ever_moves_a_name() {
     for size in [2, 3, 8] {
         let mut network = Network::settled(size, 1);
@@ -259,7 +273,7 @@ fn recorded_messages_change_nothing_even_after_a_restart() {
 
 /// Prints the table in docs/pool.md.
 #[test]
-#[ignore = "needs a few minutes of one core"]
+#[ignore = "needs a quarter of a minute of one core"]
 fn a_members_gossip_at_rest_does_not_grow_with_the_pool() {
     let mut at_rest = Vec::new();
     for size in [4, 32, 256, 1024] {

@@ -45,7 +45,7 @@ pub(super) const KIND: SchemeKind = SchemeKind::new(
 const ENTRY: u64 = 1;
 /// It is this node's to answer: it entered at its owner, or a member sent it here.
 const OWNER: u64 = 2;
-/// It was last sent to another member.
+/// It was last sent to another member, whose salt is the upper half of the note.
 const REDIRECTED: u64 = 4;
 /// The member that sent it here is the way to its producer.
 const BACK: u64 = 8;
@@ -125,7 +125,8 @@ impl Scheme for PoolCache {
         } else if note & (ENTRY | OWNER) == ENTRY && wants_one_answer_from_elsewhere(miss) {
             match other_owner(context, miss.request.key.name).filter(|_| miss.refusals == 0) {
                 Some(owner) => {
-                    forward.note |= REDIRECTED;
+                    forward.note = ENTRY | REDIRECTED | u64::from(owner.salt()) << 32;
+                    self.fallbacks += u64::from(note & REDIRECTED != 0 && note != forward.note);
                     forward.first_hint = Some(owner.hint());
                     forward.via.extend(owner.face());
                     if owner.face().is_some()

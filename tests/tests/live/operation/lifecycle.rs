@@ -163,3 +163,34 @@ fn without_arguments_or_root_it_starts_on_loopback_and_tells_clients_where() -> 
         Ok(())
     })
 }
+
+#[test]
+fn every_listed_scheme_and_policy_can_be_chosen_and_forwards() -> Result<()> {
+    let list: serde_json::Value =
+        serde_json::from_str(&Process::run(&mut poolcache(&["list", "--json"])?)?)?;
+    let names = |kind: &str| {
+        list[kind].as_array().into_iter().flatten().filter_map(|item| item["name"].as_str())
+    };
+    let (origin, mut plan) = (Node::start("cache.capacity = 0")?, NodePlan::new()?);
+    let _producer = producer(&origin, "/a")?;
+    assert!(names("schemes").count() >= names("policies").count().max(1));
+    for (scheme, policy) in names("schemes").zip(names("policies").cycle()) {
+        let (own, upstream) = (plan.udp_uri(), origin.plan.udp_uri());
+        let node = plan.start(&format!(
+            "cache = {{ scheme = {scheme:?}, policy = {policy:?}, capacity = 4 }}
+             route = [{{ prefix = \"/\", via = {upstream:?} }}]
+             node.neighbours = [{{ name = \"origin\", via = {upstream:?}, role = \"producer\" }}]
+             pool = {{ node = \"a\", secret = \"s\", members = [{{ name = \"a\", address = {own:?} }}] }}"
+        ))?;
+        let mut consumer = node.connect()?;
+        for number in (0..6).chain(0..6) {
+            consumer
+                .fetch(interest(&name(&format!("/a/{scheme}/{number}"))))
+                .context(scheme.to_owned())?;
+        }
+        let cache = node.status()?["cache"].take();
+        assert_eq!([&cache["scheme"], &cache["policy"]], [scheme, policy]);
+        plan = node.kill();
+    }
+    Ok(())
+}

@@ -62,7 +62,7 @@ fn kill_and_restart() -> Result<bool> {
 fn interests_that_wait_on_a_stalled_owner_are_answered_without_a_retransmission() -> Result<()> {
     let (mut pool, _origin) = Pool::with_origin(3, "")?;
     let mut consumer = pool.members[0].connect()?;
-    pool.members[2].process.signal(Signal::STOP)?;
+    pool.members[2].process.pause()?;
     (0..60).try_for_each(|number| consumer.send(interest(&item(number))))?;
     for _ in 0..60 {
         let answer = consumer.receive(poolcache_tests::PATIENCE)?;
@@ -134,11 +134,14 @@ fn thirty_two_members_converge_and_share_one_copy() -> Result<()> {
         origin.asked_during(&pool.members[7], items.clone())?;
         Ok(origin.asked_during(&pool.members[30], items.clone())?.is_empty().then_some(()))
     })?;
+    let traffic = Traffic::start(pool.members[7].connect()?, 640, Duration::from_millis(250));
     let (killed, plan) = (Instant::now(), pool.members.remove(31).kill());
     pool.agree()?;
     let (out, restarted) = (killed.elapsed(), Instant::now());
     pool.members.push(pool.setup(31).start(plan)?);
     pool.agree()?;
-    println!("one is out in {out:.2?} and back in {:.2?}", restarted.elapsed());
+    let (back, tally) = (restarted.elapsed(), traffic.finish()?);
+    println!("one is out in {out:.2?} and back in {back:.2?}; {tally:?}");
+    assert_eq!(tally.nacks, 0);
     Ok(())
 }

@@ -156,7 +156,7 @@ fn erasing_reaches_the_whole_pool_and_names_a_member_that_it_did_not_reach() -> 
     assert!(reply.code == 504 || reply.body.is_some_and(|body| body.count == Some(295)));
     assert_eq!(pool.total("entries")?, 0);
 
-    pool.members[2].process.signal(poolcache_tests::Signal::STOP)?;
+    pool.members[2].process.pause()?;
     let reply = operator.try_command(Verb::CsErase, &all)?;
     assert!(reply.code == 504 && reply.text.contains("m2"), "{reply:?}");
     Ok(())
