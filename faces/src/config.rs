@@ -88,7 +88,7 @@ impl Limits {
 }
 
 /// The settings of [`Faces::start`](crate::Faces::start).
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Config {
     /// How many reactors there are.
     pub workers: usize,

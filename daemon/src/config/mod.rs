@@ -7,40 +7,30 @@ mod iot;
 mod needs;
 mod pool;
 mod scheme;
+mod source;
 #[cfg(test)]
 mod tests;
 
 use std::collections::BTreeMap;
-use std::fmt::Display;
-use std::io::Read;
-use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
-use std::ops::RangeInclusive;
-use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
 
 use poolcache_dataplane::scheme::SchemeKind;
-use poolcache_faces::{FaceUri, Limits, RateLimit};
+use poolcache_faces::FaceUri;
 use poolcache_tables::{Capacity, PitLimits, Policy, Strategy};
-use poolcache_wire::management::route_flags::{CAPTURE, CHILD_INHERIT};
-use poolcache_wire::{MAX_PACKET, MIN_MTU, NameBuf};
-use toml::Spanned;
+use poolcache_wire::NameBuf;
 
 pub use error::ConfigError;
 pub(crate) use host::{default_socket, resident_bytes};
 pub(crate) use pool::PoolConfig;
 pub(crate) use scheme::SchemeConfig;
 
+use crate::log;
 use crate::management::Access;
-use crate::rib::MAX_DEPTH;
-use crate::{log, strategy};
-use error::Text;
 
 /// Where `/metrics` is served unless the configuration says otherwise.
 pub const DEFAULT_METRICS: SocketAddr =
     SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 9363);
-const NDN_PORT: u16 = 6363;
-const WORKERS: RangeInclusive<usize> = 1..=poolcache_dataplane::MAX_WORKERS;
-const MAX_FILE_BYTES: u64 = 16 << 20;
 
 /// Where a configuration comes from: a file, and flags that override it. A reload reads it again.
 #[derive(Clone, Debug, Default)]
@@ -113,149 +103,6 @@ pub struct Config {
     pub(crate) pool: Option<PoolConfig>,
 }
 
-impl Source {
-    /// Reads the file, looks host names up, and checks everything that can be checked without
-    /// opening a socket.
-    pub fn load(&self) -> Result<Config, ConfigError> {
-        let text = match &self.file {
-            Some(path) => Text { path: path.display().to_string(), text: read(path)? },
-            None => Text { path: "the configuration".into(), text: String::new() },
-        };
-        self.check(&text)
-    }
-
-    fn check(&self, text: &Text) -> Result<Config, ConfigError> {
-        let file: file::File = toml::from_str(&text.text).map_err(|error| text.explain(&error))?;
-        let threads = self.threads(text, &file)?;
-        let listen = self.listen(text, &file)?;
-        let default_socket = listen.is_none();
-        let loopback = (Ipv4Addr::LOCALHOST, NDN_PORT).into();
-        let listen = listen.unwrap_or(vec![FaceUri::Udp(loopback), FaceUri::Tcp(loopback)]);
-        let pool = file.pool.as_ref().map(|pool| text.pool(pool, &listen)).transpose()?;
-        let group = file.management.group.as_ref();
-        let group = group.map(|group| {
-            host::group_id(&group.get_ref().0).map_err(|why| text.error(group.span(), why))
-        });
-        let file::Management { trust_loopback, localhop, max_routes, .. } = file.management;
-        let pending = text.within(file.faces.limits.pending_interests.as_ref(), 64..=1 << 28)?;
-        let usual = PitLimits::default();
-        Ok(Config {
-            source: self.clone(),
-            http: self.http(text, &file)?,
-            capacity: self
-                .capacity
-                .or(file.cache.capacity.as_ref().map(|c| c.0))
-                .unwrap_or(Capacity::Packets(65_536)),
-            policy: self.policy.or(file.cache.policy.as_ref().map(|p| p.0)).unwrap_or_default(),
-            scheme: text.scheme(self.scheme, &file, pool.as_ref(), threads.count, &listen)?,
-            pit: pending.map_or(usual, |interests| PitLimits {
-                interests,
-                bytes: interests * (usual.bytes / usual.interests),
-            }),
-            faces: text.faces(&file.faces, threads.count)?,
-            mtu: text.within(file.faces.mtu.as_ref(), MIN_MTU..=MAX_PACKET)?,
-            access: Access {
-                user: host::user_id(),
-                group: group.transpose()?,
-                trust_loopback,
-                localhop,
-            },
-            max_routes: max_routes.unwrap_or(1 << 18),
-            log: (file.log.level, file.log.format),
-            routes: self.routes(text, &file, &listen)?,
-            strategies: text.strategies(&file.strategy)?,
-            threads,
-            listen,
-            default_socket,
-            pool,
-        })
-    }
-
-    fn threads(&self, text: &Text, file: &file::File) -> Result<Threads, ConfigError> {
-        if let Some(count) = self.workers.filter(|count| !WORKERS.contains(count)) {
-            return Err(ConfigError::new("--workers", outside(&count, &WORKERS)));
-        }
-        let count = self.workers.or(text.within(file.workers.as_ref(), WORKERS)?);
-        let Some(cpus) = &file.cpus else {
-            return Ok(Threads {
-                count: count.unwrap_or(1),
-                cpus: Vec::new(),
-                busy_poll: file.busy_poll,
-            });
-        };
-        let (span, cpus) = (cpus.span(), cpus.get_ref().clone());
-        let count = count.unwrap_or(cpus.len().clamp(1, *WORKERS.end()));
-        if cpus.len() != count {
-            return Err(text.error(span, format!("name one CPU for each of the {count} workers")));
-        }
-        host::check_cpus(&cpus).map_err(|why| text.error(span, why))?;
-        Ok(Threads { count, cpus, busy_poll: file.busy_poll })
-    }
-
-    fn listen(&self, text: &Text, file: &file::File) -> Result<Option<Vec<FaceUri>>, ConfigError> {
-        let mut uris = Vec::new();
-        let mut add = |uri: &str| match FaceUri::resolve(uri).map_err(|error| error.to_string())? {
-            uri if uris.contains(&uri) => Err(format!("{uri} is listed twice")),
-            uri => {
-                uris.push(uri);
-                Ok(())
-            }
-        };
-        match (&self.listen[..], &file.listen) {
-            ([], None) => return Ok(None),
-            ([], Some(listed)) => listed.iter().try_for_each(|uri| {
-                add(uri.get_ref()).map_err(|why| text.error(uri.span(), why))
-            })?,
-            (flags, _) => flags
-                .iter()
-                .try_for_each(|uri| add(uri))
-                .map_err(|why| ConfigError::new("--listen", why))?,
-        }
-        Ok(Some(uris))
-    }
-
-    fn http(&self, text: &Text, file: &file::File) -> Result<Http, ConfigError> {
-        let parse = |address: &str| match address {
-            "off" | "false" => Ok(Http::Off),
-            _ => (address.to_socket_addrs().ok().and_then(|mut found| found.next()).map(Http::At))
-                .ok_or_else(|| {
-                    format!("{address:?} is no address; write one like {DEFAULT_METRICS}, or off")
-                }),
-        };
-        match (&self.metrics, &file.metrics) {
-            (Some(flag), _) => parse(flag).map_err(|why| ConfigError::new("--metrics", why)),
-            (None, Some(key)) => parse(&key.get_ref().0).map_err(|why| text.error(key.span(), why)),
-            (None, None) => Ok(Http::Default),
-        }
-    }
-
-    fn routes(
-        &self,
-        text: &Text,
-        file: &file::File,
-        listen: &[FaceUri],
-    ) -> Result<Vec<StaticRoute>, ConfigError> {
-        let in_file = file.route.iter().map(|route| {
-            let via = upstream(route.via.get_ref(), listen)
-                .map_err(|why| text.error(route.via.span(), why))?;
-            let flags = u64::from(route.inherit.unwrap_or(true)) * CHILD_INHERIT
-                + u64::from(route.capture) * CAPTURE;
-            Ok(StaticRoute { prefix: text.prefix(&route.prefix)?, via, cost: route.cost, flags })
-        });
-        let from_flag = |flag: &str| {
-            // Both sides may hold an equals sign, as in /a/v=1=memif:///b?id=1.
-            let at = flag.find("://").and_then(|scheme_end| flag[..scheme_end].rfind('='));
-            let at = at.ok_or("write PREFIX=URI, like /example=udp://192.0.2.1:6363")?;
-            let (prefix, via) = (prefix(&flag[..at])?, upstream(&flag[at + 1..], listen)?);
-            Ok::<_, String>(StaticRoute { prefix, via, cost: 0, flags: CHILD_INHERIT })
-        };
-        let in_flags = self.routes.iter().map(|flag| {
-            from_flag(flag).map_err(|why| ConfigError::new(format!("--route {flag}"), why))
-        });
-        in_file.chain(in_flags).collect()
-    }
-}
-
 impl Config {
     /// Where this node would serve `/status`.
     pub fn metrics(&self) -> Option<SocketAddr> {
@@ -308,30 +155,8 @@ impl Config {
                 .as_ref()
                 .map(|pool| (pool.me.name.clone(), pool.me.address, pool.probe_interval))
         };
-        let faces = |config: &Self| {
-            let poolcache_faces::Config {
-                io,
-                udp_offload,
-                websocket_local,
-                congestion_marking,
-                idle_timeout,
-                unix_mode,
-                rate_limit,
-                limits,
-                ..
-            } = config.faces;
-            (
-                io,
-                udp_offload,
-                websocket_local,
-                congestion_marking,
-                idle_timeout,
-                unix_mode,
-                rate_limit,
-                limits,
-                config.pit,
-            )
-        };
+        let (epoch, workers) = (self.faces.epoch, self.faces.workers);
+        let faces = poolcache_faces::Config { epoch, workers, ..new.faces.clone() };
         let keys = [
             ("workers, cpus or busy_poll", self.threads != new.threads),
             ("listen", (&self.listen, self.default_socket) != (&new.listen, new.default_socket)),
@@ -341,7 +166,7 @@ impl Config {
                 "cache.scheme, cache.parameters, cache.prefer, node or iot",
                 self.scheme != new.scheme,
             ),
-            ("faces", faces(self) != faces(new)),
+            ("faces", self.faces != faces || self.pit != new.pit),
             ("log.format", self.log.1 != new.log.1),
             ("pool.node, its address or pool.probe_interval_ms", pool(self) != pool(new)),
         ];
@@ -361,131 +186,4 @@ impl Config {
             pool.unwrap_or_default(),
         )
     }
-}
-
-impl Text {
-    fn within<T: Copy + Display + PartialOrd>(
-        &self,
-        key: Option<&Spanned<T>>,
-        range: RangeInclusive<T>,
-    ) -> Result<Option<T>, ConfigError> {
-        match key {
-            Some(key) if !range.contains(key.get_ref()) => {
-                Err(self.error(key.span(), outside(key.get_ref(), &range)))
-            }
-            _ => Ok(key.map(|key| *key.get_ref())),
-        }
-    }
-
-    fn uri(&self, key: &Spanned<String>) -> Result<FaceUri, ConfigError> {
-        FaceUri::resolve(key.get_ref()).map_err(|error| self.error(key.span(), error))
-    }
-
-    fn prefix(&self, key: &Spanned<String>) -> Result<NameBuf, ConfigError> {
-        prefix(key.get_ref()).map_err(|why| self.error(key.span(), why))
-    }
-
-    fn strategies(
-        &self,
-        listed: &[file::Strategy],
-    ) -> Result<BTreeMap<NameBuf, Strategy>, ConfigError> {
-        let listed = listed.iter().map(|choice| {
-            let strategy = strategy::from_text(choice.name.get_ref())
-                .map_err(|why| self.error(choice.name.span(), why))?;
-            Ok((self.prefix(&choice.prefix)?, strategy))
-        });
-        strategy::defaults().into_iter().map(Ok).chain(listed).collect()
-    }
-
-    fn faces(
-        &self,
-        table: &file::Faces,
-        workers: usize,
-    ) -> Result<poolcache_faces::Config, ConfigError> {
-        let (usual, limits) = (poolcache_faces::Config::default(), &table.limits);
-        if let Some(mode) = table
-            .unix_mode
-            .as_ref()
-            .filter(|mode| *mode.get_ref() > 0o777 || *mode.get_ref() & 0o600 != 0o600)
-        {
-            return Err(self.error(
-                mode.span(),
-                "write the mode in octal, like 0o660, and let the owner read and write",
-            ));
-        }
-        let config = poolcache_faces::Config {
-            workers,
-            io: table.io.as_ref().map_or(usual.io, |io| io.0),
-            udp_offload: table.udp_offload.unwrap_or(usual.udp_offload),
-            congestion_marking: table.congestion_marking.unwrap_or(usual.congestion_marking),
-            websocket_local: table.websocket_local,
-            idle_timeout: table
-                .idle_timeout_seconds
-                .map_or(usual.idle_timeout, |s| Duration::from_secs(s.get())),
-            unix_mode: table.unix_mode.as_ref().map_or(usual.unix_mode, |mode| *mode.get_ref()),
-            rate_limit: RateLimit {
-                packets_in: limits.peer_packets_per_second,
-                bytes_out: limits.peer_bytes_per_second,
-            },
-            limits: Limits {
-                connections: limits.connections.unwrap_or(usual.limits.connections),
-                peers: limits.peers.unwrap_or(usual.limits.peers),
-                created: limits.created.unwrap_or(usual.limits.created),
-                queue_bytes: limits.queue_bytes.unwrap_or(usual.limits.queue_bytes),
-                total_queue_bytes: limits
-                    .total_queue_bytes
-                    .unwrap_or(usual.limits.total_queue_bytes),
-            },
-            ..usual
-        };
-        config
-            .check()
-            .map_err(|error| ConfigError::new(format!("{}: [faces]", self.path), error))?;
-        Ok(config)
-    }
-}
-
-fn outside<T: Display>(value: &T, range: &RangeInclusive<T>) -> String {
-    format!("{value} is out of range; choose from {} to {}", range.start(), range.end())
-}
-
-fn prefix(text: &str) -> Result<NameBuf, String> {
-    let name: NameBuf = text.parse().map_err(|error| format!("{error}"))?;
-    match name.as_name().len() {
-        ..=MAX_DEPTH => Ok(name),
-        _ => Err(format!("a prefix has at most {MAX_DEPTH} components")),
-    }
-}
-
-/// An address that a face can be made to.
-fn upstream(text: &str, listen: &[FaceUri]) -> Result<FaceUri, String> {
-    match FaceUri::resolve(text).map_err(|error| error.to_string())? {
-        uri @ (FaceUri::Udp(_) | FaceUri::Tcp(_) | FaceUri::Unix(_)) if listen.contains(&uri) => {
-            Err(format!("{uri} is this node's own address; name the next forwarder"))
-        }
-        FaceUri::Udp(to) | FaceUri::Tcp(to) if to.ip().is_unspecified() || to.port() == 0 => {
-            Err(format!("nothing can be sent to {to}; name the next forwarder's host and port"))
-        }
-        uri @ (FaceUri::Fd(_) | FaceUri::WebSocketClient(_) | FaceUri::Dev(_)) => {
-            Err(format!("no face can be made to {uri}; name the next forwarder's address"))
-        }
-        uri => Ok(uri),
-    }
-}
-
-fn read(path: &Path) -> Result<String, ConfigError> {
-    let (fail, mut bytes) = (|cause: String| ConfigError::new(path.display(), cause), Vec::new());
-    let read = std::fs::File::open(path)
-        .and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes));
-    if read.map_err(|error| fail(format!("cannot read it: {error}")))? as u64 > MAX_FILE_BYTES {
-        return Err(fail("it is larger than 16 MiB; is it the right file?".into()));
-    }
-    String::from_utf8(bytes).map_err(|error| {
-        let valid = &error.as_bytes()[..error.utf8_error().valid_up_to()];
-        let line = valid.split(|&byte| byte == b'\n').count();
-        ConfigError::new(
-            format!("{}:{line}", path.display()),
-            "this is not UTF-8; save the file in that encoding",
-        )
-    })
 }

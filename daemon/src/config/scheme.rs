@@ -6,7 +6,8 @@ use poolcache_faces::FaceUri;
 use poolcache_wire::NameBuf;
 
 use super::error::{ConfigError, Text};
-use super::{Config, PoolConfig, file, upstream};
+use super::source::upstream;
+use super::{Config, PoolConfig, file};
 
 /// `[node]`, and the part of `[cache]` that is about the scheme.
 #[derive(Clone, Debug, PartialEq)]

@@ -5,7 +5,8 @@ use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use poolcache_tests::{NodePlan, Signal, eventually, interest};
+use poolcache_tests::{NodePlan, PATIENCE, Signal, eventually, interest};
+use poolcache_wire::Kind;
 
 use super::traffic::Traffic;
 use super::{Pool, STEADY, Setup, alive, item};
@@ -62,16 +63,19 @@ fn kill_and_restart() -> Result<bool> {
 fn interests_that_wait_on_a_stalled_owner_are_answered_without_a_retransmission() -> Result<()> {
     let (mut pool, _origin) = Pool::with_origin(3, "")?;
     let mut consumer = pool.members[0].connect()?;
-    pool.members[2].process.pause()?;
-    (0..60).try_for_each(|number| consumer.send(interest(&item(number))))?;
-    for _ in 0..60 {
-        let answer = consumer.receive(poolcache_tests::PATIENCE)?;
-        assert!(answer.is_some_and(|answer| answer.kind == poolcache_wire::Kind::Data));
-    }
-    pool.members[2].process.signal(Signal::CONT)?;
-    pool.agree()?;
-    assert!(pool.total("fallbacks")? > 0);
-    Ok(())
+    let mut items = 0..0;
+    // On a busy machine the owner may be out before anything waits on it.
+    eventually("Interests to be waiting when the owner drops out", || {
+        items = items.end..items.end + 60;
+        pool.members[2].process.pause()?;
+        items.clone().try_for_each(|number| consumer.send(interest(&item(number))))?;
+        for _ in items.clone() {
+            assert!(consumer.receive(PATIENCE)?.is_some_and(|answer| answer.kind == Kind::Data));
+        }
+        pool.members[2].process.signal(Signal::CONT)?;
+        pool.agree()?;
+        Ok((pool.total("fallbacks")? > 0).then_some(()))
+    })
 }
 
 #[test]
