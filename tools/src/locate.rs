@@ -14,6 +14,8 @@ use crate::{print, status};
 
 /// Show which member of a pool owns a name, and which would if that one failed
 #[derive(clap::Args)]
+#[command(after_help = "Example:
+  poolcache locate /example/video/seg=3")]
 pub struct Args {
     /// Names, such as /example/video/seg=3
     #[arg(value_name = "NAME", required = true)]

@@ -15,6 +15,9 @@ use crate::print;
 /// own) and on loopback port 6363, and prints the line that points clients at it. SIGHUP reloads
 /// the configuration; SIGTERM stops it.
 #[derive(clap::Args)]
+#[command(after_help = "Examples:
+  poolcache run --route /example=udp://127.0.0.1:7001 --cache 512MiB
+  poolcache run --config node.toml --check")]
 pub struct Args {
     /// A TOML file of settings, which the other flags override
     #[arg(short, long, value_name = "FILE")]

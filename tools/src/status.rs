@@ -17,6 +17,9 @@ const CLEAR_SCREEN: &str = "\x1b[H\x1b[2J";
 
 /// Show what a running node is doing, and its whole pool if it is in one
 #[derive(clap::Args)]
+#[command(after_help = "Examples:
+  poolcache status --watch
+  poolcache status 127.0.0.1:9364 --json")]
 pub struct Args {
     /// The node's `metrics` address
     #[arg(value_name = "HOST:PORT", default_value_t = DEFAULT_METRICS, value_parser = address)]

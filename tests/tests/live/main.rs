@@ -1,5 +1,6 @@
 //! Tests of running forwarders, through their sockets alone.
 
+mod bad_days;
 mod clients;
 mod conformance;
 mod files;
