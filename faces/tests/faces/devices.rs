@@ -54,21 +54,25 @@ fn a_frame_on_a_memif_ends_the_sleep() {
         rig.faces.listen(&memif).unwrap();
         let config = poolcache_faces::Config { io: rig.faces.io(), ..Default::default() };
         let (answers, answered) = crossbeam_channel::unbounded();
+        // A long burst makes the worker stop watching the ring, until it next sleeps.
+        let bursts = || (0..100).map(|round| if round % 10 == 1 { 700 } else { 1 });
         let caller = std::thread::spawn(move || {
             let mut caller = Rig::new(poolcache_faces::Faces::start(config).unwrap());
             let face = caller.faces.create(&memif, &FaceOptions::default()).unwrap().id;
             caller.event(FaceEventKind::Up);
-            for number in 0..100 {
-                caller.send(face, &interest(number));
+            for burst in bursts() {
+                (0..burst).for_each(|number| caller.send(face, &interest(number as _)));
                 caller.turn();
-                answered.recv().unwrap()
+                assert_eq!(answered.iter().take(burst).count(), burst);
             }
         });
         // The supervisor wakes a worker with devices once a second, which is too slow for this.
         let deadline = std::time::Instant::now() + PATIENCE;
         let mut count = 0;
-        while count < 100 {
-            count += rig.reactors[0].poll(PATIENCE, |_, _| answers.send(()).unwrap()).unwrap();
+        while count < bursts().sum() {
+            count += rig.reactors[0]
+                .poll(PATIENCE, |frames, _| frames.iter().for_each(|_| answers.send(()).unwrap()))
+                .unwrap();
             assert!(std::time::Instant::now() < deadline);
         }
         caller.join().unwrap();
