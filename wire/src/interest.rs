@@ -78,9 +78,8 @@ impl<'a> Interest<'a> {
         }
         let [10, 4, a, b, c, d, ref rest @ ..] = *rest else { return None };
         if let mut rest @ [_, ..] = rest {
-            if let [12, 2, high, low, ref after @ ..] = *rest {
-                (rest, seen) = (after, seen | LIFETIME);
-                lifetime_ms = u16::from_be_bytes([high, low]).into();
+            if let Some(lifetime) = tlv::take_if(&mut rest, types::INTEREST_LIFETIME) {
+                (lifetime_ms, seen) = (tlv::uint(lifetime).ok()?.try_into().ok()?, seen | LIFETIME);
             }
             match rest {
                 [] => {}
