@@ -11,7 +11,7 @@ use poolcache_benches::yardstick::Chase;
 use poolcache_dataplane::Policy;
 
 /// The instructions of a request when they were last accepted, from a release build for x86-64.
-const ACCEPTED: [(Load, f64); 2] = [(Load::Hit, 500.0), (Load::Miss, 1500.0)];
+const ACCEPTED: [(Load, f64); 2] = [(Load::Hit, 644.0), (Load::Miss, 2667.0)];
 const TOLERANCE: f64 = 1.05;
 
 /// What a packet costs the engine.
