@@ -1,7 +1,7 @@
 //! The FIB, PIT and content store of an NDN forwarder.
 //!
 //! [`Tables`] is one shard of the PIT and the content store, and has one owner. The [`Fib`] is
-//! shared: every worker reads it without locks while a [`FibWriter`] changes it. Nothing here does
+//! shared: every worker reads it without locks while a [`FibWriter`] changes it. No table does
 //! I/O or reads a clock.
 
 mod bounded;
@@ -18,6 +18,7 @@ mod policy;
 mod shard;
 mod share;
 mod store;
+pub mod system;
 mod time;
 mod unknown;
 

@@ -1,36 +1,10 @@
 //! A counting allocator shows that packets allocate nothing once the tables have their size.
-#![allow(unsafe_code)]
-
-use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::Cell;
 
 use poolcache_dataplane::{Capacity, EngineConfig, FaceId, Frame, Output, Policy};
+use poolcache_heap::allocations;
 use poolcache_wire::LinkHeader;
 
 use crate::rig::*;
-
-struct Counting;
-
-thread_local! {
-    static ALLOCATIONS: Cell<u64> = const { Cell::new(0) };
-}
-
-// SAFETY: it only counts, and leaves the work to the system's allocator.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
-        // SAFETY: the caller's promise is passed on.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        // SAFETY: likewise.
-        unsafe { System.dealloc(pointer, layout) }
-    }
-}
-
-#[global_allocator]
-static COUNTING: Counting = Counting;
 
 struct Nowhere;
 
@@ -63,7 +37,7 @@ fn packets_allocate_nothing_in_steady_state() {
     for (&policy, workers) in Policy::ALL.iter().flat_map(|policy| [(policy, 1), (policy, 2)]) {
         let mut node = Node::of(workers, &EngineConfig::new(Capacity::Packets(500), policy));
         let mut pass = || {
-            let before = ALLOCATIONS.get();
+            let before = allocations();
             for (face, packet) in &traffic {
                 node.workers[0].receive(&[Frame::new(*face, node.now, packet)], &mut Nowhere);
                 while !node.workers[0].is_settled() {
@@ -72,7 +46,7 @@ fn packets_allocate_nothing_in_steady_state() {
                         .for_each(|worker| _ = worker.poll(node.now, &mut Nowhere));
                 }
             }
-            ALLOCATIONS.get() - before
+            allocations() - before
         };
         assert!(pass() + pass() > 0, "the allocator does not count");
         assert!((0..10).any(|_| pass() == 0), "{policy} with {workers} workers keeps allocating");

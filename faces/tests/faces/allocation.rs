@@ -1,38 +1,14 @@
-#![allow(unsafe_code)]
+//! Faces allocate nothing for a packet.
 
-use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::Cell;
 use std::io::{Read, Write};
 use std::time::{Duration, Instant};
 
 use poolcache_dataplane::Output;
 use poolcache_faces::FaceOptions;
+use poolcache_heap::allocations;
 use poolcache_wire::LinkHeader;
 
 use crate::rig::{PATIENCE, both, data, interest};
-
-thread_local! {
-    static ALLOCATIONS: Cell<u64> = const { Cell::new(0) };
-}
-
-struct Counting;
-
-// SAFETY: all the work is the system allocator's.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
-        // SAFETY: the caller's promises are passed on.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        // SAFETY: likewise.
-        unsafe { System.dealloc(pointer, layout) }
-    }
-}
-
-#[global_allocator]
-static ALLOCATOR: Counting = Counting;
 
 #[test]
 fn steady_traffic_allocates_nothing() {
@@ -46,7 +22,7 @@ fn steady_traffic_allocates_nothing() {
         let header = LinkHeader { pit_token: b"token", ..LinkHeader::default() };
         let (reactor, deadline) = (&mut rig.reactors[0], Instant::now() + PATIENCE);
         let mut allocations_in = |rounds| {
-            let before = ALLOCATIONS.get();
+            let before = allocations();
             for _ in 0..rounds {
                 peer.send(&interest).unwrap();
                 client.write_all(&interest).unwrap();
@@ -63,7 +39,7 @@ fn steady_traffic_allocates_nothing() {
                 assert!(client.read(&mut sink).unwrap() > data.len());
                 while peer.recv(&mut sink).is_ok() {}
             }
-            ALLOCATIONS.get() - before
+            allocations() - before
         };
         assert!(allocations_in(200) > 0, "the first packets make the buffers");
         assert_eq!(allocations_in(1000), 0);
