@@ -140,6 +140,11 @@ impl<'a> Context<'a> {
         self.tables().capacity()
     }
 
+    /// Whether the cache has any size.
+    pub fn has_cache(&self) -> bool {
+        self.capacity().amount() > 0
+    }
+
     /// The number of cached packets.
     pub fn cached_packets(&self) -> usize {
         self.tables().cached_packets()

@@ -1,65 +1,10 @@
-//! Finding a scheme by its name, and checking its parameters.
+//! What is known of a scheme before it is built, and finding one by its name.
 
 use std::fmt;
 use std::str::FromStr;
 
-use super::{Need, NodeInfo, Scheme};
+use super::{Need, NodeInfo, Param, Params, Scheme, SchemeError};
 use crate::UnknownName;
-
-/// A number that tunes a scheme.
-#[derive(Clone, Copy, Debug)]
-pub struct Param {
-    /// Its name in configuration and scenario files.
-    pub name: &'static str,
-    /// What it does, in one line.
-    pub summary: &'static str,
-    /// Its value where none is given.
-    pub default: f64,
-    /// The least and the most that it may be.
-    pub range: (f64, f64),
-    /// Whether it must be a whole number.
-    pub whole: bool,
-}
-
-/// A value for each parameter of a scheme, checked by [`SchemeKind::configure`].
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Params(Vec<(&'static str, f64)>);
-
-impl Params {
-    /// The value of a parameter; its default if it belongs to another scheme.
-    pub fn get(&self, param: &Param) -> f64 {
-        self.0
-            .iter()
-            .find(|(name, _)| *name == param.name)
-            .map_or(param.default, |&(_, value)| value)
-    }
-
-    /// Names and values, defaults included.
-    pub fn iter(&self) -> impl Iterator<Item = (&'static str, f64)> {
-        self.0.iter().copied()
-    }
-}
-
-/// Why a scheme cannot be set up.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
-#[non_exhaustive]
-pub enum SchemeError {
-    /// It has no such parameter.
-    #[error("scheme {0}: {1}")]
-    Unknown(&'static str, UnknownName),
-    /// A value is not one that its parameter allows.
-    #[error("scheme {scheme}: {param} is {value}, but must be {allowed}")]
-    OutOfRange {
-        /// The scheme.
-        scheme: &'static str,
-        /// The parameter.
-        param: &'static str,
-        /// What it was given.
-        value: f64,
-        /// What it may be.
-        allowed: String,
-    },
-}
 
 /// The nodes at which a scheme may store Data, so that a comparison can give each the same total.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -155,24 +100,7 @@ impl SchemeKind {
         &self,
         given: impl IntoIterator<Item = (&'a str, f64)>,
     ) -> Result<Params, SchemeError> {
-        let mut values: Vec<_> = self.params.iter().map(|p| (p.name, p.default)).collect();
-        for (name, value) in given {
-            let Some(at) = self.params.iter().position(|param| param.name == name) else {
-                let known = self.params.iter().map(|param| param.name);
-                return Err(SchemeError::Unknown(
-                    self.name,
-                    UnknownName::new("parameter", name, known),
-                ));
-            };
-            let Param { name: param, range: (least, most), whole, .. } = self.params[at];
-            if !(least..=most).contains(&value) || whole && value.fract() != 0.0 {
-                let kind = if whole { "a whole number" } else { "a number" };
-                let allowed = format!("{kind} from {least} to {most}");
-                return Err(SchemeError::OutOfRange { scheme: self.name, param, value, allowed });
-            }
-            values[at].1 = value;
-        }
-        Ok(Params(values))
+        Params::check(self.name, self.params, given)
     }
 }
 

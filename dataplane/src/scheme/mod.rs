@@ -11,6 +11,7 @@ mod kind;
 mod mail;
 mod need;
 mod node;
+mod param;
 mod sketch;
 mod steps;
 
@@ -18,11 +19,12 @@ use std::any::Any;
 
 pub use context::Context;
 pub(crate) use context::{Action, Host, Surroundings};
-pub use kind::{Param, Params, Placement, SchemeError, SchemeKind};
+pub use kind::{Placement, SchemeKind};
 pub(crate) use mail::{Address, Envelope};
 pub use need::Need;
 pub(crate) use node::node_of;
 pub use node::{Neighbour, NodeInfo, Role, node_prefix};
+pub use param::{Param, Params, SchemeError};
 pub use poolcache_tables::{BoundedMap, Key, NameHash};
 use poolcache_wire::{NackReason, Packet};
 pub use sketch::Sketch;

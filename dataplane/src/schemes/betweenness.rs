@@ -20,7 +20,7 @@ struct Betweenness;
 
 impl Scheme for Betweenness {
     fn on_miss(&mut self, context: &mut Context<'_>, miss: &Miss<'_>, forward: &mut Forward) {
-        let has_cache = context.capacity().amount() > 0;
+        let has_cache = context.has_cache();
         let own = if has_cache { context.node().centrality } else { f64::NEG_INFINITY };
         let below = state_numbers(miss.request.state).map(|[bits]| f64::from_bits(bits));
         let higher_below = below.filter(|&below| below >= own);

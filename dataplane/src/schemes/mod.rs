@@ -11,8 +11,15 @@ mod none;
 mod poolcache;
 mod probcache;
 mod survey;
+mod unanswered;
 
-use crate::scheme::{HopState, SchemeKind};
+use crate::scheme::{HopState, Param, SchemeKind};
+
+const TABLE: Param =
+    Param::whole("table", "The most names that a router keeps a record of", 65536, (1, 1 << 24));
+
+/// Longer prefixes of a name leave no trace in a scheme's records, which bounds the work for one packet.
+const MAX_DEPTH: usize = 16;
 
 /// The registry. Commands, help and the manual list schemes in this order.
 pub(crate) const FAMILIES: &[&[SchemeKind]] = &[

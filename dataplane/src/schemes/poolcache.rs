@@ -20,19 +20,18 @@ use crate::scheme::{
 };
 use crate::{Cached, FaceId, Strategy};
 
-const NEAR: Param = Param {
-    name: "near",
-    summary: "How many of the hottest names a member keeps a copy of although others own them",
-    default: 0.0,
-    range: (0.0, 65536.0),
-    whole: true,
-};
+const NEAR: Param = Param::whole(
+    "near",
+    "How many of the hottest names a member keeps a copy of although others own them",
+    0,
+    (0, 65536),
+);
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(
     "poolcache",
     "The members of a pool act as one cache, with one copy of each name",
     |params, _| {
-        let near = Some(params.get(&NEAR) as usize).filter(|&near| near > 0).map(NearCopies::new);
+        let near = Some(params.count(&NEAR)).filter(|&near| near > 0).map(NearCopies::new);
         Box::new(PoolCache { near, ..PoolCache::default() })
     },
 )

@@ -8,13 +8,8 @@ use crate::scheme::{
     Answer, Context, Delivery, Forward, Hit, Miss, Param, Plan, Request, Scheme, SchemeKind,
 };
 
-const WINDOW: Param = Param {
-    name: "window",
-    summary: "The target time window; a longer one caches less",
-    default: 10.0,
-    range: (0.001, 1e6),
-    whole: false,
-};
+const WINDOW: Param =
+    Param::number("window", "The target time window; a longer one caches less", 10.0, (0.001, 1e6));
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(
     "probcache",

@@ -106,3 +106,18 @@ fn without_its_controller_it_still_forwards_and_shares_inside_a_system() {
     net.wait_ms(303_000);
     assert_eq!(net.holders(P), []);
 }
+
+#[test]
+fn floods_end_however_few_of_them_a_node_can_tell_apart() {
+    let links = &[(0, 1), (1, 2), (2, 3), (3, 4), (4, 1), (1, 3), (2, 4)];
+    let plan =
+        Plan { links, home: 0, scheme: "ccc", params: &[("updates", 1.0)], ..Plan::default() };
+    let mut net = plan.build(|_, node| node.iot.system = Some("AS".into()));
+    net.add_sensor(P, 0, 0);
+    (1..5).for_each(|node| net.ask(node, P));
+    net.wait_ms(15);
+    net.hold = Box::new(Flight::is_message);
+    net.wait_ms(15);
+    assert_eq!((net.take_answers().len(), net.held.len()), (4, 0));
+    assert!(net.total("floods_refused") > 0);
+}

@@ -103,6 +103,29 @@ fn several_deputies_share_out_the_names() {
     assert!(uris().all(|uri| network.fetch('b', &uri)));
 }
 
+#[test]
+fn a_retransmission_goes_past_a_silent_keeper_and_the_next_request_tries_it_again() {
+    for scheme in ["hash-symmetric", "hash-asymmetric", "hash-multicast", "cic", "fmc", "sleep"] {
+        // Both while the first Interest is pending, and after it has run out.
+        for lifetime_ms in [4000, 500] {
+            let mut network = Network::with(scheme, &[], "bc ba bd", 9, |node| {
+                node.controller = Some("a".into());
+            });
+            let uri = if scheme == "cic" { "/film/seg=0".into() } else { network.name_of('a') };
+            network.silent = Some('a');
+            network.ask('c', InterestBuilder::new(name(&uri).as_name()).lifetime_ms(lifetime_ms));
+            network.wait(600);
+            assert!(network.delivered.is_empty(), "{scheme}");
+            assert!(!network.fetch('c', &uri), "{scheme}");
+
+            network.silent = None;
+            network.engine('c').erase(name(&uri).as_name(), 1);
+            network.fetch('a', &uri);
+            assert!(network.fetch('c', &uri), "{scheme}");
+        }
+    }
+}
+
 /// The survey's example: the requests of `e` and `f` meet at `c`, and the controller is aside.
 fn coded() -> Network {
     let mut network =

@@ -43,6 +43,8 @@ pub struct Network {
     pub no_cache: bool,
     /// How often each frame between routers arrives.
     pub copies: Box<dyn FnMut() -> usize>,
+    /// A router that no frame of another reaches.
+    pub silent: Option<char>,
     /// Interests that reached the producer.
     pub produced: usize,
     /// Frames between routers.
@@ -122,6 +124,7 @@ impl Network {
             version: 0,
             no_cache: false,
             copies: Box::new(|| 1),
+            silent: None,
             produced: 0,
             carried: 0,
             data_links: Vec::new(),
@@ -172,7 +175,8 @@ impl Network {
                     if matches!(packet, Packet::Data(_)) {
                         self.data_links.push(format!("{router}{next}"));
                     }
-                    for _ in 0..(self.copies)() {
+                    let copies = if self.silent == Some(next) { 0 } else { (self.copies)() };
+                    for _ in 0..copies {
                         self.flying.push_back((arrives, next, face(router), frame.clone()));
                     }
                 }

@@ -6,16 +6,11 @@ use poolcache_dataplane::scheme::{
 };
 use poolcache_sim::{Error, Preset, simulate};
 
-const MEMORY: Param = Param {
-    name: "memory",
-    summary: "How many names a router remembers",
-    default: 4096.0,
-    range: (1.0, 1e6),
-    whole: true,
-};
+const MEMORY: Param =
+    Param::whole("memory", "How many names a router remembers", 4096, (1, 1_000_000));
 
 const KIND: SchemeKind = SchemeKind::new("second", "Keeps what passes twice", |params, _| {
-    Box::new(Second { seen: BoundedMap::new(params.get(&MEMORY) as usize) })
+    Box::new(Second { seen: BoundedMap::new(params.count(&MEMORY)) })
 })
 .with_params(&[MEMORY]);
 

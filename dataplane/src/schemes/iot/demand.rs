@@ -2,19 +2,16 @@
 
 use std::time::Duration;
 
-use super::lifetime::seconds;
 use crate::Instant;
 use crate::scheme::{BoundedMap, NameHash, Param, Params};
+use crate::schemes::TABLE;
 
-pub(super) const WINDOW: Param = Param {
-    name: "window",
-    summary: "Seconds over which a name's request rate is averaged",
-    default: 30.0,
-    range: (0.001, 1e6),
-    whole: false,
-};
-
-const NAMES: usize = 1 << 16;
+pub(super) const WINDOW: Param = Param::number(
+    "window",
+    "Seconds over which a name's request rate is averaged",
+    30.0,
+    (0.001, 1e6),
+);
 
 pub(super) struct Demand {
     window: Duration,
@@ -24,7 +21,7 @@ pub(super) struct Demand {
 
 impl Demand {
     pub fn new(params: &Params) -> Self {
-        Self { window: seconds(params, &WINDOW), rates: BoundedMap::new(NAMES) }
+        Self { window: params.duration(&WINDOW), rates: BoundedMap::new(params.count(&TABLE)) }
     }
 
     pub fn count(&mut self, name: NameHash, now: Instant) {

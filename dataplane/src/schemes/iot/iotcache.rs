@@ -6,12 +6,12 @@ use poolcache_wire::NameBuf;
 use super::agenda::Agenda;
 use super::codec::{Reader, Remaining};
 use super::demand::{Demand, WINDOW};
-use super::lifetime::{self, LIFETIME, Lifetime, MAX_TIMERS, SHORTEST_REFRESHED};
+use super::lifetime::{self, COPIES, LIFETIME, Lifetime, SHORTEST_REFRESHED};
 use crate::scheme::{
     Answer, BoundedMap, Context, Delivery, Forward, Hit, HopState, Miss, NameHash, Placement, Plan,
     Request, Scheme, SchemeKind,
 };
-use crate::schemes::mark;
+use crate::schemes::{TABLE, mark};
 use crate::{Cached, Capacity, FaceId};
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(
@@ -21,14 +21,14 @@ pub(super) const KIND: SchemeKind = SchemeKind::new(
         Box::new(IotCache {
             demand: Demand::new(params),
             lifetime: Lifetime::new(params),
-            held: BoundedMap::new(MAX_TIMERS),
-            expiries: Agenda::new(MAX_TIMERS),
+            held: BoundedMap::new(params.count(&COPIES)),
+            expiries: Agenda::new(params.count(&COPIES)),
             prefetches: 0,
             displaced: 0,
         })
     },
 )
-.with_params(&[LIFETIME, WINDOW])
+.with_params(&[LIFETIME, WINDOW, TABLE, COPIES])
 .placed(Placement::Edge);
 
 const FIRST: u64 = 1;

@@ -6,6 +6,7 @@ use super::demand::{Demand, WINDOW};
 use super::lifetime::{self, LIFETIME, Lifetime};
 use crate::Cached;
 use crate::scheme::{Answer, Context, Delivery, Hit, HopState, Plan, Request, Scheme, SchemeKind};
+use crate::schemes::TABLE;
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(
     "lcc",
@@ -15,7 +16,7 @@ pub(super) const KIND: SchemeKind = SchemeKind::new(
         Box::new(Lcc { demand, lifetime, threshold: LEAST_THRESHOLD })
     },
 )
-.with_params(&[LIFETIME, WINDOW])
+.with_params(&[LIFETIME, WINDOW, TABLE])
 .shardable();
 
 /// A copy that expects less than one request saves nothing.

@@ -9,22 +9,22 @@ use super::gateway::sensor_name;
 use crate::scheme::{Context, Hit, Param, Params};
 use crate::{Cached, Instant};
 
-pub(super) const LIFETIME: Param = Param {
-    name: "lifetime",
-    summary: "Seconds that Data lasts if its producer does not say",
-    default: 300.0,
-    range: (0.001, 4e6),
-    whole: false,
-};
+pub(super) const LIFETIME: Param = Param::number(
+    "lifetime",
+    "Seconds that Data lasts if its producer does not say",
+    300.0,
+    (0.001, 4e6),
+);
 
 /// A copy that lasts less long is not refreshed unasked, which bounds the rate of refreshes.
 pub(super) const SHORTEST_REFRESHED: Duration = Duration::from_millis(100);
-/// The most copies or names that such a scheme keeps a timer for.
-pub(super) const MAX_TIMERS: usize = 1 << 20;
 
-pub(super) fn seconds(params: &Params, param: &Param) -> Duration {
-    Duration::from_secs_f64(params.get(param))
-}
+pub(super) const COPIES: Param = Param::whole(
+    "copies",
+    "The most names whose copies a router keeps track of",
+    1 << 20,
+    (1, 1 << 24),
+);
 
 /// The lifetime of Data that declares none.
 #[derive(Clone, Copy)]
@@ -32,7 +32,7 @@ pub(super) struct Lifetime(Duration);
 
 impl Lifetime {
     pub fn new(params: &Params) -> Self {
-        Self(seconds(params, &LIFETIME))
+        Self(params.duration(&LIFETIME))
     }
 
     /// When Data expires: by what the previous node has `told`, its FreshnessPeriod, a name that

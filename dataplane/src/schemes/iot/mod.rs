@@ -32,7 +32,6 @@ mod mobility;
 mod puc;
 mod settings;
 mod trailer;
-mod unanswered;
 
 pub use arma::{Arma, HISTORY, LEAST_HISTORY, forecast};
 pub use layers::layered;

@@ -3,11 +3,11 @@
 
 use poolcache_wire::NackReason;
 
-use super::parts::TABLE;
 use super::parts::search::{self, Leads, TIMEOUT};
 use crate::scheme::{
     Answer, Context, Delivery, Forward, Hit, Miss, Need, Plan, Request, Scheme, SchemeKind,
 };
+use crate::schemes::TABLE;
 use crate::{Cached, FaceId};
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(

@@ -4,18 +4,19 @@
 
 use poolcache_wire::{NackReason, Name};
 
+use super::parts::can_store;
 use super::parts::letter::{Letter, Reader, Subject};
 use super::parts::search::{self, Leads, MAX_HOPS, TIMEOUT};
-use super::parts::{TABLE, can_store, whole};
 use crate::scheme::{
     Answer, Context, Delivery, Forward, Hit, Miss, Need, Param, Placement, Plan, Request, Scheme,
     SchemeKind,
 };
+use crate::schemes::TABLE;
 use crate::schemes::mark;
 use crate::{Cached, FaceId};
 
 const RADIUS: Param =
-    whole("radius", "For how many hops a copy is advertised", 2, (1, MAX_HOPS as u32));
+    Param::whole("radius", "For how many hops a copy is advertised", 2, (1, MAX_HOPS as u32));
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(
     "catt",

@@ -6,18 +6,23 @@
 
 use poolcache_wire::NackReason;
 
+use super::parts::can_store;
 use super::parts::letter::{Letter, read_copy};
 use super::parts::search::{self, BEGAN, Leads, TIMEOUT};
-use super::parts::{TABLE, can_store, whole};
 use crate::scheme::{
     Answer, Context, Delivery, Forward, Hit, HopState, Miss, Need, Param, Plan, Request, Scheme,
     SchemeKind,
 };
+use crate::schemes::TABLE;
 use crate::schemes::mark;
 use crate::{Cached, FaceId, Stamp};
 
-const HOPS: Param =
-    whole("hops", "How far from the producer a router must be to search downstream", 2, (1, 255));
+const HOPS: Param = Param::whole(
+    "hops",
+    "How far from the producer a router must be to search downstream",
+    2,
+    (1, 255),
+);
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(
     "cls",

@@ -3,13 +3,21 @@
 //! threshold anew from time to time, so that as many names reach it as the cache holds.
 
 use super::parts::records::{Records, WINDOW};
-use super::parts::{topic, whole};
+use super::parts::topic;
 use crate::scheme::{Answer, Context, Delivery, Param, Params, Plan, Request, Scheme, SchemeKind};
 
-const THRESHOLD: Param =
-    whole("threshold", "The requests that a name needs to enter a full cache", 5, (1, 1 << 24));
-const INTERVAL: Param =
-    whole("interval", "After how many requests the threshold is set anew", 100, (1, 1 << 24));
+const THRESHOLD: Param = Param::whole(
+    "threshold",
+    "The requests that a name needs to enter a full cache",
+    5,
+    (1, 1 << 24),
+);
+const INTERVAL: Param = Param::whole(
+    "interval",
+    "After how many requests the threshold is set anew",
+    100,
+    (1, 1 << 24),
+);
 
 pub(super) const FIXED: SchemeKind = SchemeKind::new(
     "fgpc",

@@ -4,34 +4,36 @@
 
 use poolcache_wire::{NackReason, Name};
 
-use super::parts::detour::{self, ENTRY, KEEPER};
+use super::parts::detour::{self, Detours, ENTRY, KEEPER};
 use super::parts::letter::{Letter, Reader, Subject, read_copy};
-use super::parts::{TABLE, has_cache, topic, whole};
+use super::parts::topic;
 use crate::scheme::{
     Answer, BoundedMap, Context, Delivery, Forward, Hit, Miss, Need, Param, Plan, Request, Role,
     Scheme, SchemeKind, node_prefix,
 };
+use crate::schemes::TABLE;
 use crate::{Cached, FaceId, Instant, Stamp};
 
-const THRESHOLD: Param = whole(
+const THRESHOLD: Param = Param::whole(
     "threshold",
     "The requests at the gateway after which it supplies a name to all",
     1,
     (1, 1 << 24),
 );
 const CACHES: Param =
-    whole("caches", "The most access routers that the gateway supplies", 64, (1, 4096));
+    Param::whole("caches", "The most access routers that the gateway supplies", 64, (1, 4096));
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(
     "fmc",
     "Misses go through a shared gateway, which fills the caches of all access routers",
     |params, _| {
         Box::new(Fmc {
-            requests: BoundedMap::new(params.get(&TABLE) as usize),
-            access: BoundedMap::new(params.get(&CACHES) as usize),
+            requests: BoundedMap::new(params.count(&TABLE)),
+            access: BoundedMap::new(params.count(&CACHES)),
             threshold: params.get(&THRESHOLD) as u32,
             joins_at: Instant::ZERO,
             supplied: 0,
+            detours: Detours::default(),
         })
     },
 )
@@ -47,12 +49,13 @@ struct Fmc {
     threshold: u32,
     joins_at: Instant,
     supplied: u64,
+    detours: Detours,
 }
 
 impl Fmc {
     fn join(&mut self, context: &mut Context<'_>) {
         let node = context.node();
-        if self.joins_at <= context.now() && node.controller() != node.name && has_cache(context) {
+        if self.joins_at <= context.now() && node.controller() != node.name && context.has_cache() {
             self.joins_at = context.now().plus_ms(REJOIN_MS);
             context.send_mail(node.controller(), Letter::new(Subject::Join).payload());
         }
@@ -109,7 +112,7 @@ impl Scheme for Fmc {
 
     fn on_miss(&mut self, context: &mut Context<'_>, miss: &Miss<'_>, forward: &mut Forward) {
         let node = context.node();
-        detour::steer(context, miss, forward, || node.controller());
+        self.detours.steer(context, miss, forward, || node.controller());
     }
 
     fn on_nack(
@@ -123,7 +126,8 @@ impl Scheme for Fmc {
     }
 
     fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
-        (delivery.store, delivery.turn_back) = (answer.noted(ENTRY | KEEPER), true);
+        self.detours.on_data(context, answer, delivery);
+        delivery.store = answer.noted(ENTRY | KEEPER);
         if answer.noted(KEEPER) && !answer.no_cache {
             let copy = Cached { packet: answer.data.as_bytes(), stamp: delivery.stamp };
             delivery.stamp.tag = self.supply(context, answer.key.name, copy).into();

@@ -6,7 +6,7 @@
 
 use poolcache_wire::{NackReason, Name};
 
-use super::parts::detour::{self, BYPASS, KEEPER};
+use super::parts::detour::{self, BYPASS, Detours, KEEPER};
 use super::parts::letter::{Letter, read_copy};
 use crate::scheme::{
     Answer, Context, Delivery, Forward, Hit, Miss, Need, NodeInfo, Plan, Request, Scheme,
@@ -20,7 +20,7 @@ const NEEDS: &[Need] = &[Need::Neighbours, Need::Domain];
 pub(super) const SYMMETRIC: SchemeKind = SchemeKind::new(
     "hash-symmetric",
     "A hash picks one cache in the domain; Interest and Data both go by way of it",
-    |_, _| Box::new(HashRouting::Symmetric),
+    |_, _| HashRouting::build(WayBack::Symmetric),
 )
 .needing(NEEDS)
 .shardable();
@@ -28,7 +28,7 @@ pub(super) const SYMMETRIC: SchemeKind = SchemeKind::new(
 pub(super) const ASYMMETRIC: SchemeKind = SchemeKind::new(
     "hash-asymmetric",
     "Hash routing where Data takes the shortest path, and is cached only if that passes its cache",
-    |_, _| Box::new(HashRouting::Asymmetric),
+    |_, _| HashRouting::build(WayBack::Asymmetric),
 )
 .needing(NEEDS)
 .shardable();
@@ -36,15 +36,26 @@ pub(super) const ASYMMETRIC: SchemeKind = SchemeKind::new(
 pub(super) const MULTICAST: SchemeKind = SchemeKind::new(
     "hash-multicast",
     "Hash routing where Data takes the shortest path, and a copy branches off to its cache",
-    |_, _| Box::new(HashRouting::Multicast),
+    |_, _| HashRouting::build(WayBack::Multicast),
 )
 .needing(NEEDS);
 
 #[derive(PartialEq)]
-enum HashRouting {
+enum WayBack {
     Symmetric,
     Asymmetric,
     Multicast,
+}
+
+struct HashRouting {
+    way_back: WayBack,
+    detours: Detours,
+}
+
+impl HashRouting {
+    fn build(way_back: WayBack) -> Box<dyn Scheme> {
+        Box::new(Self { way_back, detours: Detours::default() })
+    }
 }
 
 fn keeper<'a>(node: &'a NodeInfo, name: Name<'_>) -> &'a str {
@@ -66,10 +77,10 @@ impl Scheme for HashRouting {
 
     fn on_miss(&mut self, context: &mut Context<'_>, miss: &Miss<'_>, forward: &mut Forward) {
         let node = context.node();
-        if *self != Self::Symmetric && detour::has_strayed(&miss.request) {
+        if self.way_back != WayBack::Symmetric && detour::has_strayed(&miss.request) {
             detour::turn_away(context, miss, forward);
         } else {
-            detour::steer(context, miss, forward, || keeper(node, miss.request.key.name));
+            self.detours.steer(context, miss, forward, || keeper(node, miss.request.key.name));
         }
     }
 
@@ -86,9 +97,9 @@ impl Scheme for HashRouting {
     fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
         let keeper = keeper(context.node(), answer.key.name);
         let is_keeper = keeper == context.node().name;
-        delivery.turn_back = true;
+        self.detours.on_data(context, answer, delivery);
         delivery.store = is_keeper && answer.noted(KEEPER | BYPASS);
-        if *self != Self::Multicast || !answer.noted(BYPASS) {
+        if self.way_back != WayBack::Multicast || !answer.noted(BYPASS) {
             return;
         }
         if answer.state.is_empty() && !is_keeper && !answer.no_cache {

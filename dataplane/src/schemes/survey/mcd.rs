@@ -1,7 +1,6 @@
 //! Move copy down (Laoutaris, Syntila and Stavrakakis, 2004): like `lcd`, but a cache that answers
 //! another router deletes its own copy. One that answers a consumer has nowhere to move it.
 
-use super::parts::has_cache;
 use crate::Cached;
 use crate::scheme::{Answer, Context, Delivery, Hit, Need, Request, Scheme, SchemeKind};
 use crate::schemes::mark;
@@ -26,7 +25,7 @@ impl Scheme for Mcd {
 
     fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
         delivery.store = answer.state.is_empty();
-        if !delivery.store || has_cache(context) {
+        if !delivery.store || context.has_cache() {
             delivery.state = mark();
         }
     }

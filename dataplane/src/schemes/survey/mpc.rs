@@ -4,21 +4,23 @@
 use poolcache_wire::Name;
 
 use super::parts::letter::{Letter, read_copy};
-use super::parts::{TABLE, topic, whole};
+use super::parts::topic;
 use crate::scheme::{
     Answer, BoundedMap, Context, Delivery, Hit, Need, Param, Plan, Request, Scheme, SchemeKind,
 };
+use crate::schemes::TABLE;
 use crate::{Cached, FaceId};
 
 const THRESHOLD: Param =
-    whole("threshold", "The requests that make a name popular", 5, (1, 1 << 24));
-const RESET: Param = whole("reset", "A name's count after it was suggested", 0, (0, 1 << 24));
+    Param::whole("threshold", "The requests that make a name popular", 5, (1, 1 << 24));
+const RESET: Param =
+    Param::whole("reset", "A name's count after it was suggested", 0, (0, 1 << 24));
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(
     "mpc",
     "Routers keep only popular names, and suggest them to their neighbours",
     |params, _| {
-        let counts = BoundedMap::new(params.get(&TABLE) as usize);
+        let counts = BoundedMap::new(params.count(&TABLE));
         let (threshold, reset) = (params.get(&THRESHOLD) as u32, params.get(&RESET) as u32);
         Box::new(Mpc { counts, threshold, reset, suggestions: 0 })
     },

@@ -9,9 +9,9 @@ use std::time::Duration;
 
 use poolcache_wire::{NackReason, Name};
 
-use super::parts::detour::{self, BYPASS, KEEPER};
+use super::parts::detour::{self, BYPASS, Detours, KEEPER};
 use super::parts::letter::{Letter, Reader, Subject, read_copy};
-use super::parts::{chance, duration, members, seconds, share_of, whole};
+use super::parts::{chance, members, seconds, share_of};
 use crate::FaceId;
 use crate::scheme::{
     Answer, Context, Delivery, Forward, Miss, Need, NodeInfo, Param, Params, Plan, Request, Scheme,
@@ -19,9 +19,9 @@ use crate::scheme::{
 };
 
 const COORDINATED: Param =
-    whole("coordinated", "1 for deputies in turn, 0 for sleeping by lot", 1, (0, 1));
+    Param::whole("coordinated", "1 for deputies in turn, 0 for sleeping by lot", 1, (0, 1));
 const PERIOD: Param = seconds("period", "Seconds for which a cache stays awake or asleep", 10.0);
-const DEPUTIES: Param = whole(
+const DEPUTIES: Param = Param::whole(
     "deputies",
     "Coordinated: how many caches are awake, sharing out the names",
     1,
@@ -42,12 +42,19 @@ pub(super) const KIND: SchemeKind = SchemeKind::new(
 const MAX_HANDOVER: usize = 4096;
 
 fn build(params: &Params, _: &NodeInfo) -> Box<dyn Scheme> {
-    let period_ns = duration(params, &PERIOD).as_nanos() as u64;
+    let period_ns = params.duration(&PERIOD).as_nanos() as u64;
     if params.get(&COORDINATED) == 0.0 {
         Box::new(ByLot { period_ns, awake: params.get(&AWAKE), p: params.get(&P), drawn: None })
     } else {
-        let deputies = params.get(&DEPUTIES) as usize;
-        Box::new(InTurn { period_ns, deputies, skew: 0, turn: None, handed_over: 0 })
+        let deputies = params.count(&DEPUTIES);
+        Box::new(InTurn {
+            period_ns,
+            deputies,
+            skew: 0,
+            turn: None,
+            handed_over: 0,
+            detours: Detours::default(),
+        })
     }
 }
 
@@ -85,6 +92,7 @@ struct InTurn {
     /// The period that it has begun.
     turn: Option<u64>,
     handed_over: u64,
+    detours: Detours,
 }
 
 impl InTurn {
@@ -167,8 +175,8 @@ impl Scheme for InTurn {
     }
 
     fn on_miss(&mut self, context: &mut Context<'_>, miss: &Miss<'_>, forward: &mut Forward) {
-        let node = context.node();
-        detour::steer(context, miss, forward, || self.keeper(node, miss.request.key.name));
+        let keeper = self.keeper(context.node(), miss.request.key.name);
+        self.detours.steer(context, miss, forward, || keeper);
     }
 
     fn on_nack(
@@ -183,7 +191,8 @@ impl Scheme for InTurn {
 
     fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
         let is_deputy = self.keeper(context.node(), answer.key.name) == context.node().name;
-        (delivery.store, delivery.turn_back) = (is_deputy && answer.noted(KEEPER | BYPASS), true);
+        self.detours.on_data(context, answer, delivery);
+        delivery.store = is_deputy && answer.noted(KEEPER | BYPASS);
     }
 
     fn counters(&self) -> Vec<(&'static str, u64)> {

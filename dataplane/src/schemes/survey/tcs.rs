@@ -6,21 +6,20 @@ use std::collections::VecDeque;
 
 use poolcache_wire::{Name, types};
 
-use super::parts::whole;
 use crate::scheme::{
     Answer, Context, Delivery, Forward, Miss, Param, Placement, Plan, Request, Scheme, SchemeKind,
 };
 use crate::schemes::mark;
 
 const THRESHOLD: Param =
-    whole("threshold", "How often each tag of a name must be in the list", 2, (1, 1 << 20));
-const TAGS: Param = whole("tags", "The length of the list of tags", 4096, (1, 1 << 20));
+    Param::whole("threshold", "How often each tag of a name must be in the list", 2, (1, 1 << 20));
+const TAGS: Param = Param::whole("tags", "The length of the list of tags", 4096, (1, 1 << 20));
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(
     "tcs",
     "A consumer's first router keeps Data whose tags are all popular in its counting filter",
     |params, _| {
-        let (limit, threshold) = (params.get(&TAGS) as usize, params.get(&THRESHOLD) as u32);
+        let (limit, threshold) = (params.count(&TAGS), params.get(&THRESHOLD) as u32);
         Box::new(Tcs { list: VecDeque::new(), counters: Vec::new(), limit, threshold })
     },
 )

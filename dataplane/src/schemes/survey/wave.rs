@@ -7,21 +7,26 @@
 
 use poolcache_wire::Name;
 
-use super::parts::{TABLE, has_cache, segment_of, whole};
+use super::parts::segment_of;
 use crate::Cached;
 use crate::scheme::{
     Answer, BoundedMap, Context, Delivery, Forward, Hit, HopState, Miss, Need, Param, Plan,
     Request, Scheme, SchemeKind,
 };
+use crate::schemes::TABLE;
 
-const BASE: Param =
-    whole("base", "By what factor the window grows with each fetch of an object", 2, (1, 1024));
+const BASE: Param = Param::whole(
+    "base",
+    "By what factor the window grows with each fetch of an object",
+    2,
+    (1, 1024),
+);
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(
     "wave",
     "Each fetch of an object moves an exponentially growing window of segments one router down",
     |params, _| {
-        let windows = BoundedMap::new(params.get(&TABLE) as usize);
+        let windows = BoundedMap::new(params.count(&TABLE));
         Box::new(Wave { windows, base: params.get(&BASE) as u64 })
     },
 )
@@ -84,6 +89,6 @@ impl Scheme for Wave {
     /// A router without a cache leaves the mark for the next.
     fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
         delivery.store = answer.state.first().map_or(answer.noted(FOR_HERE), |&mark| mark == 1);
-        delivery.state = marking(delivery.store && !has_cache(context));
+        delivery.state = marking(delivery.store && !context.has_cache());
     }
 }

@@ -1,10 +1,10 @@
 //! What holds for every scheme, and what each is given that the scenario lacks.
 
-mod heap;
+mod memory;
 mod needs;
 
 use poolcache_dataplane::scheme::SchemeKind;
-use poolcache_sim::{Experiment, Options, PRESETS, Preset, Scenario, simulate};
+use poolcache_sim::{PRESETS, Preset, Scenario, simulate};
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -41,35 +41,6 @@ fn on_random_lossy_maps_every_request_gets_its_bytes_and_nothing_loops() {
             assert!(mean(row, "packets") < 2.0 * links * tries, "{what}");
         }
     }
-}
-
-/// The most heap that a lossy run takes, in which nearly every request has a new name.
-fn peak_bytes(kind: SchemeKind, requests: u64) -> usize {
-    let mut scenario = scenario(
-        "runs = 1\nlinks.loss = 0.01\ncache.capacity = 8\nneeds = { versions = false, segments = 1 }\n\
-         topology.line.routers = 3\nworkload = { names = 100_000_000, rate = 10 }",
-    );
-    let bounds = kind.params.iter().filter(|param| param.default >= 4096.0);
-    let bounds: String = bounds.map(|param| format!(":{}=64", param.name)).collect();
-    scenario.cache.scheme = vec![format!("{kind}{bounds}")];
-    scenario.workload.requests = Some(requests);
-    let options = Options { threads: Some(1.try_into().unwrap()), ..Options::default() };
-    let experiment = Experiment::new(scenario, options).unwrap();
-    heap::peak_during(|| drop(experiment.run(|| {}).unwrap()))
-}
-
-#[test]
-fn memory_does_not_grow_with_the_names_that_pass() {
-    const FEW: u64 = 2000;
-    const MANY: u64 = 10_000;
-    // No parameter shrinks their tables, and a run that fills them is too long for this test.
-    const LARGE_TABLES: [&str; 3] = ["ccc", "lcc", "iotcache"];
-    let kinds = SchemeKind::all().filter(|kind| !LARGE_TABLES.contains(&kind.name));
-    let peaks = kinds.map(|kind| (kind, peak_bytes(kind, FEW), peak_bytes(kind, MANY)));
-    // Less than one 8-byte hash for each further name, at one router.
-    let growing: Vec<_> =
-        peaks.filter(|&(_, few, many)| many >= few + 8 * (MANY - FEW) as usize).collect();
-    assert!(growing.is_empty(), "{growing:?}");
 }
 
 #[test]

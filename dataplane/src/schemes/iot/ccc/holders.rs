@@ -6,7 +6,6 @@ use super::post::is_later;
 use crate::Instant;
 use crate::scheme::BoundedMap;
 use crate::schemes::iot::codec::Id;
-use crate::schemes::iot::lifetime::MAX_TIMERS;
 
 /// Beyond so many holders of one content, the one heard from longest ago is forgotten.
 const MAX_HOLDERS: usize = 64;
@@ -29,8 +28,8 @@ pub(super) struct Holder {
 pub(super) struct Holders(BoundedMap<SmallVec<[Holder; 1]>>);
 
 impl Holders {
-    pub fn new() -> Self {
-        Self(BoundedMap::new(MAX_TIMERS))
+    pub fn new(contents: usize) -> Self {
+        Self(BoundedMap::new(contents))
     }
 
     pub fn len(&self) -> usize {

@@ -2,6 +2,7 @@
 //! The nodes of an autonomous system tell each other what they hold, and a controller knows what
 //! each system holds, so that a sensor is woken only when no valid copy exists anywhere.
 
+mod floods;
 mod holders;
 mod journey;
 mod message;
@@ -12,6 +13,7 @@ use std::time::Duration;
 
 use poolcache_wire::{NackReason, Name, NameBuf};
 
+use self::floods::Floods;
 use self::holders::{GRACE_MS, Holder, Holders};
 use self::journey::Stage;
 use self::message::{Holding, Message, Note, Tier, data_state, read_data_state};
@@ -19,22 +21,23 @@ use self::post::Post;
 use self::update::Round;
 use super::agenda::Agenda;
 use super::codec::{Id, Remaining};
-use super::lifetime::{self, LIFETIME, Lifetime, MAX_TIMERS, seconds};
-use super::mobility::MAX_DEPTH;
-use super::unanswered::Unanswered;
+use super::lifetime::{self, COPIES, LIFETIME, Lifetime};
 use crate::scheme::{
-    Answer, BoundedMap, Context, Delivery, Forward, Hit, Miss, Need, NodeInfo, Param, Params,
-    Placement, Plan, Request, Scheme, SchemeKind,
+    Answer, Context, Delivery, Forward, Hit, Miss, Need, NodeInfo, Param, Params, Placement, Plan,
+    Request, Scheme, SchemeKind,
 };
+use crate::schemes::unanswered::Unanswered;
 use crate::{Cached, FaceId, Instant, Policy};
 
-const BEACON: Param = Param {
-    name: "beacon",
-    summary: "Seconds between the controller's signs of life",
-    default: 5.0,
-    range: (0.05, 1e6),
-    whole: false,
-};
+const BEACON: Param =
+    Param::number("beacon", "Seconds between the controller's signs of life", 5.0, (0.05, 1e6));
+
+const UPDATES: Param = Param::whole(
+    "updates",
+    "The most refreshes under way at a router, and the most floods that it tells apart",
+    1 << 14,
+    (1, 1 << 24),
+);
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(
     "ccc",
@@ -42,14 +45,13 @@ pub(super) const KIND: SchemeKind = SchemeKind::new(
     |params, node| Box::new(Ccc::new(params, node)),
 )
 .needing(&[Need::Neighbours])
-.with_params(&[LIFETIME, BEACON])
+.with_params(&[LIFETIME, BEACON, COPIES, UPDATES])
 .placed(Placement::Edge);
 
 /// Changes within this time go out in one link-state update.
 const BATCH: Duration = Duration::from_millis(1);
 /// So many fit in one Ethernet frame.
 const MAX_CHANGES: usize = 100;
-const MAX_ROUNDS: usize = 1 << 14;
 
 // An Interest's note.
 const ENTRY: u64 = 1;
@@ -85,7 +87,7 @@ struct Ccc {
     unannounced: Vec<Holding>,
     /// Of this node's last link-state update. It starts by lot, so that a restart repeats none.
     serial: Option<u32>,
-    flooded: BoundedMap<()>,
+    floods: Floods,
     unanswered: Unanswered,
     rounds: Agenda<Round>,
     nct: Holders,
@@ -98,19 +100,20 @@ struct Ccc {
 
 impl Ccc {
     fn new(params: &Params, node: &NodeInfo) -> Self {
+        let (copies, updates) = (params.count(&COPIES), params.count(&UPDATES));
         Self {
-            post: Post::new(node, seconds(params, &BEACON)),
+            post: Post::new(node, params.duration(&BEACON)),
             lifetime: Lifetime::new(params),
-            copies: Agenda::new(MAX_TIMERS),
-            cit: Holders::new(),
+            copies: Agenda::new(copies),
+            cit: Holders::new(copies),
             unannounced: Vec::new(),
             serial: None,
-            flooded: BoundedMap::new(MAX_ROUNDS),
-            unanswered: Unanswered::new(),
-            rounds: Agenda::new(MAX_ROUNDS),
-            nct: Holders::new(),
-            timers: Agenda::new(MAX_TIMERS),
-            fetches: Agenda::new(MAX_TIMERS),
+            floods: Floods::new(updates),
+            unanswered: Unanswered::default(),
+            rounds: Agenda::new(updates),
+            nct: Holders::new(copies),
+            timers: Agenda::new(copies),
+            fetches: Agenda::new(copies),
             counts: Counts::default(),
         }
     }
@@ -254,7 +257,7 @@ impl Scheme for Ccc {
         delivery.stamp.fresh_until = end;
         delivery.state = data_state(Remaining::until(end, now), None);
         delivery.turn_back = context.node().is_peer(answer.face);
-        delivery.store = answer.noted(ENTRY) && now < end && context.capacity().amount() > 0;
+        delivery.store = answer.noted(ENTRY) && now < end && context.has_cache();
         if answer.noted(ENTRY) {
             self.unanswered.answer(context, name);
         }
@@ -287,7 +290,7 @@ impl Scheme for Ccc {
                 context.send_message(face, &Message::Foreign.encode());
             }
             Some(Message::Changes { origin, serial, holdings, .. }) => {
-                if origin != self.post.id && self.flooded.insert(Id::of(payload).0, ()).is_none() {
+                if origin != self.post.id && self.floods.admit(payload, context.now()) {
                     self.post.learn_way(origin, face);
                     self.post.flood_system(context, payload, Some(face));
                     for holding in holdings {
@@ -348,6 +351,7 @@ impl Scheme for Ccc {
             ("refreshes", self.counts.refreshes),
             ("deleted_unwanted", self.counts.deleted),
             ("undeliverable", self.post.undeliverable),
+            ("floods_refused", self.floods.refused),
             ("malformed_messages", self.counts.malformed),
         ]
     }

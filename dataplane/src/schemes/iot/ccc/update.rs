@@ -12,12 +12,15 @@ use super::journey::Stage;
 use super::message::{Note, Parcel, Tier, data_state};
 use super::post::MAX_HOPS;
 use crate::scheme::{Context, Request};
+use crate::schemes::MAX_DEPTH;
 use crate::schemes::iot::codec::{Id, Remaining, frame};
 use crate::schemes::iot::lifetime::{self, SHORTEST_REFRESHED};
 use crate::{Instant, Stamp};
 
 /// How long the controller waits for a producer before it asks again.
 const FETCH_PATIENCE: Duration = Duration::from_secs(1);
+/// The most nodes that one update goes to from one node.
+const MAX_WANTING: usize = 1024;
 
 /// An update in progress, at the controller or at a gateway.
 #[derive(Default)]
@@ -119,7 +122,7 @@ impl Ccc {
     pub(super) fn on_fetched(&mut self, context: &mut Context<'_>, data: &Data<'_>, end: Instant) {
         let (content, now) = (Id::of(data.name().as_bytes()), context.now());
         let mut has_waiters = false;
-        for prefix in data.name().prefixes().take(super::MAX_DEPTH).chain([data.name()]) {
+        for prefix in data.name().prefixes().take(MAX_DEPTH).chain([data.name()]) {
             has_waiters |= self.fetches.remove(Id::of(prefix.as_bytes()).0) == Some(true);
         }
         if has_waiters {
@@ -185,8 +188,6 @@ impl Ccc {
         }
     }
 }
-
-const MAX_WANTING: usize = 1024;
 
 /// Answers the Interests that wait for the scheme.
 fn answer(context: &mut Context<'_>, packet: &[u8], end: Instant) {

@@ -17,12 +17,11 @@ use super::codec::Id;
 use super::gateway::Gateway;
 use super::settings::Mobility;
 use super::trailer::{Trace, Trailer};
-use super::unanswered::Unanswered;
 use crate::scheme::{Answer, BoundedMap, Context, Forward, Miss, NodeInfo, Plan, Request, Role};
+use crate::schemes::MAX_DEPTH;
+use crate::schemes::unanswered::Unanswered;
 use crate::{FaceId, Instant};
 
-/// Longer prefixes of a name leave no trace, which bounds the work for one packet.
-pub(super) const MAX_DEPTH: usize = 16;
 /// Keeps a search apart from the Interest that set it off, which may wait at the same node.
 const SEARCH_LEG: u64 = 0x5ea2_c400_0000_0000;
 
@@ -99,7 +98,7 @@ impl Finder {
             Mobility::Cobra => Mode::Cobra(Cobra::default()),
             Mobility::Afirm => Mode::Afirm(Box::new(Afirm::new(node))),
         };
-        let (id, unanswered) = (Id::of(&node.name), Unanswered::new());
+        let (id, unanswered) = (Id::of(&node.name), Unanswered::default());
         Some(Self {
             mode,
             id,

@@ -11,36 +11,20 @@ use poolcache_wire::{NackReason, NameBuf};
 use self::cluster::Cluster;
 use super::agenda::Agenda;
 use super::codec::{Reader, Remaining};
-use super::lifetime::{self, LIFETIME, Lifetime, MAX_TIMERS, SHORTEST_REFRESHED, seconds};
+use super::lifetime::{self, COPIES, LIFETIME, Lifetime, SHORTEST_REFRESHED};
 use crate::scheme::{
     Answer, Context, Delivery, Forward, Hit, HopState, Miss, Need, NodeInfo, Param, Params, Plan,
     Request, Scheme, SchemeKind,
 };
 use crate::{Cached, FaceId, Policy};
 
-const ROUND: Param = Param {
-    name: "round",
-    summary: "Seconds between elections of cluster heads",
-    default: 5.0,
-    range: (0.05, 1e6),
-    whole: false,
-};
+const ROUND: Param =
+    Param::number("round", "Seconds between elections of cluster heads", 5.0, (0.05, 1e6));
 
-const CHECK: Param = Param {
-    name: "check",
-    summary: "Seconds between a head's checks for a newer copy",
-    default: 30.0,
-    range: (0.1, 4e6),
-    whole: false,
-};
+const CHECK: Param =
+    Param::number("check", "Seconds between a head's checks for a newer copy", 30.0, (0.1, 4e6));
 
-const BATTERY: Param = Param {
-    name: "battery",
-    summary: "Joules in a full battery",
-    default: 2.0,
-    range: (1e-6, 1e12),
-    whole: false,
-};
+const BATTERY: Param = Param::number("battery", "Joules in a full battery", 2.0, (1e-6, 1e12));
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(
     "puc",
@@ -48,7 +32,7 @@ pub(super) const KIND: SchemeKind = SchemeKind::new(
     |params, node| Box::new(Puc::new(params, node)),
 )
 .needing(&[Need::Neighbours])
-.with_params(&[LIFETIME, ROUND, CHECK, BATTERY]);
+.with_params(&[LIFETIME, ROUND, CHECK, BATTERY, COPIES]);
 
 /// What a node reckons that it costs to take a byte and send it on: 50 and 100 nJ for each bit.
 const JOULES_PER_BYTE: f64 = 8.0 * 150e-9;
@@ -85,12 +69,12 @@ struct Puc {
 impl Puc {
     fn new(params: &Params, node: &NodeInfo) -> Self {
         Self {
-            cluster: Cluster::new(node, seconds(params, &ROUND)),
+            cluster: Cluster::new(node, params.duration(&ROUND)),
             lifetime: Lifetime::new(params),
-            check: seconds(params, &CHECK),
+            check: params.duration(&CHECK),
             battery: params.get(&BATTERY),
             bytes_handled: 0,
-            copies: Agenda::new(MAX_TIMERS),
+            copies: Agenda::new(params.count(&COPIES)),
             refreshes: 0,
             checks: 0,
             malformed: 0,

@@ -15,15 +15,17 @@ use poolcache_wire::{Component, Data, DataBuilder, NackReason, Name, NameBuf, ty
 use self::coding::Span;
 use self::controller::Controller;
 use super::parts::letter::{Letter, Reader, Subject};
-use super::parts::{TABLE, duration, seconds, whole};
+use super::parts::seconds;
 use crate::scheme::{
     Answer, BoundedMap, Context, Delivery, Forward, Key, Miss, Need, NodeInfo, Param, Params, Plan,
     Request, Scheme, SchemeKind,
 };
+use crate::schemes::TABLE;
 use crate::schemes::mark;
 use crate::{FaceId, Instant};
 
-const PIECES: Param = whole("pieces", "Into how many coded blocks a packet is cut", 2, (2, 16));
+const PIECES: Param =
+    Param::whole("pieces", "Into how many coded blocks a packet is cut", 2, (2, 16));
 const PERIOD: Param =
     seconds("period", "Seconds between a busy router's reports to the controller", 2.0);
 
@@ -110,10 +112,10 @@ fn mail_list<T>(
 
 impl Nccm {
     fn build(params: &Params, _: &NodeInfo) -> Box<dyn Scheme> {
-        let (pieces, names) = (params.get(&PIECES) as u8, params.get(&TABLE) as usize);
+        let (pieces, names) = (params.get(&PIECES) as u8, params.count(&TABLE));
         Box::new(Self {
             pieces,
-            period: duration(params, &PERIOD),
+            period: params.duration(&PERIOD),
             requests: BoundedMap::new(MAX_NAMES),
             reports_at: None,
             holders: BoundedMap::new(names),

@@ -2,16 +2,19 @@
 //!
 //! The router where it enters names the keeper in the forwarding hint. The keeper takes the hint
 //! off, and on a miss sends the Interest onward by its name, marked so that nobody diverts it again.
-//! If the way to the keeper ends in a Nack, the entry bypasses it. Entry, outbound and onward
-//! Interests have separate PIT entries and each waits only for a later kind, so none waits for itself.
+//! If the way to the keeper ends in a Nack, or in silence so that the consumer asks again, the entry
+//! bypasses it. Entry, outbound and onward Interests have separate PIT entries and each waits only
+//! for a later kind, so none waits for itself.
 
 use std::sync::Arc;
 
 use super::{may_stray, members, salt};
 use crate::FaceId;
 use crate::scheme::{
-    Context, Forward, HopState, Miss, NodeInfo, Plan, Request, node_of, node_prefix,
+    Answer, Context, Delivery, Forward, HopState, Miss, NodeInfo, Plan, Request, node_of,
+    node_prefix,
 };
+use crate::schemes::unanswered::Unanswered;
 
 // The first byte of hop state. Then come the flags, and the hops so far or else the domain.
 const OUTBOUND: u8 = 2;
@@ -85,48 +88,69 @@ pub fn turn_away(context: &mut Context<'_>, miss: &Miss<'_>, forward: &mut Forwa
     context.refuse(miss.request.key.name);
 }
 
-/// Sends an Interest on its next leg. `keeper` is asked only if it entered here.
-pub fn steer<'a>(
-    context: &mut Context<'_>,
-    miss: &Miss<'_>,
-    forward: &mut Forward,
-    keeper: impl FnOnce() -> &'a str,
-) {
-    let (node, request) = (context.node(), &miss.request);
-    let hops = (request.note >> 8) as u8;
-    let outbound = |forward: &mut Forward, face: FaceId| {
-        let stays_on_path = miss.hops.first().is_some_and(|hop| hop.face == face);
-        let flags = (request.note & u64::from(stays_on_path)) as u8;
-        forward.state = HopState::from_iter([OUTBOUND, flags, hops + 1]);
-        forward.via.push(face);
-    };
-    let onward = |forward: &mut Forward, flags: u64| {
-        forward.state = [ONWARD, flags as u8].into_iter().chain(domain_id(node)).collect();
-        forward.nonce_salt = salt(node);
-    };
-    if request.note & KEEPER != 0 {
-        onward(forward, 0);
-        forward.turn_back = request.note & ENTRY == 0;
-    } else if request.note & TRANSIT != 0 {
-        let to = request.interest.hints().next().and_then(node_of);
-        let face = to.and_then(|to| context.face_towards(str::from_utf8(to).ok()?));
-        match face.filter(|&face| face != request.face && hops < MAX_HOPS) {
-            Some(face) => outbound(forward, face),
-            None => turn_away(context, miss, forward),
-        }
-    } else if request.note & ENTRY != 0 {
-        let keeper =
-            Some(keeper()).filter(|&to| miss.refusals == 0 && to != node.name && may_stray(miss));
-        if let Some((keeper, face)) = keeper.and_then(|to| Some((to, context.face_towards(to)?))) {
-            outbound(forward, face);
-            forward.first_hint = Some(Arc::new(node_prefix(keeper)));
-            forward.note |= DIVERTED;
+/// What a router remembers of the Interests that it has sent on a detour.
+#[derive(Default)]
+pub struct Detours {
+    unanswered: Unanswered,
+}
+
+impl Detours {
+    /// Sends an Interest on its next leg. `keeper` is asked only if it entered here.
+    pub fn steer<'a>(
+        &mut self,
+        context: &mut Context<'_>,
+        miss: &Miss<'_>,
+        forward: &mut Forward,
+        keeper: impl FnOnce() -> &'a str,
+    ) {
+        let (node, request) = (context.node(), &miss.request);
+        let hops = (request.note >> 8) as u8;
+        let outbound = |forward: &mut Forward, face: FaceId| {
+            let stays_on_path = miss.hops.first().is_some_and(|hop| hop.face == face);
+            let flags = (request.note & u64::from(stays_on_path)) as u8;
+            forward.state = HopState::from_iter([OUTBOUND, flags, hops + 1]);
+            forward.via.push(face);
+        };
+        let onward = |forward: &mut Forward, flags: u64| {
+            forward.state = [ONWARD, flags as u8].into_iter().chain(domain_id(node)).collect();
+            forward.nonce_salt = salt(node);
+        };
+        if request.note & KEEPER != 0 {
+            onward(forward, 0);
+            forward.turn_back = request.note & ENTRY == 0;
+        } else if request.note & TRANSIT != 0 {
+            let to = request.interest.hints().next().and_then(node_of);
+            let face = to.and_then(|to| context.face_towards(str::from_utf8(to).ok()?));
+            match face.filter(|&face| face != request.face && hops < MAX_HOPS) {
+                Some(face) => outbound(forward, face),
+                None => turn_away(context, miss, forward),
+            }
+        } else if request.note & ENTRY != 0 {
+            let is_first_try =
+                miss.refusals == 0 && self.unanswered.ask(request.key.hash, context.now()) == 0;
+            let keeper =
+                Some(keeper()).filter(|&to| is_first_try && to != node.name && may_stray(miss));
+            if let Some((keeper, face)) =
+                keeper.and_then(|to| Some((to, context.face_towards(to)?)))
+            {
+                outbound(forward, face);
+                forward.first_hint = Some(Arc::new(node_prefix(keeper)));
+                forward.note |= DIVERTED;
+            } else {
+                onward(forward, BYPASS);
+                forward.note = ENTRY | BYPASS;
+            }
         } else {
-            onward(forward, BYPASS);
-            forward.note = ENTRY | BYPASS;
+            forward.state = request.state.iter().copied().collect();
         }
-    } else {
-        forward.state = request.state.iter().copied().collect();
+    }
+
+    /// Takes Data on its way back, which may leave by the face that it came by.
+    pub fn on_data(&mut self, context: &Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
+        delivery.turn_back = true;
+        if answer.waiting.iter().any(|waiting| waiting.note & (ENTRY | KEEPER) == ENTRY) {
+            self.unanswered.answer(context, answer.key.name);
+        }
     }
 }
 

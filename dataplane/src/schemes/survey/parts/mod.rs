@@ -5,46 +5,21 @@ pub mod letter;
 pub mod records;
 pub mod search;
 
-use std::time::Duration;
-
 use poolcache_wire::{MAX_PACKET, Name, types};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::Strategy;
 use crate::pool::{Member, placement_name};
-use crate::scheme::{Answer, Context, Miss, NodeInfo, Param, Params, Request};
-
-pub const TABLE: Param =
-    whole("table", "The most names that a router keeps a record of", 65536, (1, 1 << 24));
-
-/// A parameter that is a whole number.
-pub const fn whole(
-    name: &'static str,
-    summary: &'static str,
-    default: u32,
-    range: (u32, u32),
-) -> Param {
-    Param {
-        name,
-        summary,
-        default: default as f64,
-        range: (range.0 as f64, range.1 as f64),
-        whole: true,
-    }
-}
+use crate::scheme::{Answer, Context, Miss, NodeInfo, Param, Request};
 
 /// A parameter that is a probability, one half unless given.
 pub const fn chance(name: &'static str, summary: &'static str) -> Param {
-    Param { name, summary, default: 0.5, range: (0.0, 1.0), whole: false }
+    Param::number(name, summary, 0.5, (0.0, 1.0))
 }
 
-/// A parameter in seconds, to be read with [`duration`].
+/// A parameter in seconds.
 pub const fn seconds(name: &'static str, summary: &'static str, default: f64) -> Param {
-    Param { name, summary, default, range: (0.01, 1e8), whole: false }
-}
-
-pub fn duration(params: &Params, param: &Param) -> Duration {
-    Duration::from_secs_f64(params.get(param))
+    Param::number(name, summary, default, (0.01, 1e8))
 }
 
 /// The key of a name in a router's own records. A CanBePrefix Interest shares it with its answer.
@@ -68,13 +43,9 @@ pub fn members(node: &NodeInfo) -> &[Member] {
     node.domain().map_or(&[], |domain| domain.members())
 }
 
-pub fn has_cache(context: &Context<'_>) -> bool {
-    context.capacity().amount() > 0
-}
-
 /// Whether this router could keep the Data.
 pub fn can_store(context: &Context<'_>, answer: &Answer<'_>) -> bool {
-    has_cache(context) && !answer.no_cache
+    context.has_cache() && !answer.no_cache
 }
 
 /// Whether an Interest can afford a longer way. It must have hops and bytes to spare, and a Nack

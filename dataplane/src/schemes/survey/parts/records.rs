@@ -2,10 +2,9 @@
 
 use std::collections::{HashMap, VecDeque};
 
-use super::whole;
 use crate::scheme::{Param, Params};
 
-pub const WINDOW: Param = whole(
+pub const WINDOW: Param = Param::whole(
     "window",
     "How many of the latest requests count towards popularity",
     65536,
@@ -22,7 +21,7 @@ pub struct Records {
 
 impl Records {
     pub fn new(params: &Params) -> Self {
-        let window = params.get(&WINDOW) as usize;
+        let window = params.count(&WINDOW);
         Self { window, latest: VecDeque::new(), counts: HashMap::new(), above: Vec::new() }
     }
 

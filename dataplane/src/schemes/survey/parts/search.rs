@@ -9,10 +9,11 @@ use std::time::Duration;
 use poolcache_wire::Name;
 
 use super::detour::turn_away;
-use super::{TABLE, duration, may_stray, salt, seconds, topic};
+use super::{may_stray, salt, seconds, topic};
 use crate::scheme::{
     Answer, BoundedMap, Context, Forward, HopState, Miss, Param, Params, Plan, Request,
 };
+use crate::schemes::TABLE;
 use crate::{FaceId, Instant};
 
 pub const TIMEOUT: Param = seconds(
@@ -71,8 +72,8 @@ pub fn arrive(context: &Context<'_>, request: &Request<'_>, plan: &mut Plan) {
 
 impl Leads {
     pub fn new(params: &Params) -> Self {
-        let leads = BoundedMap::new(params.get(&TABLE) as usize);
-        Self { leads, timeout: duration(params, &TIMEOUT), searches: 0, failures: 0 }
+        let leads = BoundedMap::new(params.count(&TABLE));
+        Self { leads, timeout: params.duration(&TIMEOUT), searches: 0, failures: 0 }
     }
 
     pub fn get(&self, context: &Context<'_>, name: Name<'_>) -> Option<Lead> {

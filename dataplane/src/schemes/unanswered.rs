@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use poolcache_wire::Name;
 
-use super::mobility::MAX_DEPTH;
+use super::MAX_DEPTH;
 use crate::Instant;
 use crate::scheme::{BoundedMap, Context, NameHash};
 
@@ -22,11 +22,13 @@ struct Attempt {
 /// The names that were sent upstream and brought no Data yet.
 pub(super) struct Unanswered(BoundedMap<Attempt>);
 
-impl Unanswered {
-    pub fn new() -> Self {
+impl Default for Unanswered {
+    fn default() -> Self {
         Self(BoundedMap::new(NAMES))
     }
+}
 
+impl Unanswered {
     /// Notes an Interest, and says how many earlier ones have brought nothing.
     pub fn ask(&mut self, name: NameHash, now: Instant) -> u8 {
         let failures = match self.0.get(name.0).filter(|last| now - last.at < LATEST) {
