@@ -5,6 +5,7 @@ use std::error::Error;
 use poolcache_dataplane::iot::{Freshness, HISTORY, Sensors, layered};
 use poolcache_dataplane::scheme::{Neighbour, NodeInfo, Role, SchemeKind};
 use poolcache_dataplane::{Engine, EngineConfig, FaceId, FibWriter, Frame, Instant, Output};
+use poolcache_tables::system::peak_resident_bytes;
 use poolcache_wire::{DataBuilder, LinkHeader, NameBuf};
 use rand::{Rng, SeedableRng};
 
@@ -18,9 +19,7 @@ impl Output for Nowhere {
 }
 
 fn peak_mib() -> Result<f64, Box<dyn Error>> {
-    let status = std::fs::read_to_string("/proc/self/status")?;
-    let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).ok_or("no VmHWM")?;
-    Ok(peak.trim_end_matches("kB").trim().parse::<f64>()? / 1024.0)
+    Ok(peak_resident_bytes().ok_or("the system does not tell")? as f64 / f64::from(1 << 20))
 }
 
 fn main() -> Result<(), Box<dyn Error>> {

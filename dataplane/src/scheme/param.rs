@@ -94,11 +94,6 @@ impl Params {
     pub fn duration(&self, param: &Param) -> Duration {
         Duration::from_secs_f64(self.get(param))
     }
-
-    /// Names and values, defaults included.
-    pub fn iter(&self) -> impl Iterator<Item = (&'static str, f64)> {
-        self.0.iter().copied()
-    }
 }
 
 /// Why a scheme cannot be set up.

@@ -14,10 +14,14 @@ struct Lcd;
 
 impl Scheme for Lcd {
     fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
-        delivery.store = answer.state.is_empty();
-        // A node without a cache leaves the copy to the next one.
-        if !delivery.store || context.has_cache() {
-            delivery.state = mark();
-        }
+        copy_down(context, answer, delivery);
+    }
+}
+
+pub(super) fn copy_down(context: &Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
+    delivery.store = answer.state.is_empty();
+    // A node without a cache leaves the copy to the next one.
+    if !delivery.store || context.has_cache() {
+        delivery.state = mark();
     }
 }

@@ -8,7 +8,7 @@ use arrayvec::ArrayVec;
 /// How many intervals a forecast looks back on.
 pub const HISTORY: usize = 30;
 /// With fewer intervals no model is fitted.
-pub const LEAST_HISTORY: usize = 8;
+const LEAST_HISTORY: usize = 8;
 /// Thirty values cannot support more coefficients of either kind.
 const MAX_ORDER: usize = 5;
 /// The 0.975 quantile of the standard normal distribution.

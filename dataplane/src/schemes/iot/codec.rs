@@ -4,6 +4,7 @@ use poolcache_wire::LinkHeader;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::Instant;
+use crate::scheme::HopState;
 
 /// Reads fields off the front of bytes that may come from anyone.
 pub(super) struct Reader<'a>(pub &'a [u8]);
@@ -70,6 +71,10 @@ impl Remaining {
 
     pub fn to_bytes(self) -> [u8; 4] {
         self.0.to_be_bytes()
+    }
+
+    pub fn to_state(self) -> HopState {
+        HopState::from_iter(self.to_bytes())
     }
 }
 

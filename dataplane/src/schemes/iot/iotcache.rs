@@ -4,12 +4,11 @@
 use poolcache_wire::NameBuf;
 
 use super::agenda::Agenda;
-use super::codec::{Reader, Remaining};
 use super::demand::{Demand, WINDOW};
 use super::lifetime::{self, COPIES, LIFETIME, Lifetime, SHORTEST_REFRESHED};
 use crate::scheme::{
-    Answer, BoundedMap, Context, Delivery, Forward, Hit, HopState, Miss, NameHash, Placement, Plan,
-    Request, Scheme, SchemeKind,
+    Answer, BoundedMap, Context, Delivery, Forward, Hit, Miss, NameHash, Placement, Plan, Request,
+    Scheme, SchemeKind,
 };
 use crate::schemes::{TABLE, mark};
 use crate::{Cached, Capacity, FaceId};
@@ -100,10 +99,8 @@ impl Scheme for IotCache {
     }
 
     fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
-        let (now, told, key) = (context.now(), Reader(answer.state).remaining(), answer.key);
-        let end = self.lifetime.end(context, answer.data, told, delivery.stamp.fresh_until);
-        delivery.stamp.fresh_until = end;
-        delivery.state = HopState::from_iter(Remaining::until(end, now).to_bytes());
+        let (now, key) = (context.now(), answer.key);
+        let end = self.lifetime.stamp(context, answer, delivery);
         delivery.store = false;
         if answer.noted(FIRST) && !answer.no_cache && now < end && self.make_room(context, key.hash)
         {

@@ -1,11 +1,10 @@
 //! Lifetime-based cooperative caching, from its outline in the CCC paper: a router keeps Data that it
 //! expects enough requests for before it expires, and adjusts what is enough to its own load.
 
-use super::codec::{Reader, Remaining};
 use super::demand::{Demand, WINDOW};
 use super::lifetime::{self, LIFETIME, Lifetime};
 use crate::Cached;
-use crate::scheme::{Answer, Context, Delivery, Hit, HopState, Plan, Request, Scheme, SchemeKind};
+use crate::scheme::{Answer, Context, Delivery, Hit, Plan, Request, Scheme, SchemeKind};
 use crate::schemes::TABLE;
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(
@@ -43,16 +42,14 @@ impl Scheme for Lcc {
         copy: Cached<'_>,
         hit: &mut Hit,
     ) {
-        hit.state = HopState::from_iter(lifetime::check(copy, context.now(), hit).to_bytes());
+        hit.state = lifetime::check(copy, context.now(), hit).to_state();
         hit.erase = !hit.serve;
     }
 
     fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
-        let (now, told) = (context.now(), Reader(answer.state).remaining());
-        let end = self.lifetime.end(context, answer.data, told, delivery.stamp.fresh_until);
+        let (now, end) = (context.now(), self.lifetime.stamp(context, answer, delivery));
         let expected = self.demand.rate(answer.key.hash, now) * (end - now).as_secs_f64();
-        (delivery.store, delivery.stamp.fresh_until) = (expected >= self.threshold, end);
-        delivery.state = HopState::from_iter(Remaining::until(end, now).to_bytes());
+        delivery.store = expected >= self.threshold;
         if !delivery.store {
             self.threshold = (self.threshold / libm::pow(STEP, 0.1)).max(LEAST_THRESHOLD);
         }

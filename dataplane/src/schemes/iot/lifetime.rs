@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use poolcache_wire::{Data, InterestBuilder, Name};
 
-use super::codec::{Remaining, frame};
+use super::codec::{Reader, Remaining, frame};
 use super::gateway::sensor_name;
-use crate::scheme::{Context, Hit, Param, Params};
+use crate::scheme::{Answer, Context, Delivery, Hit, Param, Params};
 use crate::{Cached, Instant};
 
 pub(super) const LIFETIME: Param = Param::number(
@@ -53,6 +53,20 @@ impl Lifetime {
             None if data.freshness_ms() > 0 => stamped,
             None => now + in_name(data.name()).unwrap_or(self.0),
         }
+    }
+
+    /// Gives Data its end, for this cache and in the state that the next node reads, and returns it.
+    pub fn stamp(
+        self,
+        context: &Context<'_>,
+        answer: &Answer<'_>,
+        delivery: &mut Delivery,
+    ) -> Instant {
+        let told = Reader(answer.state).remaining();
+        let end = self.end(context, answer.data, told, delivery.stamp.fresh_until);
+        delivery.stamp.fresh_until = end;
+        delivery.state = Remaining::until(end, context.now()).to_state();
+        end
     }
 }
 

@@ -33,7 +33,7 @@ mod puc;
 mod settings;
 mod trailer;
 
-pub use arma::{Arma, HISTORY, LEAST_HISTORY, forecast};
+pub use arma::{Arma, HISTORY, forecast};
 pub use layers::layered;
 pub use settings::{Freshness, Mobility, Sensors, Settings};
 

@@ -3,7 +3,7 @@
 
 use crate::Cached;
 use crate::scheme::{Answer, Context, Delivery, Hit, Need, Request, Scheme, SchemeKind};
-use crate::schemes::mark;
+use crate::schemes::lcd::copy_down;
 
 pub(super) const KIND: SchemeKind =
     SchemeKind::new("mcd", "A hit moves the copy one router down", |_, _| Box::new(Mcd))
@@ -24,9 +24,6 @@ impl Scheme for Mcd {
     }
 
     fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
-        delivery.store = answer.state.is_empty();
-        if !delivery.store || context.has_cache() {
-            delivery.state = mark();
-        }
+        copy_down(context, answer, delivery);
     }
 }

@@ -1,5 +1,6 @@
 //! CCC's control messages, and the state that travels with its Data.
 
+use crate::Instant;
 use crate::scheme::HopState;
 use crate::schemes::iot::codec::{Id, Reader, Remaining};
 
@@ -58,6 +59,15 @@ pub(super) enum Message {
 }
 
 impl Holding {
+    pub fn dropped(content: Id) -> Self {
+        Self { content, remaining: Remaining(0) }
+    }
+
+    /// When the copy ends, unless it is held no more.
+    pub fn until(self, now: Instant) -> Option<Instant> {
+        (self.remaining.0 > 0).then(|| self.remaining.end(now))
+    }
+
     fn read(fields: &mut Reader<'_>) -> Option<Self> {
         Some(Self { content: fields.id()?, remaining: fields.remaining()? })
     }

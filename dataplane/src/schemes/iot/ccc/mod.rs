@@ -7,17 +7,17 @@ mod holders;
 mod journey;
 mod message;
 mod post;
+mod tables;
 mod update;
 
-use std::time::Duration;
-
-use poolcache_wire::{NackReason, Name, NameBuf};
+use poolcache_wire::{NackReason, NameBuf};
 
 use self::floods::Floods;
-use self::holders::{GRACE_MS, Holder, Holders};
+use self::holders::Holders;
 use self::journey::Stage;
-use self::message::{Holding, Message, Note, Tier, data_state, read_data_state};
+use self::message::{Holding, Message, data_state, read_data_state};
 use self::post::Post;
+use self::tables::Held;
 use self::update::Round;
 use super::agenda::Agenda;
 use super::codec::{Id, Remaining};
@@ -48,26 +48,12 @@ pub(super) const KIND: SchemeKind = SchemeKind::new(
 .with_params(&[LIFETIME, BEACON, COPIES, UPDATES])
 .placed(Placement::Edge);
 
-/// Changes within this time go out in one link-state update.
-const BATCH: Duration = Duration::from_millis(1);
-/// So many fit in one Ethernet frame.
-const MAX_CHANGES: usize = 100;
-
 // An Interest's note.
 const ENTRY: u64 = 1;
 /// This node sent it to a holder or the controller.
 const STEERED: u64 = 2;
 /// This node sent it to the producer.
 const FETCHED: u64 = 4;
-
-/// A copy in this node's cache.
-struct Held {
-    name: NameBuf,
-    since: Instant,
-    until: Instant,
-    /// It has answered a request since it came.
-    is_used: bool,
-}
 
 #[derive(Default)]
 struct Counts {
@@ -116,75 +102,6 @@ impl Ccc {
             fetches: Agenda::new(copies),
             counts: Counts::default(),
         }
-    }
-
-    fn keep(&mut self, context: &mut Context<'_>, name: Name<'_>, until: Instant) {
-        let (content, since) = (Id::of(name.as_bytes()), context.now());
-        let held = Held { name: name.to_buf(), since, until, is_used: false };
-        self.copies.set(context, content.0, until.plus_ms(GRACE_MS), held);
-        self.announce(context, Holding { content, remaining: Remaining::until(until, since) });
-    }
-
-    fn discard(&mut self, context: &mut Context<'_>, content: Id) {
-        if let Some(held) = self.copies.remove(content.0) {
-            context.erase(held.name.as_name());
-            self.announce(context, Holding { content, remaining: Remaining(0) });
-        }
-    }
-
-    fn announce(&mut self, context: &mut Context<'_>, holding: Holding) {
-        self.on_change(context, self.post.id, None, holding);
-        self.unannounced.push(holding);
-        context.wake_at(context.now() + BATCH);
-    }
-
-    fn flood_changes(&mut self, context: &mut Context<'_>) {
-        for holdings in std::mem::take(&mut self.unannounced).chunks(MAX_CHANGES) {
-            let serial = self.serial.unwrap_or_else(|| context.nonce().0).wrapping_add(1);
-            self.serial = Some(serial);
-            let (system, origin, holdings) = (self.post.system, self.post.id, holdings.to_vec());
-            let changes = Message::Changes { system, origin, serial, holdings };
-            self.post.flood_system(context, &changes.encode(), None);
-        }
-    }
-
-    /// Enters a change in the CIT. A gateway tells the controller if it changes what the system has.
-    fn on_change(
-        &mut self,
-        context: &mut Context<'_>,
-        node: Id,
-        serial: Option<u32>,
-        holding: Holding,
-    ) {
-        let (now, content, system) = (context.now(), holding.content, self.post.system);
-        let until = (holding.remaining.0 > 0).then(|| holding.remaining.end(now));
-        let before = self.cit.last_end(content);
-        let serial = serial.map(|serial| (serial, now));
-        self.cit.update(content, Holder { name: node, node, until, serial }, now);
-        let after = self.cit.last_end(content);
-        // Copies of one packet differ in their ends by the delays of their ways.
-        let is_renewed = |(old, new): (Instant, Instant)| new - old > old - now;
-        if before.is_some() == after.is_some() && !before.zip(after).is_some_and(is_renewed) {
-            return;
-        }
-        let holding = Holding { content, remaining: Remaining::until(after.unwrap_or(now), now) };
-        if self.post.is_controller {
-            self.on_report(context, self.post.id, system, holding);
-        } else if let Some(controller) =
-            self.post.controller(now).filter(|_| self.post.is_gateway(now))
-        {
-            self.post.tell(context, controller, Tier::Network, Note::Report { system, holding });
-        }
-    }
-
-    fn on_report(&mut self, context: &Context<'_>, gateway: Id, system: Id, holding: Holding) {
-        let now = context.now();
-        let until = (holding.remaining.0 > 0).then(|| holding.remaining.end(now));
-        self.nct.update(
-            holding.content,
-            Holder { name: system, node: gateway, until, serial: None },
-            now,
-        );
     }
 
     /// Returns the Data's end, and whether it is an update from a neighbour.
@@ -277,7 +194,7 @@ impl Scheme for Ccc {
         let content = Id::of(copy.data().name().as_bytes());
         // A copy that has expired keeps its claim to the update.
         if context.now() < copy.stamp.fresh_until && self.copies.remove(content.0).is_some() {
-            self.announce(context, Holding { content, remaining: Remaining(0) });
+            self.announce(context, Holding::dropped(content));
         }
     }
 
@@ -328,7 +245,7 @@ impl Scheme for Ccc {
         }
         for (content, held) in self.copies.take_due(context) {
             context.erase(held.name.as_name());
-            self.announce(context, Holding { content: Id(content), remaining: Remaining(0) });
+            self.announce(context, Holding::dropped(Id(content)));
         }
         self.flood_changes(context);
     }

@@ -10,11 +10,10 @@ use poolcache_wire::{NackReason, NameBuf};
 
 use self::cluster::Cluster;
 use super::agenda::Agenda;
-use super::codec::{Reader, Remaining};
 use super::lifetime::{self, COPIES, LIFETIME, Lifetime, SHORTEST_REFRESHED};
 use crate::scheme::{
-    Answer, Context, Delivery, Forward, Hit, HopState, Miss, Need, NodeInfo, Param, Params, Plan,
-    Request, Scheme, SchemeKind,
+    Answer, Context, Delivery, Forward, Hit, Miss, Need, NodeInfo, Param, Params, Plan, Request,
+    Scheme, SchemeKind,
 };
 use crate::{Cached, FaceId, Policy};
 
@@ -131,7 +130,7 @@ impl Scheme for Puc {
         copy: Cached<'_>,
         hit: &mut Hit,
     ) {
-        hit.state = HopState::from_iter(lifetime::check(copy, context.now(), hit).to_bytes());
+        hit.state = lifetime::check(copy, context.now(), hit).to_state();
         self.bytes_handled += copy.packet.len() as u64;
     }
 
@@ -163,10 +162,8 @@ impl Scheme for Puc {
 
     fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
         self.bytes_handled += answer.data.as_bytes().len() as u64;
-        let (now, told, key) = (context.now(), Reader(answer.state).remaining(), answer.key);
-        let end = self.lifetime.end(context, answer.data, told, delivery.stamp.fresh_until);
-        delivery.stamp.fresh_until = end;
-        delivery.state = HopState::from_iter(Remaining::until(end, now).to_bytes());
+        let (now, key) = (context.now(), answer.key);
+        let end = self.lifetime.stamp(context, answer, delivery);
         delivery.turn_back = answer.noted(OWN);
         // Data that passes a head with a copy got past that copy, so it is at least as new.
         let is_held = context.cached(key.name).is_some();
