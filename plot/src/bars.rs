@@ -1,7 +1,8 @@
 //! Bar charts with error bars. Bars lie on their side, so that long names and many of them fit.
 
 use crate::axis::{Axis, compact};
-use crate::canvas::{Canvas, GRID, INK, Legend, Style, Svg, Xy, clipped, rectangle, widest};
+use crate::canvas::{Canvas, GRID, INK, Svg, Xy, clipped, rectangle, widest};
+use crate::legend::{Legend, Style};
 
 const WIDTH: f64 = 400.0;
 const TOP: f64 = 42.0;
@@ -42,7 +43,9 @@ impl BarChart {
     /// Draws the chart, with each value written beside its bar.
     pub fn to_svg(&self) -> Svg {
         let bars = self.series.iter().flat_map(|series| &series.bars);
-        let scale = self.axis.fit(bars.flat_map(|bar| [bar.value, bar.value + bar.error]));
+        let scale = self
+            .axis
+            .fit(bars.flat_map(|bar| [bar.value, bar.value + bar.error.copysign(bar.value)]));
         let thickness = if self.series.len() > 1 { 14.0 } else { 18.0 };
         let group = thickness * self.series.len().max(1) as f64 + GAP;
         let height = group * self.categories.len().max(1) as f64;
@@ -79,7 +82,7 @@ impl BarChart {
                 canvas.label((end + 5.0, y), &text, "start");
             }
         }
-        canvas.line(&[(left, TOP), (left, bottom), (right, bottom)], INK);
+        canvas.line(&[(x(0.0), TOP), (x(0.0), bottom), (left, bottom), (right, bottom)], INK);
         legend.draw(&mut canvas, (right + 52.0, TOP), |canvas, number, (x, y)| {
             block(canvas, (x - 4.0, y - 6.0), (x + 14.0, y + 6.0), Style(number));
         });

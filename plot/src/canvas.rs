@@ -1,36 +1,36 @@
-//! What every picture is drawn with: shapes, text, colours and the legend.
+//! What every picture is drawn with: shapes and text.
 
 use std::fmt;
 
 use svg::node::element::{Element, Text, Title};
 use svg::{Document, Node};
 
+use crate::legend::Marker;
+use crate::plain;
+
 pub(crate) const INK: &str = "#222";
 pub(crate) const GRID: &str = "#e2e2e2";
 pub(crate) const FONT_SIZE: f64 = 12.0;
-pub(crate) const ROW: f64 = 18.0;
 
 /// A finished picture. It prints as an SVG file, and is safe to put in HTML.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Svg(String);
+#[derive(Clone, Debug, PartialEq)]
+pub struct Svg {
+    text: String,
+    /// In pixels.
+    pub(crate) width: f64,
+}
 
 impl Svg {
     /// The text of the file.
     pub fn as_str(&self) -> &str {
-        &self.0
+        &self.text
     }
 }
 
 impl fmt::Display for Svg {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
+        f.write_str(&self.text)
     }
-}
-
-/// Replaces what XML cannot hold, even escaped.
-pub(crate) fn printable(text: &str) -> String {
-    let allowed = |c: char| (!c.is_control() || c == '\n') && c != '\u{fffe}' && c != '\u{ffff}';
-    text.chars().map(|c| if allowed(c) { c } else { '\u{fffd}' }).collect()
 }
 
 /// A label short enough to stand beside a chart.
@@ -48,50 +48,12 @@ pub(crate) fn widest<'a>(labels: impl IntoIterator<Item = &'a str>) -> f64 {
     longest.unwrap_or(0) as f64 * FONT_SIZE * 0.62
 }
 
-/// The look of the series with this number. Forty differ before one repeats.
-#[derive(Clone, Copy)]
-pub(crate) struct Style(pub usize);
-
-impl Style {
-    const COLOURS: [&str; 10] = [
-        "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#8c564b",
-        "#444444", "#8f9a1b",
-    ];
-
-    pub fn colour(self) -> &'static str {
-        Self::COLOURS[self.0 % Self::COLOURS.len()]
-    }
-
-    fn round(self) -> usize {
-        self.0 / Self::COLOURS.len()
-    }
-
-    pub fn dashes(self) -> &'static str {
-        ["none", "7 3", "2 3", "9 3 2 3"][self.round() % 4]
-    }
-
-    /// Bars have no dashes to tell them apart, so later rounds of colours are paler.
-    pub fn opacity(self) -> f64 {
-        [1.0, 0.6, 0.35, 0.15][self.round() % 4]
-    }
-
-    pub fn marker(self) -> Marker {
-        use Marker::{Circle, Diamond, Square, Triangle};
-        [Circle, Square, Triangle, Diamond][(self.0 % Self::COLOURS.len() + self.round()) % 4]
-    }
-}
-
-#[derive(Clone, Copy)]
-pub(crate) enum Marker {
-    Circle,
-    Square,
-    Triangle,
-    Diamond,
-}
-
 pub(crate) type Xy = (f64, f64);
 
-pub(crate) struct Canvas(Document);
+pub(crate) struct Canvas {
+    document: Document,
+    width: f64,
+}
 
 impl Canvas {
     pub fn new(width: f64, height: f64, title: &str) -> Self {
@@ -105,17 +67,17 @@ impl Canvas {
             .set("font-family", "Helvetica, Arial, sans-serif")
             .set("font-size", FONT_SIZE)
             .set("fill", INK)
-            .add(Title::new(printable(title)));
-        let mut canvas = Self(document);
+            .add(Title::new(plain(title)));
+        let mut canvas = Self { document, width };
         canvas.add(rectangle((0.0, 0.0), (width, height)), &[("fill", "#fff")]);
         let heading = text((16.0, 24.0), title, "start");
-        canvas.0.append(heading.set("font-size", 15).set("font-weight", "bold"));
+        canvas.document.append(heading.set("font-size", 15).set("font-weight", "bold"));
         canvas
     }
 
     pub fn add(&mut self, mut element: Element, attributes: &[(&str, &str)]) {
         attributes.iter().for_each(|&(name, value)| element.assign(name, value));
-        self.0.append(element);
+        self.document.append(element);
     }
 
     pub fn line(&mut self, points: &[Xy], colour: &str) {
@@ -124,12 +86,12 @@ impl Canvas {
 
     /// Text whose middle is at the height of `at`; `anchor` is `start`, `middle` or `end`.
     pub fn label(&mut self, at: Xy, label: &str, anchor: &str) {
-        self.0.append(text((at.0, at.1 + FONT_SIZE * 0.35), label, anchor));
+        self.document.append(text((at.0, at.1 + FONT_SIZE * 0.35), label, anchor));
     }
 
     pub fn upright_label(&mut self, at: Xy, label: &str) {
         let turn = format!("rotate(-90 {:.1} {:.1})", at.0, at.1);
-        self.0.append(text(at, label, "middle").set("transform", turn));
+        self.document.append(text(at, label, "middle").set("transform", turn));
     }
 
     /// A line between two points, with a short cap across each end.
@@ -141,15 +103,12 @@ impl Canvas {
     }
 
     pub fn finish(self) -> Svg {
-        Svg(format!("{}\n", self.0))
+        Svg { text: format!("{}\n", self.document), width: self.width }
     }
 }
 
 fn text(at: Xy, label: &str, anchor: &str) -> Text {
-    Text::new(printable(label))
-        .set("x", fixed(at.0))
-        .set("y", fixed(at.1))
-        .set("text-anchor", anchor)
+    Text::new(plain(label)).set("x", fixed(at.0)).set("y", fixed(at.1)).set("text-anchor", anchor)
 }
 
 fn fixed(value: f64) -> String {
@@ -195,49 +154,6 @@ pub(crate) fn marker(shape: Marker, (x, y): Xy, radius: f64) -> Element {
 
 /// Gives an element the text that a browser shows when it is pointed at.
 pub(crate) fn with_tip(mut element: Element, tip: &str) -> Element {
-    element.append(Title::new(printable(tip)));
+    element.append(Title::new(plain(tip)));
     element
-}
-
-/// Names in columns beside a chart, as many columns as its height calls for.
-pub(crate) struct Legend<'a> {
-    names: Vec<&'a str>,
-    rows: usize,
-}
-
-impl<'a> Legend<'a> {
-    const SAMPLE: f64 = 36.0;
-
-    pub fn new(mut names: Vec<&'a str>, height: f64) -> Self {
-        if names.iter().all(|name| name.is_empty()) {
-            names.clear();
-        }
-        let columns = names.len().div_ceil(((height / ROW) as usize).max(1)).max(1);
-        Self { rows: names.len().div_ceil(columns).max(1), names }
-    }
-
-    fn column_width(names: &[&str]) -> f64 {
-        Self::SAMPLE + widest(names.iter().copied()) + 12.0
-    }
-
-    pub fn width(&self) -> f64 {
-        self.names.chunks(self.rows).map(Self::column_width).sum()
-    }
-
-    /// Draws the names, and has `sample` draw each series' look around a point.
-    pub fn draw(
-        &self,
-        canvas: &mut Canvas,
-        (mut x, y): Xy,
-        sample: impl Fn(&mut Canvas, usize, Xy),
-    ) {
-        for (column, names) in self.names.chunks(self.rows).enumerate() {
-            for (row, name) in names.iter().enumerate() {
-                let y = y + ROW * (row as f64 + 0.5);
-                sample(canvas, column * self.rows + row, (x + 15.0, y));
-                canvas.label((x + Self::SAMPLE, y), &clipped(name), "start");
-            }
-            x += Self::column_width(names);
-        }
-    }
 }

@@ -1,4 +1,4 @@
-//! SVG charts, drawings of networks, and self-contained HTML reports.
+//! SVG charts, drawings of networks, tables, and self-contained HTML reports.
 //!
 //! Every label is plain text: markup in it is escaped. The same input gives the same bytes.
 //!
@@ -19,13 +19,18 @@
 mod axis;
 mod bars;
 mod canvas;
+mod legend;
 mod lines;
 mod network;
+mod plain;
 mod report;
+mod table;
 
 pub use axis::Axis;
 pub use bars::{Bar, BarChart, BarSeries};
 pub use canvas::Svg;
 pub use lines::{LineChart, Point, Series};
 pub use network::{NetworkDrawing, Shape, Vertex};
-pub use report::{Report, Table};
+pub use plain::{plain, plain_lines};
+pub use report::Report;
+pub use table::Table;

@@ -1,9 +1,8 @@
 //! Line charts with error bars.
 
 use crate::axis::{Axis, compact};
-use crate::canvas::{
-    Canvas, GRID, INK, Legend, Style, Svg, Xy, marker, polyline, widest, with_tip,
-};
+use crate::canvas::{Canvas, GRID, INK, Svg, Xy, marker, polyline, widest, with_tip};
+use crate::legend::{Legend, Style};
 
 const WIDTH: f64 = 480.0;
 const HEIGHT: f64 = 300.0;

@@ -1,6 +1,7 @@
 //! A drawing of a network whose nodes already have places.
 
-use crate::canvas::{Canvas, INK, Legend, Marker, Style, Svg, clipped, marker, polyline, with_tip};
+use crate::canvas::{Canvas, FONT_SIZE, INK, Svg, Xy, clipped, marker, polyline, widest, with_tip};
+use crate::legend::{Legend, Marker, Style};
 
 const SIDE: f64 = 760.0;
 const MARGIN: f64 = 48.0;
@@ -76,9 +77,7 @@ impl NetworkDrawing {
         }
         let routers = || self.vertices.iter().filter(|vertex| vertex.shape == Shape::Router);
         if routers().count() <= MAX_LABELS {
-            for ((x, y), vertex) in routers().map(|vertex| (at(vertex), vertex)) {
-                canvas.label((x, y - radius - 7.0), &clipped(&vertex.label), "middle");
-            }
+            write_names(&mut canvas, routers().map(|v| (at(v), v.label.as_str())), radius);
         }
         legend.draw(&mut canvas, (right - 8.0, MARGIN), |canvas, number, at| {
             let shape = [Shape::Router, Shape::Router, Shape::Consumer, Shape::Producer][number];
@@ -86,6 +85,24 @@ impl NetworkDrawing {
             node(canvas, &Vertex { label: String::new(), at, shape, group }, at, 5.5);
         });
         canvas.finish()
+    }
+}
+
+/// Writes each name above its node or else below, where that covers no other name and stays on the canvas.
+fn write_names<'a>(canvas: &mut Canvas, names: impl Iterator<Item = (Xy, &'a str)>, radius: f64) {
+    let mut taken: Vec<(Xy, f64)> = Vec::new();
+    for ((x, y), name) in names {
+        let half = widest([name]) / 2.0;
+        let is_free = |&(x, y): &Xy| {
+            taken
+                .iter()
+                .all(|&(at, other)| (at.0 - x).abs() > half + other || (at.1 - y).abs() > FONT_SIZE)
+        };
+        let places = [-1.0, 1.0].map(|side| (x.max(half), y + side * (radius + 7.0)));
+        if let Some(at) = places.into_iter().find(is_free) {
+            canvas.label(at, &clipped(name), "middle");
+            taken.push((at, half));
+        }
     }
 }
 

@@ -1,35 +1,26 @@
 //! One HTML file that needs nothing else: no script, no font and no network.
 
-use crate::canvas::{Svg, printable};
+use crate::{Svg, Table, plain_lines};
 
+/// A picture up to this width is still legible at half that of the page.
+const HALF_WIDTH: f64 = 780.0;
+
+/// A long table scrolls under its header, so that the pictures below it stay in reach.
 const STYLE: &str = "\
 body{font:15px/1.5 system-ui,sans-serif;color:#222;background:#fff;max-width:1280px;margin:2em auto;padding:0 1em}
 h2{margin-top:1.8em;border-bottom:1px solid #ddd}
-figure{display:inline-block;vertical-align:top;margin:.5em 1em .5em 0;max-width:100%}
+figure{display:inline-block;vertical-align:top;margin:.5em 0;max-width:100%}
+@media(min-width:1100px){.half{width:49%}}
 svg{max-width:100%;height:auto}
-.wide,pre{overflow-x:auto}
-pre{background:#f6f6f6;padding:1em}
+pre{overflow-x:auto;background:#f6f6f6;padding:1em}
+.table{overflow:auto;margin-bottom:1.5em}
+@media screen{.table{max-height:46em}}
 table{border-collapse:collapse;font-variant-numeric:tabular-nums;font-size:14px}
 th,td{padding:.25em .7em;border-bottom:1px solid #e2e2e2;text-align:left}
+th{position:sticky;top:0;background:#f6f6f6;vertical-align:bottom}
+td{white-space:nowrap}
 tbody tr:hover{background:#f3f7fb}
-.number{text-align:right;white-space:nowrap}";
-
-/// Rows of text under a header. Columns of numbers are set to the right.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Table {
-    /// The names of the columns.
-    pub header: Vec<String>,
-    /// The cells, row by row.
-    pub rows: Vec<Vec<String>>,
-}
-
-impl Table {
-    /// Whether a column holds numbers, or dashes in place of them.
-    pub fn is_numeric(&self, column: usize) -> bool {
-        let number = |cell: &String| cell.starts_with(|c: char| c.is_ascii_digit() || c == '-');
-        self.rows.iter().filter_map(|row| row.get(column)).all(number)
-    }
-}
+.number{text-align:right}";
 
 /// A page, built from top to bottom.
 #[derive(Clone, Debug)]
@@ -56,7 +47,7 @@ impl Report {
 
     /// Adds text that keeps its lines and spacing.
     pub fn listing(&mut self, text: &str) -> &mut Self {
-        self.element("pre", &text.replace('\r', "").replace('\t', "    "))
+        self.element("pre", text)
     }
 
     /// Adds a bulleted list.
@@ -71,7 +62,8 @@ impl Report {
 
     /// Adds a picture. Pictures stand side by side where they fit.
     pub fn figure(&mut self, picture: &Svg) -> &mut Self {
-        self.body.push_str(&format!("<figure>{picture}</figure>\n"));
+        let class = if picture.width <= HALF_WIDTH { " class=\"half\"" } else { "" };
+        self.body.push_str(&format!("<figure{class}>{picture}</figure>\n"));
         self
     }
 
@@ -89,7 +81,7 @@ impl Report {
         let head = row("th", &table.header);
         let rows: String = table.rows.iter().map(|cells| row("td", cells)).collect();
         self.body.push_str(&format!(
-            "<div class=\"wide\"><table>\n<thead>{head}</thead>\n<tbody>\n{rows}</tbody></table></div>\n"
+            "<div class=\"table\"><table>\n<thead>{head}</thead>\n<tbody>\n{rows}</tbody></table></div>\n"
         ));
         self
     }
@@ -113,5 +105,5 @@ impl Report {
 
 /// Text for the inside of an element.
 fn escaped(text: &str) -> String {
-    svg::node::Text::new(printable(text)).to_string()
+    svg::node::Text::new(plain_lines(text)).to_string()
 }

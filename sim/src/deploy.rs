@@ -37,7 +37,7 @@ pub(crate) fn find_scheme(text: &str, own: &[SchemeKind]) -> Result<(SchemeKind,
     let mut parts = text.split(':').map(str::trim);
     let name = parts.next().unwrap_or_default();
     let kinds = || own.iter().copied().chain(SchemeKind::all());
-    let unknown = || Error::new(UnknownName::new("scheme", name, kinds().map(|kind| kind.name)));
+    let unknown = || UnknownName::new("scheme", name, kinds().map(|kind| kind.name));
     let kind = kinds().find(|kind| kind.name.eq_ignore_ascii_case(name)).ok_or_else(unknown)?;
     let given = parts.map(|part| {
         let pair = part
@@ -59,7 +59,10 @@ impl<'a> Deployment<'a> {
         world: &'a World,
     ) -> Result<Self, Error> {
         let (kind, params) = find_scheme(&combination.scheme, &scenario.own_schemes)?;
-        let policy = combination.policy.trim().parse::<Policy>().map_err(Error::new)?;
+        let policy = combination.policy.trim().parse::<Policy>()?;
+        if kind.uses_centrality {
+            world.check_betweenness(kind)?;
+        }
         let map = &world.map;
         let has_cache = |&router: &NodeId| match scenario.cache.routers {
             CacheRouters::All => true,
@@ -117,7 +120,18 @@ impl<'a> Deployment<'a> {
     }
 
     /// What the report should say about how the scheme was set up.
-    pub fn notes(&self, scenario: &Scenario, combination: &Combination) -> Option<String> {
+    pub fn notes(&self, scenario: &Scenario, combination: &Combination) -> Vec<String> {
+        let own_policy = (self.kind.build)(&self.params, &NodeInfo::default()).policy();
+        let own_policy = own_policy.map(|policy| {
+            format!("{}: It replaces by {}, whatever policy is named.", self.kind, policy.name())
+        });
+        let mut notes = self.iot.notes(scenario, self.world);
+        notes.extend(own_policy.into_iter().chain(self.supplies.notes.clone()));
+        notes.extend(self.note_on_caches(scenario, combination));
+        notes
+    }
+
+    fn note_on_caches(&self, scenario: &Scenario, combination: &Combination) -> Option<String> {
         let Combination { scheme, cache, .. } = combination;
         match self.caches.first() {
             _ if self.kind.placement == Placement::Nowhere => None,

@@ -3,6 +3,8 @@
 use std::fmt::Display;
 use std::path::Path;
 
+use poolcache_tables::UnknownName;
+
 /// A message for the user: where, the cause and, where there is one, the cure.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
@@ -11,7 +13,7 @@ pub struct Error(String);
 impl Error {
     pub(crate) fn new(message: impl Display) -> Self {
         // Messages quote files, which must not steer the terminal.
-        Self(message.to_string().replace(|c: char| c.is_control() && c != '\n', "\u{fffd}"))
+        Self(poolcache_plot::plain(&message.to_string()))
     }
 
     pub(crate) fn in_file(path: &Path, cause: impl Display) -> Self {
@@ -27,6 +29,12 @@ impl From<poolcache_topology::Error> for Error {
 
 impl From<poolcache_traces::Error> for Error {
     fn from(error: poolcache_traces::Error) -> Self {
+        Self::new(error)
+    }
+}
+
+impl From<UnknownName> for Error {
+    fn from(error: UnknownName) -> Self {
         Self::new(error)
     }
 }

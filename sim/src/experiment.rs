@@ -2,71 +2,15 @@
 
 use std::num::NonZeroUsize;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-
-use serde::{Deserialize, Serialize};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use crate::deploy::Deployment;
-use crate::measurements::{Measurements, Plan, Sample, Shard};
-use crate::scenario::Size;
+use crate::measurements::{Measurements, Sample};
+use crate::plan::Plan;
 use crate::seeds::Seeds;
 use crate::workload::Log;
 use crate::world::World;
-use crate::{Error, Scenario, memory, run};
-
-/// One value from each of a scenario's lists.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Combination {
-    /// With its parameters, as written.
-    pub scheme: String,
-    /// The replacement policy.
-    pub policy: String,
-    /// For one router.
-    pub cache: Size,
-    /// `None` with a trace.
-    pub alpha: Option<f64>,
-    /// How routers judge that Data is stale.
-    pub freshness: String,
-    /// How the network follows producers that move.
-    pub mobility: String,
-}
-
-impl Combination {
-    fn all(scenario: &Scenario) -> Vec<Self> {
-        fn cross<T>(
-            all: Vec<Combination>,
-            values: &[T],
-            set: fn(&mut Combination, &T),
-        ) -> Vec<Combination> {
-            let mut crossed = Vec::new();
-            for mut combination in all {
-                for value in values {
-                    set(&mut combination, value);
-                    crossed.push(combination.clone());
-                }
-            }
-            crossed
-        }
-        let Scenario { cache, workload, .. } = scenario;
-        let [scheme, policy, freshness, mobility] = Default::default();
-        let mut all = vec![Self {
-            scheme,
-            policy,
-            cache: cache.capacity[0],
-            alpha: None,
-            freshness,
-            mobility,
-        }];
-        all = cross(all, &cache.scheme, |c, value| c.scheme.clone_from(value));
-        all = cross(all, &cache.policy, |c, value| c.policy.clone_from(value));
-        all = cross(all, &cache.capacity, |c, value| c.cache = *value);
-        if workload.trace.is_none() {
-            all = cross(all, &workload.alpha, |c, value| c.alpha = Some(*value));
-        }
-        all = cross(all, &scenario.freshness, |c, value| c.freshness.clone_from(value));
-        cross(all, &scenario.mobility, |c, value| c.mobility.clone_from(value))
-    }
-}
+use crate::{Combination, Error, Scenario, Shard, memory, run};
 
 /// How a sweep is carried out. None of it changes a result.
 #[derive(Clone, Copy, Debug, Default)]
@@ -141,13 +85,23 @@ impl Experiment {
 
     /// Runs the sweep, and calls `progress` after each run of a combination.
     pub fn run(&self, progress: impl Fn() + Sync) -> Result<Measurements, Error> {
+        self.run_until(&AtomicBool::new(false), progress)
+    }
+
+    /// The same, but soon after `stop` is set it gives the runs that have ended. If none has, it gives
+    /// those under way, as far as they have come.
+    pub fn run_until(
+        &self,
+        stop: &AtomicBool,
+        progress: impl Fn() + Sync,
+    ) -> Result<Measurements, Error> {
         let (jobs, next) = (self.jobs(), AtomicUsize::new(0));
         let work = || {
             let mut world = (0, Arc::clone(&self.first_world));
             let mut done = Vec::new();
             while let Some(&job) = jobs.get(next.fetch_add(1, Relaxed)) {
-                let sample = self.run_job(job, &mut world);
-                if sample.is_err() {
+                let sample = self.run_job(job, &mut world, stop);
+                if sample.is_err() || stop.load(Relaxed) {
                     next.store(jobs.len(), Relaxed);
                 }
                 done.push((job, sample));
@@ -166,14 +120,34 @@ impl Experiment {
             done
         });
         done.sort_by_key(|(job, _)| *job);
-        let samples = done.into_iter().map(|(_, sample)| sample).collect::<Result<_, _>>()?;
+        let done = done.into_iter().map(|(_, run)| run).collect::<Result<Vec<_>, _>>()?;
+        let (ended, cut_short): (Vec<_>, Vec<_>) =
+            done.into_iter().partition(|run| !run.is_cut_short);
         let Self { scenario, combinations, first_world, log, options, .. } = self;
-        let plan = Plan::new(scenario, combinations, first_world, log.as_ref(), options.detail)?;
-        Ok(Measurements::new(plan, options.shard, samples))
+        let mut plan =
+            Plan::new(scenario, combinations, first_world, log.as_ref(), options.detail)?;
+        let is_interrupted = ended.len() < jobs.len();
+        if is_interrupted {
+            plan.notes.push(match (ended.len(), jobs.len()) {
+                (0, _) => "Interrupted before any run ended: the figures are of runs cut short."
+                    .to_owned(),
+                (ended, all) => {
+                    format!("Interrupted: the figures are of the {ended} runs of {all} that ended.")
+                }
+            });
+        }
+        let kept = if ended.is_empty() { cut_short } else { ended };
+        let samples = kept.into_iter().map(|run| run.sample).collect();
+        Ok(Measurements { shard: options.shard, plan, samples, is_interrupted })
     }
 
     /// `world` is the one that this thread used last, with its run.
-    fn run_job(&self, job: usize, world: &mut (u32, Arc<World>)) -> Result<Sample, Error> {
+    fn run_job(
+        &self,
+        job: usize,
+        world: &mut (u32, Arc<World>),
+        stop: &AtomicBool,
+    ) -> Result<Done, Error> {
         let count = self.combinations.len();
         let (run, combination) = ((job / count) as u32, &self.combinations[job % count]);
         let redrawn = run > 0 && self.scenario.topology.differs_between_runs();
@@ -182,7 +156,14 @@ impl Experiment {
         }
         let seeds = Seeds::new(self.scenario.seed, run);
         let (scenario, combination) = self.scenario.supplied(combination)?;
-        let outcome = run::simulate(&scenario, &combination, &world.1, self.log.as_ref(), seeds)?;
-        Ok(Sample::new(job, &outcome, self.options.detail && !redrawn))
+        let outcome =
+            run::simulate(&scenario, &combination, &world.1, self.log.as_ref(), seeds, stop)?;
+        let sample = Sample::new(job, &outcome, self.options.detail && !redrawn);
+        Ok(Done { sample, is_cut_short: outcome.is_cut_short })
     }
+}
+
+struct Done {
+    sample: Sample,
+    is_cut_short: bool,
 }

@@ -13,33 +13,40 @@
 //! ```
 
 mod agenda;
+mod combination;
 mod deploy;
 mod error;
 mod experiment;
 mod hosts;
 mod iot;
+mod map;
 mod measurements;
 mod memory;
 mod metrics;
 mod needs;
 mod network;
+mod outcome;
+mod plan;
 mod report;
 mod router;
 mod routes;
 mod run;
 pub mod scenario;
 mod seeds;
+mod shard;
 mod statistics;
 mod tally;
 mod workload;
 mod world;
 
+pub use combination::Combination;
 pub use error::Error;
-pub use experiment::{Combination, Experiment, Options};
-pub use measurements::{MapSummary, Measurements, Shard};
-pub use metrics::{METRICS, Metric};
+pub use experiment::{Experiment, Options};
+pub use measurements::Measurements;
+pub use plan::MapSummary;
 pub use report::{Results, Row};
 pub use scenario::{PRESETS, Preset, Scenario};
+pub use shard::Shard;
 pub use statistics::Estimate;
 
 /// Runs a whole scenario on every core.

@@ -2,6 +2,8 @@
 //!
 //! It is supplied to that scheme's combinations alone, so no result depends on what else is listed.
 
+use std::borrow::Cow;
+
 use poolcache_dataplane::pool::{Member, Pool};
 use poolcache_dataplane::scheme::{Need, NodeInfo, SchemeKind};
 use poolcache_topology::{NodeId, Role};
@@ -10,7 +12,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::deploy::find_scheme;
 use crate::scenario::Sensors;
-use crate::scenario::check::within;
 use crate::world::World;
 use crate::{Combination, Error, Scenario};
 
@@ -65,20 +66,23 @@ impl Scenario {
     }
 
     /// The scenario and the combination as they are run, with the content that the scheme needs.
-    pub(crate) fn supplied(&self, combination: &Combination) -> Result<(Self, Combination), Error> {
+    pub(crate) fn supplied(
+        &self,
+        combination: &Combination,
+    ) -> Result<(Cow<'_, Self>, Combination), Error> {
         let (kind, _) = find_scheme(&combination.scheme, &self.own_schemes)?;
-        let (mut scenario, mut combination) = (self.clone(), combination.clone());
+        let (mut scenario, mut combination) = (Cow::Borrowed(self), combination.clone());
         if self.lacks_segments(kind) {
             let (cut, size) = (self.needs.segments, combination.cache);
-            scenario.workload.segments = cut;
-            scenario.workload.payload = self.workload.payload.div_ceil(cut as usize);
+            let workload = &mut scenario.to_mut().workload;
+            (workload.segments, workload.payload) = (cut, workload.payload.div_ceil(cut as usize));
             // A cache holds as many objects as under the other schemes.
             if !size.in_bytes() {
                 combination.cache = size.with_amount(size.amount().saturating_mul(cut.into()));
             }
         }
         if self.lacks_versions(kind) && self.needs.versions {
-            scenario.sensors.insert(Sensors::default()).report = false;
+            scenario.to_mut().sensors.insert(Sensors::default()).report = false;
         }
         Ok((scenario, combination))
     }
@@ -106,7 +110,6 @@ impl Supplies {
         caches: &[NodeId],
     ) -> Result<Self, Error> {
         let (needs, mut supplies) = (&scenario.needs, Self::default());
-        within("needs.segments", needs.segments, 1..=1024)?;
         if kind.needs.contains(&Need::Domain) {
             supplies.choose_domain(needs.domain, kind, world, caches)?;
         }
@@ -160,6 +163,9 @@ impl Supplies {
         let wrong = |why: String| Error::new(format!("needs.controller: {why}"));
         let named = named.map(|name| world.map.resolve(name)).transpose();
         let named = named.map_err(|why| wrong(why.to_string()))?;
+        if !self.members.is_empty() {
+            world.check_betweenness(kind)?;
+        }
         // Links stand in for centrality in a pool, where betweenness would take the whole map.
         let centrality = |id: &NodeId| match self.members.is_empty() {
             true => world.map.neighbours_with(*id, Role::Router).count() as f64,

@@ -109,9 +109,7 @@ impl Trouble<'_> {
             sent = backlog.back().copied().unwrap_or(now) + sending;
             backlog.push_back(sent);
         }
-        let (left, arrives) = (now - Instant::ZERO, sent + link.delay - Instant::ZERO);
-        let mut outages = link.outages.iter();
-        let cut = outages.any(|down| down.from <= arrives && down.until.is_none_or(|up| left < up));
+        let cut = link.fails_during(now - Instant::ZERO, sent + link.delay - Instant::ZERO);
         (!(cut || link.loss > 0.0 && rng.random_bool(link.loss))).then_some(sent)
     }
 }
@@ -132,13 +130,13 @@ impl<'a> Network<'a> {
     pub fn new(map: &'a Topology, ports: &Ports, rng: Rng) -> Self {
         let wire = |&(to, id): &(NodeId, LinkId)| {
             let link = &map[id];
-            let troubled = link.bandwidth.is_some() || link.loss > 0.0 || !link.outages.is_empty();
             Wire {
                 to,
                 port: ports.at(to, id),
                 delay_ns: link.delay.as_nanos() as u64,
                 traffic: Traffic::default(),
-                trouble: troubled.then(|| Box::new(Trouble { link, backlog: VecDeque::new() })),
+                trouble: (!link.is_ideal())
+                    .then(|| Box::new(Trouble { link, backlog: VecDeque::new() })),
             }
         };
         Self {

@@ -11,8 +11,8 @@ use poolcache_wire::{LinkHeader, NameBuf};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::iot::flood_packets;
-use crate::metrics::Store;
 use crate::network::Port;
+use crate::outcome::Store;
 use crate::routes::Destination;
 use crate::run::Context;
 use crate::tally::{Load, Source, Tag};

@@ -1,5 +1,6 @@
 //! One run: every node of a world, driven by requests in virtual time.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use poolcache_dataplane::Instant;
@@ -8,8 +9,8 @@ use poolcache_topology::{LinkId, NodeId, Role};
 use crate::deploy::Deployment;
 use crate::hosts::{Consumer, Producer};
 use crate::iot::Field;
-use crate::metrics::{Outcome, Store};
 use crate::network::{Event, Network, Traffic};
+use crate::outcome::{Outcome, Store};
 use crate::router::Router;
 use crate::routes::Routes;
 use crate::seeds::Seeds;
@@ -50,6 +51,26 @@ struct Run<'a> {
     routes: Option<Routes>,
     /// The packet that is being delivered.
     frame: Vec<u8>,
+    brake: Brake<'a>,
+}
+
+/// Looks now and then whether the run is to stop, so that even the shortest has something to show.
+struct Brake<'a> {
+    stop: &'a AtomicBool,
+    events: u64,
+    is_on: bool,
+}
+
+impl Brake<'_> {
+    const EVENTS_BETWEEN_LOOKS: u64 = 4096;
+
+    #[inline(always)]
+    fn count_event(&mut self) {
+        self.events += 1;
+        if self.events.is_multiple_of(Self::EVENTS_BETWEEN_LOOKS) {
+            self.is_on = self.stop.load(Relaxed);
+        }
+    }
 }
 
 /// How long a consumer waits for an answer.
@@ -58,20 +79,24 @@ pub(crate) fn timeout_ms(scenario: &Scenario, world: &World) -> u64 {
     scenario.workload.timeout_ms.unwrap_or(suitable)
 }
 
-/// Runs one combination until its last request is answered or given up.
+/// Runs one combination until its last request is answered or given up, or `stop` is set.
 pub(crate) fn simulate<'a>(
     scenario: &'a Scenario,
     combination: &'a Combination,
     world: &'a World,
     log: Option<&'a Log>,
     seeds: Seeds,
+    stop: &'a AtomicBool,
 ) -> Result<Outcome<'a>, Error> {
     let mut demand = Demand::new(&scenario.workload, combination.alpha, log, world, seeds)?;
     let counts_from = demand.counts_from();
-    let mut run = Run::new(scenario, combination, world, counts_from, seeds)?;
+    let mut run = Run::new(scenario, combination, world, counts_from, seeds, stop)?;
     let mut last = counts_from;
     while let Some(request) = demand.next_request() {
         run.advance(request.at, |_| true);
+        if run.brake.is_on {
+            break;
+        }
         run.context.network.advance(request.at);
         last = last.max(request.at);
         if let Some(sensors) = &mut run.context.sensors {
@@ -84,7 +109,7 @@ pub(crate) fn simulate<'a>(
         }
     }
     run.advance(Instant::NEVER, Tally::has_open_requests);
-    if run.context.tally.counts.requests == 0 {
+    if run.context.tally.counts.requests == 0 && !run.brake.is_on {
         return Err(Error::new(
             "no request falls in the measured time; shorten the warm-up, or raise the rate or duration",
         ));
@@ -99,6 +124,7 @@ impl<'a> Run<'a> {
         world: &'a World,
         counts_from: Instant,
         seeds: Seeds,
+        stop: &'a AtomicBool,
     ) -> Result<Self, Error> {
         let deployment = Deployment::new(scenario, combination, world)?;
         let mut context = Context {
@@ -137,21 +163,24 @@ impl<'a> Run<'a> {
         milestones.push((counts_from, Milestone::WarmedUp));
         milestones.sort_unstable_by(|a, b| b.cmp(a));
         milestones.dedup();
-        Ok(Self { world, deployment, nodes, context, milestones, routes: None, frame: Vec::new() })
+        let (frame, brake) = (Vec::new(), Brake { stop, events: 0, is_on: false });
+        Ok(Self { world, deployment, nodes, context, milestones, routes: None, frame, brake })
     }
 
     /// Lets everything happen that is due by `limit`, for as long as `go_on` holds.
     #[inline]
     fn advance(&mut self, limit: Instant, go_on: impl Fn(&Tally<'a>) -> bool) {
+        let go_on = |run: &Self| !run.brake.is_on && go_on(&run.context.tally);
         loop {
             let milestone = self.milestones.last().copied().filter(|(at, _)| *at <= limit);
             let until = milestone.map_or(limit, |(at, _)| at);
-            while go_on(&self.context.tally)
+            while go_on(self)
                 && let Some((node, event)) = self.context.network.next_until(until, &mut self.frame)
             {
                 self.deliver(node, event);
+                self.brake.count_event();
             }
-            let Some((at, milestone)) = milestone.filter(|_| go_on(&self.context.tally)) else {
+            let Some((at, milestone)) = milestone.filter(|_| go_on(self)) else {
                 return;
             };
             self.milestones.pop();
@@ -197,10 +226,7 @@ impl<'a> Run<'a> {
     }
 
     fn reroute(&mut self, as_of: Duration) {
-        let usable = |link: LinkId| {
-            let mut outages = self.world.map[link].outages.iter();
-            !outages.any(|down| down.from <= as_of && down.until.is_none_or(|up| as_of < up))
-        };
+        let usable = |link: LinkId| !self.world.map[link].fails_during(as_of, as_of);
         let new = self.deployment.routes_over(usable);
         let old = self.routes.as_ref().unwrap_or(self.deployment.routes());
         for (id, node) in self.world.map.ids().zip(&mut self.nodes) {
@@ -212,7 +238,7 @@ impl<'a> Run<'a> {
     }
 
     fn finish(self, seconds: f64) -> Outcome<'a> {
-        let Self { world, nodes, context: Context { network, tally, sensors }, .. } = self;
+        let Self { world, nodes, context: Context { network, tally, sensors }, brake, .. } = self;
         let report = |(node, load)| match node {
             Node::Router(router) => Router::report(&router),
             _ => (load, Store::default()),
@@ -236,6 +262,7 @@ impl<'a> Run<'a> {
             links: (0..).zip(world.map.links()).map(both_ways).collect(),
             control: network.control,
             sensors: sensors.map(|field| field.measures),
+            is_cut_short: brake.is_on,
         }
     }
 }

@@ -2,17 +2,18 @@
 
 use std::collections::HashMap;
 use std::sync::OnceLock;
-use std::time::Duration;
 
-use poolcache_topology::{Hosts, NodeId, Outage, Pool, Role, Topology, units};
-use poolcache_wire::{Name, NameBuf};
+use poolcache_dataplane::scheme::SchemeKind;
+use poolcache_topology::{NodeId, Pool, Role, Topology};
+use poolcache_wire::{Component, Name, NameBuf};
 
+use crate::memory::MapSize;
 use crate::network::Ports;
 use crate::routes::{Routes, Ways};
-use crate::seeds::Seeds;
-use crate::{Error, Scenario, memory};
+use crate::{Error, Scenario};
 
-const MAX_MAP_FILE: usize = 256 << 20;
+/// Betweenness takes about so many steps as routers times links, and this many take some minutes.
+const MAX_BETWEENNESS_STEPS: f64 = 1e11;
 
 /// A prefix and the producers that answer for it. An Interest goes to the nearest.
 pub(crate) struct Origin {
@@ -41,13 +42,7 @@ pub(crate) struct World {
 impl World {
     /// Builds the world of one run, unless that alone needs more than `memory` bytes.
     pub fn new(scenario: &Scenario, run: u32, memory: u64) -> Result<Self, Error> {
-        let map =
-            prepare(scenario, run, memory).map_err(|error| match &scenario.topology.file {
-                Some(file) if !error.to_string().contains(&*file.to_string_lossy()) => {
-                    Error::in_file(file, error)
-                }
-                _ => error,
-            })?;
+        let map = crate::map::prepare(scenario, run, memory)?;
         let (mut origins, mut by_prefix) = (Vec::new(), HashMap::default());
         for producer in map.with_role(Role::Producer) {
             for prefix in &map[producer].prefixes {
@@ -59,12 +54,7 @@ impl World {
                 origins[place].producers.push(producer);
             }
         }
-        memory::check_map(
-            map.nodes().len() as f64,
-            map.links().len() as f64,
-            origins.len() as f64,
-            memory,
-        )?;
+        MapSize { prefixes: origins.len() as f64, ..MapSize::of(&map) }.check(memory)?;
         let mut world = Self {
             ports: Ports::new(&map),
             consumers: map.with_role(Role::Consumer).collect(),
@@ -88,6 +78,15 @@ impl World {
         (0..=self.longest_prefix).rev().find_map(known)
     }
 
+    /// Writes the name of a generated object, and returns its origin.
+    #[inline]
+    pub fn name_object(&self, object: u64, name: &mut NameBuf) -> usize {
+        let origin = (object % self.origins.len() as u64) as usize;
+        name.append(self.origins[origin].prefix.as_name());
+        name.push(Component::generic(itoa::Buffer::new().format(object)));
+        origin
+    }
+
     /// The place in `consumers` of the one with this name.
     pub fn consumer_named(&self, name: &[u8]) -> Option<usize> {
         self.consumers.binary_search(&self.map.find(str::from_utf8(name).ok()?)?).ok()
@@ -107,6 +106,18 @@ impl World {
         self.districts[router.index()][0]
     }
 
+    /// Refuses a map on which a scheme would wait for [`betweenness`](Self::betweenness) for hours.
+    pub fn check_betweenness(&self, kind: SchemeKind) -> Result<(), Error> {
+        let MapSize { routers, links, .. } = MapSize::of(&self.map);
+        if routers * links > MAX_BETWEENNESS_STEPS {
+            return Err(Error::new(format!(
+                "{kind} needs the centrality of {routers} routers over {links} links, and their \
+                 product may be {MAX_BETWEENNESS_STEPS:e} at most; use a smaller map or another scheme"
+            )));
+        }
+        Ok(())
+    }
+
     /// By node. It is slow on large maps, so it is found only for schemes that ask.
     pub fn betweenness(&self) -> &[f64] {
         self.betweenness.get_or_init(|| self.map.betweenness())
@@ -124,90 +135,4 @@ fn districts(map: &Topology) -> Vec<[Option<usize>; 2]> {
         district[1] = node.domain.as_ref().map(|stub| *stubs.entry(stub).or_insert(next));
     }
     districts
-}
-
-fn prepare(scenario: &Scenario, run: u32, memory: u64) -> Result<Topology, Error> {
-    let settings = &scenario.topology;
-    let hosts = Hosts { consumers: settings.consumers, producers: settings.producers };
-    let mut map = if let Some(file) = &settings.file {
-        let limit = MAX_MAP_FILE.min((memory / 32) as usize);
-        poolcache_topology::parse(&poolcache_traces::text::read_to_string(file, limit)?)?
-    } else if let Some(text) = &settings.text {
-        poolcache_topology::parse(text)
-            .map_err(|why| Error::new(format!("topology.text: {why}")))?
-    } else {
-        Topology::default()
-    };
-    if let Some(generator) = settings.generator() {
-        let (routers, links) = generator.size();
-        memory::check_map(routers, links, 1.0, memory)?;
-        map = generator.generate(hosts, Seeds::new(scenario.seed, run).seed("map", 0))?;
-    }
-    map.keep_largest_part();
-    map.complete_roles(hosts)?;
-    for (role, key, wanted) in [
-        (Role::Consumer, "consumers", hosts.consumers),
-        (Role::Producer, "producers", hosts.producers),
-    ] {
-        let named = map.with_role(role).count();
-        if wanted.is_some_and(|wanted| wanted != named) {
-            map.notes.push(format!(
-                "The map's own {named} {key} are used, whatever topology.{key} says."
-            ));
-        }
-    }
-    if scenario.pools.is_empty() {
-        map.choose_pools(settings.pools, settings.pool_size);
-    } else {
-        name_pools(&mut map, scenario)?;
-    }
-    adjust_links(&mut map, scenario)?;
-    Ok(map)
-}
-
-fn name_pools(map: &mut Topology, scenario: &Scenario) -> Result<(), Error> {
-    map.ids().for_each(|id| map[id].pool = None);
-    for (number, pool) in scenario.pools.iter().enumerate() {
-        for (place, name) in pool.members.iter().enumerate() {
-            let member = map.resolve(name).map_err(|why| Error::new(format!("[[pool]]: {why}")))?;
-            if map[member].role != Role::Router {
-                return Err(Error::new(format!(
-                    "[[pool]]: {name:?} is a host, and holds no cache"
-                )));
-            }
-            if map[member].pool.replace(format!("pool{number}")).is_some() {
-                return Err(Error::new(format!("[[pool]]: {name:?} is named twice")));
-            }
-            map[member].weight = pool.weights.get(place).copied();
-        }
-    }
-    Ok(())
-}
-
-fn adjust_links(map: &mut Topology, scenario: &Scenario) -> Result<(), Error> {
-    let links = &scenario.links;
-    let bandwidth = links.bandwidth.as_deref().and_then(|text| units::bandwidth(text, 1e6).ok());
-    let routers: Vec<bool> = map.nodes().iter().map(|node| node.role == Role::Router).collect();
-    for link in map.links_mut().filter(|link| link.ends().iter().all(|end| routers[end.index()])) {
-        link.bandwidth = bandwidth.or(link.bandwidth);
-        link.queue = links.queue.or(link.queue);
-        link.loss = links.loss.unwrap_or(link.loss);
-    }
-    for failure in &scenario.failures {
-        let [a, b] = &failure.link;
-        let node =
-            |name| map.resolve(name).map_err(|why| Error::new(format!("[[failure]]: {why}")));
-        let link = map.link_between(node(a)?, node(b)?).ok_or_else(|| {
-            let hint = if scenario.topology.differs_between_runs() {
-                " in this run's map; set topology.redraw = false"
-            } else {
-                ""
-            };
-            Error::new(format!("[[failure]]: there is no link between {a:?} and {b:?}{hint}"))
-        })?;
-        let (from, until) =
-            (Duration::from_secs_f64(failure.at), failure.until.map(Duration::from_secs_f64));
-        map[link].outages.push(Outage { from, until });
-    }
-    Ok(())
 }

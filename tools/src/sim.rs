@@ -1,5 +1,6 @@
 //! `poolcache sim`: arguments and printing around the simulator.
 
+use std::io::Write;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
@@ -8,7 +9,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use poolcache_sim::scenario::Size;
 use poolcache_sim::{Experiment, Measurements, Options, Preset, Results, Scenario, Shard};
 
-use crate::print;
+use crate::{interrupt, print};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -59,6 +60,9 @@ struct Changes {
     /// A request log to play, of any kind that replay reads
     #[arg(long, value_name = "FILE")]
     trace: Option<PathBuf>,
+    /// weblog, table, keys or oracle-general [default: recognised from the content]
+    #[arg(long, value_name = "NAME")]
+    format: Option<String>,
     /// The key column of a log that is a table: a header, or a number from 1
     #[arg(long, value_name = "COLUMN")]
     name_column: Option<String>,
@@ -126,6 +130,7 @@ impl Changes {
         if self.requests.is_some() || self.duration.is_some() {
             (workload.requests, workload.duration) = (self.requests, self.duration);
         }
+        workload.format = self.format.or(workload.format.take());
         workload.name_column = self.name_column.or(workload.name_column.take());
         workload.segment_bytes = self.segment.or(workload.segment_bytes);
         workload.names = self.names.unwrap_or(workload.names);
@@ -173,34 +178,40 @@ pub fn run(args: Args) -> Result<()> {
         Measurements::merge(&merge)?
     };
 
-    if let Some(shard) = shard {
-        let text = serde_json::to_string(&measurements)? + "\n";
+    let is_interrupted = measurements.is_interrupted();
+    if let Some(shard) = shard.filter(|_| !is_interrupted) {
+        let text = poolcache_plot::plain(&serde_json::to_string(&measurements)?) + "\n";
         return match out.map(|folder| folder.join(shard.file_name())) {
             Some(file) => std::fs::write(&file, text).with_context(|| file.display().to_string()),
             None => print::text(&text),
         };
     }
     let results = Results::new(measurements)?;
-    if let Some(folder) = &out {
-        results.write(folder)?;
-        eprintln!("Wrote {}", folder.join("report.html").display());
+    if let Some(folder) = out.filter(|_| shard.is_none()) {
+        results.write(&folder)?;
+        let page = poolcache_plot::plain(&folder.join("report.html").to_string_lossy());
+        // With standard error closed there is nobody to tell.
+        let _ = writeln!(std::io::stderr(), "Wrote {page}");
     }
-    print::text(&if json {
-        serde_json::to_string_pretty(&results)? + "\n"
-    } else {
-        results.to_string()
-    })
+    print::text(&if json { results.to_json()? } else { results.to_string() })?;
+    match (is_interrupted, shard) {
+        (true, Some(_)) => bail!("interrupted, so the shard was not written; run it again"),
+        (true, None) => print::warning("interrupted; the report covers what was simulated so far"),
+        (false, _) => {}
+    }
+    Ok(())
 }
 
 fn measure(scenario: Scenario, options: Options, out: Option<&Path>) -> Result<Measurements> {
     let experiment = Experiment::new(scenario, options)?;
+    let interrupted = interrupt::flag()?;
     // A folder that cannot be made should be found before the sweep, not after it.
     if let Some(folder) = out {
         std::fs::create_dir_all(folder).with_context(|| folder.display().to_string())?;
     }
     let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} runs, {eta} left")?;
     let progress = ProgressBar::new(experiment.job_count() as u64).with_style(style);
-    let measurements = experiment.run(|| progress.inc(1));
+    let measurements = experiment.run_until(&interrupted, || progress.inc(1));
     progress.finish_and_clear();
     Ok(measurements?)
 }

@@ -4,9 +4,10 @@ use std::collections::HashMap;
 use std::ops::{Index, IndexMut};
 use std::time::Duration;
 
+use poolcache_tables::UnknownName;
 use poolcache_wire::NameBuf;
 
-use crate::{Error, unknown};
+use crate::Error;
 
 /// A node's place in [`Topology::nodes`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -112,13 +113,23 @@ pub struct Link {
 
 impl Link {
     /// A link that only delays.
-    pub fn new(a: NodeId, b: NodeId, delay: Duration) -> Self {
+    pub(crate) fn new(a: NodeId, b: NodeId, delay: Duration) -> Self {
         Self { ends: [a, b], delay, bandwidth: None, queue: None, loss: 0.0, outages: Vec::new() }
     }
 
     /// The two nodes that it joins.
     pub fn ends(&self) -> [NodeId; 2] {
         self.ends
+    }
+
+    /// Whether it does no more than delay: it never queues or loses a packet.
+    pub fn is_ideal(&self) -> bool {
+        self.bandwidth.is_none() && self.loss == 0.0 && self.outages.is_empty()
+    }
+
+    /// Whether it is down at any moment from `start` to `end`.
+    pub fn fails_during(&self, start: Duration, end: Duration) -> bool {
+        self.outages.iter().any(|down| down.from <= end && down.until.is_none_or(|up| start < up))
     }
 
     pub(crate) fn moved(self, ends: [NodeId; 2]) -> Self {
@@ -143,7 +154,7 @@ pub struct Topology {
 
 impl Topology {
     /// The node of this name, which is added as a router if it is new.
-    pub fn add_node(&mut self, name: &str) -> NodeId {
+    pub(crate) fn add_node(&mut self, name: &str) -> NodeId {
         self.find(name).unwrap_or_else(|| {
             let id = NodeId(self.nodes.len() as u32);
             self.nodes.push(Node { name: name.to_owned(), ..Node::default() });
@@ -154,13 +165,7 @@ impl Topology {
     }
 
     /// Adds a host beside `router`, named `c0`, `c1`, ... or `p0`, `p1`, ... by its role.
-    pub fn add_host(
-        &mut self,
-        role: Role,
-        number: usize,
-        router: NodeId,
-        delay: Duration,
-    ) -> NodeId {
+    pub(crate) fn add_host(&mut self, role: Role, number: usize, router: NodeId, delay: Duration) {
         let mut name = format!("{}{number}", if role == Role::Producer { 'p' } else { 'c' });
         while self.find(&name).is_some() {
             name.push('_');
@@ -168,26 +173,24 @@ impl Topology {
         let host = self.add_node(&name);
         self[host].role = role;
         self.add_link(Link::new(router, host, delay));
-        host
     }
 
-    /// Adds a link and says whether it is new. Of parallel links the one with least delay stays.
-    pub fn add_link(&mut self, link: Link) -> bool {
+    /// Adds a link. Of parallel links the one with least delay stays.
+    pub(crate) fn add_link(&mut self, link: Link) {
         let [a, b] = link.ends;
         if a == b {
-            return false;
+            return;
         }
         if let Some(old) = self.link_between(a, b) {
             if link.delay < self[old].delay {
                 self[old] = link;
             }
-            return false;
+            return;
         }
         let id = LinkId(self.links.len() as u32);
         self.links.push(link);
         self.neighbours[a.index()].push((b, id));
         self.neighbours[b.index()].push((a, id));
-        true
     }
 
     /// Every node, in the order of their ids.
@@ -257,7 +260,7 @@ impl Topology {
             (None, _) => {
                 let names = self.nodes.iter().map(Node::name);
                 let labels = self.nodes.iter().filter_map(|node| node.label.as_deref());
-                Err(Error::new(unknown("node", name, names.chain(labels))))
+                Err(UnknownName::new("node", name, names.chain(labels)).into())
             }
         }
     }

@@ -17,6 +17,7 @@ mod error;
 mod generate;
 mod graph;
 mod layout;
+mod limits;
 mod parts;
 mod paths;
 mod pools;
@@ -24,7 +25,7 @@ mod read;
 mod roles;
 pub mod units;
 
-pub use error::{Error, unknown};
+pub use error::Error;
 pub use generate::{Generator, Geometric, Grid, Line, Systems, TransitStub, Tree};
 pub use graph::{Link, LinkId, Node, NodeId, Outage, Position, Role, Topology};
 pub use paths::{Paths, Step};

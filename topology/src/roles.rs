@@ -5,13 +5,11 @@ use std::time::Duration;
 
 use poolcache_wire::{Component, NameBuf};
 
+use crate::limits::MAX_NODES;
 use crate::{Error, NodeId, Role, Topology};
 
 /// The delay between an added host and its router.
 pub(crate) const ACCESS_DELAY: Duration = Duration::from_millis(1);
-
-/// The most nodes that a generator makes, and the most hosts that are added to a map.
-pub(crate) const MAX_NODES: usize = 2_000_000;
 
 /// How many hosts to add where a map has none of that role. `None` chooses by the map's size.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -6,7 +6,7 @@ use std::time::Duration;
 const MAX_DELAY_MS: f64 = 3_600_000.0;
 
 /// A link's delay from a number of milliseconds.
-pub fn delay_from_ms(ms: f64) -> Result<Duration, String> {
+pub(crate) fn delay_from_ms(ms: f64) -> Result<Duration, String> {
     if (0.0..=MAX_DELAY_MS).contains(&ms) {
         Ok(Duration::from_nanos((ms * 1e6).round() as u64))
     } else {
@@ -15,7 +15,7 @@ pub fn delay_from_ms(ms: f64) -> Result<Duration, String> {
 }
 
 /// Reads `10ms`, `0.5s` or `250us`. A bare number is in milliseconds.
-pub fn delay(text: &str) -> Result<Duration, String> {
+pub(crate) fn delay(text: &str) -> Result<Duration, String> {
     let scale = |unit: &str| match unit {
         "" | "ms" => Some(1.0),
         "s" => Some(1e3),
@@ -57,7 +57,7 @@ pub fn bandwidth(text: &str, bare_unit: f64) -> Result<f64, String> {
 }
 
 /// Reads `0.01` or `1%` as a probability. A bare number is multiplied by `bare_unit`.
-pub fn loss(text: &str, bare_unit: f64) -> Result<f64, String> {
+pub(crate) fn loss(text: &str, bare_unit: f64) -> Result<f64, String> {
     let scale = |unit: &str| match unit {
         "" => Some(bare_unit),
         "%" => Some(0.01),

@@ -91,3 +91,31 @@ fn thirty_series_all_look_different() {
     assert_eq!(looks.len(), 30);
     assert!(names.iter().all(|name| texts(picture.as_str()).contains(name)));
 }
+
+#[test]
+fn a_table_for_a_terminal_is_aligned_and_holds_no_active_character() {
+    let rows =
+        [["a\u{1b}[2J\n", "1"], ["\u{9b}\u{202e}", "-20"]].map(|row| row.map(String::from).into());
+    let table = Table { header: vec!["Name".into(), "N".into()], rows: rows.into() };
+    assert_eq!(
+        table.to_string().replace('\u{fffd}', "?"),
+        "Name      N\na?[2J?    1\n??      -20\n"
+    );
+    let wide = Table { header: vec!["x".repeat(70_000), "y".into()], ..table };
+    assert_eq!(wide.to_string().lines().count(), 3);
+}
+
+#[test]
+fn names_on_a_map_do_not_cover_each_other() {
+    let router = |(label, x): (&str, f64)| Vertex {
+        label: label.into(),
+        at: (x, 0.0),
+        shape: Shape::Router,
+        group: None,
+    };
+    let vertices = [("a", 0.0), ("b", 0.001), ("c", 0.002), ("far", 1.0)].map(router).into();
+    let picture = NetworkDrawing { vertices, ..NetworkDrawing::default() }.to_svg();
+    // Each has its name as a tip, and all but the third find a place to show it.
+    let count = |name| texts(picture.as_str()).iter().filter(|text| *text == name).count();
+    assert_eq!(["a", "b", "c", "far"].map(count), [2, 2, 1, 2]);
+}

@@ -3,14 +3,19 @@
 mod consumer;
 mod producer;
 
+use poolcache_wire::{MAX_PACKET, Name};
 use xxhash_rust::xxh3::xxh3_64;
 
 pub(crate) use consumer::Consumer;
 pub(crate) use producer::Producer;
 
-use poolcache_wire::Name;
-
 /// What the content of the Data of this name repeats, so that a consumer can check it.
 fn pattern(name: Name<'_>) -> [u8; 8] {
     xxh3_64(name.as_bytes()).to_le_bytes()
+}
+
+/// The most content that fits in a Data packet of this name.
+pub(crate) fn room_for_content(name: Name<'_>) -> usize {
+    const OVERHEAD: usize = 64;
+    MAX_PACKET.saturating_sub(name.as_bytes().len() + OVERHEAD)
 }

@@ -1,14 +1,11 @@
 //! A producer answers every Interest under its prefixes at once.
 
 use poolcache_topology::NodeId;
-use poolcache_wire::{DataBuilder, LinkHeader, MAX_PACKET, NackReason, NameBuf, Packet};
+use poolcache_wire::{DataBuilder, LinkHeader, NackReason, NameBuf, Packet};
 
 use crate::network::Port;
 use crate::run::Context;
 use crate::tally::{Source, Tag};
-
-/// What a Data packet needs beside its name and content.
-const DATA_OVERHEAD: usize = 64;
 
 pub(crate) struct Producer<'a> {
     node: NodeId,
@@ -40,7 +37,7 @@ impl<'a> Producer<'a> {
         }
         load.answered += 1;
         self.content.as_chunks_mut().0.fill(super::pattern(name));
-        let room = MAX_PACKET.saturating_sub(name.as_bytes().len() + DATA_OVERHEAD);
+        let room = super::room_for_content(name);
         let data =
             DataBuilder::new(name).content(&self.content[..self.payload.min(room)]).unsigned();
         context.network.send(self.node, port, tag, |out| data.encode(out));

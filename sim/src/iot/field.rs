@@ -4,12 +4,13 @@ use std::collections::HashMap;
 
 use poolcache_dataplane::Instant;
 use poolcache_topology::{NodeId, Role};
-use poolcache_wire::{Component, Data, DataBuilder, MAX_PACKET, Name, NameBuf, Packet, types};
+use poolcache_wire::{Data, DataBuilder, Name, NameBuf, Packet, types};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::sensor::{Signal, Walk};
 use super::{Measures, Sensors, Setup};
 use crate::Scenario;
+use crate::hosts::room_for_content;
 use crate::network::{Network, Port};
 use crate::seeds::Seeds;
 use crate::tally::{RequestId, Source, Tag, Tally};
@@ -17,8 +18,6 @@ use crate::world::World;
 
 /// A reading begins with the sensor's key, the version and the time of the change.
 const READING_BYTES: usize = 24;
-/// What a Data packet needs beside its name and content.
-const DATA_OVERHEAD: usize = 64;
 
 struct Sensor<'a> {
     name: NameBuf,
@@ -68,9 +67,8 @@ impl<'a> Field<'a> {
         });
         for object in (0..workload.names).take_while(|_| setup.reports && workload.trace.is_none())
         {
-            let origin = (object % world.origins.len() as u64) as usize;
-            let mut name = world.origins[origin].prefix.clone();
-            name.push(Component::generic(&object.to_string()));
+            let mut name = NameBuf::new();
+            let origin = world.name_object(object, &mut name);
             field.meet(name.as_name(), origin, network);
         }
         Some(field)
@@ -169,8 +167,7 @@ impl<'a> Field<'a> {
         let (signal, now) = (&self.sensors[&key].signal, network.now());
         let mut content =
             [key, signal.version, signal.changed_at.as_nanos()].map(u64::to_be_bytes).concat();
-        let room = MAX_PACKET.saturating_sub(name.as_bytes().len() + DATA_OVERHEAD);
-        content.resize(self.payload.min(room).max(READING_BYTES), 0);
+        content.resize(self.payload.min(room_for_content(name)).max(READING_BYTES), 0);
         let mut data = DataBuilder::new(name).content(&content).unsigned();
         if self.settings.declare && signal.is_periodic() {
             data = data.freshness_ms(((signal.changes_at - now).as_millis() as u64).max(1));

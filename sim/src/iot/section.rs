@@ -4,11 +4,12 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use poolcache_dataplane::iot::{Freshness, Mobility};
-use poolcache_topology::unknown;
+use poolcache_tables::UnknownName;
 use poolcache_traces::{SensorEvents, read_sensor_log};
 use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::Xxh3;
 
-use crate::scenario::check::within;
+use crate::scenario::within;
 use crate::{Error, Scenario};
 
 /// From 10 ms to four months.
@@ -106,6 +107,16 @@ impl Default for Movement {
 }
 
 impl Sensors {
+    /// Differs between logs that play differently.
+    pub(crate) fn digest(&self) -> u64 {
+        let mut digest = Xxh3::new();
+        for SensorEvents { times, .. } in self.recorded.iter() {
+            digest.update(&(times.len() as u64).to_le_bytes());
+            times.iter().for_each(|time| digest.update(&time.to_le_bytes()));
+        }
+        digest.digest()
+    }
+
     fn check(&self) -> Result<(), Error> {
         for (key, [least, most], range) in [
             ("sensors.interval", self.interval, SPAN),
@@ -140,7 +151,7 @@ impl Sensors {
         let mut recorded = read_sensor_log(path)?;
         let names = || recorded.iter().map(|sensor| sensor.name.as_str());
         if let Some(missing) = self.only.iter().find(|&wanted| names().all(|name| name != wanted)) {
-            return Err(Error::in_file(path, unknown("sensor", missing, names())));
+            return Err(Error::in_file(path, UnknownName::new("sensor", missing, names())));
         }
         recorded.retain(|sensor| self.only.is_empty() || self.only.contains(&sensor.name));
         self.recorded = recorded.into();
@@ -153,12 +164,12 @@ impl Scenario {
     /// movement where a mode has nothing else to work on.
     pub(crate) fn prepare_sensors(&mut self) -> Result<(), Error> {
         for mode in &self.freshness {
-            if mode.parse::<Freshness>().map_err(Error::new)? != Freshness::None {
+            if mode.parse::<Freshness>()? != Freshness::None {
                 self.sensors.get_or_insert_default();
             }
         }
         for mode in &self.mobility {
-            if mode.parse::<Mobility>().map_err(Error::new)? != Mobility::None {
+            if mode.parse::<Mobility>()? != Mobility::None {
                 self.sensors.get_or_insert_default().movement.get_or_insert_default();
             }
         }

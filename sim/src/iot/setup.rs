@@ -11,17 +11,16 @@ use super::Sensors;
 use crate::world::World;
 use crate::{Combination, Error, Scenario};
 
-/// Sensors that report are all made at the start, at about 700 bytes each with their gateway's state.
+/// Sensors that report are all made at the start.
 const MAX_REPORTING: u64 = 1_000_000;
 
 pub(crate) struct Setup {
     settings: Settings,
     has_sensors: bool,
     /// Whether sensors send their changes unasked.
-    pub(super) reports: bool,
+    pub reports: bool,
     /// Only under CCC.
     controller: Option<NodeId>,
-    scheme: SchemeKind,
 }
 
 impl Setup {
@@ -32,8 +31,8 @@ impl Setup {
         world: &World,
     ) -> Result<Self, Error> {
         let mut settings = Settings::default();
-        settings.freshness = combination.freshness.parse().map_err(Error::new)?;
-        settings.mobility = combination.mobility.parse().map_err(Error::new)?;
+        settings.freshness = combination.freshness.parse()?;
+        settings.mobility = combination.mobility.parse()?;
         let mut reports = false;
         if let Some(sensors) = &scenario.sensors {
             // The policy has nothing to go by unless gateways forecast.
@@ -57,14 +56,8 @@ impl Setup {
                 "at most {MAX_REPORTING} sensors can report; lower workload.names, or set sensors.report = false"
             )));
         }
-        let controller = (kind.name == "ccc").then(|| choose_controller(world)).flatten();
-        Ok(Self {
-            settings,
-            has_sensors: scenario.sensors.is_some(),
-            reports,
-            controller,
-            scheme: kind,
-        })
+        let controller = if kind.name == "ccc" { choose_controller(world, kind)? } else { None };
+        Ok(Self { settings, has_sensors: scenario.sensors.is_some(), reports, controller })
     }
 
     /// Whether a sensor that comes to a cell makes itself known there.
@@ -102,16 +95,12 @@ impl Setup {
                 movement.stay
             )
         });
-        let policy = match self.scheme.name {
-            "puc" => Some("puc replaces by its circular buffer, whatever the policy.".to_owned()),
-            "ccc" => Some("ccc replaces by LFU, whatever the policy.".to_owned()),
-            _ => None,
-        };
-        [controller, policy, usual, movement].into_iter().flatten().collect()
+        [controller, usual, movement].into_iter().flatten().collect()
     }
 }
 
-fn choose_controller(world: &World) -> Option<NodeId> {
+fn choose_controller(world: &World, kind: SchemeKind) -> Result<Option<NodeId>, Error> {
+    world.check_betweenness(kind)?;
     let centrality = |router: &NodeId| world.betweenness()[router.index()];
-    world.map.with_role(Role::Router).max_by(|a, b| centrality(a).total_cmp(&centrality(b)))
+    Ok(world.map.with_role(Role::Router).max_by(|a, b| centrality(a).total_cmp(&centrality(b))))
 }

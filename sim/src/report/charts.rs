@@ -1,13 +1,17 @@
 //! Chooses and draws the picture of each metric, and of the map.
 
+use std::collections::HashMap;
+
 use poolcache_plot::{
     Axis, Bar, BarChart, BarSeries, LineChart, NetworkDrawing, Point, Series, Shape, Svg, Vertex,
 };
 use poolcache_topology::Role;
 
-use super::{DIMENSIONS, Dimension, Results, Row};
-use crate::measurements::NodeInfo;
-use crate::{Combination, Metric};
+use super::tables::{DIMENSIONS, Dimension};
+use super::{Results, Row};
+use crate::Combination;
+use crate::metrics::Metric;
+use crate::plan::DrawnNode;
 
 /// A swept number is drawn on a logarithmic axis if its values span more than this factor.
 const LOG_SPAN: f64 = 20.0;
@@ -20,12 +24,20 @@ fn label(row: &Row, dimensions: &[Dimension]) -> String {
     dimensions.iter().map(part).collect::<Vec<_>>().join(", ")
 }
 
-/// The place of the entry with this name, which is added if it is new.
-fn place(names: &mut Vec<String>, name: String) -> usize {
-    names.iter().position(|known| *known == name).unwrap_or_else(|| {
-        names.push(name);
-        names.len() - 1
-    })
+/// Names in the order that they were first met.
+#[derive(Default)]
+struct Names {
+    list: Vec<String>,
+    places: HashMap<String, usize>,
+}
+
+impl Names {
+    fn place(&mut self, name: String) -> usize {
+        *self.places.entry(name).or_insert_with_key(|name| {
+            self.list.push(name.clone());
+            self.list.len() - 1
+        })
+    }
 }
 
 impl Results {
@@ -60,11 +72,11 @@ impl Results {
         along: &str,
         x: fn(&Combination) -> f64,
     ) -> Svg {
-        let (mut names, mut series) = (Vec::new(), Vec::<Series>::new());
+        let (mut names, mut series) = (Names::default(), Vec::<Series>::new());
         for row in &self.rows {
-            let at = place(&mut names, label(row, others));
-            series.resize_with(names.len(), || Series {
-                name: names[at].clone(),
+            let at = names.place(label(row, others));
+            series.resize_with(names.list.len(), || Series {
+                name: names.list[at].clone(),
                 points: Vec::new(),
             });
             let point =
@@ -84,26 +96,31 @@ impl Results {
 
     fn bars(&self, metric: &Metric, varying: &[Dimension]) -> Svg {
         let (mut categories, mut names, mut series) =
-            (Vec::new(), Vec::new(), Vec::<BarSeries>::new());
+            (Names::default(), Names::default(), Vec::<BarSeries>::new());
         for row in &self.rows {
-            let category = place(&mut categories, label(row, &varying[..1]));
-            let at = place(&mut names, label(row, &varying[1..]));
-            series.resize_with(names.len(), || BarSeries {
-                name: names[at].clone(),
+            let category = categories.place(label(row, &varying[..1]));
+            let at = names.place(label(row, &varying[1..]));
+            series.resize_with(names.list.len(), || BarSeries {
+                name: names.list[at].clone(),
                 bars: Vec::new(),
             });
-            series[at].bars.resize(categories.len(), Bar { value: f64::NAN, error: 0.0 });
+            series[at].bars.resize(categories.list.len(), Bar { value: f64::NAN, error: 0.0 });
             if let Some(value) = row.get(metric.key) {
                 series[at].bars[category] = Bar { value: value.mean, error: value.ci95 };
             }
         }
-        BarChart { title: metric.label.to_owned(), axis: Axis::linear(""), categories, series }
-            .to_svg()
+        BarChart {
+            title: metric.label.to_owned(),
+            axis: Axis::linear(""),
+            categories: categories.list,
+            series,
+        }
+        .to_svg()
     }
 
     pub(super) fn drawing(&self) -> Svg {
         let plan = &self.measurements.plan;
-        let vertex = |node: &NodeInfo| Vertex {
+        let vertex = |node: &DrawnNode| Vertex {
             label: node.label.as_ref().unwrap_or(&node.name).clone(),
             at: (node.at.0.into(), node.at.1.into()),
             shape: match node.role {

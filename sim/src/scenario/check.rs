@@ -13,6 +13,13 @@ use crate::Error;
 const SECONDS: RangeInclusive<f64> = 0.0..=1e9;
 /// The most runs of all combinations together.
 const MAX_JOBS: f64 = 1e6;
+const MAX_COMBINATIONS: f64 = 1e5;
+/// The most values in one of the lists that multiply, or that each combination reads.
+const MAX_VALUES: usize = 1000;
+/// Each has all routes found anew, twice.
+const MAX_FAILURES: usize = 100_000;
+/// Of the title, and of a value in such a list.
+const MAX_TEXT_BYTES: usize = 256;
 
 pub(crate) fn within<T: PartialOrd + Display>(
     key: &str,
@@ -33,9 +40,26 @@ impl Scenario {
     pub(crate) fn check(&self) -> Result<(), Error> {
         within("runs", self.runs, 1..=100_000)?;
         within("seed", self.seed, 0..=i64::MAX as u64)?;
+        within("needs.segments", self.needs.segments, 1..=1024)?;
+        self.check_texts()?;
         self.check_lists()?;
         self.check_network()?;
         self.workload.check()
+    }
+
+    fn check_texts(&self) -> Result<(), Error> {
+        for (key, texts) in [
+            ("title", std::slice::from_ref(&self.title)),
+            ("cache.scheme", &self.cache.scheme),
+            ("cache.policy", &self.cache.policy),
+            ("freshness", &self.freshness),
+            ("mobility", &self.mobility),
+            ("needs.prefer", &self.needs.prefer),
+        ] {
+            let longest = texts.iter().map(String::len).max();
+            within(&format!("the bytes of {key}"), longest, 0..=MAX_TEXT_BYTES)?;
+        }
+        Ok(())
     }
 
     fn check_lists(&self) -> Result<(), Error> {
@@ -50,7 +74,11 @@ impl Scenario {
         if let Some((key, _)) = lists.iter().find(|(_, length)| *length == 0) {
             return Err(Error::new(format!("{key} is an empty list; give at least one value")));
         }
+        for (key, length) in lists.into_iter().chain([("needs.prefer", self.needs.prefer.len())]) {
+            within(&format!("the number of values in {key}"), length, 0..=MAX_VALUES)?;
+        }
         let combinations: f64 = lists.iter().map(|&(_, length)| length as f64).product();
+        within("the number of combinations", combinations, 1.0..=MAX_COMBINATIONS)?;
         within(
             "combinations times runs",
             combinations * f64::from(self.run_count()),
@@ -71,6 +99,7 @@ impl Scenario {
         if let Some(Err(why)) = links.bandwidth.as_deref().map(|text| units::bandwidth(text, 1e6)) {
             return Err(Error::new(format!("links.bandwidth: {why}")));
         }
+        within("the number of failures", self.failures.len(), 0..=MAX_FAILURES)?;
         for failure in &self.failures {
             within("failure.at", failure.at, SECONDS)?;
             within("failure.until", failure.until, failure.at..=*SECONDS.end())?;
@@ -106,8 +135,11 @@ impl Workload {
             Some(_) if self.segments > 1 => Err(Error::new(
                 "workload.segments is for generated requests; a trace takes segment_bytes",
             )),
-            None if self.name_column.is_some() || self.segment_bytes.is_some() => {
-                Err(Error::new("workload.name_column and workload.segment_bytes need a trace"))
+            None if self.format.is_some()
+                || self.name_column.is_some()
+                || self.segment_bytes.is_some() =>
+            {
+                Err(Error::new("workload.format, name_column and segment_bytes need a trace"))
             }
             _ => Ok(()),
         }

@@ -1,6 +1,6 @@
 //! Scenario files: everything that decides a simulation's results.
 
-pub(crate) mod check;
+mod check;
 mod presets;
 mod sections;
 mod values;
@@ -8,9 +8,10 @@ mod values;
 use std::path::Path;
 
 use poolcache_dataplane::scheme::SchemeKind;
-use poolcache_topology::unknown;
+use poolcache_tables::UnknownName;
 use serde::{Deserialize, Serialize};
 
+pub(crate) use check::within;
 pub use presets::{PRESETS, Preset};
 pub use sections::{CacheRouters, Caches, Failure, Links, Map, PoolMembers, Workload};
 pub use values::Size;
@@ -20,6 +21,8 @@ pub use crate::iot::{Energy, Movement, Sensors};
 pub use crate::needs::{Domains, Needs};
 
 const MAX_FILE: usize = 16 << 20;
+/// The parser quotes a wrong value whole.
+const MAX_MESSAGE_CHARS: usize = 400;
 
 /// A network, a workload and the caching setups to compare on them. Lists multiply.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -110,17 +113,14 @@ impl Scenario {
             Error::in_file(path, format!("{error}{hint}"))
         })?;
         let folder = path.parent().unwrap_or(Path::new(""));
-        for file in
-            [&mut scenario.topology.file, &mut scenario.workload.trace].into_iter().flatten()
-        {
+        let log = scenario.sensors.as_mut().and_then(|sensors| sensors.log.as_mut());
+        let files = [scenario.topology.file.as_mut(), scenario.workload.trace.as_mut(), log];
+        for file in files.into_iter().flatten() {
             // A scenario that was printed or saved has its paths as they were typed.
             let as_typed = file == Path::new("-") || file.exists() && !folder.join(&file).exists();
             if !as_typed {
                 *file = folder.join(&file);
             }
-        }
-        if let Some(log) = scenario.sensors.as_mut().and_then(|sensors| sensors.log.as_mut()) {
-            *log = folder.join(&log);
         }
         Ok(scenario)
     }
@@ -128,6 +128,7 @@ impl Scenario {
     /// The text of a file that gives this scenario, with every default written out.
     pub fn to_toml(&self) -> Result<String, Error> {
         toml::to_string(self)
+            .map(|text| poolcache_plot::plain_lines(&text))
             .map_err(|error| Error::new(format!("cannot write the scenario: {error}")))
     }
 
@@ -160,8 +161,8 @@ fn with_nearest(message: &str) -> String {
     let what = match message.split(" `").next() {
         Some("unknown field") => "key",
         Some("unknown variant") => "value",
-        _ => return message.trim().to_owned(),
+        _ => return message.trim().replace('\n', "; ").chars().take(MAX_MESSAGE_CHARS).collect(),
     };
     let mut quoted = message.split('`').skip(1).step_by(2);
-    unknown(what, quoted.next().unwrap_or_default(), quoted)
+    UnknownName::new(what, quoted.next().unwrap_or_default(), quoted).to_string()
 }

@@ -1,6 +1,6 @@
 //! The scenarios of published papers, as ordinary scenario files.
 
-use poolcache_topology::unknown;
+use poolcache_tables::UnknownName;
 
 use super::Scenario;
 use crate::Error;
@@ -36,7 +36,7 @@ impl Preset {
     /// The preset of this name.
     pub fn find(name: &str) -> Result<Self, Error> {
         let found = PRESETS.iter().find(|preset| preset.name == name).copied();
-        found.ok_or_else(|| Error::new(unknown("preset", name, PRESETS.iter().map(|p| p.name))))
+        found.ok_or_else(|| UnknownName::new("preset", name, PRESETS.iter().map(|p| p.name)).into())
     }
 
     /// One line on what it shows: the comment that opens its file.

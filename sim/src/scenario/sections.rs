@@ -139,6 +139,8 @@ pub struct PoolMembers {
 pub struct Workload {
     /// A request log to play in place of generated requests.
     pub trace: Option<PathBuf>,
+    /// The format of the trace, where its content does not tell.
+    pub format: Option<String>,
     /// The key column of a trace that is a table.
     pub name_column: Option<String>,
     /// Fetch each object of a trace in segments of this many bytes, by its logged size.
@@ -172,6 +174,7 @@ impl Default for Workload {
     fn default() -> Self {
         Self {
             trace: None,
+            format: None,
             name_column: None,
             segment_bytes: None,
             names: 10_000,

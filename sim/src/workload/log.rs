@@ -74,6 +74,7 @@ impl Log {
     /// Reads a log, unless it takes more than `memory` bytes.
     pub fn read(path: &Path, workload: &Workload, memory: u64) -> Result<Self, Error> {
         let options = Options {
+            format: workload.format.as_deref().map(str::parse).transpose().map_err(Error::new)?,
             name_column: workload
                 .name_column
                 .as_deref()
@@ -81,7 +82,6 @@ impl Log {
                 .transpose()
                 .map_err(Error::new)?,
             segment: workload.segment_bytes.and_then(NonZeroU64::new),
-            ..Options::default()
         };
         let mut trace = Trace::open(path, &options)?;
         if trace.is_capture() {

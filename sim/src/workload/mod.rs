@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use poolcache_dataplane::Instant;
 use poolcache_traces::workload::Popularity;
-use poolcache_wire::{Component, Name, NameBuf, types};
+use poolcache_wire::{Name, NameBuf, types};
 use rand::Rng as _;
 use rand_distr::Exp1;
 use xxhash_rust::xxh3::xxh3_64;
@@ -112,9 +112,7 @@ impl<'a> Demand<'a> {
         match &mut self.objects {
             Objects::Generated { popularity, names, offset } => {
                 let object = (popularity.sample(rng) + *offset) % *names;
-                request.origin = (object % world.origins.len() as u64) as usize;
-                name.append(world.origins[request.origin].prefix.as_name());
-                name.push(Component::generic(itoa::Buffer::new().format(object)));
+                request.origin = world.name_object(object, name);
             }
             Objects::Logged { log, next, clients } => {
                 let (at, client, logged) = log.get(*next)?;

@@ -15,7 +15,7 @@ fn a_misspelt_name_is_given_its_nearest_match() {
     for (text, expected) in [
         (
             "runs = 1\n[workload]\nalhpa = 1",
-            r#"line 3: unknown key "alhpa"; the nearest is "alpha""#,
+            r#"line 3: unknown key "alhpa"; did you mean "alpha"?"#,
         ),
         ("[topology.transit_stub]", r#""transit-stub""#),
         ("topology.pools = 'stub'", r#""stubs""#),
@@ -24,7 +24,7 @@ fn a_misspelt_name_is_given_its_nearest_match() {
         ("cache.policy = 'seive'", "sieve"),
         (
             "[topology.line]\n[[pool]]\nmembers = ['r0', 'R1']",
-            r#"unknown node "R1"; the nearest is "r1""#,
+            r#"unknown node "R1"; did you mean "r1"?"#,
         ),
         ("[topology.line]\n[[failure]]\nlink = ['r0', 'r3']\nat = 1", "no link between"),
     ] {
@@ -58,10 +58,41 @@ fn a_scenario_too_large_for_memory_is_refused_before_it_starts() {
             "[workload]\nnames = 100000000\nrequests = 100000000\n[cache]\ncapacity = 10000000",
             "the caches",
         ),
+        ("topology.systems = { systems = 999, routers = 2000, edge_probability = 0 }", "the map"),
+        ("topology = { consumers = 100000, producers = 100000, line = {} }", "the map"),
+        ("topology = { producers = 100000, text = 'a b 1' }", "the map"),
+        ("topology.tree.depth = 400", "the map"),
+        (
+            "cache.scheme = 'client-cache'\nworkload = { names = 100000000, requests = 50000000 }",
+            "sensors",
+        ),
         ("[workload]\nnames = 100000000\nrate = 1e6\nduration = 100", "requests in flight"),
     ] {
         assert!(refusal(text).contains(&format!("mostly for {cause}")), "{}", refusal(text));
     }
+}
+
+#[test]
+fn a_sweep_past_its_limits_is_refused() {
+    let list = |key: &str, count: u32| format!("{key} = {:?}\n", Vec::from_iter(1..=count));
+    for (text, cause) in [
+        (list("cache.capacity", 1001), "the number of values in cache.capacity"),
+        (list("cache.capacity", 1000) + &list("workload.alpha", 20), "the number of combinations"),
+        (list("cache.capacity", 100) + "runs = 10000", "combinations times runs"),
+        (format!("cache.scheme = 'lce{}'", " ".repeat(70_000)), "the bytes of cache.scheme"),
+        ("[[failure]]\nlink = ['a', 'b']\nat = 1\n".repeat(100_001), "the number of failures"),
+    ] {
+        assert!(refusal(&text).starts_with(cause), "{cause}");
+    }
+    assert!(refusal(&format!("runs = '{}'", "x".repeat(70_000))).len() < 500);
+}
+
+#[test]
+fn a_map_whose_centrality_would_take_hours_is_refused_to_the_schemes_that_need_it() {
+    let options = Options { memory: Some(1 << 40), ..Options::default() };
+    let text = "topology.line.routers = 320000\ncache.scheme = ['lce', 'betweenness']";
+    let error = Experiment::new(Scenario::parse(text).unwrap(), options).err().unwrap();
+    assert!(error.to_string().starts_with("betweenness needs the centrality"), "{error}");
 }
 
 #[test]

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use poolcache_sim::{Experiment, Measurements, Options, PRESETS, Results, Scenario};
 
@@ -84,16 +85,61 @@ fn presets_are_scenario_files_that_survive_printing() {
 }
 
 #[test]
-fn names_from_a_map_stay_plain_text_in_every_file() {
+fn shards_of_different_sensor_logs_are_not_merged() {
     let files = Files::new();
-    let mut scenario = scenario("title = '<script>'\nruns = 1\nworkload.requests = 10");
-    scenario.use_map(&files.add("map.txt", "=cmd() <script>\u{1b}[2J 1\n"));
-    let measurements = measure(scenario, 1, None);
-    assert!(!Results::new(measurements.clone()).unwrap().to_string().contains('\u{1b}'));
-    let files = written(measurements);
-    assert!(files.values().all(|text| !text.contains('\u{1b}')));
-    assert!(
-        !files["report.html"].contains("<script") && !files["topology.svg"].contains("<script")
+    let shards = [("1/2", 5), ("2/2", 6)].map(|(part, change)| {
+        let log = files.add("log.csv", &format!("time,door\n0,0\n{change},1\n"));
+        shard(
+            &files,
+            &format!("sensors.log = {log:?}\ntopology.line = {{}}\nworkload.requests = 5"),
+            part,
+        )
+    });
+    assert!(Measurements::merge(&shards).unwrap_err().to_string().contains("differs"));
+}
+
+#[test]
+fn a_stopped_sweep_reports_the_runs_that_ended_as_the_whole_sweep_has_them() {
+    let options = Options { threads: NonZeroUsize::new(1), detail: true, ..Options::default() };
+    let (stop, ended) = (AtomicBool::new(false), AtomicUsize::new(0));
+    let progress = || stop.store(ended.fetch_add(1, Relaxed) >= 9, Relaxed);
+    let part =
+        Experiment::new(scenario(SWEEP), options).unwrap().run_until(&stop, progress).unwrap();
+    let runs: Vec<u32> =
+        Results::new(part.clone()).unwrap().rows().iter().map(|row| row.runs).collect();
+    assert_eq!(runs, [2, 2, 1, 1, 1, 1, 1, 1]);
+    let (part, whole) = (written(part), written(measure(scenario(SWEEP), 1, None)));
+    assert!(part["report.html"].contains("the 10 runs of 24 that ended"));
+    assert!(part["runs.csv"].lines().all(|line| whole["runs.csv"].contains(line)));
+}
+
+#[test]
+fn names_stay_plain_text_in_every_file_and_on_the_terminal() {
+    const ACTIVE: [char; 5] = ['\u{1b}', '\u{7}', '\u{9b}', '\u{202e}', '\r'];
+    let (files, odd) = (Files::new(), format!("<script>{}", String::from_iter(&ACTIVE[..4])));
+    let mut scenario = scenario("runs = 1\ncache.scheme = \"lce\\r\"");
+    scenario.title = format!("{odd}\nforged");
+    let map = format!("[nodes]\n=cmd(): label=a;@b pool=+{odd}\n{odd}:\n[links]\n=cmd():{odd}");
+    scenario.use_map(&files.add("map.txt", &map));
+    scenario.use_trace(
+        &files.add("log.csv", &format!("time,client,{odd}\n0,a,/<script>\n1,{odd},/{odd}\n")),
     );
-    assert!(files["nodes.csv"].contains(",'=cmd(),"));
+    scenario.workload.format = Some("table".into());
+    scenario.workload.name_column = Some("3".into());
+    let measurements = measure(scenario, 1, None);
+    let terminal = Results::new(measurements.clone()).unwrap().to_string();
+    assert!(!terminal.contains(ACTIVE) && !terminal.contains("\nforged"), "{terminal:?}");
+    let files = written(measurements);
+    for (name, text) in &files {
+        let is_markup = name.ends_with(".html") || name.ends_with(".svg");
+        assert!(!(text.contains(ACTIVE) || is_markup && text.contains("<script")), "{name}");
+    }
+    assert!(
+        files["nodes.csv"].contains(",'=cmd(),a;'@b,router,'+<script>"),
+        "{}",
+        files["nodes.csv"]
+    );
+    assert!(files["links.csv"].contains(",'=cmd(),"));
+    let error = Scenario::read(std::path::Path::new(&format!("{odd}\n"))).unwrap_err().to_string();
+    assert!(!error.contains(ACTIVE) && !error.contains('\n'), "{error:?}");
 }

@@ -3,6 +3,7 @@
 mod help;
 mod real_data;
 mod replay;
+mod sim;
 
 use std::path::Path;
 use std::process::{Command, Output};

@@ -1,6 +1,7 @@
 //! Seeded generators of maps.
 
 mod geometric;
+mod random;
 mod regular;
 mod systems;
 mod transit_stub;
@@ -9,22 +10,17 @@ use std::time::Duration;
 
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
-use serde::{Deserialize, Serialize};
 
 pub use geometric::Geometric;
 pub use regular::{Grid, Line, Tree};
 pub use systems::Systems;
 pub use transit_stub::TransitStub;
 
-use crate::roles::MAX_NODES;
+use crate::limits::{MAX_LINKS, MAX_NODES};
 use crate::{Error, Hosts, Link, NodeId, Topology, units};
 
-/// The most links that a generator makes.
-const MAX_LINKS: f64 = 10_000_000.0;
-
 /// A kind of map with its parameters.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Generator {
     /// Transit domains with stubs, as GT-ITM makes them.
     TransitStub(TransitStub),
@@ -58,7 +54,7 @@ impl Generator {
     pub fn generate(&self, hosts: Hosts, seed: u64) -> Result<Topology, Error> {
         hosts.check()?;
         let (routers, links) = self.size();
-        if !(1.0..=MAX_NODES as f64).contains(&routers) || links > MAX_LINKS {
+        if !(1.0..=MAX_NODES as f64).contains(&routers) || links > MAX_LINKS as f64 {
             return Err(Error::new(format!(
                 "these parameters give {routers:.0} routers and about {links:.0} links; \
                  a generated map has 1 to {MAX_NODES} routers and at most {MAX_LINKS} links"

@@ -2,11 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::transit_stub::domain;
+use super::random::domain;
 use super::{Delays, Maker};
+use crate::limits::MAX_DOMAIN;
 use crate::{Error, Hosts, Role};
-
-const MAX_SYSTEM: u32 = 2000;
 
 /// Each system is a random graph whose first router links to the centre. The producers are at the
 /// centre, and the consumers spread evenly over the systems.
@@ -47,9 +46,9 @@ impl Systems {
     }
 
     pub(super) fn make(&self, maker: &mut Maker, hosts: Hosts) -> Result<(), Error> {
-        if self.systems == 0 || !(1..=MAX_SYSTEM).contains(&self.routers) {
+        if self.systems == 0 || !(1..=MAX_DOMAIN).contains(&self.routers) {
             return Err(Error::new(format!(
-                "give at least one system, of 1 to {MAX_SYSTEM} routers"
+                "give at least one system, of 1 to {MAX_DOMAIN} routers"
             )));
         }
         if !(0.0..=1.0).contains(&self.edge_probability) {

@@ -1,107 +1,87 @@
 //! GraphML, as written by the Topology Zoo, NetworkX and FNSS.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
-use roxmltree::{Document, Node as Element};
+use roxmltree::Node as Element;
 
-use super::{Draft, queue_length};
+use super::{Draft, queue_length, xml};
+use crate::limits::{MAX_NAME_BYTES, bounded};
 use crate::{Error, Position, units};
 
-/// The XML parser recurses, so nesting beyond any real map's is refused beforehand.
-const MAX_DEPTH: usize = 64;
+/// The attributes that are read, in any case. A file may declare any number of others.
+#[rustfmt::skip]
+const ATTRIBUTES: [&str; 17] = [
+    "role", "prefix", "pool", "weight", "domain", "stub", "label", "latitude", "longitude", "x", "y",
+    "delay", "latency", "bandwidth", "linkspeedraw", "loss", "queue",
+];
 
 pub(super) fn read(text: &str, draft: &mut Draft) -> Result<(), Error> {
-    let body = text.trim_start();
-    let line_at =
-        |offset: usize| text[..text.len() - body.len() + offset].matches('\n').count() + 1;
-    if let Some(offset) = too_deep(body) {
-        return Err(Error::at(line_at(offset), format!("elements nest deeper than {MAX_DEPTH}")));
-    }
-    let document = Document::parse(body).map_err(|error| match error {
-        roxmltree::Error::DtdDetected => Error::new("GraphML needs no DOCTYPE; remove it"),
-        error => Error::new(format!("not well-formed XML: {error}")),
-    })?;
-    let locate = |element: Element<'_, '_>, why| Error::at(line_at(element.range().start), why);
+    let start = text.len() - text.trim_start().len();
+    let document = xml::parse(text, start)?;
+    let locate = |element: Element<'_, '_>, why: String| {
+        Error::at(xml::line_at(text, start + element.range().start), why)
+    };
     let root = document.root_element();
     if !root.has_tag_name("graphml") {
         let why = format!("expected <graphml>, found {:?}", root.tag_name().name());
         return Err(locate(root, why));
     }
     let named = |tag| root.descendants().filter(move |element| element.has_tag_name(tag));
+    let keys_for = |kind| {
+        let mut keys = Keys::default();
+        for key in named("key")
+            .filter(|key| [kind, "all"].contains(&key.attribute("for").unwrap_or("all")))
+        {
+            keys.declare(key).map_err(|why| locate(key, why))?;
+        }
+        Ok::<_, Error>(keys)
+    };
 
-    let keys = Keys::new(named("key"), "node");
+    let keys = keys_for("node")?;
     for node in named("node") {
         read_node(node, &keys.values(node), draft).map_err(|why| locate(node, why))?;
     }
-    let keys = Keys::new(named("key"), "edge");
+    let keys = keys_for("edge")?;
     for edge in named("edge") {
         read_edge(edge, &keys.values(edge), draft).map_err(|why| locate(edge, why))?;
     }
     Ok(())
 }
 
-/// The offset of the first tag that nests too deep.
-fn too_deep(text: &str) -> Option<usize> {
-    let (mut depth, mut at) = (0usize, 0);
-    loop {
-        at += text[at..].find('<')?;
-        let tag = &text[at..];
-        let opaque = [("<!--", "-->"), ("<![CDATA[", "]]>"), ("<?", "?>"), ("<!", ">")];
-        if let Some((open, close)) = opaque.iter().find(|(open, _)| tag.starts_with(open)) {
-            at += open.len() + tag[open.len()..].find(close)?;
-            continue;
-        }
-        let mut quote = None;
-        let end = tag.find(|c| {
-            match quote {
-                None if c == '"' || c == '\'' => quote = Some(c),
-                Some(open) if c == open => quote = None,
-                _ => {}
-            }
-            c == '>' && quote.is_none()
-        })?;
-        if tag.starts_with("</") {
-            depth = depth.saturating_sub(1);
-        } else if !tag[..end].ends_with('/') {
-            depth += 1;
-        }
-        if depth > MAX_DEPTH {
-            return Some(at);
-        }
-        at += end;
-    }
+fn known(name: &str) -> Option<&'static str> {
+    ATTRIBUTES.into_iter().find(|known| known.eq_ignore_ascii_case(name))
 }
 
-/// An element's attributes by their lower-case names.
-type Values<'a> = std::collections::BTreeMap<String, &'a str>;
+/// An element's [`ATTRIBUTES`].
+type Values<'a> = BTreeMap<&'static str, &'a str>;
 
 /// The attributes declared for one kind of element.
+#[derive(Default)]
 struct Keys<'a> {
-    names: HashMap<&'a str, &'a str>,
+    /// By id; `None` for one that is not read.
+    names: HashMap<&'a str, Option<&'static str>>,
     defaults: Values<'a>,
 }
 
 impl<'a> Keys<'a> {
-    fn new(keys: impl Iterator<Item = Element<'a, 'a>>, kind: &str) -> Self {
-        let (mut names, mut defaults) = (HashMap::new(), Values::new());
-        for key in keys.filter(|key| [kind, "all"].contains(&key.attribute("for").unwrap_or("all")))
-        {
-            let Some(id) = key.attribute("id") else { continue };
-            let name = key.attribute("attr.name").unwrap_or(id);
-            names.insert(id, name);
-            let default = key.children().find(|child| child.has_tag_name("default"));
-            if let Some(value) = default.and_then(|default| default.text()) {
-                defaults.insert(name.to_ascii_lowercase(), value.trim());
-            }
+    fn declare(&mut self, key: Element<'a, 'a>) -> Result<(), String> {
+        let Some(id) = key.attribute("id") else { return Ok(()) };
+        let name = known(key.attribute("attr.name").unwrap_or(id));
+        self.names.insert(id, name);
+        let default = key.children().find(|child| child.has_tag_name("default"));
+        if let Some((name, value)) = name.zip(default.and_then(|default| default.text())) {
+            self.defaults.insert(name, bounded("a default", value.trim(), MAX_NAME_BYTES)?);
         }
-        Self { names, defaults }
+        Ok(())
     }
 
     fn values(&self, element: Element<'a, 'a>) -> Values<'a> {
         let mut values = self.defaults.clone();
         for data in element.children().filter(|child| child.has_tag_name("data")) {
             let (Some(key), Some(value)) = (data.attribute("key"), data.text()) else { continue };
-            values.insert(self.names.get(key).unwrap_or(&key).to_ascii_lowercase(), value.trim());
+            if let Some(name) = self.names.get(key).copied().unwrap_or_else(|| known(key)) {
+                values.insert(name, value.trim());
+            }
         }
         values.retain(|_, value| !value.is_empty());
         values
@@ -129,7 +109,9 @@ fn read_node(node: Element<'_, '_>, values: &Values<'_>, draft: &mut Draft) -> R
 }
 
 fn read_edge(edge: Element<'_, '_>, values: &Values<'_>, draft: &mut Draft) -> Result<(), String> {
-    let end = |key| draft.declared(edge.attribute(key).ok_or(format!("an <edge> needs a {key}"))?);
+    let end = |key| {
+        draft.declared(edge.attribute(key).ok_or_else(|| format!("an <edge> needs a {key}"))?)
+    };
     let (a, b) = (end("source")?, end("target")?);
     let link = draft.link(a, b, values.get("delay").or(values.get("latency")).copied())?;
     link.bandwidth = match values.get("bandwidth") {

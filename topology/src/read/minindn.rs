@@ -1,33 +1,39 @@
 //! Mini-NDN's configuration: `[nodes]`, `[switches]` and `[links]`, with `key=value` options.
 
-use super::{Draft, lines, queue_length};
+use super::{Draft, lines, queue_length, words};
 use crate::{Error, units};
 
 const QUOTES: [char; 2] = ['"', '\''];
 
 pub(super) fn read(text: &str, draft: &mut Draft) -> Result<(), Error> {
-    let mut section = String::new();
-    let mut links = Vec::new();
-    for (number, line) in lines(text).filter(|(_, line)| !line.starts_with(';')) {
-        if let Some(name) = line.strip_prefix('[') {
-            section = name.trim_end_matches(']').trim().to_ascii_lowercase();
-        } else if ["nodes", "switches", "stations", "accesspoints"].contains(&section.as_str()) {
-            read_node(line, draft).map_err(|why| Error::at(number, why))?;
-        } else if section == "links" {
-            links.push((number, line));
-        }
+    let node_sections = ["nodes", "switches", "stations", "accesspoints"];
+    for (number, line) in lines_in(text, &node_sections) {
+        read_node(line, draft).map_err(|why| Error::at(number, why))?;
     }
     if draft.map.nodes().is_empty() {
         return Err(Error::new("a Mini-NDN map needs a [nodes] section with at least one node"));
     }
-    for (number, line) in links {
+    for (number, line) in lines_in(text, &["links"]) {
         read_link(line, draft).map_err(|why| Error::at(number, why))?;
     }
     Ok(())
 }
 
+/// The lines of some sections, with their numbers.
+fn lines_in<'a>(text: &'a str, sections: &[&str]) -> impl Iterator<Item = (usize, &'a str)> {
+    let mut is_inside = false;
+    lines(text).filter(move |(_, line)| {
+        let Some(header) = line.strip_prefix('[') else {
+            return is_inside && !line.starts_with(';');
+        };
+        let name = header.split(']').next().unwrap_or_default().trim();
+        is_inside = sections.iter().any(|section| section.eq_ignore_ascii_case(name));
+        false
+    })
+}
+
 fn options(text: &str) -> impl Iterator<Item = (&str, &str)> {
-    let pairs = text.split_whitespace().filter_map(|word| word.split_once('='));
+    let pairs = words(text).filter_map(|word| word.split_once('='));
     pairs.map(|(key, value)| (key.trim_matches(QUOTES), value.trim_matches(QUOTES)))
 }
 
@@ -42,11 +48,7 @@ fn read_link(line: &str, draft: &mut Draft) -> Result<(), String> {
     let rest = rest.trim_start();
     let (b, rest) = rest.split_once(char::is_whitespace).unwrap_or((rest, ""));
     let (a, b) = (draft.declared(a.trim())?, draft.declared(b)?);
-    if let Some(word) = rest
-        .split_whitespace()
-        .take_while(|word| !word.starts_with('#'))
-        .find(|word| !word.contains('='))
-    {
+    if let Some(word) = words(rest).find(|word| !word.contains('=')) {
         return Err(format!("expected an option like delay=10ms, found {word:?}"));
     }
     let option = |name| Some(options(rest).find(|(key, _)| key.eq_ignore_ascii_case(name))?.1);

@@ -4,12 +4,17 @@ mod graphml;
 mod minindn;
 mod ndnsim;
 mod rocketfuel;
+mod xml;
 
 use std::time::Duration;
 
+use poolcache_tables::UnknownName;
 use poolcache_wire::NameBuf;
 
-use crate::{Error, Link, Node, NodeId, Position, Role, Topology, units, unknown};
+use crate::limits::{
+    MAX_LINKS, MAX_NAME_BYTES, MAX_NODES, MAX_PREFIX_BYTES, MAX_PREFIXES, bounded,
+};
+use crate::{Error, Link, Node, NodeId, Position, Role, Topology, units};
 
 /// The delay of a link when nothing in the map hints at one.
 const DEFAULT_DELAY: Duration = Duration::from_millis(1);
@@ -35,12 +40,22 @@ fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
     numbered.filter(|(_, line)| !line.is_empty() && !line.starts_with('#'))
 }
 
+/// The words of a line, up to a comment.
+fn words(line: &str) -> impl Iterator<Item = &str> {
+    line.split_whitespace().take_while(|word| !word.starts_with('#'))
+}
+
+fn room_for(taken: usize, limit: usize, what: &str) -> Result<(), String> {
+    if taken < limit { Ok(()) } else { Err(format!("a map has at most {limit} {what}")) }
+}
+
 /// A map while it is being read: delays that the file leaves out are filled in at the end.
 #[derive(Default)]
 struct Draft {
     map: Topology,
     /// Each with whether the file gave its delay.
     links: Vec<(Link, bool)>,
+    prefixes: usize,
 }
 
 impl Draft {
@@ -48,18 +63,25 @@ impl Draft {
         match self.map.find(name) {
             Some(_) => Err(format!("node {name:?} is declared twice")),
             None if name.is_empty() => Err("a node needs a name".to_owned()),
-            None => Ok(self.map.add_node(name)),
+            None => self.node(name),
         }
+    }
+
+    /// The node of this name, which is added if it is new.
+    fn node(&mut self, name: &str) -> Result<NodeId, String> {
+        let id = self.map.add_node(bounded("a node's name", name, MAX_NAME_BYTES)?);
+        room_for(id.index(), MAX_NODES, "nodes").map(|()| id)
     }
 
     fn declared(&self, name: &str) -> Result<NodeId, String> {
         let names = self.map.nodes().iter().map(Node::name);
-        self.map.find(name).ok_or_else(|| unknown("node", name, names))
+        self.map.find(name).ok_or_else(|| UnknownName::new("node", name, names).to_string())
     }
 
     /// Sets an attribute that every format spells alike. Other keys are not ours, and pass.
     fn set(&mut self, id: NodeId, key: &str, value: &str) -> Result<(), String> {
         let node = &mut self.map[id];
+        let name = || bounded(&format!("a {key}"), value, MAX_NAME_BYTES).map(str::to_owned);
         match key {
             _ if value.is_empty() => {}
             "role" => {
@@ -67,11 +89,21 @@ impl Draft {
                     "router" => Role::Router,
                     "consumer" => Role::Consumer,
                     "producer" => Role::Producer,
-                    _ => return Err(unknown("role", value, ["router", "consumer", "producer"])),
+                    _ => {
+                        return Err(UnknownName::new(
+                            "role",
+                            value,
+                            ["router", "consumer", "producer"],
+                        )
+                        .to_string());
+                    }
                 }
             }
             "prefix" => {
                 for prefix in value.split([' ', ',', '\n', '\t']).filter(|text| !text.is_empty()) {
+                    room_for(self.prefixes, MAX_PREFIXES, "prefixes")?;
+                    self.prefixes += 1;
+                    let prefix = bounded("a prefix", prefix, MAX_PREFIX_BYTES)?;
                     let wrong = |error| format!("prefix {prefix:?}: {error}");
                     node.prefixes.push(prefix.parse::<NameBuf>().map_err(wrong)?);
                 }
@@ -81,9 +113,9 @@ impl Draft {
                 let wrong = || format!("weight {value:?} is not a number from 0.001 to 1000000");
                 node.weight = Some(weight.ok_or_else(wrong)?);
             }
-            "pool" => node.pool = Some(value.to_owned()),
-            "domain" | "stub" => node.domain = Some(value.to_owned()),
-            "label" => node.label = Some(value.to_owned()),
+            "pool" => node.pool = Some(name()?),
+            "domain" | "stub" => node.domain = Some(name()?),
+            "label" => node.label = Some(name()?),
             _ => {}
         }
         Ok(())
@@ -92,6 +124,7 @@ impl Draft {
     fn link(&mut self, a: NodeId, b: NodeId, delay: Option<&str>) -> Result<&mut Link, String> {
         let delay = delay.map(units::delay).transpose()?;
         let place = self.links.len();
+        room_for(place, MAX_LINKS, "links")?;
         self.links.push((Link::new(a, b, delay.unwrap_or(DEFAULT_DELAY)), delay.is_some()));
         Ok(&mut self.links[place].0)
     }
@@ -101,7 +134,7 @@ impl Draft {
             return Err(Error::new("the map has no nodes"));
         }
         self.fill_in_delays();
-        let Self { mut map, links } = self;
+        let Self { mut map, links, .. } = self;
         (map.nodes_read, map.links_read) = (map.nodes().len(), links.len());
         for (link, _) in links {
             map.add_link(link);

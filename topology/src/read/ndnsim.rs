@@ -1,13 +1,15 @@
 //! ndnSIM's annotated topologies: a `router` section, then a `link` section.
 
-use super::{Draft, lines, queue_length};
+use super::{Draft, lines, queue_length, words};
 use crate::{Error, Position, units};
+
+/// Those of a link. Any further ones are passed over.
+const MAX_FIELDS: usize = 7;
 
 pub(super) fn read(text: &str, draft: &mut Draft) -> Result<(), Error> {
     let mut in_links = false;
     for (number, line) in lines(text).skip(1) {
-        let fields: Vec<&str> =
-            line.split_whitespace().take_while(|f| !f.starts_with('#')).collect();
+        let fields: Vec<&str> = words(line).take(MAX_FIELDS).collect();
         let result = match fields[..] {
             [word] if !in_links && word.eq_ignore_ascii_case("link") => {
                 in_links = true;

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::{Draft, lines};
+use super::{Draft, lines, words};
 use crate::{Error, Link, units};
 
 pub(super) fn read(text: &str, draft: &mut Draft) -> Result<(), Error> {
@@ -10,15 +10,14 @@ pub(super) fn read(text: &str, draft: &mut Draft) -> Result<(), Error> {
     let mut awaiting_reverse = HashSet::new();
     let mut reverse = Vec::new();
     for (number, line) in lines(text) {
-        let fields: Vec<&str> =
-            line.split_whitespace().take_while(|f| !f.starts_with('#')).collect();
+        let fields: Vec<&str> = words(line).take(4).collect();
         let [a, b, delay] = fields[..] else {
             let why = "expected `node node delay`, as in a Rocketfuel latency map; \
                        GraphML, Mini-NDN and ndnSIM maps are read too";
             return Err(Error::at(number, why));
         };
-        let (a, b) = (draft.map.add_node(a), draft.map.add_node(b));
         let locate = |why| Error::at(number, why);
+        let (a, b) = (draft.node(a).map_err(locate)?, draft.node(b).map_err(locate)?);
         if awaiting_reverse.remove(&(b, a)) {
             reverse.push(Link::new(a, b, units::delay(delay).map_err(locate)?));
         } else {

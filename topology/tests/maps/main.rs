@@ -2,6 +2,7 @@
 
 mod algorithms;
 mod generators;
+mod limits;
 mod readers;
 
 use poolcache_topology::{Hosts, Pools, Topology};

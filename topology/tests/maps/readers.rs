@@ -60,6 +60,13 @@ fn minindn_counts_megabits_and_percent() {
 }
 
 #[test]
+fn a_comment_at_the_end_of_a_minindn_line_sets_nothing() {
+    let text = "[nodes] # two\na: _ # role=producer\nb: _\n[links]\na:b delay=2ms # loss=50\n";
+    let map = parse(text).unwrap();
+    assert_eq!((map.with_role(Role::Router).count(), link(&map, "a", "b").loss), (2, 0.0));
+}
+
+#[test]
 fn ndnsim_links_have_bandwidth_delay_and_queue() {
     let map = parse(NDNSIM).unwrap();
     let only = link(&map, "a", "b");
@@ -79,12 +86,11 @@ fn errors_name_the_line_and_the_nearest_match() {
     let error = |text: &str| parse(text).unwrap_err().to_string();
     assert_eq!(
         error("[nodes]\nparis: _\nrome: _\n[links]\nparis:roma delay=1ms"),
-        r#"line 5: unknown node "roma"; the nearest is "rome""#
+        r#"line 5: unknown node "roma"; did you mean "rome"?"#
     );
     assert!(error(&GRAPHML.replace("Producer", "prodcer")).starts_with("line 10: unknown role"));
     assert!(error("a b -1").contains("between 0 ms and one hour"));
     assert!(error("").contains("no nodes"));
-    assert!(error(&"<a b='/>'>".repeat(100_000)).contains("nest deeper"));
 }
 
 #[test]

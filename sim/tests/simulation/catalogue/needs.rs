@@ -44,6 +44,16 @@ fn segments_and_versions_come_only_to_the_schemes_that_need_them() {
 }
 
 #[test]
+fn the_report_says_which_schemes_overrule_the_policy() {
+    let results = run(&format!("{LINE}cache.scheme = ['lce', 'one-touch', 'puc']"));
+    assert!(
+        says(&results, "one-touch: It replaces by random")
+            && says(&results, "puc: It replaces by fifo")
+    );
+    assert!(!says(&results, "lce: "));
+}
+
+#[test]
 fn p_mdmr_keeps_the_prefix_that_the_scenario_prefers() {
     let map = "[nodes]\nc: role=consumer\nr:\np: role=producer prefix=/a,/b\n[links]\nc:r\nr:p\n";
     let hits = |needs: &str| {
