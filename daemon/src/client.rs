@@ -1,5 +1,6 @@
 //! Asks a running node for its pages, for `poolcache status` and `poolcache locate`.
 
+use std::io::ErrorKind::{Interrupted, WouldBlock};
 use std::io::{Read, Write};
 use std::net::{SocketAddr, TcpStream};
 use std::time::{Duration, Instant};
@@ -40,12 +41,16 @@ fn get(mut stream: TcpStream, path: &str) -> Result<Vec<u8>> {
     )?;
     let (deadline, mut page, mut buffer) = (Instant::now() + PATIENCE, Vec::new(), [0; 1 << 16]);
     loop {
-        stream.set_read_timeout(Some(deadline.saturating_duration_since(Instant::now())))?;
-        match stream.read(&mut buffer).context("it does not answer in time")? {
-            0 => break,
-            read => page.extend_from_slice(&buffer[..read]),
+        let left = deadline.saturating_duration_since(Instant::now());
+        ensure!(!left.is_zero(), "it does not answer in time");
+        stream.set_read_timeout(Some(left))?;
+        match stream.read(&mut buffer) {
+            Ok(0) => break,
+            Ok(read) => page.extend_from_slice(&buffer[..read]),
+            Err(error) if matches!(error.kind(), WouldBlock | Interrupted) => {}
+            Err(error) => return Err(error.into()),
         }
-        ensure!(page.len() <= MAX_PAGE, "the page has no end");
+        ensure!(page.len() <= MAX_PAGE, "the page is larger than {} MiB", MAX_PAGE >> 20);
     }
     let mut headers = [httparse::EMPTY_HEADER; 64];
     let mut response = httparse::Response::new(&mut headers);
@@ -56,6 +61,7 @@ fn get(mut stream: TcpStream, path: &str) -> Result<Vec<u8>> {
                 String::from_utf8_lossy(&page[head..]).trim().chars().take(200).collect();
             bail!("it answers {code}: {}", text.escape_debug())
         }
+        _ if page.is_empty() => bail!("it closed the connection; it may have too many"),
         _ => bail!("it does not speak HTTP; is this its `metrics` address?"),
     }
 }

@@ -15,6 +15,7 @@ mod http;
 mod log;
 mod management;
 mod node;
+mod plain;
 mod pool;
 mod rib;
 pub mod status;
@@ -22,8 +23,9 @@ mod strategy;
 mod workers;
 
 pub use client::{fetch_pool, fetch_status};
-pub use config::{Config, ConfigError, DEFAULT_METRICS, Source};
+pub use config::{Config, ConfigError, DEFAULT_METRICS, Source, http_address};
 pub use node::run;
+pub use plain::plain;
 
 /// Milliseconds since the Unix epoch.
 fn unix_ms() -> u64 {

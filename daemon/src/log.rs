@@ -1,6 +1,6 @@
 //! The log on standard error, as text for people or as one JSON object a line.
 
-use std::io::{self, IsTerminal};
+use std::io::{self, IsTerminal, Write};
 use std::sync::OnceLock;
 
 use serde::Deserialize;
@@ -34,13 +34,30 @@ pub enum Format {
     Json,
 }
 
+/// Standard error, where each write is one event and becomes one line of plain text.
+struct PlainLine;
+
+impl Write for PlainLine {
+    fn write(&mut self, event: &[u8]) -> io::Result<usize> {
+        let text = String::from_utf8_lossy(event);
+        // The line at fault in a configuration file is set off like this.
+        let line = crate::plain(&text.trim_end().replace("\n    ", " | ")) + "\n";
+        io::stderr().write_all(line.as_bytes()).map(|()| event.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
 static FILTER: OnceLock<reload::Handle<LevelFilter, Registry>> = OnceLock::new();
 
 /// Starts logging, unless the program that embeds the daemon has a subscriber of its own.
 pub fn start(level: Level, format: Format) {
     let (filter, handle) = reload::Layer::new(LevelFilter::INFO);
     // A closed standard error is no reason to stop forwarding.
-    let lines = fmt::layer().with_writer(io::stderr).with_target(false).log_internal_errors(false);
+    let lines =
+        fmt::layer().with_writer(|| PlainLine).with_target(false).log_internal_errors(false);
     let lines = match format {
         Format::Json => lines.json().flatten_event(true).boxed(),
         // The journal stamps each line itself.

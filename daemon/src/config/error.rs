@@ -3,7 +3,13 @@
 use std::fmt::{self, Display, Formatter};
 use std::ops::Range;
 
+use poolcache_tables::UnknownName;
+
 use super::file::File;
+use crate::plain;
+
+/// A cause may quote a value, which may be as long as the file.
+const MAX_CAUSE: usize = 600;
 
 /// Where each kind of table is, and a start that makes it valid but for its keys.
 const TABLES: [&str; 14] = [
@@ -40,14 +46,16 @@ impl Display for ConfigError {
     }
 }
 
-fn plain(text: &str) -> String {
-    text.replace('\t', " ").replace(char::is_control, "\u{fffd}")
-}
-
 impl ConfigError {
     /// An error in a flag, or in a file as a whole.
     pub(super) fn new(place: impl Display, cause: impl Display) -> Self {
-        Self { place: place.to_string(), cause: cause.to_string(), excerpt: None }
+        let mut cause = cause.to_string();
+        if cause.len() > MAX_CAUSE {
+            let [from, to] = [MAX_CAUSE / 2, cause.len() - MAX_CAUSE / 2]
+                .map(|at| cause.floor_char_boundary(at));
+            cause.replace_range(from..to, "...");
+        }
+        Self { place: place.to_string(), cause, excerpt: None }
     }
 }
 
@@ -69,7 +77,7 @@ impl Text {
             start.chars().count() + 1
         );
         // A log is read by more people than the file is.
-        let shown = !line.trim().is_empty() && line.len() <= 200 && !may_hold_secret(&line);
+        let shown = !line.trim().is_empty() && line.len() <= 200 && !may_hold_secret(before, &line);
         ConfigError { excerpt: shown.then(|| line.trim().into()), ..ConfigError::new(place, cause) }
     }
 
@@ -77,21 +85,13 @@ impl Text {
         let message = error.message().trim().replace('\n', "; ");
         let words: Vec<_> = message.split('`').skip(1).step_by(2).collect();
         let cause = match words.split_first() {
-            Some((key, known)) if message.starts_with("unknown field") => {
-                match (table_of(key), nearest(key, known)) {
-                    (Some(""), _) => {
-                        format!("`{key}` belongs at the top of the file, before any [table]")
-                    }
-                    (Some(table), _) => format!("`{key}` belongs under {table}"),
-                    (None, Some(meant)) => format!("unknown key `{key}`; did you mean `{meant}`?"),
-                    (None, None) => message.replacen("field", "key", 1),
-                }
-            }
+            Some((key, known)) if message.starts_with("unknown field") => match table_of(key) {
+                Some("") => format!("`{key}` belongs at the top of the file, before any [table]"),
+                Some(table) => format!("`{key}` belongs under {table}"),
+                None => UnknownName::new("key", key, known.iter().copied()).to_string(),
+            },
             Some((value, known)) if message.starts_with("unknown variant") => {
-                match nearest(value, known) {
-                    Some(meant) => format!("unknown value `{value}`; did you mean `{meant}`?"),
-                    None => message.replacen("variant", "value", 1),
-                }
+                UnknownName::new("value", value, known.iter().copied()).to_string()
             }
             _ => message.replacen("missing field", "missing key", 1),
         };
@@ -99,9 +99,12 @@ impl Text {
     }
 }
 
-fn may_hold_secret(line: &str) -> bool {
-    let key = line.split('=').next().unwrap_or_default().trim();
-    line.contains("secret") || nearest(key, &["secret", "other_secret"]).is_some()
+/// Whether `line`, which follows `before`, could show the secret, perhaps under a misspelt key.
+fn may_hold_secret(before: &str, line: &str) -> bool {
+    let table = before.lines().map(str::trim).rfind(|line| line.starts_with('['));
+    line.contains("secret")
+        || line.trim_start().starts_with("pool")
+        || table.is_some_and(|table| table.contains("pool"))
 }
 
 /// The table that has this key, if only one has.
@@ -114,14 +117,4 @@ fn table_of(key: &str) -> Option<&'static str> {
     };
     let mut tables = TABLES.into_iter().filter(has_key);
     tables.next().filter(|_| tables.next().is_none())
-}
-
-/// The known word that `word` is most likely a slip for.
-fn nearest<'a>(word: &str, known: &[&'a str]) -> Option<&'a str> {
-    let scored =
-        known.iter().map(|known| (strsim::jaro_winkler(&word.to_lowercase(), known), *known));
-    scored
-        .filter(|(score, _)| *score > 0.8)
-        .max_by(|a, b| a.0.total_cmp(&b.0))
-        .map(|(_, known)| known)
 }

@@ -3,8 +3,10 @@
 use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 use std::num::NonZeroU64;
+use std::ops::Deref;
 use std::str::FromStr;
 
+use poolcache_dataplane::pool::MAX_MEMBERS;
 use serde::Deserialize;
 use serde::de::{self, Deserializer, Visitor};
 use toml::Spanned;
@@ -33,7 +35,12 @@ impl<'de> Deserialize<'de> for Scalar {
                 f.write_str("a string, a number, true or false")
             }
 
-            visit!(visit_str: &str, visit_i64: i64, visit_u64: u64, visit_f64: f64, visit_bool: bool);
+            visit!(visit_str: &str, visit_i64: i64, visit_u64: u64, visit_bool: bool);
+
+            /// It keeps its point, so that `100.000` is not taken for 100.
+            fn visit_f64<E>(self, value: f64) -> Result<Scalar, E> {
+                Ok(Scalar(format!("{value:?}")))
+            }
         }
         deserializer.deserialize_any(Any)
     }
@@ -46,6 +53,33 @@ pub struct Parsed<T>(pub T);
 impl<'de, T: FromStr<Err: Display>> Deserialize<'de> for Parsed<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         Scalar::deserialize(deserializer)?.0.parse().map(Self).map_err(de::Error::custom)
+    }
+}
+
+/// A list whose entries are compared with each other, and so must be few.
+#[derive(Debug)]
+pub struct List<T>(Vec<T>);
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for List<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        match Vec::deserialize(deserializer)? {
+            list if list.len() <= MAX_MEMBERS => Ok(Self(list)),
+            _ => Err(de::Error::custom(format!("this list has more than {MAX_MEMBERS} entries"))),
+        }
+    }
+}
+
+impl<T> Default for List<T> {
+    fn default() -> Self {
+        Self(Vec::new())
+    }
+}
+
+impl<T> Deref for List<T> {
+    type Target = [T];
+
+    fn deref(&self) -> &[T] {
+        &self.0
     }
 }
 
@@ -77,7 +111,7 @@ tables! {
         workers: Option<Spanned<usize>>,
         cpus: Option<Spanned<Vec<usize>>>,
         busy_poll: bool,
-        listen: Option<Vec<Spanned<String>>>,
+        listen: Option<List<Spanned<String>>>,
         metrics: Option<Spanned<Scalar>>,
         cache: Cache,
         faces: Faces,
@@ -97,7 +131,7 @@ tables! {
         policy: Option<Parsed<poolcache_tables::Policy>>,
         scheme: Option<Spanned<Parsed<poolcache_dataplane::scheme::SchemeKind>>>,
         parameters: BTreeMap<Spanned<String>, f64>,
-        prefer: Vec<Spanned<String>>,
+        prefer: List<Spanned<String>>,
     }
 
     #[derive(Default)]
@@ -108,7 +142,7 @@ tables! {
         udp_offload: Option<bool>,
         congestion_marking: Option<bool>,
         websocket_local: bool,
-        idle_timeout_seconds: Option<NonZeroU64>,
+        idle_timeout_seconds: Option<Spanned<u64>>,
         unix_mode: Option<Spanned<u32>>,
         limits: Limits,
     }
@@ -147,9 +181,9 @@ tables! {
     Node {
         name: Option<Spanned<String>>,
         centrality: Option<Spanned<f64>>,
-        regions: Vec<Spanned<String>>,
-        neighbours: Vec<Neighbour>,
-        domain: Vec<Spanned<String>>,
+        regions: List<Spanned<String>>,
+        neighbours: List<Neighbour>,
+        domain: List<Spanned<String>>,
         controller: Option<Spanned<String>>,
     }
 
@@ -182,7 +216,7 @@ tables! {
         other_secret: Option<Spanned<Scalar>>,
         other_secret_file: Option<Spanned<String>>,
         probe_interval_ms: Option<Spanned<u64>>,
-        members: Vec<Member>,
+        members: List<Member>,
     }
 
     Member {

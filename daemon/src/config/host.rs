@@ -1,5 +1,4 @@
-//! What the configuration needs to know of this host: users, groups, CPUs, memory, and a place for
-//! the socket.
+//! What the configuration needs to know of this host: users, groups, CPUs, and a place for the socket.
 
 use std::fs::{self, DirBuilder};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt};
@@ -31,27 +30,6 @@ pub fn check_cpus(cpus: &[usize]) -> Result<(), String> {
         Some(cpu) => Err(format!("this process may not use CPU {cpu}; choose from {allowed:?}")),
         None => Ok(()),
     }
-}
-
-/// The memory of the host, or the limit of this process's control group if that is less.
-pub fn memory_bytes() -> Option<u64> {
-    let limit = || {
-        let groups = fs::read_to_string("/proc/self/cgroup").ok()?;
-        let group = groups.lines().find_map(|line| line.strip_prefix("0::"))?;
-        fs::read_to_string(format!("/sys/fs/cgroup{group}/memory.max")).ok()?.trim().parse().ok()
-    };
-    [bytes_in("/proc/meminfo", "MemTotal:"), limit()].into_iter().flatten().min()
-}
-
-/// The memory that this process has in RAM.
-pub fn resident_bytes() -> Option<u64> {
-    bytes_in("/proc/self/status", "VmRSS:")
-}
-
-fn bytes_in(path: &str, key: &str) -> Option<u64> {
-    let text = fs::read_to_string(path).ok()?;
-    let kib = text.lines().find_map(|line| line.strip_prefix(key)?.trim().strip_suffix(" kB"))?;
-    kib.parse().ok().map(|kib: u64| kib << 10)
 }
 
 /// NFD's socket if this user may make it, or else one in a folder that only this user can enter.

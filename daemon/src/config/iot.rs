@@ -7,14 +7,14 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::error::{ConfigError, Text};
-use super::file::Parsed;
+use super::file::{List, Parsed};
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Iot {
     freshness: Option<Parsed<Freshness>>,
     mobility: Option<Spanned<Parsed<Mobility>>>,
-    prefixes: Vec<Spanned<String>>,
+    prefixes: List<Spanned<String>>,
     expiration_seconds: Option<Spanned<f64>>,
     margin: Option<Spanned<f64>>,
     setup_seconds: Option<Spanned<f64>>,
@@ -22,7 +22,7 @@ pub struct Iot {
     max_names: Option<Spanned<usize>>,
     system: Option<String>,
     pub is_controller: bool,
-    sensors: Vec<Sensors>,
+    sensors: List<Sensors>,
 }
 
 #[derive(Debug, Deserialize)]
@@ -63,7 +63,7 @@ impl Text {
         settings.max_names =
             self.within(table.max_names.as_ref(), 1..=1 << 26)?.unwrap_or(settings.max_names);
         settings.system.clone_from(&table.system);
-        for Sensors { prefix, period_seconds } in &table.sensors {
+        for Sensors { prefix, period_seconds } in table.sensors.iter() {
             let sensors = iot::Sensors {
                 prefix: self.prefix(prefix)?,
                 period: self.seconds(period_seconds, 0.001)?,

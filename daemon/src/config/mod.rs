@@ -1,6 +1,7 @@
 //! The configuration: a TOML file and flags, checked as a whole before anything is opened.
 
 mod error;
+mod faces;
 mod file;
 mod host;
 mod iot;
@@ -10,6 +11,7 @@ mod scheme;
 mod source;
 #[cfg(test)]
 mod tests;
+mod values;
 
 use std::collections::BTreeMap;
 use std::net::{Ipv4Addr, SocketAddr};
@@ -17,13 +19,14 @@ use std::path::PathBuf;
 
 use poolcache_dataplane::scheme::SchemeKind;
 use poolcache_faces::FaceUri;
-use poolcache_tables::{Capacity, PitLimits, Policy, Strategy};
+use poolcache_tables::{Capacity, PitLimits, Policy, Strategy, system};
 use poolcache_wire::NameBuf;
 
 pub use error::ConfigError;
-pub(crate) use host::{default_socket, resident_bytes};
+pub(crate) use host::default_socket;
 pub(crate) use pool::PoolConfig;
 pub(crate) use scheme::SchemeConfig;
+pub use values::http_address;
 
 use crate::log;
 use crate::management::Access;
@@ -104,15 +107,6 @@ pub struct Config {
 }
 
 impl Config {
-    /// Where this node would serve `/status`.
-    pub fn metrics(&self) -> Option<SocketAddr> {
-        match self.http {
-            Http::Off => None,
-            Http::Default => Some(DEFAULT_METRICS),
-            Http::At(address) => Some(address),
-        }
-    }
-
     /// The members that the file lists, with their weights, if it has a pool.
     pub fn members(&self) -> Option<Vec<(String, u32)>> {
         let members = self.pool.as_ref().map(|pool| pool.others.iter().chain([&pool.me]))?;
@@ -122,7 +116,7 @@ impl Config {
     /// What is allowed, but probably not meant.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = self.unmet_needs();
-        if let (Capacity::Bytes(bytes), Some(memory)) = (self.capacity, host::memory_bytes())
+        if let (Capacity::Bytes(bytes), Some(memory)) = (self.capacity, system::total_bytes())
             && bytes > memory
         {
             warnings.push(format!(

@@ -1,6 +1,6 @@
 //! What a scheme or policy asks to be told: its domain, its controller and its preferred prefixes.
 
-use poolcache_dataplane::pool::{MAX_MEMBERS, Member, Pool};
+use poolcache_dataplane::pool::{Member, Pool};
 use poolcache_dataplane::scheme::{Need, NodeInfo, Role, node_prefix};
 use poolcache_wire::NameBuf;
 
@@ -29,14 +29,11 @@ impl Needs {
 impl Text {
     pub(super) fn needs(&self, file: &file::File, node_name: &str) -> Result<Needs, ConfigError> {
         let mut domain: Vec<String> = Vec::new();
-        for member in &file.node.domain {
-            let fail = |cause: String| Err(self.error(member.span(), cause));
+        for member in file.node.domain.iter() {
+            let fail = |cause: &str| Err(self.error(member.span(), cause));
             match domain.binary_search(member.get_ref()) {
-                _ if member.get_ref().is_empty() => return fail("a member needs a name".into()),
-                Ok(_) => return fail("this member is listed twice".into()),
-                Err(_) if domain.len() == MAX_MEMBERS => {
-                    return fail(format!("a domain has at most {MAX_MEMBERS} members"));
-                }
+                _ if member.get_ref().is_empty() => return fail("a member needs a name"),
+                Ok(_) => return fail("this member is listed twice"),
                 Err(place) => domain.insert(place, member.get_ref().clone()),
             }
         }
@@ -96,45 +93,5 @@ impl Config {
             _ => {}
         }
         warnings
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::super::Source;
-    use super::*;
-
-    fn load(toml: &str) -> Result<Config, String> {
-        let text = Text { path: "node.toml".into(), text: toml.into() };
-        Source::default().check(&text).map_err(|error| error.to_string())
-    }
-
-    #[test]
-    fn a_wrong_domain_or_controller_is_placed_and_explained() {
-        for (keys, wanted) in [
-            ("domain = ['a', 'b', 'a']", "3:21: this member is listed twice"),
-            ("domain = ['a', '']", "3:16: a member needs a name"),
-            ("domain = ['b', 'c']", "3:11: a domain includes this node"),
-            ("controller = 'c'\ndomain = ['a', 'b']", "3:14: the controller is a member"),
-            ("controller = 'c'", "3:14: the controller is a member"),
-        ] {
-            let error = load(&format!("[node]\nname = 'a'\n{keys}")).err().expect(keys);
-            assert!(error.contains(wanted), "{error}");
-        }
-    }
-
-    #[test]
-    fn each_default_and_each_member_out_of_reach_is_reported() {
-        let warnings = |toml: &str| load(toml).unwrap().warnings().join("\n");
-        let bare = warnings("cache.scheme = 'nccm'");
-        for need in [Need::Neighbours, Need::Domain, Need::Controller] {
-            assert!(bare.contains(need.default_rule()), "{bare}");
-        }
-        let told = "cache.scheme = 'nccm'\n[node]\nname = 'a'\ndomain = ['c', 'b', 'a']\n\
-                    controller = 'b'\nneighbours = [{ name = 'b', via = 'udp://127.0.0.1:7001' }]\n";
-        assert!(warnings(told).contains("/poolcache/node/c"));
-        let route = "[[route]]\nprefix = '/poolcache/node/c'\nvia = 'udp://127.0.0.1:7001'";
-        assert_eq!(warnings(&format!("{told}{route}")), "");
-        assert!(warnings("cache.prefer = ['/a']").contains("p-mdmr"));
     }
 }

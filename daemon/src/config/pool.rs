@@ -45,7 +45,7 @@ impl Text {
     ) -> Result<PoolConfig, ConfigError> {
         let pool = table.get_ref();
         let mut members: Vec<Member> = Vec::new();
-        for entry in &pool.members {
+        for entry in pool.members.iter() {
             let member = self.member(entry)?;
             if members.iter().any(|earlier| earlier.name == member.name) {
                 let cause =

@@ -6,8 +6,11 @@ use poolcache_faces::FaceUri;
 use poolcache_wire::NameBuf;
 
 use super::error::{ConfigError, Text};
-use super::source::upstream;
+use super::values::upstream;
 use super::{Config, PoolConfig, file};
+
+/// It travels in packets, beside the names that a scheme is about.
+const MAX_NODE_NAME: usize = 200;
 
 /// `[node]`, and the part of `[cache]` that is about the scheme.
 #[derive(Clone, Debug, PartialEq)]
@@ -76,6 +79,13 @@ impl Text {
                 .map_err(|error| self.error(name.span(), error))?;
         }
         let node = &file.node;
+        let neighbour_names = node.neighbours.iter().map(|neighbour| &neighbour.name);
+        let mut names = node.name.iter().chain(neighbour_names).chain(node.domain.iter());
+        if let Some(long) = names.find(|name| name.get_ref().len() > MAX_NODE_NAME) {
+            return Err(
+                self.error(long.span(), format!("a node's name has at most {MAX_NODE_NAME} bytes"))
+            );
+        }
         let node_name = match (&node.name, pool.map(|pool| pool.me.name.as_str())) {
             (Some(name), Some(member)) if name.get_ref() != member => {
                 return Err(self.error(name.span(), "this differs from pool.node; leave it out"));
@@ -88,7 +98,7 @@ impl Text {
                 .to_owned(),
         };
         let mut neighbours: Vec<(String, Role, FaceUri)> = Vec::new();
-        for file::Neighbour { name, via, role } in &node.neighbours {
+        for file::Neighbour { name, via, role } in node.neighbours.iter() {
             let uri = upstream(via.get_ref(), listen).map_err(|why| self.error(via.span(), why))?;
             if node_name.is_empty() {
                 return Err(self

@@ -1,23 +1,20 @@
 //! Reads the file and the flags, and checks them against each other.
 
 use std::collections::BTreeMap;
-use std::fmt::Display;
 use std::io::Read;
-use std::net::{Ipv4Addr, ToSocketAddrs};
+use std::net::Ipv4Addr;
 use std::ops::RangeInclusive;
 use std::path::Path;
-use std::time::Duration;
 
-use poolcache_faces::{FaceUri, Limits, RateLimit};
+use poolcache_faces::FaceUri;
 use poolcache_tables::{Capacity, PitLimits, Strategy};
 use poolcache_wire::management::route_flags::{CAPTURE, CHILD_INHERIT};
 use poolcache_wire::{MAX_PACKET, MIN_MTU, NameBuf};
-use toml::Spanned;
 
 use super::error::{ConfigError, Text};
+use super::values::{http_address, outside, prefix, upstream};
 use super::{Config, DEFAULT_METRICS, Http, Source, StaticRoute, Threads, file, host};
 use crate::management::Access;
-use crate::rib::MAX_DEPTH;
 use crate::strategy;
 
 const NDN_PORT: u16 = 6363;
@@ -49,7 +46,12 @@ impl Source {
         });
         let file::Management { trust_loopback, localhop, max_routes, .. } = file.management;
         let pending = text.within(file.faces.limits.pending_interests.as_ref(), 64..=1 << 28)?;
-        let usual = PitLimits::default();
+        let (usual, max_routes) = (PitLimits::default(), max_routes.unwrap_or(1 << 18));
+        if let Some(route) = file.route.get(max_routes) {
+            let cause =
+                format!("there are more than {max_routes} routes; raise management.max_routes");
+            return Err(text.error(route.prefix.span(), cause));
+        }
         Ok(Config {
             source: self.clone(),
             http: self.http(text, &file)?,
@@ -71,7 +73,7 @@ impl Source {
                 trust_loopback,
                 localhop,
             },
-            max_routes: max_routes.unwrap_or(1 << 18),
+            max_routes,
             log: (file.log.level, file.log.format),
             routes: self.routes(text, &file, &listen)?,
             strategies: text.strategies(&file.strategy)?,
@@ -128,10 +130,9 @@ impl Source {
     fn http(&self, text: &Text, file: &file::File) -> Result<Http, ConfigError> {
         let parse = |address: &str| match address {
             "off" | "false" => Ok(Http::Off),
-            _ => (address.to_socket_addrs().ok().and_then(|mut found| found.next()).map(Http::At))
-                .ok_or_else(|| {
-                    format!("{address:?} is no address; write one like {DEFAULT_METRICS}, or off")
-                }),
+            _ => http_address(address).map(Http::At).ok_or_else(|| {
+                format!("{address:?} is no address; write one like {DEFAULT_METRICS}, or off")
+            }),
         };
         match (&self.metrics, &file.metrics) {
             (Some(flag), _) => parse(flag).map_err(|why| ConfigError::new("--metrics", why)),
@@ -168,27 +169,6 @@ impl Source {
 }
 
 impl Text {
-    pub(super) fn within<T: Copy + Display + PartialOrd>(
-        &self,
-        key: Option<&Spanned<T>>,
-        range: RangeInclusive<T>,
-    ) -> Result<Option<T>, ConfigError> {
-        match key {
-            Some(key) if !range.contains(key.get_ref()) => {
-                Err(self.error(key.span(), outside(key.get_ref(), &range)))
-            }
-            _ => Ok(key.map(|key| *key.get_ref())),
-        }
-    }
-
-    pub(super) fn uri(&self, key: &Spanned<String>) -> Result<FaceUri, ConfigError> {
-        FaceUri::resolve(key.get_ref()).map_err(|error| self.error(key.span(), error))
-    }
-
-    pub(super) fn prefix(&self, key: &Spanned<String>) -> Result<NameBuf, ConfigError> {
-        prefix(key.get_ref()).map_err(|why| self.error(key.span(), why))
-    }
-
     fn strategies(
         &self,
         listed: &[file::Strategy],
@@ -200,81 +180,6 @@ impl Text {
         });
         strategy::defaults().into_iter().map(Ok).chain(listed).collect()
     }
-
-    fn faces(
-        &self,
-        table: &file::Faces,
-        workers: usize,
-    ) -> Result<poolcache_faces::Config, ConfigError> {
-        let (usual, limits) = (poolcache_faces::Config::default(), &table.limits);
-        if let Some(mode) = table
-            .unix_mode
-            .as_ref()
-            .filter(|mode| *mode.get_ref() > 0o777 || *mode.get_ref() & 0o600 != 0o600)
-        {
-            return Err(self.error(
-                mode.span(),
-                "write the mode in octal, like 0o660, and let the owner read and write",
-            ));
-        }
-        let config = poolcache_faces::Config {
-            workers,
-            io: table.io.as_ref().map_or(usual.io, |io| io.0),
-            udp_offload: table.udp_offload.unwrap_or(usual.udp_offload),
-            congestion_marking: table.congestion_marking.unwrap_or(usual.congestion_marking),
-            websocket_local: table.websocket_local,
-            idle_timeout: table
-                .idle_timeout_seconds
-                .map_or(usual.idle_timeout, |s| Duration::from_secs(s.get())),
-            unix_mode: table.unix_mode.as_ref().map_or(usual.unix_mode, |mode| *mode.get_ref()),
-            rate_limit: RateLimit {
-                packets_in: limits.peer_packets_per_second,
-                bytes_out: limits.peer_bytes_per_second,
-            },
-            limits: Limits {
-                connections: limits.connections.unwrap_or(usual.limits.connections),
-                peers: limits.peers.unwrap_or(usual.limits.peers),
-                created: limits.created.unwrap_or(usual.limits.created),
-                queue_bytes: limits.queue_bytes.unwrap_or(usual.limits.queue_bytes),
-                total_queue_bytes: limits
-                    .total_queue_bytes
-                    .unwrap_or(usual.limits.total_queue_bytes),
-            },
-            ..usual
-        };
-        config
-            .check()
-            .map_err(|error| ConfigError::new(format!("{}: [faces]", self.path), error))?;
-        Ok(config)
-    }
-}
-
-fn outside<T: Display>(value: &T, range: &RangeInclusive<T>) -> String {
-    format!("{value} is out of range; choose from {} to {}", range.start(), range.end())
-}
-
-fn prefix(text: &str) -> Result<NameBuf, String> {
-    let name: NameBuf = text.parse().map_err(|error| format!("{error}"))?;
-    match name.as_name().len() {
-        ..=MAX_DEPTH => Ok(name),
-        _ => Err(format!("a prefix has at most {MAX_DEPTH} components")),
-    }
-}
-
-/// An address that a face can be made to.
-pub(super) fn upstream(text: &str, listen: &[FaceUri]) -> Result<FaceUri, String> {
-    match FaceUri::resolve(text).map_err(|error| error.to_string())? {
-        uri @ (FaceUri::Udp(_) | FaceUri::Tcp(_) | FaceUri::Unix(_)) if listen.contains(&uri) => {
-            Err(format!("{uri} is this node's own address; name the next forwarder"))
-        }
-        FaceUri::Udp(to) | FaceUri::Tcp(to) if to.ip().is_unspecified() || to.port() == 0 => {
-            Err(format!("nothing can be sent to {to}; name the next forwarder's host and port"))
-        }
-        uri @ (FaceUri::Fd(_) | FaceUri::WebSocketClient(_) | FaceUri::Dev(_)) => {
-            Err(format!("no face can be made to {uri}; name the next forwarder's address"))
-        }
-        uri => Ok(uri),
-    }
 }
 
 fn read(path: &Path) -> Result<String, ConfigError> {
@@ -284,12 +189,12 @@ fn read(path: &Path) -> Result<String, ConfigError> {
     if read.map_err(|error| fail(format!("cannot read it: {error}")))? as u64 > MAX_FILE_BYTES {
         return Err(fail("it is larger than 16 MiB; is it the right file?".into()));
     }
-    String::from_utf8(bytes).map_err(|error| {
-        let valid = &error.as_bytes()[..error.utf8_error().valid_up_to()];
-        let line = valid.split(|&byte| byte == b'\n').count();
-        ConfigError::new(
-            format!("{}:{line}", path.display()),
-            "this is not UTF-8; save the file in that encoding",
-        )
-    })
+    // UTF-16 without its mark passes for UTF-8, but for its zeros.
+    let valid = bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid());
+    let valid = valid.split('\0').next().unwrap_or_default();
+    if valid.len() < bytes.len() {
+        let place = format!("{}:{}", path.display(), valid.split('\n').count());
+        return Err(ConfigError::new(place, "this is not UTF-8; save the file in that encoding"));
+    }
+    Ok(valid.into())
 }

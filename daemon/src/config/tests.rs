@@ -1,3 +1,5 @@
+use poolcache_dataplane::scheme::Need;
+
 use super::error::Text;
 use super::*;
 
@@ -23,7 +25,7 @@ fn by_default_nothing_listens_beyond_this_host_and_nobody_else_manages() {
     assert!(
         config.listen.iter().all(|uri| uri.socket_addr().is_some_and(|at| at.ip().is_loopback()))
     );
-    assert!(config.metrics().is_some_and(|at| at.ip().is_loopback()));
+    assert!(config.http == Http::Default && DEFAULT_METRICS.ip().is_loopback());
     assert_eq!(config.access, Access { user: host::user_id(), ..Access::default() });
     assert!(!config.faces.websocket_local);
 }
@@ -32,12 +34,12 @@ fn by_default_nothing_listens_beyond_this_host_and_nobody_else_manages() {
 fn a_wrong_key_is_placed_and_the_right_one_suggested() {
     refuses(
         "[cache]\n  polcy = \"lru\"",
-        &["node.toml:2:3", "did you mean `policy`?", "polcy = \"lru\""],
+        &["node.toml:2:3", "did you mean \"policy\"?", "polcy = \"lru\""],
     );
-    refuses("[[routes]]", &["node.toml:1:3", "did you mean `route`?"]);
+    refuses("[[routes]]", &["node.toml:1:3", "did you mean \"route\"?"]);
     refuses("capacity = 5", &["belongs under [cache]"]);
     refuses("[cache]\nworkers = 2", &["node.toml:2:1", "belongs at the top"]);
-    refuses("zzz = 1", &["unknown key `zzz`", "`listen`"]);
+    refuses("zzz = 1", &["unknown key \"zzz\"", "listen"]);
     refuses("[[route]]\nprefix = \"/a\"", &["node.toml:1:1", "missing key `via`"]);
 }
 
@@ -54,7 +56,7 @@ fn a_wrong_value_is_placed_and_explained() {
         &["node.toml:3:12", "unknown parameter"],
     );
     refuses("node.neighbours = [{ name = \"b\", via = \"udp://10.0.0.2\" }]", &["set node.name"]);
-    refuses("log.level = \"warning\"", &["did you mean `warn`?"]);
+    refuses("log.level = \"warning\"", &["error, warn, info"]);
     refuses(
         "listen = [\"udp://127.0.0.1\",\n\"udp4://127.0.0.1:6363\"]",
         &["node.toml:2:1", "listed twice"],
@@ -69,7 +71,9 @@ fn a_wrong_value_is_placed_and_explained() {
         &["node.toml:3:7", "own address"],
     );
     refuses("[[strategy]]\nprefix = \"/\"\nname = \"multicst\"", &["did you mean \"multicast\"?"]);
-    assert!(!refuses("\"\\u001b[2J\" = 1 # \u{202e}", &["unknown key"]).contains('\u{1b}'));
+    refuses("cache.capacity = 100.000", &["not a capacity"]);
+    let error = refuses("\"\\u001b[2J\" = 1 # \u{202e}", &["unknown key"]);
+    assert!(!error.contains(['\u{1b}', '\u{202e}']), "{error}");
 }
 
 #[test]
@@ -108,9 +112,13 @@ fn a_pool_needs_this_node_distinct_members_and_a_secret() {
 
 #[test]
 fn no_error_shows_the_secret() {
-    for line in
-        ["secret = hunter2", "secrte = \"hunter2\"", "secret = \"hunter2", "secret = [\"hunter2\"]"]
-    {
+    for line in [
+        "secret = hunter2",
+        "secrte = \"hunter2\"",
+        "secret = \"hunter2",
+        "secret = [\"hunter2\"]",
+        "password = hunter2",
+    ] {
         assert!(
             !refuses(&format!("{POOL}{line}\nmembers = [{A}]"), &["node.toml:4"])
                 .contains("hunter2")
@@ -145,4 +153,69 @@ fn the_packaged_file_and_every_example_in_the_manual_are_valid() {
     for toml in examples.into_iter().chain([&*packaged]) {
         assert_eq!(load(&Source::default(), toml).err(), None);
     }
+}
+
+#[test]
+fn what_is_past_a_limit_is_refused_in_a_few_lines() {
+    let (long, list) = ("x".repeat(100_000), "'/a',".repeat(4097));
+    for (toml, cause) in [
+        (format!("listen = [{list}]"), "more than 4096 entries"),
+        (format!("iot.prefixes = [{list}]"), "more than 4096 entries"),
+        (format!("{POOL}members = [{}]", format!("{A},").repeat(4097)), "more than 4096 entries"),
+        (format!("node.regions = ['/{long}']"), "4096 bytes"),
+        (format!("node.name = '{long}'"), "200 bytes"),
+        (format!("listen = ['{long}']"), "write one like"),
+        (format!("{long} = 1"), "unknown key"),
+        (format!("cpus = {}", "[".repeat(100_000)), "node.toml:1:"),
+        (format!("faces.idle_timeout_seconds = {}", i64::MAX), "out of range"),
+        (
+            "management.max_routes = 0\n[[route]]\nprefix = '/'\nvia = ''".into(),
+            "more than 0 routes",
+        ),
+    ] {
+        assert!(refuses(&toml, &[cause]).len() < 1000, "{cause}");
+    }
+}
+
+#[test]
+fn a_file_that_is_endless_or_no_utf8_is_refused() {
+    let refusal = |file: PathBuf| {
+        Source { file: Some(file), ..Source::default() }.load().err().unwrap().to_string()
+    };
+    assert!(refusal("/dev/zero".into()).contains("larger than 16 MiB"));
+    let file = tempfile::NamedTempFile::new().unwrap();
+    for (bytes, line) in [(&b"#\n# caf\xe9"[..], 2), (b"#\0\n\0", 1), (b"\x1f\x8b\x08", 1)] {
+        std::fs::write(&file, bytes).unwrap();
+        assert!(refusal(file.path().into()).contains(&format!(":{line}: this is not UTF-8")));
+    }
+}
+
+#[test]
+fn a_wrong_domain_or_controller_is_placed_and_explained() {
+    for (keys, wanted) in [
+        ("domain = ['a', 'b', 'a']", "3:21: this member is listed twice"),
+        ("domain = ['a', '']", "3:16: a member needs a name"),
+        ("domain = ['b', 'c']", "3:11: a domain includes this node"),
+        ("controller = 'c'\ndomain = ['a', 'b']", "3:14: the controller is a member"),
+        ("controller = 'c'", "3:14: the controller is a member"),
+    ] {
+        let error =
+            load(&Source::default(), &format!("[node]\nname = 'a'\n{keys}")).err().expect(keys);
+        assert!(error.contains(wanted), "{error}");
+    }
+}
+
+#[test]
+fn each_default_and_each_member_out_of_reach_is_reported() {
+    let warnings = |toml: &str| load(&Source::default(), toml).unwrap().warnings().join("\n");
+    let bare = warnings("cache.scheme = 'nccm'");
+    for need in [Need::Neighbours, Need::Domain, Need::Controller] {
+        assert!(bare.contains(need.default_rule()), "{bare}");
+    }
+    let told = "cache.scheme = 'nccm'\n[node]\nname = 'a'\ndomain = ['c', 'b', 'a']\n\
+                    controller = 'b'\nneighbours = [{ name = 'b', via = 'udp://127.0.0.1:7001' }]\n";
+    assert!(warnings(told).contains("/poolcache/node/c"));
+    let route = "[[route]]\nprefix = '/poolcache/node/c'\nvia = 'udp://127.0.0.1:7001'";
+    assert_eq!(warnings(&format!("{told}{route}")), "");
+    assert!(warnings("cache.prefer = ['/a']").contains("p-mdmr"));
 }

@@ -91,7 +91,7 @@ impl Node {
         let pool = self.pool.as_ref().zip(self.config.pool.as_ref());
         Status {
             uptime_seconds: self.started.elapsed().as_secs_f64(),
-            resident_bytes: crate::config::resident_bytes().unwrap_or(0),
+            resident_bytes: poolcache_tables::system::resident_bytes().unwrap_or(0),
             workers: self.config.threads.count,
             io: self.faces.io().to_string(),
             listen: self.faces.channels().iter().map(ToString::to_string).collect(),

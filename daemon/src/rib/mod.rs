@@ -76,6 +76,7 @@ pub struct Rib {
     expiries: BTreeSet<(Instant, NameBuf, FaceId, u16)>,
     changed: BTreeSet<NameBuf>,
     len: usize,
+    prefix_bytes: usize,
 }
 
 impl Rib {
@@ -161,6 +162,11 @@ impl Rib {
         self.len
     }
 
+    /// The encoded size of their prefixes.
+    pub fn prefix_bytes(&self) -> usize {
+        self.prefix_bytes
+    }
+
     /// How many routes and direct next hops lead to `face`.
     pub fn claims_of(&self, face: FaceId) -> usize {
         self.claims.get(&face).map_or(0, |prefixes| prefixes.values().sum())
@@ -208,11 +214,13 @@ impl Rib {
 
     fn claim(&mut self, face: FaceId, prefix: &NameBuf) {
         self.len += 1;
+        self.prefix_bytes += prefix.as_name().as_bytes().len();
         *self.claims.entry(face).or_default().entry(prefix.clone()).or_default() += 1;
     }
 
     fn release(&mut self, face: FaceId, prefix: &NameBuf) {
         self.len -= 1;
+        self.prefix_bytes -= prefix.as_name().as_bytes().len();
         let prefixes = self.claims.get_mut(&face).expect("what is released was claimed");
         match prefixes.get_mut(prefix) {
             Some(count @ 2..) => *count -= 1,

@@ -101,6 +101,17 @@ fn another_host_registers_only_its_own_prefixes_and_only_where_configured() -> R
 }
 
 #[test]
+fn long_prefixes_fill_the_rib_sooner() -> Result<()> {
+    let node = Node::start("management.max_routes = 100")?;
+    let mut application = Client::connect(&node.tcp())?;
+    for (number, code) in [200, 200, 507].into_iter().enumerate() {
+        let prefix = named(&format!("/{number}/{}", "x".repeat(3000)));
+        assert_eq!(application.try_command(Verb::RibRegister, &prefix)?.code, code);
+    }
+    node.connect()?.register(&name("/operator")).map(drop)
+}
+
+#[test]
 fn applications_leave_room_in_the_rib_for_operators() -> Result<()> {
     let node = Node::start("management.max_routes = 20")?;
     let (mut application, mut operator) = (Client::connect(&node.tcp())?, node.connect()?);

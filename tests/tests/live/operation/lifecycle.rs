@@ -6,8 +6,8 @@ use std::process::Command;
 
 use anyhow::{Context, Result};
 use poolcache_tests::{
-    Address, Client, Forwarder, Node, NodePlan, PATIENCE, Process, eventually, interest, isolated,
-    name,
+    Address, Client, Forwarder, Node, NodePlan, PATIENCE, Process, Signal, eventually, interest,
+    isolated, name,
 };
 use poolcache_wire::NackReason;
 
@@ -37,8 +37,9 @@ fn a_reload_changes_routes_and_capacity_and_keeps_the_cache() -> Result<()> {
     assert_eq!(asked.interests().len(), 2);
 
     node.reload("[cache]\ncapcity = 5")?;
-    node.process
-        .wait_for_output("poolcache.toml:4:1: unknown key `capcity`; did you mean `capacity`?")?;
+    node.process.wait_for_output(
+        "poolcache.toml:4:1: unknown key \"capcity\"; did you mean \"capacity\"?",
+    )?;
     consumer.fetch(interest(&name("/new/2")))?;
 
     node.reload(&format!("workers = 2\n{}", config("/new", 20)))?;
@@ -137,6 +138,36 @@ fn each_line_of_a_json_log_is_an_object() -> Result<()> {
     assert!(
         lines.iter().any(|line| line["message"] == "route added" && line["prefix"] == "/a%0Ab")
     );
+    Ok(())
+}
+
+#[test]
+fn each_event_is_one_line_of_plain_text_whatever_it_quotes() -> Result<()> {
+    for format in ["text", "json"] {
+        let mut plan = NodePlan::new()?;
+        let dir = tempfile::tempdir()?;
+        plan.listen.push(format!("unix://{}/a\u{202e}b", dir.path().display()));
+        let config =
+            std::fs::read_to_string(plan.write_config(&format!("log.format = {format:?}"))?)?;
+        let file = dir.path().join("\x1b[2J\nforged.toml");
+        std::fs::write(&file, config.replace("\\u{202e}", "\u{202e}"))?;
+        let mut node = Process::spawn(poolcache(&["run", "--config"])?.arg(&file))?;
+        node.wait_for_output("ready")?;
+        std::fs::write(&file, "workers = '\u{9b}2J'")?;
+        node.signal(Signal::HUP)?;
+        node.wait_for_output("reload refused")?;
+        let log = node.stderr();
+        assert!(
+            log.contains("a\\u202eb") && !log.contains(['\x1b', '\u{9b}', '\u{202e}']),
+            "{log}"
+        );
+        assert!(
+            log.lines().all(|line| line.contains("INFO")
+                || line.contains("WARN")
+                || line.contains("ERROR")),
+            "{log}"
+        );
+    }
     Ok(())
 }
 

@@ -51,16 +51,32 @@ fn wrong_and_silent_http_clients_are_refused_and_hold_up_nobody() -> Result<()> 
     let node = Node::start("")?;
     let _silent =
         (0..8).map(|_| TcpStream::connect(node.plan.metrics)).collect::<Result<Vec<_>, _>>()?;
-    for (request, code) in
-        [(&b"POST /status HTTP/1.1\r\n\r\n"[..], b" 405"), (b"\x05\x00\r\n\r\n", b" 400")]
-    {
+    let long = format!("GET /{}", "a".repeat(8192 - 5));
+    let crowded = format!("GET / HTTP/1.1\r\n{}\r\n", "A: b\r\n".repeat(65));
+    for (request, code) in [
+        ("POST /status HTTP/1.1\r\n\r\n", b" 405"),
+        ("\x05\x00\r\n\r\n", b" 400"),
+        (&long, b" 400"),
+        (&crowded, b" 400"),
+    ] {
         let (mut stream, mut answer) = (TcpStream::connect(node.plan.metrics)?, [0; 12]);
         stream.set_read_timeout(Some(PATIENCE))?;
-        stream.write_all(request)?;
+        stream.write_all(request.as_bytes())?;
         stream.read_exact(&mut answer)?;
         assert!(answer.ends_with(code));
     }
     assert_eq!(http_get(node.plan.metrics, "/pool")?.0, 404);
     assert_eq!(http_get(node.plan.metrics, "/healthz?x=1")?, (200, "ok\n".into()));
     Ok(())
+}
+
+#[test]
+fn silent_http_clients_lose_their_places() -> Result<()> {
+    let node = Node::start("")?;
+    let silent = (0..40).map(|_| TcpStream::connect(node.plan.metrics));
+    for mut stream in silent.collect::<Result<Vec<_>, _>>()? {
+        stream.set_read_timeout(Some(PATIENCE))?;
+        assert_eq!(stream.read(&mut [0])?, 0);
+    }
+    eventually("a place", || Ok(node.get("/healthz").ok().map(drop)))
 }
