@@ -29,4 +29,4 @@ pub use meter::{Percentiles, StageCosts};
 pub use replayer::Replayer;
 pub use report::{Report, WorkerShare};
 pub use run::{CurvePoint, Step, curve, replay};
-pub use settings::{Error, MAX_PAYLOAD, Settings};
+pub use settings::{Error, Settings};

@@ -35,12 +35,20 @@ impl<'a> Reader<'a> {
     ) -> Result<bool, Error> {
         batch.clear();
         while !batch.is_full() && !self.is_stopped {
-            let damage = match self.trace.next_record()? {
-                None => break,
-                Some(Record::Packet(captured)) => batch.push_captured(&captured),
-                Some(Record::Request(request)) => {
+            let damage = match self.trace.next_record() {
+                Ok(Some(Record::Packet(captured))) => batch.push_captured(&captured),
+                Ok(Some(Record::Request(request))) => {
                     batch.push_request(request.name, self.serial);
                     None
+                }
+                end => {
+                    // A stop breaks the reading off, and Ctrl-C also ends whatever feeds a pipe.
+                    let error = end.err();
+                    self.is_stopped = !go_on(Step::Reading(self.trace.progress()));
+                    match error.filter(|_| !self.is_stopped) {
+                        Some(error) => return Err(error.into()),
+                        None => break,
+                    }
                 }
             };
             if let Some(reason) =
@@ -65,10 +73,8 @@ struct Kept {
 impl Kept {
     /// They may take half of the memory that is available, and leave the rest to the cache.
     fn new() -> Self {
-        let memory = std::fs::read_to_string("/proc/meminfo").unwrap_or_default();
-        let available = memory.lines().find_map(|line| line.strip_prefix("MemAvailable:"));
-        let kib = available.and_then(|rest| rest.trim_end_matches("kB").trim().parse::<u64>().ok());
-        Self { batches: Vec::new(), room: kib.map_or(u64::MAX, |kib| kib * 512) }
+        let room = poolcache_tables::system::available_bytes().map_or(u64::MAX, |bytes| bytes / 2);
+        Self { batches: Vec::new(), room }
     }
 
     fn push(&mut self, batch: &Batch) -> Result<(), Error> {

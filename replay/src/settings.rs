@@ -5,7 +5,7 @@ use poolcache_wire::NameBuf;
 
 /// The largest payload of the stand-in origin. It leaves room for a name of 700 bytes; the origin
 /// shortens the payload for a longer one.
-pub const MAX_PAYLOAD: usize = 8040;
+const MAX_PAYLOAD: usize = 8040;
 
 /// A worker has at most this many requests outstanding, however wide the window.
 const MAX_WORKER_WINDOW: usize = 4096;

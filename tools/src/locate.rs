@@ -34,7 +34,7 @@ pub struct Args {
 fn members(args: &Args) -> Result<Vec<(String, u32)>> {
     if let Some(file) = &args.config {
         let config = Source { file: Some(file.clone()), ..Source::default() }.load()?;
-        return config.members().with_context(|| format!("{} has no [pool]", file.display()));
+        return config.members().with_context(|| format!("{} has no [pool]", print::path(file)));
     }
     let pool = fetch_status(args.node)?
         .pool
@@ -66,5 +66,5 @@ pub fn run(args: &Args) -> Result<()> {
     rows.extend(found.map(|(name, owner, next)| {
         vec![name, owner.unwrap_or("-".into()), next.unwrap_or("-".into())]
     }));
-    print::text(&status::table(&rows, 3))
+    print::text(&print::table(&rows, 3))
 }

@@ -15,6 +15,7 @@ mod status;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
+use poolcache_daemon::plain;
 
 /// A fast Named Data Networking forwarder whose nodes pool their caches.
 #[derive(Parser)]
@@ -43,7 +44,11 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let outcome = match Cli::parse().command {
+    let command = match Cli::try_parse() {
+        Ok(cli) => cli.command,
+        Err(error) => return usage(&error),
+    };
+    let outcome = match command {
         Command::Run(args) => run::run(args),
         Command::Status(args) => status::run(&args),
         Command::Locate(args) => locate::run(&args),
@@ -56,4 +61,18 @@ fn main() -> ExitCode {
         Command::Load(args) => load::run(&args),
     };
     outcome.map_or_else(|error| print::failure(&error), |()| ExitCode::SUCCESS)
+}
+
+/// Prints the help, or what is wrong with the arguments. clap quotes them as they are, and a shell's
+/// `*` may have made them from any file's name.
+fn usage(error: &clap::Error) -> ExitCode {
+    let given = Vec::from_iter(std::env::args_os().map(|word| word.to_string_lossy().into_owned()));
+    let escaped = Vec::from_iter(given.iter().map(|word| plain(word)));
+    if given == escaped || !error.use_stderr() {
+        error.exit();
+    }
+    let message =
+        Cli::try_parse_from(escaped).err().unwrap_or_else(|| clap::Error::new(error.kind()));
+    print::tell(message.to_string().trim_end());
+    ExitCode::from(2)
 }

@@ -32,5 +32,5 @@ pub fn completions(args: &Completions, mut command: clap::Command) -> anyhow::Re
 pub fn pages(Pages { folder }: &Pages, command: clap::Command) -> anyhow::Result<()> {
     std::fs::create_dir_all(folder)
         .and_then(|()| clap_mangen::generate_to(command, folder))
-        .with_context(|| format!("cannot write to {}", folder.display()))
+        .with_context(|| format!("cannot write to {}", print::path(folder)))
 }

@@ -1,13 +1,41 @@
-//! Results go to standard output, and failures to standard error.
+//! Results go to standard output, and failures to standard error. All of it leaves as plain text.
 
-use std::io::{self, Write};
+use std::fmt;
+use std::io::{self, ErrorKind, IsTerminal, Write};
+use std::path::Path;
 use std::process::ExitCode;
+
+use anyhow::Context;
+use poolcache_daemon::plain;
+
+/// A longer cell does not widen its column.
+const MAX_COLUMN: usize = 200;
+
+/// The reader of standard output has gone. A socket's broken pipe, unlike this, is a failure.
+#[derive(Debug)]
+struct ReaderLeft;
+
+impl fmt::Display for ReaderLeft {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("standard output is closed")
+    }
+}
+
+fn write(text: &str) -> anyhow::Result<()> {
+    let mut out = io::stdout().lock();
+    match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Err(anyhow::anyhow!(ReaderLeft)),
+        written => written.context("cannot write to standard output"),
+    }
+}
+
+fn plain_lines(text: &str) -> String {
+    Vec::from_iter(text.replace("\r\n", "\n").split('\n').map(plain)).join("\n")
+}
 
 /// Writes a result. Unlike `println!` it does not panic when the reader has gone.
 pub fn text(text: &str) -> anyhow::Result<()> {
-    let mut out = io::stdout().lock();
-    out.write_all(text.as_bytes())?;
-    Ok(out.flush()?)
+    write(&plain_lines(text))
 }
 
 /// Writes one JSON object.
@@ -15,23 +43,49 @@ pub fn json(value: &serde_json::Value) -> anyhow::Result<()> {
     text(&format!("{value:#}\n"))
 }
 
+/// Writes a result in place of the last on a terminal, and after it elsewhere.
+pub fn screen(text: &str) -> anyhow::Result<()> {
+    let can_clear =
+        io::stdout().is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb");
+    write(&format!("{}{}", if can_clear { "\x1b[H\x1b[2J" } else { "\n" }, plain_lines(text)))
+}
+
+/// A path for a message, on one line.
+pub fn path(path: &Path) -> String {
+    plain(&path.to_string_lossy())
+}
+
+/// Aligns cells, the first `texts` columns to the left and the rest to the right.
+pub fn table(rows: &[Vec<String>], texts: usize) -> String {
+    let rows = Vec::from_iter(rows.iter().map(|row| Vec::from_iter(row.iter().map(|c| plain(c)))));
+    let width = |column: usize| {
+        let cells = rows.iter().filter_map(|row| row.get(column));
+        cells.map(|cell| cell.chars().count().min(MAX_COLUMN)).max()
+    };
+    let widths = Vec::from_iter((0..).map_while(width));
+    let pad = |(at, cell): (usize, &String)| match widths[at] {
+        width if at < texts => format!("{cell:<width$}"),
+        width => format!("{cell:>width$}"),
+    };
+    let line = |row: &Vec<String>| Vec::from_iter(row.iter().enumerate().map(pad)).join("  ");
+    rows.iter().map(|row| line(row).trim_end().to_owned() + "\n").collect()
+}
+
 /// Reports a failure with its causes. A closed pipe is none: the reader has what it wanted.
 pub fn failure(error: &anyhow::Error) -> ExitCode {
-    let mut causes = error.chain().filter_map(|cause| cause.downcast_ref::<io::Error>());
-    if causes.any(|cause| cause.kind() == io::ErrorKind::BrokenPipe) {
+    if error.is::<ReaderLeft>() {
         return ExitCode::SUCCESS;
     }
-    tell("error", &format!("{error:#}"));
+    tell(&format!("error: {error:#}"));
     ExitCode::FAILURE
 }
 
 /// Tells of something that does not stop the command.
 pub fn warning(message: &str) {
-    tell("warning", message);
+    tell(&format!("warning: {}", plain(message)));
 }
 
-fn tell(level: &str, message: &str) {
-    let message = message.replace(|c: char| c.is_control() && c != '\n', "\u{fffd}");
-    // With standard error closed there is nobody to tell.
-    let _ = writeln!(io::stderr(), "{level}: {message}");
+/// Writes to standard error. If that is closed there is nobody to tell.
+pub fn tell(message: &str) {
+    let _ = writeln!(io::stderr(), "{}", plain_lines(message));
 }

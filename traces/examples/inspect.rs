@@ -45,9 +45,7 @@ fn inspect() -> Result<(), Box<dyn Error>> {
     if only_count {
         eprintln!("{:.1} million a second", records as f64 / start.elapsed().as_secs_f64() / 1e6);
     }
-    for skipped in trace.skipped() {
-        eprintln!("skipped {} as {}, first at {}", skipped.count, skipped.reason, skipped.first);
-    }
+    trace.skipped().iter().for_each(|skipped| eprintln!("{skipped}"));
     trace.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
     Ok(())
 }

@@ -14,14 +14,14 @@ pub struct Error {
 
 impl Error {
     /// An error about the file at `path` as a whole.
-    pub fn new(path: &Path, cause: impl Display) -> Self {
+    pub(crate) fn new(path: &Path, cause: impl Display) -> Self {
         let file =
             if is_standard_stream(path) { "standard input".into() } else { plain(path.display()) };
         Self { file, place: None, cause: plain(cause) }
     }
 
     /// The same error, at a place in the file.
-    pub fn at(self, place: Place) -> Self {
+    pub(crate) fn at(self, place: Place) -> Self {
         Self { place: Some(place), ..self }
     }
 
@@ -110,6 +110,12 @@ pub struct Skipped {
     pub count: u64,
     /// Where it first happened.
     pub first: Place,
+}
+
+impl Display for Skipped {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write!(f, "{} skipped as {}, the first at {}", self.count, self.reason, self.first)
+    }
 }
 
 /// Skips and warnings. Both are bounded: reasons are a fixed set, and each warns once.

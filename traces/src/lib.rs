@@ -27,7 +27,7 @@ pub use capture::{Captured, Peer};
 pub use error::{Error, InvalidOption, Place, Skipped, Unit};
 pub use input::Progress;
 pub use logs::events::{SensorEvents, read_sensor_log};
-pub use logs::{MAX_NAME, MAX_SEGMENTS, Request};
+pub use logs::{MAX_NAME, Request};
 pub use options::{Column, Format, Options};
 pub use prefixes::read_prefixes;
 pub use trace::{Record, Trace};

@@ -3,6 +3,8 @@
 use std::fmt::{self, Display, Formatter};
 use std::num::{NonZeroU64, NonZeroUsize};
 use std::str::FromStr;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use crate::InvalidOption;
 
@@ -15,6 +17,8 @@ pub struct Options {
     pub name_column: Option<Column>,
     /// Fetch each object in segments of this many bytes, by its logged size.
     pub segment: Option<NonZeroU64>,
+    /// Once this is set, reading soon fails, also where it waits for a pipe or finds nothing usable.
+    pub stop: Option<Arc<AtomicBool>>,
 }
 
 /// The kinds of trace.

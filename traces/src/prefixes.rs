@@ -9,6 +9,7 @@ use crate::text::Lines;
 use crate::{Error, MAX_NAME};
 
 const MAX_PREFIXES: usize = 10_000_000;
+const MAX_BYTES: usize = 512 << 20;
 
 /// Reads NDN URIs (`/org/example`) and domain names, which are read backwards (`example.org`).
 ///
@@ -17,6 +18,8 @@ const MAX_PREFIXES: usize = 10_000_000;
 pub fn read_prefixes(path: &Path) -> Result<Vec<NameBuf>, Error> {
     let mut lines = Lines::open(path)?;
     let mut prefixes = Vec::new();
+    let mut bytes = 0;
+    lines.input.expect_record();
     while let Some(line) = lines.next_line()? {
         let text = without_comment(line).trim();
         let text = text.strip_prefix('"').and_then(|text| text.strip_suffix('"')).unwrap_or(text);
@@ -25,10 +28,14 @@ pub fn read_prefixes(path: &Path) -> Result<Vec<NameBuf>, Error> {
         }
         let prefix = parse(text)
             .map_err(|cause| format!("{} is no prefix: {cause}", excerpt(text.as_bytes())));
-        prefixes.push(prefix.map_err(|cause| lines.error(cause))?);
-        if prefixes.len() > MAX_PREFIXES {
-            return Err(lines.error(format!("there are more than {MAX_PREFIXES} prefixes")));
+        let prefix = prefix.map_err(|cause| lines.error(cause))?;
+        bytes += prefix.as_name().as_bytes().len();
+        if prefixes.len() == MAX_PREFIXES || bytes > MAX_BYTES {
+            let most = format!("{MAX_PREFIXES} prefixes or {} MiB of them", MAX_BYTES >> 20);
+            return Err(lines.error(format!("there are more than {most}; use a part")));
         }
+        prefixes.push(prefix);
+        lines.input.expect_record();
     }
     if prefixes.is_empty() {
         return Err(Error::new(path, "there is no prefix; write one a line, such as /org/example"));

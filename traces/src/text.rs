@@ -1,14 +1,14 @@
 //! Text files as people save them: gzip or zstd, UTF-8, UTF-16 or UTF-32, with or without a
 //! byte-order mark, with any line ending. The path `-` is standard input.
 
-use std::io::{self, BufRead, ErrorKind, Read};
+use std::io::{ErrorKind, Read};
 use std::path::Path;
 
 use crate::error::{Error, Place, Unit};
-use crate::input::Input;
+use crate::input::{Input, Wide};
 
 /// The longest line, in bytes.
-pub const MAX_LINE: usize = 64 << 10;
+pub(crate) const MAX_LINE: usize = 64 << 10;
 
 /// How much of a file is looked at to tell its format.
 pub(crate) const SAMPLE: usize = 2 * MAX_LINE;
@@ -37,8 +37,8 @@ pub fn read_to_string(path: &Path, limit: usize) -> Result<String, Error> {
 }
 
 /// The lines of a text file, in bounded memory.
-pub struct Lines {
-    pub(crate) input: Input,
+pub(crate) struct Lines {
+    pub input: Input,
     newline: u8,
     place: Place,
     /// The length of the current line, with its ending.
@@ -56,15 +56,14 @@ pub(crate) enum Step {
 impl Lines {
     /// Opens a file and recognises its compression and encoding.
     pub fn open(path: &Path) -> Result<Self, Error> {
-        Self::over(Input::open(path)?)
+        Self::over(Input::open(path, None)?)
     }
 
-    pub(crate) fn over(mut input: Input) -> Result<Self, Error> {
+    pub fn over(mut input: Input) -> Result<Self, Error> {
         if let Some(encoding) = Wide::of(input.peek(SAMPLE)?) {
             let path = input.path.clone();
-            let name = if encoding.width == 2 { "UTF-16" } else { "UTF-32" };
-            let decoder = |source| Ok(Transcoder { source, encoding });
-            input = input.layer(name, decoder).map_err(|error| Error::new(&path, error))?;
+            let layered = input.layer(encoding.name(), |source| Ok(encoding.decode(source)));
+            input = layered.map_err(|error| Error::new(&path, error))?;
         }
         while input.peek(SAMPLE)?.starts_with(BOM) {
             input.window.advance(BOM.len());
@@ -103,7 +102,7 @@ impl Lines {
     }
 
     #[inline]
-    pub(crate) fn step(&mut self) -> Result<Step, Error> {
+    pub fn step(&mut self) -> Result<Step, Error> {
         let offset = self.input.window.offset();
         let mut searched = 0;
         self.len = 0;
@@ -139,12 +138,12 @@ impl Lines {
 
     /// The line that [`Self::step`] found.
     #[inline]
-    pub(crate) fn current(&self) -> &[u8] {
+    pub fn current(&self) -> &[u8] {
         bare(self.input.window.behind(self.len))
     }
 
     /// The whole lines within the next `len` bytes, without moving on. Ends the current line's life.
-    pub(crate) fn preview(&mut self, len: usize) -> Result<impl Iterator<Item = &[u8]>, Error> {
+    pub fn preview(&mut self, len: usize) -> Result<impl Iterator<Item = &[u8]>, Error> {
         self.len = 0;
         let newline = self.newline;
         let is_whole = self.input.peek(len)?.len() < len && !self.input.window.is_cut_short();
@@ -161,77 +160,4 @@ fn bare(mut line: &[u8]) -> &[u8] {
         line = rest;
     }
     line.strip_prefix(BOM).unwrap_or(line)
-}
-
-/// UTF-16 or UTF-32.
-#[derive(Clone, Copy)]
-pub(crate) struct Wide {
-    width: usize,
-    big_endian: bool,
-}
-
-impl Wide {
-    pub fn of(head: &[u8]) -> Option<Self> {
-        let encodings = [(4, false), (4, true), (2, false), (2, true)];
-        encodings.into_iter().map(|(width, big_endian)| Self { width, big_endian }).find(|wide| {
-            let units = head.chunks_exact(wide.width).take(256).map(|unit| wide.unit(unit));
-            let is_ascii = |unit: &u32| matches!(unit, 9..=13 | 32..127);
-            // Without a mark, only text that is mostly ASCII can be told from other bytes.
-            let is_marked = units.clone().next() == Some(0xfeff);
-            let is_mostly_ascii = units.clone().filter(is_ascii).count() * 4 > units.len() * 3;
-            (is_marked || is_mostly_ascii) && !units.take(12).any(|unit| unit == 0)
-        })
-    }
-
-    fn unit(self, bytes: &[u8]) -> u32 {
-        let push = |unit: u32, &byte: &u8| unit << 8 | u32::from(byte);
-        if self.big_endian { bytes.iter().fold(0, push) } else { bytes.iter().rfold(0, push) }
-    }
-}
-
-/// Turns wide text into UTF-8.
-struct Transcoder {
-    source: Box<dyn BufRead + Send>,
-    encoding: Wide,
-}
-
-impl Transcoder {
-    fn unit(&mut self) -> io::Result<u32> {
-        let bytes = &mut [0; 4][..self.encoding.width];
-        self.source.read_exact(bytes)?;
-        Ok(self.encoding.unit(bytes))
-    }
-
-    fn character(&mut self) -> io::Result<Option<char>> {
-        if self.source.fill_buf()?.is_empty() {
-            return Ok(None);
-        }
-        let character = match self.unit()? {
-            high @ 0xd800..0xdc00 => {
-                char::decode_utf16([high as u16, self.unit()? as u16]).next().and_then(Result::ok)
-            }
-            unit => char::from_u32(unit),
-        };
-        Ok(Some(character.unwrap_or(char::REPLACEMENT_CHARACTER)))
-    }
-}
-
-impl Read for Transcoder {
-    /// The window always offers far more room than one character needs.
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        let mut len = 0;
-        while len + 4 <= out.len() {
-            match self.character() {
-                Ok(Some(character)) => len += character.encode_utf8(&mut out[len..]).len(),
-                Ok(None) => break,
-                Err(error) if error.kind() == ErrorKind::UnexpectedEof && len > 0 => {
-                    // Hand over what is whole; a lone byte makes the next call fail in the same way.
-                    self.source = Box::new(&[0][..]);
-                    break;
-                }
-                Err(error) => return Err(error),
-            }
-        }
-        Ok(len)
-    }
 }

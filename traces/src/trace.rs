@@ -39,7 +39,7 @@ pub struct Trace {
 impl Trace {
     /// Opens a file, or standard input for `-`. It fails unless there is a usable record.
     pub fn open(path: &Path, options: &Options) -> Result<Self, Error> {
-        let mut input = Input::open(path)?;
+        let mut input = Input::open(path, options.stop.clone())?;
         let head = input.peek(capture::MAGIC_LEN)?;
         let is_capture = options.format.map_or(capture::recognises(head), Format::is_capture);
         if head.is_empty() {
@@ -92,11 +92,9 @@ impl Trace {
     fn nothing_usable(&self) -> Error {
         let wanted = if self.is_capture() { "NDN packet" } else { "usable request" };
         let mut cause = format!("no {wanted} was found (read as {})", self.description());
-        for Skipped { reason, count, first } in self.skipped() {
-            cause += &format!("; {count} skipped as {reason}, the first at {first}");
-        }
-        for warning in self.warnings() {
-            cause += &format!("; {warning}");
+        let skips = self.ledger.skipped.iter().map(Skipped::to_string);
+        for remark in skips.chain(self.ledger.warnings.iter().cloned()) {
+            cause += &format!("; {remark}");
         }
         self.input().error(cause)
     }

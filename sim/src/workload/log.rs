@@ -82,6 +82,7 @@ impl Log {
                 .transpose()
                 .map_err(Error::new)?,
             segment: workload.segment_bytes.and_then(NonZeroU64::new),
+            ..Options::default()
         };
         let mut trace = Trace::open(path, &options)?;
         if trace.is_capture() {

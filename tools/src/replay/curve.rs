@@ -12,13 +12,23 @@ use serde_json::json;
 use super::Args;
 use crate::print;
 
-pub(super) fn show(points: &[CurvePoint], args: &Args) -> anyhow::Result<()> {
+/// Makes the folder first, so that a wrong one does not cost a long run.
+pub(super) fn prepare(folder: &Path) -> anyhow::Result<()> {
+    fs::create_dir_all(folder).with_context(|| cannot_write(folder))
+}
+
+fn cannot_write(folder: &Path) -> String {
+    format!("cannot write to {}", print::path(folder))
+}
+
+pub(super) fn show(points: &[CurvePoint], is_partial: bool, args: &Args) -> anyhow::Result<()> {
     if let Some(folder) = &args.out {
-        write(points, folder).with_context(|| format!("cannot write to {}", folder.display()))?;
+        write(points, folder).with_context(|| cannot_write(folder))?;
     }
     if args.json {
         let point = |p: &CurvePoint| json!({ "policy": p.policy.name(), "cache": p.packets, "hit_ratio": p.hit_ratio });
-        return print::json(&json!({ "curve": Vec::from_iter(points.iter().map(point)) }));
+        let curve = Vec::from_iter(points.iter().map(point));
+        return print::json(&json!({ "curve": curve, "interrupted": is_partial }));
     }
     let mut text = format!("{:<8}{:>12}  Hit ratio\n", "Policy", "Packets");
     for CurvePoint { policy, packets, hit_ratio, .. } in points {
@@ -50,7 +60,6 @@ fn write(points: &[CurvePoint], folder: &Path) -> anyhow::Result<()> {
     for point in points {
         writeln!(csv, "{},{},{}", point.policy, point.packets, point.hit_ratio)?;
     }
-    fs::create_dir_all(folder)?;
     fs::write(folder.join("curve.svg"), chart.to_svg().to_string())?;
     Ok(fs::write(folder.join("curve.csv"), csv)?)
 }

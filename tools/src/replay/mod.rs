@@ -2,6 +2,7 @@
 
 mod curve;
 mod json;
+mod progress;
 mod table;
 
 use std::num::NonZeroU64;
@@ -9,9 +10,9 @@ use std::path::PathBuf;
 use std::sync::atomic::Ordering::Relaxed;
 
 use anyhow::bail;
-use indicatif::{ProgressBar, ProgressStyle};
 use poolcache_dataplane::{Capacity, Policy};
-use poolcache_replay::{Report, Settings, Step};
+use poolcache_replay::{Report, Settings};
+use poolcache_tables::system::peak_resident_bytes;
 use poolcache_traces::{Column, Format, Options, Trace, read_prefixes};
 
 use crate::{interrupt, print};
@@ -106,26 +107,32 @@ impl Args {
 
 pub fn run(args: &Args) -> anyhow::Result<()> {
     let settings = args.settings()?;
+    if let Some(folder) = &args.out {
+        curve::prepare(folder)?;
+    }
+    let interrupted = interrupt::flag()?;
     let options = Options {
         format: args.format,
         name_column: args.name_column.clone(),
         segment: args.segment,
+        stop: Some(interrupted.clone()),
     };
     let mut trace = Trace::open(&args.trace, &options)?;
-    let (bar, interrupted) = (progress_bar()?, interrupt::flag()?);
+    let bar = progress::bar();
     let go_on = |step| {
-        show(&bar, step);
+        progress::show(&bar, step);
         !interrupted.load(Relaxed)
     };
     if args.curve {
         let points = poolcache_replay::curve(&mut trace, &settings, &args.policy, go_on)?;
         drop(bar);
         trace.warnings().iter().for_each(|warning| print::warning(warning));
-        for skipped in trace.skipped() {
-            let (count, reason, first) = (skipped.count, skipped.reason, skipped.first);
-            print::warning(&format!("skipped {count} as {reason}, first at {first}"));
+        trace.skipped().iter().for_each(|skipped| print::warning(&skipped.to_string()));
+        let is_partial = interrupted.load(Relaxed);
+        if is_partial {
+            print::warning("interrupted; the curve has the sizes that were finished");
         }
-        return curve::show(&points, args);
+        return curve::show(&points, is_partial, args);
     }
     let report = &poolcache_replay::replay(&mut trace, &settings, go_on)?;
     drop(bar);
@@ -136,29 +143,4 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
     let peak_resident_bytes = peak_resident_bytes();
     let outcome = Outcome { trace: &trace, settings: &settings, report, peak_resident_bytes };
     if args.json { print::json(&json::of(&outcome)) } else { print::text(&table::of(&outcome)) }
-}
-
-/// It draws only on a terminal, and goes when it is dropped.
-fn progress_bar() -> anyhow::Result<ProgressBar> {
-    let style = ProgressStyle::with_template("{msg} {wide_bar} {percent:>3}% {elapsed}")?;
-    Ok(ProgressBar::no_length().with_style(style).with_finish(indicatif::ProgressFinish::AndClear))
-}
-
-fn show(bar: &ProgressBar, step: Step) {
-    let (label, done, total) = match step {
-        Step::Reading(progress) => ("reading", progress.read, progress.total),
-        Step::Looping(done, total) => ("replaying", done, Some(total)),
-        _ => return,
-    };
-    if total.is_some() && bar.length() != total {
-        bar.update(|state| total.into_iter().for_each(|total| state.set_len(total)));
-        bar.set_message(label);
-    }
-    bar.set_position(done);
-}
-
-fn peak_resident_bytes() -> Option<u64> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let kib = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
-    Some(kib.trim_end_matches("kB").trim().parse::<u64>().ok()? * 1024)
 }

@@ -4,13 +4,15 @@ use tempfile::tempdir;
 
 use crate::{json, text};
 
-const COMMANDS: [&str; 8] = ["replay", "gen", "run", "status", "locate", "load", "sim", "list"];
+const COMMANDS: [&str; 10] =
+    ["replay", "gen", "run", "status", "locate", "load", "sim", "list", "completions", "manual"];
 
 #[test]
 fn every_command_has_an_example_a_manual_page_and_completions() {
     let folder = tempdir().unwrap();
     text(&folder, "manual pages");
     let completions = text(&folder, "completions bash");
+    assert!(text(&folder, "--help").contains("Examples:"));
     for command in COMMANDS {
         let help = text(&folder, &format!("{command} --help"));
         let examples = help.split_once("Example").map_or("", |(_, examples)| examples);

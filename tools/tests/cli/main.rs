@@ -1,9 +1,11 @@
 //! The `poolcache` command, as a user or a script runs it.
 
 mod help;
+mod plain_text;
 mod real_data;
 mod replay;
 mod sim;
+mod terminal;
 
 use std::path::Path;
 use std::process::{Command, Output};

@@ -1,8 +1,6 @@
 //! `replay` and `gen` on generated traces.
 
 use std::fs;
-use std::io::{Read, Write};
-use std::process::{Command, Stdio};
 
 use tempfile::{TempDir, tempdir};
 
@@ -168,47 +166,4 @@ fn the_curve_has_a_textbook_caches_ratio_at_each_size_until_all_fits() {
         assert_eq!((point["hit_ratio"].as_f64().unwrap() * 4000.0).round() as u64, hits);
     }
     assert!(fs::read_to_string(folder.path().join("plots/curve.svg")).unwrap().contains("<svg"));
-}
-
-fn piped(arguments: &str) -> std::process::Child {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_poolcache"));
-    command
-        .args(arguments.split(' '))
-        .stdin(Stdio::piped())
-        .stdout(Stdio::piped())
-        .stderr(Stdio::piped());
-    command.spawn().unwrap()
-}
-
-#[test]
-fn a_closed_pipe_is_silent() {
-    let mut child = piped("gen --requests 100000000");
-    child.stdout.take().unwrap().read_exact(&mut [0; 10]).unwrap();
-    let output = child.wait_with_output().unwrap();
-    assert_eq!(
-        (output.status.success(), String::from_utf8(output.stderr).unwrap()),
-        (true, String::new())
-    );
-}
-
-#[test]
-fn ctrl_c_gives_the_report_so_far() {
-    let mut child = piped("replay - --json --loops 10000000000");
-    // Once this much is taken, the command is past its start and has its handler.
-    child
-        .stdin
-        .take()
-        .unwrap()
-        .write_all("/a/long/enough/name\n".repeat(400_000).as_bytes())
-        .unwrap();
-    assert!(
-        Command::new("sh")
-            .args(["-c", &format!("kill -INT {}", child.id())])
-            .status()
-            .unwrap()
-            .success()
-    );
-    let report: serde_json::Value =
-        serde_json::from_slice(&child.wait_with_output().unwrap().stdout).unwrap();
-    assert!(report["interrupted"] == true && counts(&report, ["hits"])[0] > 0);
 }

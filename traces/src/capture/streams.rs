@@ -36,6 +36,13 @@ struct Held {
     place: Place,
 }
 
+impl Held {
+    /// A flood of tiny segments takes more memory than their bytes.
+    fn memory(&self) -> usize {
+        size_of::<Self>() + self.bytes.len()
+    }
+}
+
 struct Stream {
     framer: Framer,
     /// The sequence number of the SYN, if it was seen.
@@ -66,7 +73,7 @@ impl Stream {
         }
         let index = self.held.partition_point(|held| ahead(held.sequence, sequence) <= 0);
         self.held.insert(index, Held { sequence, bytes: bytes.to_vec(), place: out.place });
-        *held_bytes += bytes.len();
+        *held_bytes += self.held[index].memory();
         if self.held.len() > MAX_HELD_SEGMENTS || *held_bytes > MAX_HELD_BYTES {
             self.skip_gap(held_bytes, out);
         }
@@ -81,7 +88,7 @@ impl Stream {
 
     fn release(&mut self, held_bytes: &mut usize, out: &mut Output<'_>) {
         while let Some(held) = self.held.pop_front_if(|held| ahead(held.sequence, self.next) <= 0) {
-            *held_bytes -= held.bytes.len();
+            *held_bytes -= held.memory();
             self.deliver(held.sequence, &held.bytes, out);
         }
     }

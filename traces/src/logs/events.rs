@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use super::table::cells::{Cells, Delimiter};
+use super::textual::is_comment;
 use super::values;
 use crate::Error;
 use crate::error::excerpt;
@@ -12,11 +13,15 @@ use crate::text::Lines;
 const MAX_EVENTS: usize = 1 << 25;
 const MAX_SENSORS: usize = 1 << 20;
 const MAX_NAME_BYTES: usize = 200;
-const TIME_HEADERS: [&str; 3] = ["time", "timestamp", "seconds"];
+const MAX_TITLE_LINES: usize = 1000;
+const TIME_HEADERS: [&str; 2] = ["time", "timestamp"];
+const SECOND_HEADERS: [&str; 2] = ["seconds", "time_s"];
+const DAY_HEADERS: [&str; 2] = ["days", "time_days"];
 const SENSOR_HEADERS: [&str; 4] = ["sensor", "sensor_id", "device", "device_id"];
 const LABEL_HEADERS: [&str; 4] = ["id", "index", "row", "no"];
 const VALUE_HEADERS: [&str; 3] = ["value", "val", "state"];
-const NO_TIME: &str = "write times like 2015-02-04 17:51:00, or as seconds in a column named time";
+const NO_TIME: &str =
+    "write times like 2015-02-04 17:51:00, or as numbers in a column named seconds or days";
 
 /// One sensor of a log.
 #[derive(Clone, Debug, PartialEq)]
@@ -32,22 +37,32 @@ pub struct SensorEvents {
 pub fn read_sensor_log(path: &Path) -> Result<Vec<SensorEvents>, Error> {
     let (mut lines, mut cells) = (Lines::open(path)?, Cells::default());
     let (mut header, mut layout, mut log) = (Vec::new(), None, Log::default());
+    let mut title_lines = 0;
+    lines.input.expect_record();
     while let Some(line) = lines.next_bytes()? {
         let is_rule = line.iter().all(|byte| b"-=,;|\" \t\r".contains(byte));
-        if is_rule || line.starts_with(b"#") || line.starts_with(b"Length:") {
+        if is_rule || is_comment(line) || line.starts_with(b"Length:") {
             continue;
         }
         layout = layout.or_else(|| Layout::of(&header, line));
-        let Some(layout) = &layout else {
+        let Some(layout) = &mut layout else {
             // A row that is passed over here would be lost without a word.
             if line.iter().filter(|byte| byte.is_ascii_digit()).count() * 2 > line.len() {
                 return Err(lines.error(format!("this row has no time; {NO_TIME}")));
             }
             line.clone_into(&mut header);
+            title_lines += 1;
+            if title_lines > MAX_TITLE_LINES {
+                return Err(lines.error(format!("no row up to here has a time; {NO_TIME}")));
+            }
             continue;
         };
         let split = cells.split(line, layout.delimiter).map_err(|_| "a quote is not closed".into());
+        let before = log.readings;
         split.and_then(|()| layout.read(&cells, &mut log)).map_err(|why| lines.error(why))?;
+        if log.readings > before {
+            lines.input.expect_record();
+        }
     }
     if log.sensors.is_empty() {
         return Err(Error::new(path, format!("it has no row with a time and a sensor; {NO_TIME}")));
@@ -72,6 +87,10 @@ enum Clock {
     /// The time of day is in the next column.
     TwoColumns,
     Seconds,
+    /// As spreadsheets count them.
+    Days,
+    /// Either of those two: the header does not say, and the first row could be a day number.
+    Unclear,
 }
 
 struct Layout {
@@ -79,6 +98,8 @@ struct Layout {
     width: usize,
     time: usize,
     clock: Clock,
+    /// Whether a time so far had one.
+    has_decimal_commas: bool,
     shape: Shape,
 }
 
@@ -99,11 +120,20 @@ impl Layout {
                 (0..cells.len()).find(is_named)
             };
             let is_date = |column: &usize| values::date(cells.get(*column)).is_some();
-            let in_seconds =
-                titled(&TIME_HEADERS).filter(|&c| values::number(cells.get(c), true).is_some());
-            let time = columns.find(is_date).or(in_seconds).filter(|_| cells.len() > 1)?;
+            let numeric =
+                |names| titled(names).and_then(|c| Some((c, values::number(cells.get(c), true)?)));
+            let counted = match [&SECOND_HEADERS[..], &DAY_HEADERS, &TIME_HEADERS].map(numeric) {
+                [Some((column, _)), ..] => Some((column, Clock::Seconds)),
+                [_, Some((column, _)), _] => Some((column, Clock::Days)),
+                [.., Some((column, first))] if values::is_day_number(first) => {
+                    Some((column, Clock::Unclear))
+                }
+                [.., bare] => bare.map(|(column, _)| (column, Clock::Seconds)),
+            };
+            let dated = columns.find(is_date).map(|column| (column, Clock::Date));
+            let (time, clock) = dated.or(counted).filter(|_| cells.len() > 1)?;
             let clock = match cells.get(time + 1) {
-                _ if !is_date(&time) => Clock::Seconds,
+                _ if clock != Clock::Date => clock,
                 next if next.contains(&b':')
                     && values::day_and_clock(cells.get(time), next).is_some() =>
                 {
@@ -122,27 +152,45 @@ impl Layout {
                     title => title.to_vec(),
                 };
                 // What stands before the time is a sensor unless it numbers the rows.
-                let before = (0..time)
-                    .filter(|&c| !title(c).is_empty() && titled(&LABEL_HEADERS) != Some(c));
+                let label = titled(&LABEL_HEADERS);
+                let before = (0..time).filter(|&c| !title(c).is_empty() && label != Some(c));
                 Shape::Wide(
                     before.chain(next..cells.len()).map(|column| (column, name(column))).collect(),
                 )
             };
-            Some(Self { delimiter, width: cells.len(), time, clock, shape })
+            Some(Self {
+                delimiter,
+                width: cells.len(),
+                time,
+                clock,
+                has_decimal_commas: false,
+                shape,
+            })
         })
     }
 
     fn time(&self, cells: &Cells, column: usize) -> Result<f64, String> {
         let cell = cells.get(column);
+        let number = || match self.has_decimal_commas {
+            true => values::number_among_commas(cell),
+            false => values::number(cell, self.delimiter != Delimiter::Byte(b',')),
+        };
         let time = match self.clock {
             Clock::Date => values::date(cell),
             Clock::TwoColumns => values::day_and_clock(cell, cells.get(column + 1)),
-            Clock::Seconds => values::number(cell, self.delimiter != Delimiter::Byte(b',')),
+            Clock::Seconds => number(),
+            Clock::Days => number().map(|days| days * 86_400.0),
+            Clock::Unclear => {
+                return Err(format!(
+                    "{} may be seconds or a spreadsheet's day number; name the column seconds or days",
+                    excerpt(cell)
+                ));
+            }
         };
         time.ok_or_else(|| format!("{} is no time; {NO_TIME}", excerpt(cell)))
     }
 
-    fn read(&self, cells: &Cells, log: &mut Log) -> Result<(), String> {
+    fn read(&mut self, cells: &Cells, log: &mut Log) -> Result<(), String> {
         if cells.iter().skip(self.width).any(|cell| !cell.is_empty()) {
             return Err(format!(
                 "this row has {} cells, the first one {}",
@@ -150,10 +198,13 @@ impl Layout {
                 self.width
             ));
         }
+        self.has_decimal_commas |=
+            self.delimiter == Delimiter::Byte(b';') && cells.get(self.time).contains(&b',');
         let time = self.time(cells, self.time)?;
         match self.shape {
             Shape::Wide(ref columns) => columns
                 .iter()
+                .take_while(|(column, _)| *column < cells.len())
                 .try_for_each(|(column, name)| log.add(name, time, Some(cells.get(*column)))),
             Shape::Long { sensor, value } => {
                 log.add(cells.get(sensor), time, value.map(|column| cells.get(column)))
@@ -178,7 +229,7 @@ impl Log {
         if sensor.is_empty() || sensor.len() > MAX_NAME_BYTES {
             return Err(format!("a sensor needs a name of 1 to {MAX_NAME_BYTES} bytes"));
         }
-        if self.readings == MAX_EVENTS || self.sensors.len() == MAX_SENSORS {
+        if self.readings == MAX_EVENTS || self.sensors.len() > MAX_SENSORS {
             return Err("the log is too large from here on; use a part of it".into());
         }
         if !value.is_some_and(values::is_absent) {

@@ -66,16 +66,3 @@ fn push(segment: &[u8], name: &mut NameBuf) {
     };
     name.push(Component::generic(segment));
 }
-
-/// The decimal digits of `number`, written at the end of `digits`.
-pub fn decimal(mut number: u64, digits: &mut [u8; 20]) -> &[u8] {
-    let mut start = digits.len();
-    loop {
-        start -= 1;
-        digits[start] = b'0' + (number % 10) as u8;
-        number /= 10;
-        if number == 0 {
-            return &digits[start..];
-        }
-    }
-}

@@ -1,7 +1,7 @@
 //! Request logs. Each format yields rows; this module turns rows into named requests.
 
 pub(crate) mod events;
-pub(crate) mod key;
+mod key;
 mod oracle;
 mod table;
 mod textual;
@@ -15,15 +15,15 @@ use poolcache_wire::{Name, NameBuf, tlv, types};
 use self::oracle::Oracle;
 use self::textual::TextLog;
 use crate::error::Ledger;
-use crate::input::Input;
-use crate::text::{SAMPLE, Wide};
+use crate::input::{Input, Wide};
+use crate::text::SAMPLE;
 use crate::{Error, Format, Options, Place};
 
 /// The longest name of a request or a prefix, in encoded bytes.
 pub const MAX_NAME: usize = 4096;
 
 /// The most segments that one logged object becomes.
-pub const MAX_SEGMENTS: u64 = 1 << 20;
+const MAX_SEGMENTS: u64 = 1 << 20;
 
 /// A log is given up when it starts with this many unusable rows.
 const MAX_LEADING_SKIPS: u64 = 100_000;
@@ -157,6 +157,10 @@ impl Log {
         {
             segments.select(segments.index + 1, &self.current.name);
             return Ok(true);
+        }
+        match &mut self.source {
+            Source::Text(text) => text.lines.input.expect_record(),
+            Source::Oracle(oracle) => oracle.input.expect_record(),
         }
         loop {
             let outcome = match &mut self.source {

@@ -1,7 +1,7 @@
 //! libCacheSim's oracleGeneral: little-endian records of a 32-bit time, a 64-bit object id, a
 //! 32-bit size and the 64-bit index of the object's next request.
 
-use super::{Current, Outcome, Row, key};
+use super::{Current, Outcome, Row};
 use crate::error::{Error, Ledger, Place, Unit};
 use crate::input::Input;
 
@@ -69,7 +69,7 @@ impl Oracle {
         }
         let (size, time) = (Some(entry.size.into()), Some(entry.time.into()));
         Ok(current.set(Ok(Row {
-            key: key::decimal(entry.id, &mut [0; 20]),
+            key: itoa::Buffer::new().format(entry.id).as_bytes(),
             size,
             time,
             client: b"",

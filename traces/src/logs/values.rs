@@ -29,6 +29,11 @@ pub fn number(cell: &[u8], decimal_comma: bool) -> Option<f64> {
     text.parse().ok().or_else(with_comma).or_else(with_point).filter(|number| number.is_finite())
 }
 
+/// A number in a column that has decimal commas, where `1.400` can only be 1400.
+pub fn number_among_commas(cell: &[u8]) -> Option<f64> {
+    grouped(str::from_utf8(cell).ok()?, ',').or_else(|| number(cell, true))
+}
+
 /// A number of bytes. They are whole, so `1,713` and `1.713` are thousands; but programs print 30
 /// as `30.000`, which is no size unless `decimal_comma` settles it.
 #[inline]
@@ -65,6 +70,11 @@ fn grouped(text: &str, decimal_mark: char) -> Option<f64> {
     Some(whole + integer(fraction.as_bytes())? as f64 / 10_f64.powi(fraction.len() as i32))
 }
 
+/// Whether a number could be a date from 1970 to 2099 as spreadsheets store it: days since 1900.
+pub fn is_day_number(number: f64) -> bool {
+    (25_569.0..73_051.0).contains(&number)
+}
+
 /// Seconds since 1970 of a day and a time of day that stand in two columns.
 pub fn day_and_clock(day: &[u8], clock: &[u8]) -> Option<f64> {
     let mut joined = [b' '; 64];
@@ -99,7 +109,8 @@ pub fn date(text: &[u8]) -> Option<f64> {
         Some(_) => return None,
     };
     if !(1..=12).contains(&month)
-        || !(1..=31).contains(&day)
+        || !(1..=days_since_1970(year, month + 1, 1) - days_since_1970(year, month, 1))
+            .contains(&day)
         || hour > 24
         || minute > 59
         || second > 60
@@ -133,7 +144,7 @@ fn zone_offset(zone: &[u8]) -> Option<i64> {
     }
 }
 
-/// Years are counted from March, which puts the leap day last.
+/// Years are counted from March, which puts the leap day last. Month 13 is the next January.
 pub fn days_since_1970(year: i64, month: i64, day: i64) -> i64 {
     let (year, month) = if month > 2 { (year, month - 3) } else { (year - 1, month + 9) };
     year * 365 + year / 4 - year / 100 + year / 400 + (153 * month + 2) / 5 + day - 719_469

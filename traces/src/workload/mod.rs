@@ -1,5 +1,6 @@
 //! Seeded synthetic workloads: independent requests whose popularity follows Zipf's law.
 
+mod file;
 mod write;
 
 use poolcache_wire::{Component, NameBuf};
@@ -7,12 +8,11 @@ use rand::{Rng, SeedableRng};
 use rand_distr::{Distribution, Zipf};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-pub use self::write::{Compression, OutputFormat, generate, generate_file, output_for};
+pub use self::file::generate_file;
 use crate::InvalidOption;
-use crate::logs::key::decimal;
 
 /// The most names. Ranks are drawn as floating-point numbers, which must tell them all apart.
-pub const MAX_NAMES: u64 = 1 << 40;
+const MAX_NAMES: u64 = 1 << 40;
 
 /// Rank `r`, from 0, is drawn in proportion to `(r + 1)^-alpha`. It needs no table.
 #[derive(Clone, Copy, Debug)]
@@ -23,7 +23,7 @@ pub struct Popularity {
 }
 
 impl Popularity {
-    /// Fails unless there are 1 to [`MAX_NAMES`] names and `alpha` is from 0 (uniform) to 100.
+    /// Fails unless there are 1 to 2^40 names and `alpha` is from 0 (uniform) to 100.
     pub fn new(names: u64, alpha: f64) -> Result<Self, InvalidOption> {
         if !(1..=MAX_NAMES).contains(&names) {
             return Err(InvalidOption(format!(
@@ -83,6 +83,6 @@ impl Workload {
             Some(index) => name.append(self.prefixes[index as usize].as_name()),
             None => name.push(Component::generic("example")),
         };
-        name.push(Component::generic(decimal(rank, &mut [0; 20])));
+        name.push(Component::generic(itoa::Buffer::new().format(rank)));
     }
 }

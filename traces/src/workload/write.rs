@@ -1,15 +1,11 @@
 //! Writes a workload as a request log or a capture.
 
-use std::fs::File;
 use std::io::{self, BufWriter, ErrorKind, Write};
-use std::path::Path;
 
 use etherparse::PacketBuilder;
 use poolcache_wire::{DataBuilder, InterestBuilder, Name, NameBuf, Nonce};
 
 use super::Workload;
-use crate::Error;
-use crate::error::is_standard_stream;
 use crate::logs::values::{MONTHS, days_since_1970};
 
 /// The size of every object, in bytes.
@@ -30,75 +26,6 @@ pub enum OutputFormat {
     Pcap,
     /// The same in pcapng.
     Pcapng,
-}
-
-/// How an output file is compressed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Compression {
-    /// Not at all.
-    None,
-    /// With gzip.
-    Gzip,
-    /// With Zstandard.
-    Zstd,
-}
-
-/// What a file's endings ask for, as in `zipf.csv.gz`. Without a known ending it is one name a line.
-pub fn output_for(path: &Path) -> Result<(OutputFormat, Compression), Error> {
-    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    let mut endings: Vec<_> = name.split('.').skip(1).collect();
-    let compression = match endings.pop_if(|ending| matches!(*ending, "gz" | "zst" | "zstd")) {
-        Some("gz") => Compression::Gzip,
-        Some(_) => Compression::Zstd,
-        None => Compression::None,
-    };
-    let format = match endings.pop().unwrap_or_default() {
-        "csv" => OutputFormat::Csv,
-        "tsv" => OutputFormat::Tsv,
-        "log" => OutputFormat::WebLog,
-        "pcap" | "cap" => OutputFormat::Pcap,
-        "pcapng" => OutputFormat::Pcapng,
-        ending @ ("bin" | "oraclegeneral" | "json" | "jsonl" | "xlsx" | "zip" | "xz" | "bz2"
-        | "lz4" | "tar") => {
-            let cure = "use .txt, .csv, .tsv, .log, .pcap or .pcapng, then .gz or .zst if you like";
-            return Err(Error::new(path, format!("cannot write .{ending} files; {cure}")));
-        }
-        _ => OutputFormat::Keys,
-    };
-    Ok((format, compression))
-}
-
-/// Writes a workload to a file as its endings ask ([`output_for`]), or to standard output for `-`.
-pub fn generate_file(workload: &Workload, path: &Path) -> Result<(), Error> {
-    let (format, compression) = output_for(path)?;
-    let label = if is_standard_stream(path) { Path::new("standard output") } else { path };
-    // Checked first, so that a mistyped option does not empty an existing file.
-    workload.ranks().map(drop).map_err(|error| Error::new(label, error))?;
-    let write = || {
-        if is_standard_stream(path) {
-            // A reader such as `head` may leave once it has enough.
-            let written = generate(workload, format, io::stdout().lock());
-            return written.or_else(|error| {
-                if error.kind() == ErrorKind::BrokenPipe { Ok(()) } else { Err(error) }
-            });
-        }
-        let file = File::create(path)?;
-        match compression {
-            Compression::None => generate(workload, format, file),
-            Compression::Gzip => {
-                let mut encoder = flate2::write::GzEncoder::new(file, flate2::Compression::fast());
-                generate(workload, format, &mut encoder)?;
-                encoder.try_finish()
-            }
-            Compression::Zstd => {
-                let mut encoder = zstd::Encoder::new(file, zstd::DEFAULT_COMPRESSION_LEVEL)?;
-                encoder.include_checksum(true)?;
-                generate(workload, format, &mut encoder)?;
-                encoder.do_finish()
-            }
-        }
-    };
-    write().map_err(|error| Error::new(label, error))
 }
 
 /// Writes a workload to `out`, which needs no buffer. Every format holds the same requests.

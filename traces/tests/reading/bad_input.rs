@@ -1,7 +1,6 @@
 //! Damaged logs are counted, and useless files are refused with their cause.
 
-use poolcache_traces::text::{self, Lines, MAX_LINE};
-use poolcache_traces::{MAX_NAME, Options, Trace};
+use poolcache_traces::{MAX_NAME, Options, Trace, read_prefixes, text};
 use rand::{RngCore, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -107,26 +106,6 @@ fn an_ambiguous_key_column_is_refused_with_the_cure() {
 }
 
 #[test]
-fn a_line_past_the_limit_is_an_error_at_its_place() {
-    let line = |len| "x".repeat(len);
-    assert_eq!(read(format!("/a\n{}\r\n/b\n", line(MAX_LINE))).skips(), [("name_too_long", 1, 2)]);
-    let cause = "line 2 (offset 3): the line is longer than the limit of 65536";
-    assert_refused(format!("/a\n{}\n", line(MAX_LINE + 1)), &Options::default(), cause);
-    assert_refused(
-        zstd(line(4 << 20)),
-        &Options::default(),
-        "line 1 (offset 0): the line is longer",
-    );
-}
-
-#[test]
-fn a_decompression_bomb_is_refused() {
-    let blanks = zstd(format!("{}\n", " ".repeat(60_000)).repeat(100));
-    let bomb = [zstd("/a\n"), blanks.repeat(1000)].concat();
-    assert_refused(bomb, &Options::default(), "expands more than 500 times");
-}
-
-#[test]
 fn messages_carry_no_control_characters_from_the_file() {
     let rows = format!("a\x1b[2J,b\n{}", "1,2\n".repeat(5));
     assert_refused(rows, &Options::default(), "a\\u{1b}[2J");
@@ -137,15 +116,9 @@ fn plain_text_readers_refuse_what_they_cannot_give_whole() {
     let wide = file(gzip(utf16("\u{feff}a\r\n\r\n😀", u16::to_be_bytes)));
     assert_eq!(text::read_to_string(wide.path(), 100).unwrap(), "a\r\n\r\n😀");
     assert!(text::read_to_string(wide.path(), 3).unwrap_err().to_string().contains("limit of 3"));
-    let mut lines = Lines::open(wide.path()).unwrap();
-    for expected in [Some("a"), Some(""), Some("😀"), None] {
-        assert_eq!(lines.next_line().unwrap(), expected);
-    }
     let latin = file(b"a\ncaf\xe9\n");
     assert_eq!(text::read_to_string(latin.path(), 100).unwrap_err().place().unwrap().number, 2);
     let packed = gzip("abc");
     let cut = file(&packed[..packed.len() - 4]);
-    assert!(
-        Lines::open(cut.path()).unwrap().next_line().unwrap_err().to_string().contains("truncated")
-    );
+    assert!(read_prefixes(cut.path()).unwrap_err().to_string().contains("truncated"));
 }

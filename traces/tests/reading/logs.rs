@@ -69,6 +69,8 @@ fn how_a_table_is_saved_changes_no_result() {
 fn quoted_cells_may_hold_delimiters_quotes_and_line_breaks() {
     let table = read("note,url\n\"two\nlines\",\"/a,b\"\nx,\"/say\"\"hi\"\"\"\n");
     assert_eq!((table.names(), table.skips()), (vec!["/a%2Cb", "/say%22hi%22"], vec![]));
+    let table = read("url,a,b\n/a,\"1\n\"\"2\"\"\n3\",\"4\n5\"\n/b,,\n/c,,\n/d,,\n");
+    assert_eq!((table.names(), table.skips()), (vec!["/a", "/b", "/c", "/d"], vec![]));
 }
 
 #[test]
@@ -78,8 +80,12 @@ fn times_and_sizes_are_read_in_their_usual_spellings() {
     assert_eq!(time("time_ms", "1500"), Some(1.5));
     assert_eq!(time("time", "1,300.5"), Some(1300.5));
     assert_eq!(time("time", "1,300"), None);
+    assert_eq!(time("time", "2023-02-29"), None);
+    assert_eq!(time("time", "1970-12-31"), Some(364.0 * 86_400.0));
     assert_eq!(time("timestamp", "2024-03-01T11:00:00.25+01:00"), Some(1_709_287_200.25));
     assert_eq!(time("date\ttime", "2024-03-01\t10:00:00"), Some(1_709_287_200.0));
+    assert_eq!(read("url;time\n/a;1.400\n/b;1.400,5\n").requests[0].2, Some(1400.0));
+    assert_eq!(read("url;time\n/a;1.400\n/b;1.5\n").requests[0].2, Some(1.4));
     let size = |cell: &str| read(format!("url;size\n/a;{cell}\n")).requests[0].1;
     for cell in ["30000", "30.000", "30,000", "30 000", "30000.0", "3e4"] {
         assert_eq!(size(cell), Some(30_000), "{cell}");
@@ -87,6 +93,22 @@ fn times_and_sizes_are_read_in_their_usual_spellings() {
     let doubtful = read("url,size\n/a,30.000\n");
     assert_eq!(doubtful.requests[0].1, None);
     assert!(doubtful.warnings[0].contains("line 2") && doubtful.warnings[0].contains("30.000"));
+}
+
+#[test]
+fn times_that_look_like_another_unit_than_seconds_are_warned_of_until_the_header_says() {
+    let table = |header: &str, first: &str| read(format!("url;{header}\n/a;{first}\n/b;-\n"));
+    for (first, hint) in
+        [("45123.52", "time_days"), ("45123,52", "time_days"), ("1709287200250", "time_ms")]
+    {
+        assert!(table("Time", first).warnings[0].contains(hint), "{first}");
+        assert!(table("time_s", first).warnings.is_empty());
+    }
+    for first in ["0", "1709287200.25", "2024-02-29"] {
+        assert!(table("time", first).warnings.is_empty(), "{first}");
+    }
+    let seconds = table("Time (days)", "45123.52").requests[0].2.unwrap();
+    assert!((seconds - 3_898_672_128.0).abs() < 1e-3, "{seconds}");
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod captures;
+mod limits;
 mod logs;
 mod memory;
 mod mutation;

@@ -1,39 +1,12 @@
 //! Readers allocate nothing for a record, so memory does not grow with the file.
 
-#![allow(unsafe_code)]
-
-use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::Cell;
-
+use poolcache_heap::allocations;
 use poolcache_traces::{Options, Trace};
 
 use crate::logs::{TABLE, WEB_LOG};
 use crate::packets::*;
 use crate::streams::segments;
 use crate::{file, gzip, oracle, zstd};
-
-thread_local! {
-    static ALLOCATIONS: Cell<u64> = const { Cell::new(0) };
-}
-
-struct Counting;
-
-// SAFETY: every call goes to the system allocator unchanged.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
-        // SAFETY: the caller keeps this same contract.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        // SAFETY: the block came from `System`, with this layout.
-        unsafe { System.dealloc(block, layout) }
-    }
-}
-
-#[global_allocator]
-static ALLOCATOR: Counting = Counting;
 
 #[test]
 fn no_reader_allocates_in_steady_state() {
@@ -55,11 +28,11 @@ fn no_reader_allocates_in_steady_state() {
         let file = file(content);
         let mut trace = Trace::open(file.path(), &Options::default()).unwrap();
         (0..1000).for_each(|_| assert!(trace.next_record().unwrap().is_some()));
-        let before = ALLOCATIONS.get();
+        let before = allocations();
         (0..1999).for_each(|_| assert!(trace.next_record().unwrap().is_some()));
-        let mut after = ALLOCATIONS.get();
+        let mut after = allocations();
         while trace.next_record().unwrap().is_some() {
-            after = ALLOCATIONS.get();
+            after = allocations();
         }
         assert!(before > 0, "the allocator does not count");
         assert_eq!(after, before, "file {index}");

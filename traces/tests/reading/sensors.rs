@@ -26,13 +26,28 @@ fn every_shape_of_sensor_log_gives_the_times_of_change() {
 fn a_row_that_cannot_be_read_is_an_error_with_its_line() {
     for (text, line, cause) in [
         ("time,a\n1,0\nnoon,1\n", "3", "is no time"),
+        ("time,a\n1,0\n#N/A,1\n", "3", "is no time"),
         ("time,a\n1,0\n2,1,5\n", "3", "has 3 cells"),
         ("date,a\n01/02/2020 10:00,0\n", "2", "has no time"),
+        ("time,a\n45123.52,0\n", "2", "name the column seconds or days"),
     ] {
         let error = read(text).unwrap_err();
         assert!(error.contains(cause) && error.contains(&format!("line {line}")), "{error}");
     }
     assert!(read("").is_err());
+}
+
+#[test]
+fn a_header_says_whether_numbers_are_seconds_or_days() {
+    for (header, later) in [("seconds", 0.25), ("days", 21_600.0)] {
+        let log = read(&format!("{header},a\n45123.5,0\n45123.75,1\n"));
+        assert_eq!(log, Ok(vec![("a".to_owned(), vec![0.0, later])]));
+    }
+}
+
+#[test]
+fn after_a_decimal_comma_a_point_groups_digits() {
+    assert_eq!(read("time;a\n0,5;0\n1.400;1\n"), Ok(vec![("a".to_owned(), vec![0.0, 1399.5])]));
 }
 
 #[test]

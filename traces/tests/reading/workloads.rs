@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use poolcache_traces::workload::{OutputFormat, Popularity, Workload, generate, generate_file};
+use poolcache_traces::workload::{Popularity, Workload, generate_file};
 use poolcache_traces::{Format, Options};
 use poolcache_wire::{Data, Interest, NameBuf};
 use rand::SeedableRng;
@@ -51,9 +51,9 @@ fn meaningless_parameters_are_refused() {
 #[test]
 fn the_seed_decides_the_requests() {
     let text = |seed| {
-        let mut text = Vec::new();
-        generate(&workload(seed), OutputFormat::Keys, &mut text).unwrap();
-        text
+        let file = tempfile::NamedTempFile::new().unwrap();
+        generate_file(&workload(seed), file.path()).unwrap();
+        std::fs::read(file).unwrap()
     };
     assert!(text(1) == text(1) && text(1) != text(2));
 }

@@ -91,13 +91,15 @@ pub fn find(headers: &[String], names: &[&str]) -> Option<usize> {
     names.iter().find_map(|name| headers.iter().position(|header| header == name))
 }
 
-/// The time column, and how many of its units make a second: `time_ms` has 1000.
-pub fn find_time(headers: &[String]) -> Option<(usize, f64)> {
+/// The time column, and how many of its units make a second if its header says: `time_ms` has 1000.
+pub fn find_time(headers: &[String]) -> Option<(usize, Option<f64>)> {
     let ticks = |unit: &str| match unit {
-        "" | "s" | "sec" | "seconds" | "utc" => Some(1.0),
-        "ms" => Some(1e3),
-        "us" | "µs" => Some(1e6),
-        "ns" => Some(1e9),
+        "" | "utc" => Some(None),
+        "d" | "days" => Some(Some(1.0 / 86_400.0)),
+        "s" | "sec" | "seconds" => Some(Some(1.0)),
+        "ms" => Some(Some(1e3)),
+        "us" | "µs" => Some(Some(1e6)),
+        "ns" => Some(Some(1e9)),
         _ => None,
     };
     TIMES.iter().find_map(|name| {

@@ -1,11 +1,13 @@
 //! Tables with or without a header: which columns to read, and reading them.
 
 pub(super) mod cells;
+mod columns;
 mod headers;
 mod layout;
 
 pub use self::cells::{Cells, Delimiter};
-use self::layout::{Kind, Layout};
+use self::columns::TimeColumn;
+use self::layout::Layout;
 use super::{Reason, Row, values};
 use crate::error::{Ledger, excerpt};
 use crate::text::{Lines, MAX_LINE};
@@ -19,8 +21,7 @@ pub struct Table {
     header: Option<Cells>,
     key: usize,
     size: Option<usize>,
-    /// The column, and its units a second.
-    time: Option<(usize, f64)>,
+    time: Option<TimeColumn>,
     /// The date, for a time column that holds only the time of day.
     day: Option<usize>,
     client: Option<usize>,
@@ -61,7 +62,7 @@ impl Table {
             return Ok((None, preamble));
         }
         let names = layout.header.as_ref().map(layout::normal_names).unwrap_or_default();
-        let key = key_column(&layout, &names, options.name_column.as_ref(), ledger).map_err(|cause| {
+        let key = columns::key(&layout, &names, options.name_column.as_ref(), ledger).map_err(|cause| {
             let first = layout.header.iter().chain(&layout.rows).take(1).flat_map(Cells::iter);
             let columns: Vec<_> = (1..=20).zip(first).map(|(at, cell)| format!("{at} {}", excerpt(cell))).collect();
             format!(
@@ -72,8 +73,8 @@ impl Table {
         })?;
         let (size, client) =
             (headers::find(&names, headers::SIZES), headers::find(&names, headers::CLIENTS));
-        let time = headers::find_time(&names);
-        let last_used = [size, client, time.map(|(at, _)| at)]
+        let time = columns::time(&layout, &names, ledger);
+        let last_used = [size, client, time.map(|time| time.at)]
             .into_iter()
             .flatten()
             .fold(key.max(1), usize::max);
@@ -113,15 +114,22 @@ impl Table {
     fn join_lines(&mut self, lines: &mut Lines) -> Result<bool, Error> {
         self.joined.clear();
         self.joined.extend_from_slice(lines.current());
-        let breaks = lines.preview(MAX_LINE)?.take(MAX_BREAKS).position(|line| {
+        // Quotes come in pairs but for the one that closes, so the row is split only once more.
+        let closes = |line: &[u8]| {
             self.joined.push(b'\n');
             self.joined.extend_from_slice(line);
-            line.contains(&b'"') && self.cells.split(&self.joined, self.delimiter).is_ok()
-        });
-        let is_row = (self.min_width..=self.max_width).contains(&self.cells.len())
+            memchr::memchr_iter(b'"', line).count() % 2 == 1
+        };
+        let Some(breaks) = lines.preview(MAX_LINE)?.take(MAX_BREAKS).position(closes) else {
+            return Ok(false);
+        };
+        let is_row = self.cells.split(&self.joined, self.delimiter).is_ok()
+            && (self.min_width..=self.max_width).contains(&self.cells.len())
             && !self.cells.iter().any(|cell| cell.starts_with(b"\"") && cell.contains(&b'\n'))
             && !self.cells.get(self.key).contains(&b'\n');
-        let Some(breaks) = breaks.filter(|_| is_row) else { return Ok(false) };
+        if !is_row {
+            return Ok(false);
+        }
         for _ in 0..=breaks {
             lines.step()?;
         }
@@ -170,11 +178,13 @@ impl Table {
             }
             unreadable("size", size_cell);
         }
-        let time = self.time.and_then(|(column, ticks)| {
-            let cell = cells.get(column);
-            let number = values::integer(cell)
-                .map(|n| n as f64)
-                .or_else(|| values::number(cell, decimal_comma));
+        let time = self.time.and_then(|TimeColumn { at, ticks, has_decimal_commas }| {
+            let cell = cells.get(at);
+            let number = match values::integer(cell) {
+                Some(whole) => Some(whole as f64),
+                None if has_decimal_commas => values::number_among_commas(cell),
+                None => values::number(cell, decimal_comma),
+            };
             let time = number.map(|number| number / ticks).or_else(|| values::date(cell));
             let time = time.or_else(|| values::day_and_clock(cells.get(self.day?), cell));
             if time.is_none() && !values::is_absent(cell) {
@@ -193,62 +203,5 @@ impl Table {
         let header = self.header.as_ref().map(|header| excerpt(header.get(self.key)));
         let header = header.as_deref().unwrap_or("no header");
         format!("{} table, key in column {} ({header})", self.delimiter.adjective(), self.key + 1)
-    }
-}
-
-/// The key column: the one asked for, else the one with a usual name, else the only one of URLs.
-fn key_column(
-    layout: &Layout,
-    names: &[String],
-    wanted: Option<&Column>,
-    ledger: &mut Ledger,
-) -> Result<usize, String> {
-    let width = layout.width.max(names.len());
-    let named = |wanted: &[&str]| -> Vec<_> {
-        (0..names.len()).filter(|&at| wanted.contains(&&*names[at])).collect()
-    };
-    let candidates = match wanted {
-        Some(Column::Number(number)) if number.get() <= width => vec![number.get() - 1],
-        Some(Column::Number(number)) => return Err(format!("there is no column {number}")),
-        // As when R writes row names, which move every cell one column on from its header.
-        _ if layout.outgrows_header() => {
-            return Err("the key column is ambiguous: the rows have more cells than the header, so give its number".into());
-        }
-        Some(Column::Header(header)) => match named(&[&headers::normal(header.as_bytes())]) {
-            found if found.is_empty() => return Err(format!("no column is named {header:?}")),
-            found => found,
-        },
-        None if width == 1 => vec![0],
-        None => {
-            let [usual, possible] = headers::KEYS.map(named);
-            let mut urls: Vec<_> = (0..width).filter(|&at| layout.holds(at, Kind::Url)).collect();
-            if !usual.is_empty() {
-                usual
-            } else if !possible.is_empty() {
-                // An `id` beside a column of URLs may well number the rows.
-                urls.retain(|at| {
-                    !possible.contains(at)
-                        && possible.iter().all(|&at| !layout.holds(at, Kind::Url))
-                });
-                [possible, urls].concat()
-            } else {
-                if let [only] = urls[..] {
-                    ledger.warn("key", || {
-                        format!("column {} was taken for the key because it holds URLs; --name-column or --format keys overrides", only + 1)
-                    });
-                }
-                urls
-            }
-        }
-    };
-    match candidates[..] {
-        [only] => Ok(only),
-        [] => {
-            Err("the key column is ambiguous: no header has a usual name such as name, url or key"
-                .into())
-        }
-        [a, b, ..] => {
-            Err(format!("the key column is ambiguous: it could be column {} or {}", a + 1, b + 1))
-        }
     }
 }

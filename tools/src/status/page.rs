@@ -1,101 +1,14 @@
-//! `poolcache status`: what a running node, and its pool, are doing.
+//! A node's status for people.
 
 use std::fmt::Write;
-use std::io::IsTerminal;
-use std::net::{SocketAddr, ToSocketAddrs};
-use std::time::Duration;
 
-use anyhow::{Context, Result};
+use indicatif::HumanBytes;
 use poolcache_daemon::status::{MemberCounters, PoolStatus, Status};
-use poolcache_daemon::{DEFAULT_METRICS, fetch_pool, fetch_status};
 
-use crate::print;
+use crate::print::table;
 
 /// The busiest faces are shown; `--json` has them all.
 const FACES: usize = 12;
-const CLEAR_SCREEN: &str = "\x1b[H\x1b[2J";
-
-/// Show what a running node is doing, and its whole pool if it is in one
-#[derive(clap::Args)]
-#[command(after_help = "Examples:
-  poolcache status --watch
-  poolcache status 127.0.0.1:9364 --json")]
-pub struct Args {
-    /// The node's `metrics` address
-    #[arg(value_name = "HOST:PORT", default_value_t = DEFAULT_METRICS, value_parser = address)]
-    node: SocketAddr,
-    /// Keep it on screen, with rates, once a second
-    #[arg(short, long)]
-    watch: bool,
-    /// Print a JSON object; with --watch, one a line
-    #[arg(long)]
-    json: bool,
-}
-
-/// Reads `HOST:PORT`, or the URL of a page there.
-pub fn address(text: &str) -> Result<SocketAddr> {
-    let authority = text.trim_start_matches("http://").split('/').next().unwrap_or_default();
-    let found = authority.to_socket_addrs().ok().and_then(|mut found| found.next());
-    found.with_context(|| format!("write the node's `metrics` address, like {DEFAULT_METRICS}"))
-}
-
-fn fetch(node: SocketAddr) -> Result<Status> {
-    let mut status = fetch_status(node)?;
-    if let Some(pool) = &mut status.pool {
-        *pool = fetch_pool(node)?;
-    }
-    Ok(status)
-}
-
-pub fn run(args: &Args) -> Result<()> {
-    let mut latest = fetch(args.node);
-    if !args.watch || latest.is_err() {
-        let status = latest?;
-        return if args.json {
-            print::json(&serde_json::to_value(status)?)
-        } else {
-            print::text(&page(&status, None))
-        };
-    }
-    let (mut earlier, clear) =
-        (None, if std::io::stdout().is_terminal() { CLEAR_SCREEN } else { "\n" });
-    loop {
-        // A node that restarts is watched across the gap.
-        print::text(&match (&latest, args.json) {
-            (Ok(status), true) => format!("{}\n", serde_json::to_string(status)?),
-            (Ok(status), false) => format!("{clear}{}", page(status, earlier.as_ref())),
-            (Err(error), true) => {
-                format!("{}\n", serde_json::json!({ "error": format!("{error:#}") }))
-            }
-            (Err(error), false) => format!("{clear}{error:#}\n"),
-        })?;
-        std::thread::sleep(Duration::from_secs(1));
-        earlier = std::mem::replace(&mut latest, fetch(args.node)).ok();
-    }
-}
-
-/// Aligns cells, the first `texts` columns to the left and the rest to the right. Text from the
-/// node loses its control characters here.
-pub fn table(rows: &[Vec<String>], texts: usize) -> String {
-    let width = |column| {
-        rows.iter()
-            .filter_map(|row| row.get(column))
-            .map(|cell: &String| cell.chars().count())
-            .max()
-    };
-    let widths: Vec<_> = (0..).map_while(width).collect();
-    let line = |row: &Vec<String>| {
-        let cells = row.iter().zip(&widths).enumerate();
-        let cells =
-            cells.map(
-                |(at, (cell, &w))| {
-                    if at < texts { format!("{cell:<w$}") } else { format!("{cell:>w$}") }
-                },
-            );
-        cells.collect::<Vec<_>>().join("  ").trim_end().replace(char::is_control, "\u{fffd}") + "\n"
-    };
-    rows.iter().map(line).collect()
-}
 
 macro_rules! row {
     ($($cell:expr),* $(,)?) => { vec![$($cell.to_string()),*] };
@@ -106,12 +19,11 @@ fn percent(part: u64, whole: u64) -> String {
 }
 
 fn size(bytes: u64) -> String {
-    let power = (bytes.max(1).ilog2() / 10).min(4);
-    let (amount, decimals) = (bytes as f64 / 1024f64.powi(power as i32), usize::from(power > 0));
-    format!("{amount:.decimals$} {}", ["B", "KiB", "MiB", "GiB", "TiB"][power as usize])
+    HumanBytes(bytes).to_string()
 }
 
-fn page(now: &Status, earlier: Option<&Status>) -> String {
+/// `earlier` adds the present rate.
+pub fn page(now: &Status, earlier: Option<&Status>) -> String {
     let (cache, up) = (&now.cache, now.uptime_seconds as u64);
     let limit = cache
         .capacity_bytes

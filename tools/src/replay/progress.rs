@@ -1,0 +1,28 @@
+//! How far a replay has come, on a terminal.
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use poolcache_replay::Step;
+
+fn style(template: &str) -> ProgressStyle {
+    ProgressStyle::with_template(template).expect("the templates are valid")
+}
+
+/// It counts bytes until it is given a total, which a pipe has not, and goes when it is dropped.
+pub fn bar() -> ProgressBar {
+    let bar = ProgressBar::no_length().with_style(style("reading {bytes} {elapsed}"));
+    bar.with_finish(ProgressFinish::AndClear)
+}
+
+pub fn show(bar: &ProgressBar, step: Step) {
+    let (label, done, total) = match step {
+        Step::Reading(progress) => ("reading", progress.read, progress.total),
+        Step::Looping(done, total) => ("replaying", done, Some(total)),
+        _ => return,
+    };
+    if let Some(total) = total.filter(|&total| bar.length() != Some(total)) {
+        bar.set_style(style("{msg} {wide_bar} {percent:>3}% {elapsed}"));
+        bar.set_message(label);
+        bar.set_length(total);
+    }
+    bar.set_position(done);
+}

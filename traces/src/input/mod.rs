@@ -1,0 +1,121 @@
+//! The bytes of a file or of standard input, decompressed, behind a window that can look ahead.
+
+mod compression;
+mod source;
+mod wide;
+mod window;
+
+use std::io::{self, BufRead, Read};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+
+use self::compression::{Expansion, MAX_LAYERS, Method};
+use self::source::Source;
+pub(crate) use self::wide::Wide;
+use self::window::Window;
+use crate::Error;
+
+/// How far reading has come, in bytes of the file as it is stored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Progress {
+    /// Bytes read.
+    pub read: u64,
+    /// The size of the file; a pipe has none.
+    pub total: Option<u64>,
+}
+
+/// The stored file, which tells how much of it a decompressor has used.
+struct Metered {
+    window: Window,
+    used: Arc<AtomicU64>,
+}
+
+impl Read for Metered {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let len = self.window.read(out)?;
+        self.used.store(self.window.offset(), Relaxed);
+        Ok(len)
+    }
+}
+
+impl BufRead for Metered {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        self.window.fill_buf()
+    }
+
+    fn consume(&mut self, len: usize) {
+        self.window.consume(len);
+        self.used.store(self.window.offset(), Relaxed);
+    }
+}
+
+/// An open file, with its content ahead in `window`.
+pub(crate) struct Input {
+    pub window: Window,
+    pub path: PathBuf,
+    /// The compression and encoding that were undone, outermost first.
+    pub layers: Vec<&'static str>,
+    used: Arc<AtomicU64>,
+    total: Option<u64>,
+}
+
+impl Input {
+    /// Once `stop` is set, reading fails.
+    pub fn open(path: &Path, stop: Option<Arc<AtomicBool>>) -> Result<Self, Error> {
+        let source = Source::open(path, stop);
+        source.and_then(|source| Self::unpack(path, source)).map_err(|e| Error::new(path, e))
+    }
+
+    fn unpack(path: &Path, source: Source) -> io::Result<Self> {
+        let (total, window, used) = (source.len, Window::new(source), Arc::default());
+        let mut input = Self { window, path: path.into(), layers: Vec::new(), used, total };
+        while let Some(method) = Method::of(input.window.peek(Method::MAGIC_LEN)?)? {
+            if input.layers.len() == MAX_LAYERS {
+                let cause = "it is compressed more than twice; decompress it first";
+                return Err(io::Error::other(cause));
+            }
+            let stored = input.used.clone();
+            input = input.layer(method.name(), |packed| Expansion::new(method, packed, stored))?;
+        }
+        Ok(input)
+    }
+
+    /// Puts a decoder between the content so far and the window.
+    pub fn layer<R: Read + Send + 'static>(
+        mut self,
+        name: &'static str,
+        decoder: impl FnOnce(Box<dyn BufRead + Send>) -> io::Result<R>,
+    ) -> io::Result<Self> {
+        let inner: Box<dyn BufRead + Send> = if self.layers.is_empty() {
+            Box::new(Metered { window: self.window, used: self.used.clone() })
+        } else {
+            Box::new(self.window)
+        };
+        self.window = Window::new(decoder(inner)?);
+        self.layers.push(name);
+        Ok(self)
+    }
+
+    /// [`Window::peek`], with an error that names the file.
+    #[inline]
+    pub fn peek(&mut self, len: usize) -> Result<&[u8], Error> {
+        self.window.peek(len).map_err(|error| Error::new(&self.path, error))
+    }
+
+    /// Starts the search for a record, which fails rather than go on for ever.
+    #[inline]
+    pub fn expect_record(&mut self) {
+        self.window.limit_search();
+    }
+
+    pub fn error(&self, cause: impl std::fmt::Display) -> Error {
+        Error::new(&self.path, cause)
+    }
+
+    pub fn progress(&self) -> Progress {
+        let read =
+            if self.layers.is_empty() { self.window.offset() } else { self.used.load(Relaxed) };
+        Progress { read, total: self.total }
+    }
+}
