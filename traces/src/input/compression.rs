@@ -7,6 +7,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 /// Compressed input may grow to this many times its size, plus [`FREE_EXPANSION`].
 const MAX_EXPANSION: u64 = 500;
 const FREE_EXPANSION: u64 = 32 << 20;
+/// What is compressed already hardly shrinks again, and millions of empty members are slow to read.
+const FREE_NESTED_EXPANSION: u64 = 1 << 20;
 /// A download is sometimes compressed twice, but never more.
 pub const MAX_LAYERS: usize = 2;
 
@@ -44,6 +46,7 @@ pub struct Expansion {
     decoder: Box<dyn Read + Send>,
     method: Method,
     produced: u64,
+    free: u64,
     stored: Arc<AtomicU64>,
 }
 
@@ -58,7 +61,7 @@ impl Expansion {
             Method::Gzip => Box::new(flate2::bufread::MultiGzDecoder::new(packed)),
             Method::Zstd => Box::new(zstd::Decoder::with_buffer(packed)?),
         };
-        Ok(Self { decoder, method, produced: 0, stored })
+        Ok(Self { decoder, method, produced: 0, free: FREE_EXPANSION, stored })
     }
 }
 
@@ -73,9 +76,11 @@ impl Read for Expansion {
             let cause = format!("cannot decompress the {method} data: {error}{cure}");
             io::Error::new(error.kind(), cause)
         })?;
+        if self.produced == 0 && matches!(Method::of(&out[..len]), Ok(Some(_))) {
+            self.free = FREE_NESTED_EXPANSION;
+        }
         self.produced += len as u64;
-        if self.produced > FREE_EXPANSION + self.stored.load(Relaxed).saturating_mul(MAX_EXPANSION)
-        {
+        if self.produced > self.free + self.stored.load(Relaxed).saturating_mul(MAX_EXPANSION) {
             return Err(io::Error::other(format!(
                 "the {method} data expands more than {MAX_EXPANSION} times, like a decompression \
                  bomb; if it is genuine, decompress it first"

@@ -57,7 +57,7 @@ fn a_line_past_the_limit_is_an_error_at_its_place() {
 #[test]
 fn a_decompression_bomb_is_refused() {
     let blanks = format!("{}\n", " ".repeat(60_000)).repeat(100);
-    let bombs = [gzip(&blanks).repeat(20), zstd(&blanks).repeat(9), zstd(gzip("").repeat(1 << 21))];
+    let bombs = [gzip(&blanks).repeat(20), zstd(&blanks).repeat(9), zstd(gzip("").repeat(1 << 17))];
     for (bomb, start) in bombs.iter().zip([gzip("/a\n"), zstd("/a\n"), zstd(gzip("/a\n"))]) {
         let file = file([&start[..], bomb].concat());
         assert!(TEXT(file.path()).unwrap_err().to_string().contains("expands more than 500 times"));
