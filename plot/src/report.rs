@@ -4,6 +4,8 @@ use crate::{Svg, Table, plain_lines};
 
 /// A picture up to this width is still legible at half that of the page.
 const HALF_WIDTH: f64 = 780.0;
+/// About so many rows of a table show at once.
+const VISIBLE_ROWS: usize = 21;
 
 /// A long table scrolls under its header, so that the pictures below it stay in reach.
 const STYLE: &str = "\
@@ -83,6 +85,10 @@ impl Report {
         self.body.push_str(&format!(
             "<div class=\"table\"><table>\n<thead>{head}</thead>\n<tbody>\n{rows}</tbody></table></div>\n"
         ));
+        // A browser may hide its scroll bar.
+        if table.rows.len() > VISIBLE_ROWS {
+            self.paragraph(&format!("The table has {} rows.", table.rows.len()));
+        }
         self
     }
 

@@ -1,6 +1,5 @@
 //! `poolcache sim`: arguments and printing around the simulator.
 
-use std::io::Write;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
@@ -180,18 +179,16 @@ pub fn run(args: Args) -> Result<()> {
 
     let is_interrupted = measurements.is_interrupted();
     if let Some(shard) = shard.filter(|_| !is_interrupted) {
-        let text = poolcache_plot::plain(&serde_json::to_string(&measurements)?) + "\n";
+        let text = serde_json::to_string(&measurements)? + "\n";
         return match out.map(|folder| folder.join(shard.file_name())) {
-            Some(file) => std::fs::write(&file, text).with_context(|| file.display().to_string()),
+            Some(file) => std::fs::write(&file, text).with_context(|| print::path(&file)),
             None => print::text(&text),
         };
     }
     let results = Results::new(measurements)?;
     if let Some(folder) = out.filter(|_| shard.is_none()) {
         results.write(&folder)?;
-        let page = poolcache_plot::plain(&folder.join("report.html").to_string_lossy());
-        // With standard error closed there is nobody to tell.
-        let _ = writeln!(std::io::stderr(), "Wrote {page}");
+        print::tell(&format!("Wrote {}", print::path(&folder.join("report.html"))));
     }
     print::text(&if json { results.to_json()? } else { results.to_string() })?;
     match (is_interrupted, shard) {
@@ -207,7 +204,7 @@ fn measure(scenario: Scenario, options: Options, out: Option<&Path>) -> Result<M
     let interrupted = interrupt::flag()?;
     // A folder that cannot be made should be found before the sweep, not after it.
     if let Some(folder) = out {
-        std::fs::create_dir_all(folder).with_context(|| folder.display().to_string())?;
+        std::fs::create_dir_all(folder).with_context(|| print::path(folder))?;
     }
     let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} runs, {eta} left")?;
     let progress = ProgressBar::new(experiment.job_count() as u64).with_style(style);

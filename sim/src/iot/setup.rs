@@ -80,7 +80,7 @@ impl Setup {
     pub fn notes(&self, scenario: &Scenario, world: &World) -> Vec<String> {
         let controller = self.controller.map(|controller| {
             format!(
-                "ccc: the controller is {:?}, the most central router. Each pool, stub or other router is a system.",
+                "ccc: The controller is {:?}, the most central router. Each pool, stub or other router is a system.",
                 world.map[controller].name()
             )
         });
