@@ -4,6 +4,8 @@ use std::collections::VecDeque;
 
 use hashbrown::HashTable;
 
+use crate::memory::{SMALL, growth};
+
 /// A map from hashes to values that never holds more than its limit: one more key displaces the
 /// one inserted longest ago. Keys must already be well mixed, as a [`NameHash`](crate::NameHash) is.
 #[derive(Clone, Debug)]
@@ -30,6 +32,12 @@ impl<V> BoundedMap<V> {
         self.limit = limit.clamp(1, 1 << 30);
         while self.len() > self.limit {
             self.pop_oldest();
+        }
+        // With its gaps, the queue of a full map is up to twice as long as the limit.
+        if self.queue.capacity() > SMALL + self.limit / 2 * 5 {
+            self.serials = HashTable::with_capacity(self.len());
+            self.close_gaps();
+            self.queue.shrink_to_fit();
         }
     }
 
@@ -72,6 +80,9 @@ impl<V> BoundedMap<V> {
         }
         if self.queue.len() > 2 * self.len() + 8 {
             self.close_gaps();
+        }
+        if self.queue.len() == self.queue.capacity() {
+            self.queue.reserve_exact(growth(self.queue.len()));
         }
         self.queue.push_back((key, Some(value)));
         self.enter(self.queue.len() - 1);

@@ -14,8 +14,10 @@ pub enum Capacity {
     Bytes(u64),
 }
 
+/// What a name takes of the index, on average.
+pub(crate) const INDEX_BYTES: u64 = 16;
 /// What a cached packet takes beyond its buffer: its node, and its place in the index.
-const ENTRY_BYTES: u64 = 64 + 16;
+const ENTRY_BYTES: u64 = 64 + INDEX_BYTES;
 
 /// Largest first, and binary before decimal, which is the order to print in.
 const UNITS: [(&str, u64); 9] = [
@@ -45,6 +47,11 @@ impl Capacity {
             Self::Packets(_) => 1,
             Self::Bytes(_) => slot_size(len) as u64 + ENTRY_BYTES,
         }
+    }
+
+    /// Whether packets cost the same under both.
+    pub(crate) fn has_unit_of(self, other: Self) -> bool {
+        std::mem::discriminant(&self) == std::mem::discriminant(&other)
     }
 
     /// The part of shard `index` of `shards`. The parts add up to the whole.

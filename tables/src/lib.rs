@@ -13,6 +13,7 @@ mod hash;
 mod index;
 mod memory;
 mod node;
+mod overhead;
 mod pit;
 mod policy;
 mod shard;

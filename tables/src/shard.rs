@@ -5,6 +5,7 @@ use poolcache_wire::Name;
 use crate::index::Index;
 use crate::memory::{pack, same_bytes};
 use crate::node::Nodes;
+use crate::overhead::Overhead;
 use crate::pit::Pit;
 use crate::store::Store;
 use crate::{Capacity, Key, NameHash, NodeId, PitLimits, Policy};
@@ -18,6 +19,7 @@ pub struct Tables {
     pub(crate) nodes: Nodes,
     pub(crate) store: Store,
     pub(crate) pit: Pit,
+    pub(crate) overhead: Overhead,
 }
 
 impl Tables {
@@ -28,6 +30,7 @@ impl Tables {
             nodes: Nodes::new(),
             store: Store::new(capacity, policy, seed),
             pit: Pit::new(pit),
+            overhead: Overhead::new(capacity),
         }
     }
 
@@ -154,6 +157,7 @@ impl Tables {
     /// Gives unused memory back to the system. Call it between bursts: it may renumber nodes.
     #[inline]
     pub fn tidy(&mut self) {
+        self.audit_if_due();
         if self.store.arena.is_loose()
             || self.pit.arena.is_loose()
             || self.nodes.holes.len() > SLACK_NODES

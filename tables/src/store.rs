@@ -40,6 +40,7 @@ pub(crate) struct Store {
     pub arena: Arena,
     pub policy: Box<dyn Replacement>,
     pub relinks: bool,
+    /// The room for packets: what was asked for, less the overhead.
     capacity: Capacity,
     packets: usize,
     /// In the unit of the capacity.
@@ -64,6 +65,10 @@ impl Store {
             evictions: 0,
             upcoming: [NodeId::NONE; 8],
         }
+    }
+
+    pub fn used(&self) -> u64 {
+        self.used
     }
 }
 
@@ -202,14 +207,25 @@ impl Tables {
 
     /// Changes the capacity, and evicts what no longer fits.
     pub fn set_capacity(&mut self, capacity: Capacity) {
-        let cached = self.nodes.iter().filter(|(_, node)| node.is_cached());
-        self.store.used = cached.map(|(_, node)| capacity.cost(node.len.into())).sum();
-        self.store.capacity = capacity;
-        self.store.policy.resize(&self.nodes, capacity);
+        if capacity == self.overhead.limit {
+            return;
+        }
+        self.overhead.limit = capacity;
+        self.set_room(capacity);
         while self.store.used > capacity.amount() {
             self.evict(None, &mut |_| {});
         }
         self.tidy();
+    }
+
+    /// What no longer fits leaves when the next packet is stored.
+    pub(crate) fn set_room(&mut self, room: Capacity) {
+        if !room.has_unit_of(self.store.capacity) {
+            let cached = self.nodes.iter().filter(|(_, node)| node.is_cached());
+            self.store.used = cached.map(|(_, node)| room.cost(node.len.into())).sum();
+        }
+        self.store.capacity = room;
+        self.store.policy.resize(&self.nodes, room);
     }
 
     /// Changes the policy. The cached packets stay, but their history of use is lost.
@@ -235,7 +251,7 @@ impl Tables {
 
     /// The capacity of this shard.
     pub fn capacity(&self) -> Capacity {
-        self.store.capacity
+        self.overhead.limit
     }
 
     /// Every cached packet, in no particular order.

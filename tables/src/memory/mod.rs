@@ -4,9 +4,11 @@ mod arena;
 mod cpu;
 mod huge_vec;
 mod slab;
+mod snug;
 
 pub(crate) use arena::{Arena, Slot, slot_size};
 pub use cpu::prefetch;
 pub(crate) use cpu::{matching_bytes, same_bytes};
 pub(crate) use huge_vec::HugeVec;
 pub(crate) use slab::{Slab, pack};
+pub(crate) use snug::{SMALL, Snug, growth};

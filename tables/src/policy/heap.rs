@@ -1,14 +1,15 @@
 //! Nodes in the order of a key, for the policies whose order is not that of arrival or use.
 
 use crate::NodeId;
+use crate::memory::Snug;
 use crate::node::Nodes;
 
 /// A binary heap with the least key first. A node's word is its place, so any node can leave.
-pub(super) struct Heap<K>(Vec<(K, NodeId)>);
+pub(super) struct Heap<K>(Snug<(K, NodeId)>);
 
 impl<K: Copy + Ord> Heap<K> {
     pub fn new() -> Self {
-        Self(Vec::new())
+        Self(Snug::new())
     }
 
     pub fn least(&self) -> Option<(K, NodeId)> {
@@ -48,7 +49,7 @@ impl<K: Copy + Ord> Heap<K> {
     }
 
     pub fn bytes(&self) -> usize {
-        self.0.capacity() * size_of::<(K, NodeId)>()
+        self.0.bytes()
     }
 
     /// Moves the one item that may be out of order up or down to where it belongs.

@@ -10,6 +10,7 @@ use poolcache_wire::{Name, NameBuf};
 use super::heap::Heap;
 use super::list::List;
 use super::{Arrival, NodeId, Nodes, Policy, Replacement};
+use crate::memory::SMALL;
 use crate::{Capacity, NameHash, NameHasher};
 
 pub(super) const POLICY: Policy = Policy {
@@ -111,6 +112,9 @@ impl Replacement for Mdmr {
         readings.remove(nodes, id);
         if readings.oldest().is_none() {
             self.sources.remove(&rank.source);
+            if self.sources.capacity() > 4 * self.sources.len() + SMALL {
+                self.sources.shrink_to_fit();
+            }
         }
     }
 
@@ -132,9 +136,11 @@ impl Replacement for Mdmr {
     }
 
     fn resize(&mut self, nodes: &Nodes, capacity: Capacity) {
+        if std::mem::replace(&mut self.capacity, capacity).has_unit_of(capacity) {
+            return;
+        }
         let preferred = self.order.iter().filter(|(rank, _)| rank.is_preferred);
         self.reserved = preferred.map(|(_, id)| capacity.cost(nodes[id].len.into())).sum();
-        self.capacity = capacity;
     }
 
     fn bytes(&self) -> usize {

@@ -64,7 +64,7 @@ pub(crate) trait Replacement: Send {
     /// The node `from` was copied to `to`, and is known by that number from now on.
     fn renumber(&mut self, nodes: &mut Nodes, from: NodeId, to: NodeId);
 
-    /// The capacity changed, perhaps to another unit.
+    /// The capacity changed, perhaps to another unit. Within one unit it may change often.
     fn resize(&mut self, _nodes: &Nodes, _capacity: Capacity) {}
 
     /// The node's operator prefers packets under these prefixes.

@@ -4,18 +4,19 @@ use rand::{Rng, SeedableRng};
 use rand_xoshiro::SplitMix64;
 
 use super::{Arrival, NodeId, Nodes, Policy, Replacement};
+use crate::memory::Snug;
 
 pub(super) const POLICY: Policy = Policy {
     name: "random",
     summary: "Evicts any packet, each as likely as the others",
     build: |_, seed| {
-        Box::new(Random { members: Vec::new(), lots: SplitMix64::seed_from_u64(seed) })
+        Box::new(Random { members: Snug::new(), lots: SplitMix64::seed_from_u64(seed) })
     },
 };
 
 /// A node's word is its place among the members.
 struct Random {
-    members: Vec<NodeId>,
+    members: Snug<NodeId>,
     lots: SplitMix64,
 }
 
@@ -44,6 +45,6 @@ impl Replacement for Random {
     }
 
     fn bytes(&self) -> usize {
-        self.members.capacity() * size_of::<NodeId>()
+        self.members.bytes()
     }
 }

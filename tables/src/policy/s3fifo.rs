@@ -107,7 +107,10 @@ impl Replacement for S3Fifo {
     }
 
     fn resize(&mut self, nodes: &Nodes, capacity: Capacity) {
-        (self.capacity, self.used) = (capacity, [0; 2]);
+        if std::mem::replace(&mut self.capacity, capacity).has_unit_of(capacity) {
+            return;
+        }
+        self.used = [0; 2];
         for (_, node) in nodes.iter().filter(|(_, node)| node.is_cached()) {
             self.used[node.word as usize] += capacity.cost(node.len.into());
         }

@@ -99,7 +99,9 @@ impl Replacement for Tlru {
     }
 
     fn resize(&mut self, nodes: &Nodes, capacity: Capacity) {
-        self.capacity = capacity;
+        if std::mem::replace(&mut self.capacity, capacity).has_unit_of(capacity) {
+            return;
+        }
         self.used = self.deadlines.iter().map(|(_, id)| capacity.cost(nodes[id].len.into())).sum();
     }
 

@@ -117,14 +117,17 @@ fn every_policy_keeps_the_right_bytes_within_a_changing_capacity() {
 
 #[test]
 fn a_limit_in_bytes_holds_as_packets_grow_and_shrink() {
-    const LIMIT: u64 = 96 << 20;
-    let (mut cache, mut numbers) = (Cache::new(Capacity::Bytes(LIMIT), "lru"), 0..);
-    for (len, count) in [(60, 600_000), (8000, 15_000), (60, 600_000)] {
-        for number in numbers.by_ref().take(count) {
-            cache.put(number, len);
-            assert!(number % 512 != 0 || (cache.tables.bytes() as u64) < LIMIT * 115 / 100);
+    const LIMIT: u64 = 64 << 20;
+    for policy in Policy::ALL {
+        let (mut cache, mut numbers) = (Cache::new(Capacity::Bytes(LIMIT), policy.name()), 0..);
+        let percent = |cache: &Cache| cache.tables.bytes() as u64 * 100 / LIMIT;
+        for (len, count) in [(20, 700_000), (8000, 30_000), (20, 500_000)] {
+            for number in numbers.by_ref().take(count) {
+                cache.put(number, len);
+                assert!(number % 512 != 0 || percent(&cache) < 115, "{policy}, packet {number}");
+            }
+            assert!(percent(&cache) >= 85, "{policy}, {len} bytes: {}%", percent(&cache));
         }
-        assert!(cache.tables.bytes() as u64 > LIMIT * 85 / 100);
     }
 }
 
