@@ -159,6 +159,8 @@ summable! {
         misses: u64,
         /// Interests under /localhost/nfd or /localhop/nfd. They are not requests.
         management: u64,
+        /// Data and Nacks that a pending Interest, or the scheme, had a use for.
+        answers: u64,
         /// PIT entries that got their Data.
         satisfied: u64,
         /// PIT entries that did not.

@@ -13,10 +13,10 @@ use poolcache_tables::{FaceId, Instant};
 use poolcache_wire::management::{FaceEventKind, FacePersistency};
 
 use crate::control::{Connection, Device, Listener};
-use crate::face::{Blueprint, Face, Link};
+use crate::face::{Blueprint, Closed, Face, Link};
 use crate::shared::{Command, Shared};
 use crate::udp::Group;
-use crate::{Error, FaceEvent, FaceOptions, FaceUri};
+use crate::{Counters, Error, FaceEvent, FaceOptions, FaceUri};
 
 /// Lower numbers are reserved by NFD's management protocol.
 const FIRST_NUMBER: u32 = 256;
@@ -49,6 +49,7 @@ pub(crate) enum PeerKey {
 pub(crate) struct Registry {
     faces: BTreeMap<u32, (Arc<Face>, Class)>,
     peers: AHashMap<PeerKey, Arc<Face>>,
+    closed: Closed,
     counts: [usize; 4],
     next_search: [Instant; 4],
     last_number: u32,
@@ -72,6 +73,7 @@ impl Registry {
         let registry = Self {
             faces: BTreeMap::new(),
             peers: AHashMap::new(),
+            closed: Closed::default(),
             counts: [0; 4],
             next_search: [Instant::ZERO; 4],
             last_number: FIRST_NUMBER - 1,
@@ -102,6 +104,11 @@ impl Registry {
 
     pub fn all(&self) -> Vec<Arc<Face>> {
         self.iter().cloned().collect()
+    }
+
+    /// What all faces have carried, closed ones included.
+    pub fn carried(&self) -> Counters {
+        self.iter().fold(self.closed.counters(), |sum, face| sum.plus(&face.tallies))
     }
 
     pub fn peer(&self, key: &PeerKey) -> Option<&Arc<Face>> {
@@ -199,6 +206,7 @@ impl Registry {
     pub fn remove(&mut self, shared: &Shared, id: FaceId, cause: &str) -> bool {
         let Some((face, class)) = self.faces.remove(&id.number()) else { return false };
         shared.directory.withdraw(id);
+        self.closed.add(face.tallies.clone());
         self.counts[class as usize] -= 1;
         if let Some(key) = face.link.key() {
             self.peers.remove(&key);

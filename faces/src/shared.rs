@@ -14,7 +14,7 @@ use poolcache_tables::{FaceId, Instant};
 use crate::bell::Bell;
 use crate::control::{Connection, Device};
 use crate::drops::Drops;
-use crate::face::Face;
+use crate::face::{Face, Parts, Tallies};
 use crate::mailbox::Mailbox;
 use crate::registry::Registry;
 use crate::udp::Group;
@@ -106,6 +106,8 @@ pub(crate) struct Shared {
     pub opening: Mutex<()>,
     pub workers: Box<[Desk]>,
     pub mailbox: Mailbox,
+    /// What has passed between the engine and management.
+    pub management: Parts,
     pub supervisor: Bell,
     /// The drops of threads that are no workers.
     pub drops: Drops,
@@ -133,6 +135,7 @@ impl Shared {
             opening: Mutex::new(()),
             workers: (0..config.workers).map(desk).collect::<io::Result<_>>()?,
             mailbox,
+            management: Tallies::of(config.workers),
             supervisor: Bell::new()?,
             drops: Drops::default(),
             stopped: AtomicBool::new(false),

@@ -3,12 +3,12 @@
 use std::time::Duration;
 
 use crossbeam_channel::Sender;
-use poolcache_faces::FaceInfo;
-use poolcache_tables::Capacity;
+use poolcache_faces::{Counters, FaceInfo};
+use poolcache_tables::{Capacity, system};
 
 use super::{Event, Node};
 use crate::http::Response;
-use crate::status::{self, FaceSummary, Packets, Status};
+use crate::status::{self, FaceSummary, Packets, Status, Traffic};
 
 /// A node that takes longer than this to report is not healthy.
 const PATIENCE: Duration = Duration::from_secs(3);
@@ -46,23 +46,24 @@ pub fn page(events: &Sender<Event>, path: &str) -> Response {
 }
 
 fn summary(face: &FaceInfo) -> FaceSummary {
-    let counters = face.counters;
+    let Traffic { received, sent } = traffic(face.counters);
     FaceSummary {
         id: face.id.number().into(),
         remote: face.uri.to_string(),
         local: face.local_uri.to_string(),
-        received: Packets {
-            interests: counters.in_interests,
-            data: counters.in_data,
-            nacks: counters.in_nacks,
-        },
-        sent: Packets {
-            interests: counters.out_interests,
-            data: counters.out_data,
-            nacks: counters.out_nacks,
-        },
-        received_bytes: counters.in_bytes,
-        sent_bytes: counters.out_bytes,
+        received,
+        sent,
+        received_bytes: face.counters.in_bytes,
+        sent_bytes: face.counters.out_bytes,
+    }
+}
+
+fn traffic(counters: Counters) -> Traffic {
+    let Counters { in_interests, in_data, in_nacks, out_interests, out_data, out_nacks, .. } =
+        counters;
+    Traffic {
+        received: Packets { interests: in_interests, data: in_data, nacks: in_nacks },
+        sent: Packets { interests: out_interests, data: out_data, nacks: out_nacks },
     }
 }
 
@@ -91,11 +92,12 @@ impl Node {
         let pool = self.pool.as_ref().zip(self.config.pool.as_ref());
         Status {
             uptime_seconds: self.started.elapsed().as_secs_f64(),
-            resident_bytes: poolcache_tables::system::resident_bytes().unwrap_or(0),
+            resident_bytes: system::resident_bytes().unwrap_or(0),
             workers: self.config.threads.count,
             io: self.faces.io().to_string(),
             listen: self.faces.channels().iter().map(ToString::to_string).collect(),
             management: self.management.outcomes(),
+            carried: traffic(self.faces.carried()),
             faces: self.faces.list().iter().map(summary).collect(),
             pool: pool.map(|(pool, config)| pool.status(&config.me.name, status.member_counters())),
             ..status

@@ -111,6 +111,11 @@ impl Families<'_> {
             ["packets", "Packets through the engine."],
             by_kind(&[], status.received, status.sent),
         )?;
+        self.counters(
+            ["carried_packets", "Packets through all faces, closed ones included."],
+            by_kind(&[], status.carried.received, status.carried.sent),
+        )?;
+        self.counter("answers", "Data and Nacks that were asked for.", status.answers)?;
         self.counters(["drops", "Dropped packets."], by("reason", &status.drops))?;
         self.counters(
             ["scheme", "The caching scheme's own counters."],

@@ -42,6 +42,12 @@ pub struct Status {
     pub received: Packets,
     /// Packets that left it.
     pub sent: Packets,
+    /// What all faces have carried, with closed ones and the way to management.
+    pub carried: Traffic,
+    /// Interests for management that entered the engine.
+    pub management_interests: u64,
+    /// Data and Nacks that a pending Interest, or the scheme, had a use for.
+    pub answers: u64,
     /// Pending Interests.
     pub pit_entries: u64,
     /// Pending Interests that got their Data.
@@ -93,6 +99,14 @@ pub struct Packets {
     pub interests: u64,
     pub data: u64,
     pub nacks: u64,
+}
+
+/// Packets by direction.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub struct Traffic {
+    pub received: Packets,
+    pub sent: Packets,
 }
 
 /// One face and its traffic, management included.

@@ -205,6 +205,8 @@ impl Workers {
                 data: counters.data_out,
                 nacks: counters.nacks_out,
             },
+            management_interests: counters.management,
+            answers: counters.answers,
             pit_entries: usage.pending,
             satisfied: counters.satisfied,
             unsatisfied: counters.unsatisfied,

@@ -46,6 +46,7 @@ impl<O: Output> Turn<'_, O> {
             }
             self.finish_entries(answer);
             (tour.solicited, tour.stored) = (true, keep.is_some());
+            self.state.egress.counters.answers += 1;
         }
         if !tour.solicited || self.state.prefixes.any() {
             self.tour(answer, tour);
@@ -68,6 +69,7 @@ impl<O: Output> Turn<'_, O> {
             } else if let Some(node) = self.state.tables.find(key)
                 && self.find_entries(answer, node, false)
             {
+                self.state.egress.counters.answers += u64::from(!tour.solicited);
                 tour.solicited = true;
                 tour.keep = tour.keep.or(self.deliver(answer));
                 self.finish_entries(answer);
@@ -81,8 +83,11 @@ impl<O: Output> Turn<'_, O> {
                     self.store(answer.key, self.state.tables.find(answer.key), answer.packet, stamp)
                 }
             }
-        } else if !tour.solicited && !self.offer_unsolicited(answer) {
-            self.state.egress.drop(DropReason::Unsolicited);
+        } else if !tour.solicited {
+            match self.offer_unsolicited(answer) {
+                true => self.state.egress.counters.answers += 1,
+                false => self.state.egress.drop(DropReason::Unsolicited),
+            }
         }
     }
 
@@ -95,6 +100,7 @@ impl<O: Output> Turn<'_, O> {
         if self.state.tables.capacity().amount() > 0 || self.state.egress.peers.is_some() {
             self.state.aliases.set_limit(2 * self.state.tables.cached_packets() + 1024);
             self.state.aliases.insert(prefix.hash.0, longer.hash);
+            self.state.tables.set_bytes_beside(self.state.aliases.bytes());
         }
     }
 

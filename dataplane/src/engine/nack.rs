@@ -16,6 +16,7 @@ impl<O: Output> Turn<'_, O> {
         let Some(entry) = self.record_refusal(refused, reason) else {
             return self.state.egress.drop(DropReason::UnexpectedNack);
         };
+        self.state.egress.counters.answers += 1;
         let is_best_route = self.fib.route(refused.packet.name()).strategy == Strategy::BestRoute;
         let records = || self.state.tables.out_records(entry);
         let mut silent = records().filter(|record| record.nack.is_none()).map(|record| record.face);

@@ -1,6 +1,6 @@
 //! Seeded properties of whole conversations.
 
-use poolcache_dataplane::{Counters, EngineConfig, Frame};
+use poolcache_dataplane::{Counters, DropReason, EngineConfig, Frame};
 
 use crate::conversation::{Speaker, node};
 use crate::model::Model;
@@ -58,6 +58,24 @@ fn several_workers_deliver_what_one_delivers() {
         total += several.counters();
     }
     assert_varied(&total);
+}
+
+#[test]
+fn every_packet_is_a_request_an_answer_or_a_counted_drop() {
+    for workers in [1, 3] {
+        let (mut speaker, mut node) = (Speaker::new(7), node(workers, 30));
+        for _ in 0..20_000 {
+            let (face, frame) = speaker.next();
+            node.now = speaker.now;
+            speaker.hear(&node.send(face, &frame));
+        }
+        let counters = node.counters();
+        assert_varied(&counters);
+        // An Interest without a route is a request too.
+        let dropped = counters.drops.total() - counters.drops[DropReason::NoRoute];
+        let used = counters.requests() + counters.management + counters.answers;
+        assert_eq!(counters.packets(), used + dropped, "{counters:?}");
+    }
 }
 
 #[test]

@@ -21,8 +21,8 @@ pub use side::{Datagram, SideChannel};
 use self::connect::Manner;
 use crate::shared::Shared;
 use crate::{
-    Config, Error, FaceDrop, FaceEvent, FaceInfo, FaceOptions, FaceUri, Io, ManagementPacket,
-    ReactorSeed, sys,
+    Config, Counters, Error, FaceDrop, FaceEvent, FaceInfo, FaceOptions, FaceUri, Io,
+    ManagementPacket, ReactorSeed, sys,
 };
 
 /// What [`Faces::start`] makes.
@@ -169,6 +169,11 @@ impl Faces {
     /// How many faces there are.
     pub fn count(&self) -> usize {
         self.shared.registry.lock().len()
+    }
+
+    /// What all faces have carried so far, with closed ones and the way to management.
+    pub fn carried(&self) -> Counters {
+        self.shared.registry.lock().carried().plus(&self.shared.management)
     }
 
     /// How much was dropped so far, for every reason.

@@ -13,6 +13,7 @@ use poolcache_wire::management::FacePersistency;
 
 use super::Outlet;
 use super::intake::{Batch, Intake, is_valid};
+use super::precedence::Origin;
 use super::sources::{Senders, Source};
 use crate::face::{Blueprint, Face, Link};
 use crate::registry::{Class, PeerKey};
@@ -90,7 +91,7 @@ impl Outlet {
         if matches!(&face.link, Link::Multicast(sockets) if sockets.own == got.from) {
             return;
         }
-        let intake = Intake { shared: &self.shared, face, worker: self.worker, now: self.now };
+        let mut intake = Intake::new(&self.shared, face, self.worker, self.now);
         let mut start = got.span.start;
         for datagram in each(bytes, got.segment) {
             if frame_len(datagram) != Ok(Some(datagram.len())) {
@@ -99,11 +100,13 @@ impl Outlet {
                 if let Some(reason) = set_aside(group, got.from, datagram) {
                     self.shared.workers[self.worker].drops.add(reason, 1);
                 }
-            } else if let Some(frame) = intake.admit(datagram) {
-                batch.push(Span { start, end: start + datagram.len() }, &frame);
+            } else {
+                let span = Span { start, end: start + datagram.len() };
+                intake.admit(datagram, |frame| batch.push(span, &frame));
             }
             start += datagram.len();
         }
+        self.precedence.note(Origin::Socket(token), intake.finish());
         if wants_socket && self.now >= self.peers.next_private && face.packets_in() >= BUSY_PACKETS
         {
             self.give_socket(id);

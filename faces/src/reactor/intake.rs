@@ -1,5 +1,6 @@
 //! From received bytes to the frames of a burst: counting, the rate limit and NextHopFaceId.
 
+use std::num::NonZeroU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use arrayvec::ArrayVec;
@@ -7,6 +8,7 @@ use poolcache_dataplane::Frame;
 use poolcache_tables::{FaceId, Instant};
 use poolcache_wire::{Kind, LinkFrame, Packet, tlv, types};
 
+use super::precedence::Haul;
 use super::{Deliver, Outlet};
 use crate::FaceDrop;
 use crate::face::Face;
@@ -45,37 +47,63 @@ impl Batch {
     }
 }
 
-/// Lets in the frames of one face.
+/// Lets in frames of one face. They are counted in registers, until [`finish`](Self::finish).
 pub(super) struct Intake<'a> {
-    pub shared: &'a Shared,
-    pub face: &'a Face,
-    pub worker: usize,
-    pub now: Instant,
+    shared: &'a Shared,
+    face: &'a Face,
+    worker: usize,
+    now: Instant,
+    rate: Option<NonZeroU64>,
+    interests: u64,
+    data: u64,
+    nacks: u64,
+    bytes: u64,
 }
 
-impl Intake<'_> {
-    /// `bytes`, which are one TLV element, as a frame for the engine; none if over the rate limit.
-    #[inline]
-    pub fn admit<'b>(&self, bytes: &'b [u8]) -> Option<Frame<'b>> {
-        let Self { shared, face, worker, now } = *self;
-        let tallies = &face.tallies[worker];
-        tallies.heard.set(now.as_nanos().max(1));
-        if let Some(rate) = shared.config.rate_limit.packets_in
-            && face.is_stranger()
-            && !face.receive_bucket.take(1, rate, now)
-        {
+impl<'a> Intake<'a> {
+    #[inline(always)]
+    pub fn new(shared: &'a Shared, face: &'a Face, worker: usize, now: Instant) -> Self {
+        let rate = shared.config.rate_limit.packets_in.filter(|_| face.is_stranger());
+        Self { shared, face, worker, now, rate, interests: 0, data: 0, nacks: 0, bytes: 0 }
+    }
+
+    /// Gives `take` a frame of `bytes`, which are one TLV element, unless that is over the rate limit.
+    /// A returned frame would go through the stack, which stalls: 4% of `memif/hits/100`.
+    #[inline(always)]
+    pub fn admit<'b>(&mut self, bytes: &'b [u8], take: impl FnOnce(Frame<'b>)) {
+        let Self { shared, face, worker, now, rate, .. } = *self;
+        if rate.is_some_and(|rate| !face.receive_bucket.take(1, rate, now)) {
+            face.tallies[worker].hear(now);
             shared.workers[worker].drops.add(FaceDrop::ReceiveRate, 1);
-            return None;
+            return;
         }
-        let (kind, next_hop) =
-            if LinkFrame::is_bare(bytes) { (kind_of(bytes, false), None) } else { peek(bytes) };
-        tallies.bytes_in.add(bytes.len() as u64);
-        if let Some(kind) = kind {
-            tallies.received[kind as usize].add(1);
+        let (kind, next_hop) = peek(bytes);
+        self.bytes += bytes.len() as u64;
+        match kind {
+            Some(Kind::Interest) => self.interests += 1,
+            Some(Kind::Data) => self.data += 1,
+            Some(Kind::Nack) => self.nacks += 1,
+            None => {}
         }
         let via = next_hop.filter(|_| face.local_fields.load(Relaxed));
         let via = via.and_then(|number| shared.directory.find(number)).map(|(via, _)| via);
-        Some(Frame { bytes, at: now, face: face.id, via })
+        take(Frame { bytes, at: now, face: face.id, via });
+    }
+
+    /// Adds what was let in to the face's counters.
+    #[inline(always)]
+    #[must_use]
+    pub fn finish(self) -> Haul {
+        let Self { interests, data, nacks, bytes, .. } = self;
+        if bytes > 0 {
+            let tallies = &self.face.tallies[self.worker];
+            tallies.hear(self.now);
+            tallies.bytes_in.add(bytes);
+            tallies.received[Kind::Interest as usize].add(interests);
+            tallies.received[Kind::Data as usize].add(data);
+            tallies.received[Kind::Nack as usize].add(nacks);
+        }
+        Haul { interests, answers: data + nacks }
     }
 }
 
@@ -97,9 +125,14 @@ fn kind_of(packet: &[u8], is_nack: bool) -> Option<Kind> {
     }
 }
 
-/// The kind of the packet that a link frame holds or begins, and its NextHopFaceId. The checking is
+/// The kind of the packet that a frame holds or begins, and its NextHopFaceId. The checking is
 /// left to the engine.
-fn peek(frame: &[u8]) -> (Option<Kind>, Option<u32>) {
+#[inline]
+pub(super) fn peek(frame: &[u8]) -> (Option<Kind>, Option<u32>) {
+    if LinkFrame::is_bare(frame) { (kind_of(frame, false), None) } else { peek_fields(frame) }
+}
+
+fn peek_fields(frame: &[u8]) -> (Option<Kind>, Option<u32>) {
     let mut fields = tlv::whole(frame, types::LP_PACKET).unwrap_or_default();
     let (mut is_nack, mut next_hop) = (false, None);
     while let Ok(tlv::Element { typ, value }) = tlv::take(&mut fields) {

@@ -5,6 +5,7 @@ mod datagrams;
 mod intake;
 mod outlet;
 mod port;
+mod precedence;
 mod queue;
 mod rings;
 mod sources;
@@ -22,7 +23,9 @@ use poolcache_tables::{FaceId, Instant};
 pub use outlet::Outlet;
 
 use self::intake::Batch;
+use self::precedence::Origin;
 use self::rings::Inlet;
+use self::sources::Sources;
 use crate::Error;
 use crate::shared::Shared;
 use crate::sys::{Buffers, Completion};
@@ -96,6 +99,7 @@ impl Reactor {
         count += batch.deliver(buffers, outlet, deliver);
         let from_rings: usize = inlets.iter_mut().map(|inlet| inlet.receive(outlet, deliver)).sum();
         self.rings_are_busy = from_rings > 0;
+        outlet.precedence.end_turn(outlet.now, resting(&mut outlet.sources, inlets));
         Ok(count + from_rings + deliver_injected(outlet, deliver))
     }
 
@@ -113,6 +117,8 @@ impl Reactor {
             outlet.wait(Duration::ZERO, buffers, completions)?;
         } else {
             outlet.flush();
+            outlet.precedence.end_rest(resting(&mut outlet.sources, inlets));
+            outlet.streams.trim(outlet.now);
             if outlet.rings.is_behind {
                 timeout = timeout.min(RETRY);
             }
@@ -157,10 +163,21 @@ impl Reactor {
 
 type Deliver<'a> = dyn FnMut(&[Frame<'_>], &mut Outlet) + 'a;
 
+/// What begins or ends the rest of a source.
+#[inline]
+fn resting(sources: &mut Sources, inlets: &mut [Inlet]) -> impl FnMut(Origin, bool) {
+    move |origin, rests| match origin {
+        Origin::Socket(token) => sources.driver.set_paused(token, rests),
+        Origin::Ring(serial) => Inlet::set_resting(inlets, serial, rests),
+    }
+}
+
 fn deliver_injected(outlet: &mut Outlet, deliver: &mut Deliver<'_>) -> usize {
     let waiting = outlet.desk().injected.1.len();
     for _ in 0..waiting {
         if let Ok((bytes, via)) = outlet.desk().injected.1.try_recv() {
+            let (kind, _) = intake::peek(&bytes);
+            outlet.shared.management[outlet.worker].count_received(kind, bytes.len());
             deliver(
                 &[Frame { bytes: &bytes, at: outlet.now, face: FaceId::MANAGEMENT, via }],
                 outlet,

@@ -13,6 +13,7 @@ use poolcache_wire::{Fragmenter, Kind, LinkHeader, MAX_FRAME, MAX_PACKET};
 use super::datagrams::Peers;
 use super::intake::Batch;
 use super::port::{Port, Ports, Way};
+use super::precedence::Precedence;
 use super::rings::Rings;
 use super::sources::{Source, Sources};
 use super::streams::Streams;
@@ -34,6 +35,7 @@ pub struct Outlet {
     pub(super) streams: Streams,
     pub(super) rings: Rings,
     pub(super) sender: Sender,
+    pub(super) precedence: Precedence,
     trains: Trains,
     fragmenter: Fragmenter,
     /// Why a socket that this worker was given cannot be read; the next poll returns it.
@@ -70,6 +72,7 @@ impl Outlet {
             streams: Streams::default(),
             rings: Rings::default(),
             sender: Sender::new(shared.config.io)?,
+            precedence: Precedence::default(),
             trains: Trains::default(),
             // Workers share an address, and so do the members of a multicast group.
             fragmenter: Fragmenter::new(ahash::RandomState::new().hash_one(worker)),
@@ -140,7 +143,7 @@ impl Outlet {
                         self.trains.board(id, track, frame.len()).extend_from_slice(frame);
                     });
                 }
-                count_sent(face, self.worker, header, packet, len);
+                count_sent(face, self.worker, &mut self.precedence, header, packet, len);
                 if self.trains.is_full() {
                     self.flush_trains();
                 }
@@ -164,12 +167,12 @@ impl Outlet {
                     });
                 }
                 if is_sent {
-                    count_sent(face, self.worker, header, packet, len);
+                    count_sent(face, self.worker, &mut self.precedence, header, packet, len);
                 }
             }
             Way::Stream(stream) if stream.has_room(len) => {
                 self.streams.push(id, stream, header, packet, len);
-                count_sent(face, self.worker, header, packet, len);
+                count_sent(face, self.worker, &mut self.precedence, header, packet, len);
             }
             _ => {
                 let port = if self.make_room(id, len) { self.ports.get(id) } else { None };
@@ -177,7 +180,7 @@ impl Outlet {
                     return Err(FaceDrop::QueueFull);
                 };
                 self.streams.push(id, stream, header, packet, len);
-                count_sent(face, self.worker, header, packet, len);
+                count_sent(face, self.worker, &mut self.precedence, header, packet, len);
             }
         }
         Ok(())
@@ -197,8 +200,11 @@ impl Outlet {
         if id == FaceId::MANAGEMENT {
             // Not by its port, which a stream has on one worker only.
             let face = self.shared.face(from.number().into());
-            let posted = self.shared.mailbox.post(from, face, header, packet);
-            return if posted { Ok(()) } else { Err(FaceDrop::ManagementFull) };
+            if !self.shared.mailbox.post(from, face, header, packet) {
+                return Err(FaceDrop::ManagementFull);
+            }
+            self.shared.management[self.worker].count_sent(Kind::of(header, packet), packet.len());
+            return Ok(());
         }
         if self.adopt(id) { self.try_send(id, header, packet, from) } else { Err(FaceDrop::NoFace) }
     }
@@ -342,14 +348,15 @@ impl Outlet {
 pub(super) fn count_sent(
     face: &Face,
     worker: usize,
+    precedence: &mut Precedence,
     header: &LinkHeader<'_>,
     packet: &[u8],
     len: usize,
 ) {
-    let tallies = &face.tallies[worker];
-    tallies.bytes_out.add(len as u64);
-    if let Some(kind) = Kind::of(header, packet) {
-        tallies.sent[kind as usize].add(1);
+    let kind = Kind::of(header, packet);
+    face.tallies[worker].count_sent(kind, len);
+    if kind == Some(Kind::Interest) {
+        precedence.forwarded += 1;
     }
 }
 

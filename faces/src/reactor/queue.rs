@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 pub(super) const CHUNK: usize = 32 << 10;
+/// The spare chunks that a sleeping worker keeps.
 const MAX_SPARE: usize = 32;
 /// The most chunks in one write.
 const MAX_WRITE: usize = 16;
@@ -19,6 +20,12 @@ pub(super) struct Pool {
     spare: Vec<Vec<u8>>,
     /// How many are in queues, not counting the first of each.
     pub lent: usize,
+}
+
+impl Pool {
+    pub fn trim(&mut self) {
+        self.spare.truncate(MAX_SPARE);
+    }
 }
 
 #[derive(Default)]
@@ -90,9 +97,7 @@ impl Queue {
 
     fn give_back(&self, Chunk { mut bytes, .. }: Chunk, pool: &mut Pool) {
         pool.lent -= usize::from(!self.chunks.is_empty());
-        if pool.spare.len() < MAX_SPARE {
-            bytes.clear();
-            pool.spare.push(bytes);
-        }
+        bytes.clear();
+        pool.spare.push(bytes);
     }
 }

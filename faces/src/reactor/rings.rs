@@ -16,6 +16,7 @@ use poolcache_wire::{LinkHeader, MAX_PACKET, frame_len};
 use super::intake::{Intake, is_valid};
 use super::outlet::count_sent;
 use super::port::{Port, Way};
+use super::precedence::Origin;
 use super::sources::{Source, Sources};
 use super::{Deliver, Outlet};
 use crate::control::Device;
@@ -39,6 +40,7 @@ pub(super) struct Inlet {
     token: Option<Token>,
     /// Frames since the worker last slept.
     streak: usize,
+    is_resting: bool,
     link: Option<devices::Link>,
     /// The drops of both halves that have been counted.
     counted: [devices::Drops; 2],
@@ -94,6 +96,7 @@ impl Outlet {
             rx,
             token: None,
             streak: 0,
+            is_resting: false,
             link: None,
             counted,
             next_audit,
@@ -117,7 +120,7 @@ impl Outlet {
         };
         // The device counts what it refuses.
         if tx.send(peer, &[], packet).is_ok() {
-            count_sent(face, self.worker, header, packet, packet.len());
+            count_sent(face, self.worker, &mut self.precedence, header, packet, packet.len());
         }
         true
     }
@@ -185,6 +188,12 @@ impl Inlet {
         }
     }
 
+    pub fn set_resting(inlets: &mut [Self], serial: usize, rests: bool) {
+        if let Some(inlet) = inlets.iter_mut().find(|inlet| inlet.device.serial == serial) {
+            inlet.is_resting = rests;
+        }
+    }
+
     pub fn disarm(&mut self) {
         self.rx.disarm();
     }
@@ -196,6 +205,9 @@ impl Inlet {
         }
         if outlet.now >= self.next_audit {
             self.audit(outlet);
+        }
+        if self.is_resting {
+            return 0;
         }
         let mut count = 0;
         for _ in 0..BURSTS {
@@ -211,18 +223,18 @@ impl Inlet {
                         continue;
                     }
                 };
-                let intake =
-                    Intake { shared: &outlet.shared, face, worker: outlet.worker, now: outlet.now };
+                let mut intake = Intake::new(&outlet.shared, face, outlet.worker, outlet.now);
                 for frame in run {
                     match frame_len(frame.bytes)
                         .ok()
                         .flatten()
                         .and_then(|len| frame.bytes.get(..len))
                     {
-                        Some(bytes) => frames.extend(intake.admit(bytes)),
+                        Some(bytes) => intake.admit(bytes, |frame| frames.push(frame)),
                         None => drops.add(FaceDrop::Malformed, 1),
                     }
                 }
+                outlet.precedence.note(Origin::Ring(self.device.serial), intake.finish());
             }
             if !frames.is_empty() {
                 deliver(&frames, outlet);

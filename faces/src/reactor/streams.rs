@@ -5,12 +5,13 @@ use std::os::fd::AsRawFd;
 use std::sync::Arc;
 use std::time::Duration;
 
-use poolcache_tables::FaceId;
+use poolcache_tables::{FaceId, Instant};
 use poolcache_wire::{LinkHeader, frame_len};
 
 use super::Outlet;
 use super::intake::{Batch, Intake};
 use super::port::{Port, Way};
+use super::precedence::Origin;
 use super::queue::{CHUNK, Pool, Queue};
 use super::sources::Source;
 use crate::FaceDrop;
@@ -21,6 +22,7 @@ use crate::websocket::{End, WebSocket};
 
 /// A queue this long is written without waiting for the flush, while it is in the CPU's cache.
 const EAGER_CHUNKS: usize = 4;
+const TRIM_GAP: Duration = Duration::from_secs(1);
 /// How long a permanent face waits before it dials again for the first time.
 const FIRST_REDIAL: Duration = Duration::from_millis(100);
 
@@ -32,6 +34,10 @@ pub(super) struct Stream {
     queue: Queue,
     /// Whether the kernel takes no more for now.
     blocked: bool,
+    /// Bytes that were to be sent since the kernel last refused.
+    offered: usize,
+    /// Whether the driver will say when the kernel takes more.
+    awaited: bool,
     /// Whether the peer has ever made room again, and so is known to read.
     has_read: bool,
     /// Whether it is among those that the flush writes.
@@ -59,6 +65,7 @@ impl Stream {
 #[derive(Default)]
 pub(super) struct Streams {
     pool: Pool,
+    next_trim: Instant,
     to_write: Vec<FaceId>,
     /// Those to close after the flush, which may still get their last answers out, and why.
     to_close: Vec<(FaceId, Token, String)>,
@@ -67,6 +74,15 @@ pub(super) struct Streams {
 }
 
 impl Streams {
+    /// Frees the memory that long queues have left. Fresh memory costs a page fault for each 4 KiB,
+    /// so a busy worker does this seldom.
+    pub fn trim(&mut self, now: Instant) {
+        if now >= self.next_trim {
+            self.next_trim = now + TRIM_GAP;
+            self.pool.trim();
+        }
+    }
+
     #[inline]
     fn append<'a>(
         &mut self,
@@ -112,6 +128,8 @@ impl Outlet {
                     partial,
                     queue,
                     blocked: false,
+                    offered: 0,
+                    awaited: false,
                     has_read: false,
                     listed: false,
                 };
@@ -141,14 +159,13 @@ impl Outlet {
         }
         span = buffers.prepend(&stream.partial, span);
         stream.partial.clear();
-        let intake = Intake { shared: &self.shared, face, worker: self.worker, now: self.now };
+        let mut intake = Intake::new(&self.shared, face, self.worker, self.now);
         loop {
             let bytes = buffers.get(span);
             match frame_len(bytes) {
                 Ok(Some(len)) if len <= bytes.len() => {
-                    if let Some(frame) = intake.admit(&bytes[..len]) {
-                        batch.push(Span { end: span.start + len, ..span }, &frame);
-                    }
+                    let whole = Span { end: span.start + len, ..span };
+                    intake.admit(&bytes[..len], |frame| batch.push(whole, &frame));
                     span.start += len;
                 }
                 Ok(_) => break stream.partial.extend_from_slice(bytes),
@@ -158,6 +175,7 @@ impl Outlet {
                 }
             }
         }
+        self.precedence.note(Origin::Socket(stream.token), intake.finish());
         if !self.streams.reply.is_empty() {
             self.send_reply(id);
         }
@@ -200,7 +218,7 @@ impl Outlet {
 
     pub(super) fn stream_writable(&mut self, id: FaceId) {
         let Some(Port { face, way: Way::Stream(stream), .. }) = self.ports.get(id) else { return };
-        (stream.blocked, stream.has_read) = (false, true);
+        (stream.blocked, stream.awaited, stream.has_read) = (false, false, true);
         face.blocked_since.set(0);
         // At once, so that frames that are sent before the flush see the queue that remains.
         self.write_stream(id);
@@ -212,6 +230,9 @@ impl Outlet {
         let budget = limits.total_queue_bytes / self.shared.config.workers / CHUNK;
         let most = limits.queue_bytes / CHUNK;
         let Some(stream) = self.ports.stream(id) else { return false };
+        // News of room comes only with the next poll, and a long turn would leave the peer waiting.
+        stream.offered += if stream.queue.chunks() < most { CHUNK } else { len };
+        stream.blocked &= stream.offered < EAGER_CHUNKS * CHUNK;
         if stream.queue.chunks() >= EAGER_CHUNKS.min(most) || self.streams.pool.lent >= budget {
             self.write_stream(id);
         }
@@ -263,12 +284,19 @@ impl Outlet {
         let Some(Port { face, way: Way::Stream(stream), .. }) = self.ports.get(id) else { return };
         let offered: usize = stream.queue.parts().map(<[u8]>::len).sum();
         stream.queue.advance(result.max(0) as usize, &mut self.streams.pool);
+        if result > 0 && stream.awaited {
+            stream.has_read = true;
+            face.blocked_since.set(0);
+        }
         if result as usize == offered {
             return;
         }
-        stream.blocked = true;
-        face.blocked_since.set(self.now.as_nanos().max(1));
+        (stream.blocked, stream.offered) = (true, 0);
+        if face.blocked_since.get() == 0 {
+            face.blocked_since.set(self.now.as_nanos().max(1));
+        }
         let outcome = match -result {
+            ..=0 | libc::EAGAIN if std::mem::replace(&mut stream.awaited, true) => Ok(()),
             ..=0 | libc::EAGAIN => self.sources.driver.await_writable(stream.token),
             // What the peer wrote before it left is still to be read, and reading finds the end.
             libc::EPIPE | libc::ECONNRESET => Ok(()),

@@ -9,9 +9,16 @@ use libc::{EPOLL_CTL_ADD, EPOLL_CTL_DEL, EPOLL_CTL_MOD, EPOLLET, EPOLLIN, EPOLLO
 
 use super::{Buffers, Completion, Mode, Outcome, Token, check, millis};
 
+#[derive(Clone, Copy)]
+struct Watched {
+    fd: RawFd,
+    mode: Mode,
+    events: c_int,
+}
+
 pub(crate) struct Epoll {
     fd: OwnedFd,
-    watched: AHashMap<Token, (RawFd, Mode)>,
+    watched: AHashMap<Token, Watched>,
     /// One for each buffer, pointing into it and into `payloads`; made by the first wait.
     headers: Vec<libc::mmsghdr>,
     payloads: Vec<libc::iovec>,
@@ -24,27 +31,40 @@ impl Epoll {
         Ok(Self { fd, watched: AHashMap::new(), headers: Vec::new(), payloads: Vec::new() })
     }
 
-    fn control(&self, operation: c_int, token: Token, events: c_int) -> io::Result<()> {
-        let Some(&(fd, _)) = self.watched.get(&token) else { return Ok(()) };
+    /// Turns one kind of event on or off.
+    fn want(&mut self, token: Token, event: c_int, is_wanted: bool) -> io::Result<()> {
+        if let Some(Watched { events, .. }) = self.watched.get_mut(&token) {
+            *events = if is_wanted { *events | event } else { *events & !event };
+        }
+        self.control(EPOLL_CTL_MOD, token)
+    }
+
+    fn control(&self, operation: c_int, token: Token) -> io::Result<()> {
+        let Some(&Watched { fd, events, .. }) = self.watched.get(&token) else { return Ok(()) };
         let mut event = libc::epoll_event { events: events as u32, u64: token.0 };
         // SAFETY: the kernel reads `event` during the call.
         check(unsafe { libc::epoll_ctl(self.fd.as_raw_fd(), operation, fd, &mut event) }).map(drop)
     }
 
     pub fn watch(&mut self, token: Token, fd: RawFd, mode: Mode) -> io::Result<()> {
-        self.watched.insert(token, (fd, mode));
         let events = if mode == Mode::Signal { EPOLLIN | EPOLLET } else { EPOLLIN };
-        self.control(EPOLL_CTL_ADD, token, events).inspect_err(|_| self.unwatch(token))
+        self.watched.insert(token, Watched { fd, mode, events });
+        self.control(EPOLL_CTL_ADD, token).inspect_err(|_| self.unwatch(token))
     }
 
     pub fn unwatch(&mut self, token: Token) {
         // It fails only for what is not watched.
-        let _ = self.control(EPOLL_CTL_DEL, token, 0);
+        let _ = self.control(EPOLL_CTL_DEL, token);
         self.watched.remove(&token);
     }
 
     pub fn await_writable(&mut self, token: Token) -> io::Result<()> {
-        self.control(EPOLL_CTL_MOD, token, EPOLLIN | EPOLLOUT)
+        self.want(token, EPOLLOUT, true)
+    }
+
+    pub fn set_paused(&mut self, token: Token, is_paused: bool) {
+        // A change of what is watched allocates nothing in the kernel, and so cannot fail.
+        let _ = self.want(token, EPOLLIN, !is_paused);
     }
 
     pub fn wait(
@@ -71,10 +91,10 @@ impl Epoll {
         let mut used = 0;
         for (index, event) in events[..count].iter().enumerate() {
             let (token, events) = (Token(event.u64), event.events as c_int);
-            let Some(&(fd, mode)) = self.watched.get(&token) else { continue };
+            let Some(&Watched { fd, mode, .. }) = self.watched.get(&token) else { continue };
             let mut report = |outcome| done.push(Completion(token, outcome));
             if events & EPOLLOUT != 0 {
-                self.control(EPOLL_CTL_MOD, token, EPOLLIN)?;
+                self.want(token, EPOLLOUT, false)?;
                 report(Outcome::Writable);
             }
             let share = (Buffers::COUNT - used) / (count - index);

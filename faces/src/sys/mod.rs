@@ -25,7 +25,7 @@ pub(crate) use steering::steer;
 use crate::Io;
 
 /// Names something that is watched. No token is used twice.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Token(pub u64);
 
 /// What a driver does with a descriptor.
@@ -89,6 +89,14 @@ impl Driver {
         match self {
             Self::Uring(uring) => uring.unwatch(token),
             Self::Epoll(epoll) => epoll.unwatch(token),
+        }
+    }
+
+    /// Stops reading a socket, or goes on. Nothing is lost, and one more read may still come.
+    pub fn set_paused(&mut self, token: Token, is_paused: bool) {
+        match self {
+            Self::Uring(uring) => uring.set_paused(token, is_paused),
+            Self::Epoll(epoll) => epoll.set_paused(token, is_paused),
         }
     }
 

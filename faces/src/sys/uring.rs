@@ -29,6 +29,9 @@ struct Watched {
     mode: Mode,
     /// The wait that last gave it a buffer.
     served: u64,
+    is_paused: bool,
+    /// Whether its request was not renewed because of the pause.
+    is_parked: bool,
 }
 
 pub(crate) struct Uring {
@@ -44,7 +47,8 @@ pub(crate) struct Uring {
     /// Requests are made only in `wait`, when it is known that their descriptors are still open.
     to_read: Vec<Token>,
     to_write: Vec<Token>,
-    to_cancel: Vec<Token>,
+    /// The user data of requests.
+    to_cancel: Vec<u64>,
     waits: u64,
     skips_left: u32,
 }
@@ -90,13 +94,26 @@ impl Uring {
 
     pub fn watch(&mut self, token: Token, fd: RawFd, mode: Mode) {
         // Behind those that wait already, or a flood of connections would starve them.
-        self.watched.insert(token, Watched { fd, mode, served: self.waits });
+        self.watched.insert(
+            token,
+            Watched { fd, mode, served: self.waits, is_paused: false, is_parked: false },
+        );
         self.to_read.push(token);
     }
 
     pub fn unwatch(&mut self, token: Token) {
         self.watched.remove(&token);
-        self.to_cancel.push(token);
+        self.to_cancel.extend([token.0, token.0 | WRITE]);
+    }
+
+    pub fn set_paused(&mut self, token: Token, is_paused: bool) {
+        let Some(watched) = self.watched.get_mut(&token) else { return };
+        watched.is_paused = is_paused;
+        if is_paused {
+            self.to_cancel.push(token.0);
+        } else if std::mem::take(&mut watched.is_parked) {
+            self.to_read.push(token);
+        }
     }
 
     pub fn await_writable(&mut self, token: Token) {
@@ -143,10 +160,8 @@ impl Uring {
     }
 
     fn request(&mut self) -> io::Result<()> {
-        while let Some(token) = self.to_cancel.pop() {
-            for request in [token.0, token.0 | WRITE] {
-                self.push(&opcode::AsyncCancel::new(request).build().user_data(CANCEL))?;
-            }
+        while let Some(request) = self.to_cancel.pop() {
+            self.push(&opcode::AsyncCancel::new(request).build().user_data(CANCEL))?;
         }
         while let Some(token) = self.to_write.pop() {
             if let Some(watched) = self.watched.get(&token) {
@@ -159,7 +174,9 @@ impl Uring {
         let watched = &self.watched;
         self.to_read.sort_unstable_by_key(|token| watched.get(token).map(|w| u64::MAX - w.served));
         while let Some(token) = self.to_read.pop() {
-            let Some(&Watched { fd, mode, .. }) = self.watched.get(&token) else { continue };
+            let Some(watched) = self.watched.get_mut(&token) else { continue };
+            watched.is_parked = watched.is_paused;
+            let Watched { fd, mode, is_parked: false, .. } = *watched else { continue };
             let request = match mode {
                 Mode::Datagrams => {
                     opcode::RecvMsgMulti::new(Fd(fd), &raw const *self.layout, GROUP).build()
@@ -219,7 +236,7 @@ impl Uring {
                 (Mode::Stream, Some(index)) if result > 0 => {
                     Some(Outcome::Bytes(Buffers::span(index, result as usize)))
                 }
-                (Mode::Stream, _) if result != -libc::ENOBUFS => {
+                (Mode::Stream, _) if !matches!(-result, libc::ENOBUFS | libc::ECANCELED) => {
                     Some(Outcome::Ended((result < 0).then_some(-result)))
                 }
                 (Mode::Datagrams, Some(index)) if result > 0 => datagrams(buffers, index),
