@@ -159,9 +159,22 @@ impl<'a> Span<'a> {
 
     /// Starts fetching the first `bytes` of the buffer, which another core probably holds.
     #[inline]
-    pub fn prefetch<const WRITE: bool>(self, bytes: usize) {
-        for offset in (0..bytes.min(self.len)).step_by(CACHE_LINE) {
-            prefetch::<WRITE, u8>(self.start.as_ptr().wrapping_add(offset));
+    pub fn prefetch(self, bytes: usize) {
+        let mut offset = 0;
+        while offset < bytes.min(self.len) {
+            prefetch::<false, u8>(self.start.as_ptr().wrapping_add(offset));
+            offset += CACHE_LINE;
+        }
+    }
+
+    /// Starts claiming up to four lines of `bytes`, at `distance` from this buffer, to write them.
+    #[inline(always)]
+    pub fn claim_beside(self, distance: isize, bytes: usize) {
+        let start = self.start.as_ptr().wrapping_offset(distance);
+        for offset in [0, 1, 2, 3].map(|line| line * CACHE_LINE) {
+            if offset < bytes {
+                prefetch::<true, u8>(start.wrapping_add(offset));
+            }
         }
     }
 }

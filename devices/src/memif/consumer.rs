@@ -107,7 +107,7 @@ impl Consumer {
                 break;
             }
             let buffer = self.ring.buffer(descriptor)?;
-            buffer.prefetch::<false>(PREFETCH);
+            buffer.prefetch(PREFETCH);
             whole.push(buffer);
         }
         self.next.set(first.wrapping_add(whole.len() as u16));
@@ -115,7 +115,7 @@ impl Consumer {
             if let Some(next) =
                 whole.get(position + 1).filter(|next| !self.trusted && next.len() > PREFETCH)
             {
-                next.prefetch::<false>(PREFETCH_NEXT);
+                next.prefetch(PREFETCH_NEXT);
             }
             burst.push(frame(if self.trusted {
                 #[allow(unsafe_code)]

@@ -3,12 +3,12 @@
 use super::Role;
 use super::ring::{Descriptor, Fault, Ring};
 use crate::SendError;
+use crate::memory::Span;
 
 /// How many slots ahead buffers are claimed from the peer's cache. An echo gained nothing
 /// from more.
 const AHEAD: u16 = 4;
-/// How much of such a buffer is claimed.
-const PREFETCH: usize = 256;
+const SLOTS_PER_LINE: u16 = 4;
 
 pub struct Producer {
     ring: Ring,
@@ -25,19 +25,25 @@ impl Producer {
     }
 
     /// Writes a whole frame, or leaves the ring's indices and descriptors as they were.
-    #[inline]
+    #[inline(always)]
     pub fn send(&mut self, header: &[u8], packet: &[u8]) -> Result<(), SendError> {
         let len = header.len() + packet.len();
         if self.free > 0 {
             let empty = self.ring.empty(self.next);
             if let (true, Ok(buffer)) = (len <= empty.len as usize, self.ring.buffer(empty)) {
-                self.prefetch(len);
+                self.prefetch(buffer, empty.offset, len);
                 buffer.write(0, header);
                 buffer.write(header.len(), packet);
                 self.commit(Descriptor { more: false, len: len as u32, ..empty });
                 return Ok(());
             }
         }
+        self.send_slowly(header, packet)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn send_slowly(&mut self, header: &[u8], packet: &[u8]) -> Result<(), SendError> {
         self.send_chain(header, packet).unwrap_or_else(|fault| {
             self.ring.fail(fault);
             self.free = 0;
@@ -45,14 +51,16 @@ impl Producer {
         })
     }
 
-    /// The next frames are probably as long as this one.
-    #[inline]
-    fn prefetch(&self, len: usize) {
+    /// The next frames are probably as long as this one, and their buffers in the region of
+    /// `buffer`, which is at `offset`. A wrong guess harms nothing, so nothing is checked.
+    #[inline(always)]
+    fn prefetch(&self, buffer: Span<'_>, offset: u32, len: usize) {
         if self.free > 4 * AHEAD {
-            self.ring.prefetch::<true>(self.next.wrapping_add(4 * AHEAD));
-            if let Ok(buffer) = self.ring.buffer(self.ring.empty(self.next.wrapping_add(AHEAD))) {
-                buffer.prefetch::<true>(len.min(PREFETCH));
+            if self.next.is_multiple_of(SLOTS_PER_LINE) {
+                self.ring.prefetch::<true>(self.next.wrapping_add(4 * AHEAD));
             }
+            let later = self.ring.empty(self.next.wrapping_add(AHEAD)).offset;
+            buffer.claim_beside((later as isize).wrapping_sub(offset as isize), len);
         }
     }
 
@@ -63,7 +71,6 @@ impl Producer {
         self.free -= 1;
     }
 
-    #[cold]
     fn send_chain(&mut self, header: &[u8], packet: &[u8]) -> Result<Result<(), SendError>, Fault> {
         let mut left = header.len() + packet.len();
         if self.ring.failed() {

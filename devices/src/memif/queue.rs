@@ -4,11 +4,13 @@ use std::mem::MaybeUninit;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::Arc;
 
+use parking_lot::Mutex;
 use poolcache_wire::MAX_FRAME;
 use rustix::event::{Timespec, epoll};
 
 use super::consumer::{Consumer, SCRATCH};
 use super::interface::{Outlet, Seat};
+use super::producer::Producer;
 use super::{Handle, MAX_RINGS};
 use crate::memory::CACHE_LINE;
 use crate::{Burst, DropReason, Drops, Flush, Link, Peer, Receiver, SendError, Transmitter};
@@ -139,6 +141,11 @@ impl Tx {
     }
 }
 
+#[inline(never)]
+fn send_shared(producer: &Mutex<Producer>, header: &[u8], packet: &[u8]) -> Result<(), SendError> {
+    producer.lock().send(header, packet)
+}
+
 impl Transmitter for Tx {
     fn send(&mut self, peer: &Peer, header: &[u8], packet: &[u8]) -> Result<(), SendError> {
         if self.unflushed == 0 {
@@ -148,7 +155,7 @@ impl Transmitter for Tx {
             _ if !matches!(peer, Peer::Memif) => Err(SendError::Unreachable),
             _ if header.len() + packet.len() > MAX_FRAME => Err(SendError::TooLarge),
             Outlet::Own(producer) => producer.send(header, packet),
-            Outlet::Shared(producer) => producer.lock().send(header, packet),
+            Outlet::Shared(producer) => send_shared(producer, header, packet),
             Outlet::Down => Err(SendError::Down),
         };
         self.unflushed += u64::from(sent.is_ok());

@@ -104,7 +104,7 @@ impl RxRing for Rx {
             if let Some(frame) =
                 self.memory.span(descriptor.address as usize, descriptor.len as usize)
             {
-                frame.prefetch::<false>(PREFETCH);
+                frame.prefetch(PREFETCH);
             }
         }
         for scratch in self.scratch.chunks_exact_mut(LONGEST) {
