@@ -86,6 +86,8 @@ pub struct ProducerReport {
     pub answered: u64,
     /// Interests that no consumer of this tool made.
     pub ignored: u64,
+    /// Interests that it had no time for within half of their lifetime.
+    pub shed: u64,
 }
 
 /// The result of a run, without its warm-up. It prints as a table.
@@ -143,6 +145,7 @@ impl fmt::Display for Report {
         if let Some(seen) = &self.producer {
             row("Producer answered", &seen.answered, "")?;
             row("Producer ignored", &seen.ignored, "")?;
+            row("Producer shed", &seen.shed, "")?;
         }
         if let Some(ratio) = self.hit_ratio {
             row("Cache hits", &percent(ratio), "%")?;

@@ -162,8 +162,11 @@ impl Session {
     /// Sends what waits, and handles what has come. It sleeps for `nap` at most, and only if there
     /// has been no work lately; `has_sent` says whether the caller has just had some.
     pub fn turn(&mut self, has_sent: bool, nap: Duration) -> Result<Instant, Error> {
-        self.reactor.flush();
         let before = self.reactor.now();
+        let has_answered =
+            self.producer.as_mut().is_some_and(|p| p.begin_turn(before, self.reactor.output()));
+        let has_sent = has_sent || has_answered;
+        self.reactor.flush();
         let timeout = if has_sent || before < self.last_work + SPIN { Duration::ZERO } else { nap };
         let Self { reactor, consumer, producer, reassembler, whole, .. } = self;
         let received = reactor.poll(timeout, |frames, output| {
@@ -206,9 +209,7 @@ fn dispatch(
         Err(_) => (LinkHeader::default(), &[][..]),
     };
     match (Kind::of(&header, packet), consumer, producer) {
-        (Some(Kind::Interest), _, Some(producer)) => {
-            producer.answer(frame.face, &header, packet, output)
-        }
+        (Some(Kind::Interest), _, Some(producer)) => producer.take(frame, &header, packet, output),
         (Some(Kind::Nack), Some(consumer), _) => consumer.take_nack(packet),
         (Some(Kind::Data) | None, Some(consumer), _) => {
             consumer.take_data(&header, packet, frame.at)
