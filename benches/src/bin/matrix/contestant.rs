@@ -25,7 +25,7 @@ const NAMES: usize = 4096;
 const WINDOWS: [usize; 3] = [256, 64, 16];
 /// More Data than poolcache's default cache holds, so that each miss then evicts.
 const FILL: u64 = 70_000;
-const FILL_LIMIT: Duration = Duration::from_secs(3);
+const FILL_LIMIT: Duration = Duration::from_secs(20);
 const SETTLING: Duration = Duration::from_millis(20);
 
 /// The CPUs that this process may use: the last for the load, and the others for forwarders.

@@ -1,6 +1,7 @@
 //! Measures `poolcache run` on each kind of face beside the peers that are on PATH, and writes the
 //! tables and plots of docs/performance.md.
 
+mod calm;
 mod contestant;
 mod echo;
 mod measure;
@@ -42,6 +43,9 @@ struct Arguments {
     /// How many turns each contestant has in the closed loop.
     #[arg(long, default_value_t = 15, value_parser = clap::value_parser!(u16).range(1..))]
     rounds: u16,
+    /// How often a trial is tried, at most, while a virtual machine's host takes the CPUs away.
+    #[arg(long, default_value_t = 10, value_parser = clap::value_parser!(u16).range(1..))]
+    attempts: u16,
     /// The file that keeps the results. A row that is measured replaces its earlier figures.
     #[arg(long, default_value = "target/matrix.json")]
     results: PathBuf,
@@ -87,6 +91,7 @@ fn measure_all(rows: &[Row], arguments: &Arguments, results: &mut Results) -> Re
         poolcache: poolcache_binary()?,
         cpus: Cpus::allowed()?,
         rounds: arguments.rounds.into(),
+        attempts: arguments.attempts.into(),
         peak_only: arguments.peak_only,
         stop: &stop,
     };

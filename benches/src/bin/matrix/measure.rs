@@ -10,6 +10,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use poolcache_benches::median;
 
+use crate::calm::Calm;
 use crate::contestant::{Carried, Contestant, Cpus};
 use crate::programs::missing;
 use crate::results::{Figures, OpenLoop, Peak, Spread};
@@ -18,8 +19,11 @@ use crate::row::{Program, Row};
 /// Unmeasured load at the start of a turn, while the CPU's caches fill again.
 const LEAD: Duration = Duration::from_millis(5);
 const TURN: Duration = Duration::from_millis(30);
-/// How long an open loop or a flood lasts. A flood's queues fill for as long before.
+/// How long an open loop lasts.
 const TRIAL: Duration = Duration::from_millis(50);
+/// A flood counts only once it has lasted longer than an Interest lives, as a collapse takes that long.
+const FLOOD_LEAD: Duration = Duration::from_millis(300);
+const FLOOD: Duration = Duration::from_millis(100);
 /// How often the search, the latency and the flood are repeated.
 const REPEATS: usize = 5;
 const SEARCH_STEPS: usize = 5;
@@ -34,6 +38,7 @@ pub struct Setup<'a> {
     pub poolcache: PathBuf,
     pub cpus: Cpus,
     pub rounds: usize,
+    pub attempts: usize,
     pub peak_only: bool,
     pub stop: &'a AtomicBool,
 }
@@ -69,11 +74,15 @@ impl<'a> Score<'a> {
         Self { contestant, turns: Vec::new(), data: 0, cpu: Duration::ZERO }
     }
 
-    fn take_turn(&mut self) -> Result<()> {
-        let before = self.contestant.cpu_time()?;
-        let (lead, turn) =
-            self.contestant.awake(|c| Ok((c.closed_loop(LEAD)?, c.closed_loop(TURN)?)))?;
-        self.cpu += self.contestant.cpu_time()?.saturating_sub(before);
+    fn take_turn(&mut self, calm: &Calm) -> Result<()> {
+        let contestant = &mut self.contestant;
+        let (lead, turn, cpu) = calm.trial(|| {
+            let before = contestant.cpu_time()?;
+            let (lead, turn) =
+                contestant.awake(|c| Ok((c.closed_loop(LEAD)?, c.closed_loop(TURN)?)))?;
+            Ok((lead, turn, contestant.cpu_time()?.saturating_sub(before)))
+        })?;
+        self.cpu += cpu;
         self.data += lead.data + turn.data;
         self.turns.push(turn);
         Ok(())
@@ -109,10 +118,11 @@ pub fn row(row: &Row, setup: &Setup<'_>) -> Result<Figures> {
         };
         field.extend(started.map(Score::new).map_err(|error| leave_out(peer, error)));
     }
+    let calm = &Calm::new(setup.attempts);
     for _ in 0..setup.rounds {
-        ours.take_turn()?;
+        ours.take_turn(calm)?;
         field.retain_mut(|peer| {
-            peer.take_turn().map_err(|error| leave_out(peer.contestant.program, error)).is_ok()
+            peer.take_turn(calm).map_err(|error| leave_out(peer.contestant.program, error)).is_ok()
         });
     }
     let mut peers = BTreeMap::new();
@@ -124,7 +134,7 @@ pub fn row(row: &Row, setup: &Setup<'_>) -> Result<Figures> {
         peer.contestant.retire();
     }
     let peak = ours.peak(&ours)?;
-    let open_loop = |ours: &mut Contestant<'_>| open_loop(ours, peak.data_per_second.median);
+    let open_loop = |ours: &mut Contestant<'_>| open_loop(ours, peak.data_per_second.median, calm);
     Ok(Figures {
         setting: setup.describe()?,
         cores: setup.cpus.of_forwarder(row).len(),
@@ -133,21 +143,23 @@ pub fn row(row: &Row, setup: &Setup<'_>) -> Result<Figures> {
         ours: peak,
         peers,
         open_loop: if setup.peak_only { None } else { Some(ours.contestant.awake(open_loop)?) },
+        stolen: calm.stolen_share(),
     })
 }
 
-fn open_loop(ours: &mut Contestant<'_>, peak: f64) -> Result<OpenLoop> {
+fn open_loop(ours: &mut Contestant<'_>, peak: f64, calm: &Calm) -> Result<OpenLoop> {
     let mut is_carried = |rate| {
-        let seen = ours.open_loop(rate, TRIAL)?;
+        let seen = calm.trial(|| ours.open_loop(rate, TRIAL))?;
         Ok(seen.loss_ratio < MAX_LOSS && seen.data_per_second >= KEPT_UP * rate)
     };
     let lossless = median(repeat(|| highest(SEARCH_TOP * peak, &mut is_carried))?);
-    let latencies = repeat(|| Ok(ours.open_loop(lossless / 2.0, TRIAL)?.latency_us))?;
+    let latencies =
+        repeat(|| calm.trial(|| Ok(ours.open_loop(lossless / 2.0, TRIAL)?.latency_us)))?;
     let latencies: Option<Vec<_>> =
         latencies.into_iter().map(|seen| seen.map(|us| [us.p50, us.p99, us.p999])).collect();
     let floods = repeat(|| {
-        let before = ours.closed_loop(TURN)?.per_second.max(1.0);
-        let flood = ours.flood(2.0 * before, TRIAL, TRIAL)?;
+        let before = calm.trial(|| ours.closed_loop(FLOOD))?.per_second.max(1.0);
+        let flood = calm.trial(|| ours.flood(2.0 * before, FLOOD_LEAD, FLOOD))?;
         Ok([flood.interests_per_second / before, flood.data_per_second / before])
     })?;
     let [flood_offered, flood_delivered] = medians(&floods);

@@ -61,6 +61,10 @@ fn rounded(figure: f64) -> String {
     digits
 }
 
+fn percent(share: f64) -> String {
+    format!("{:.0}%", share * 100.0)
+}
+
 fn with_quartiles(Spread { low, median, high }: Spread) -> String {
     format!("{} ({} to {})", rounded(median), rounded(low), rounded(high))
 }
@@ -94,10 +98,11 @@ fn rates(results: &Results) -> String {
         let (rate, packets) = (figures.ours.data_per_second.median, row.traffic.packets());
         let cost = figures.ours.ns_per_data / packets;
         let cells = [rate, rate * packets, figures.gbit_per_second(), cost].map(rounded);
-        let rest = [figures.ours.window.to_string(), format!("{:.0}%", figures.load_busy * 100.0)];
+        let rest =
+            [figures.ours.window.to_string(), percent(figures.load_busy), percent(figures.stolen)];
         (row, [figures.cores.to_string()].into_iter().chain(cells).chain(rest).collect())
     };
-    let head = "Row | Cores | Data a second | Packets a second | Gbit/s | ns a packet | Window | Load busy";
+    let head = "Row | Cores | Data a second | Packets a second | Gbit/s | ns a packet | Window | Load busy | Stolen";
     table(head, results.rows().map(line))
 }
 
@@ -123,9 +128,7 @@ fn open_loop(results: &Results) -> String {
         let open = figures.open_loop?;
         let mut cells = vec![rounded(open.lossless_per_second)];
         cells.extend(open.latency_us.map_or([NONE; 3].map(String::from), |us| us.map(rounded)));
-        cells.extend(
-            [open.flood_offered, open.flood_delivered].map(|s| format!("{:.0}%", s * 100.0)),
-        );
+        cells.extend([open.flood_offered, open.flood_delivered].map(percent));
         Some((row, cells))
     };
     let head = "Row | Data a second, under 0.1% loss | Median µs | 99% | 99.9% | Flood offered | Delivered";

@@ -65,6 +65,8 @@ pub struct Figures {
     pub ours: Peak,
     pub peers: BTreeMap<Program, Peak>,
     pub open_loop: Option<OpenLoop>,
+    /// The CPU time that the host took during the trials, over their length.
+    pub stolen: f64,
 }
 
 impl Figures {
@@ -80,7 +82,12 @@ impl fmt::Display for Figures {
             let (name, rate) = (program.name(), data_per_second.median);
             write!(f, "  {name:10}{rate:10.0} Data/s {ns_per_data:8.0} ns  window {window:3}  ")?;
             match program {
-                Program::Poolcache => writeln!(f, "load busy {:.0}%", self.load_busy * 100.0)?,
+                Program::Poolcache => writeln!(
+                    f,
+                    "load busy {:.0}%, stolen {:.0}%",
+                    self.load_busy * 100.0,
+                    self.stolen * 100.0
+                )?,
                 _ => writeln!(
                     f,
                     "ratio {:.2} ({:.2} to {:.2})",

@@ -1,11 +1,14 @@
-//! Floods and a soak. Each runs for a few seconds, or for `POOLCACHE_BAD_DAY_SECONDS`.
+//! Floods, a soak and a large cache. The first two run for a few seconds, or for `POOLCACHE_BAD_DAY_SECONDS`.
 
+mod balance;
 mod floods;
+mod memory;
 mod soak;
 
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
+use poolcache_tables::system;
 use poolcache_tests::{Client, Node, PATIENCE, Producer, data, interest, name};
 use poolcache_wire::{Kind, NameBuf};
 
@@ -49,7 +52,6 @@ fn fetch(consumer: &mut Client, number: u64, retry: Option<Duration>) -> Result<
 
 /// The most memory that the process has had.
 fn peak_resident(node: &Node) -> Result<u64> {
-    let status = std::fs::read_to_string(format!("/proc/{}/status", node.process.id()))?;
-    let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap_or_default();
-    Ok(line.trim_end_matches("kB").trim().parse::<u64>()? << 10)
+    let figures = system::resident_and_peak_bytes_of(node.process.id());
+    Ok(figures.context("the node has ended")?.1)
 }

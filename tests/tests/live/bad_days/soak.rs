@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, anyhow};
 use poolcache_tests::{Client, Node, NodePlan, interest, name};
 
-use super::{MIB, fetch, good_producer, length};
+use super::{MIB, balance, fetch, good_producer, length};
 use crate::operation::figure;
 
 fn consume(mut consumer: Client, is_over: &AtomicBool) -> Result<u64> {
@@ -23,7 +23,7 @@ fn consume(mut consumer: Client, is_over: &AtomicBool) -> Result<u64> {
 
 #[test]
 #[ignore = "needs the processor to itself"]
-fn every_byte_is_right_memory_is_flat_and_every_interest_is_accounted_for() -> Result<()> {
+fn every_byte_is_right_memory_is_flat_and_every_packet_is_accounted_for() -> Result<()> {
     let origin = Node::start("cache.capacity = 0")?;
     let (_producer, upstream) = (good_producer(&origin)?, origin.plan.udp_uri());
     let plans = [NodePlan::new()?, NodePlan::new()?, NodePlan::new()?];
@@ -45,7 +45,6 @@ fn every_byte_is_right_memory_is_flat_and_every_interest_is_accounted_for() -> R
     let [first, second, third] = plans;
     let (mut changing, steady) = (first.start(&settings(0, 0))?, second.start(&settings(1, 0))?);
     let mut restarting = Some(third.start(&settings(2, 0))?);
-    let before = steady.status()?;
 
     let (is_over, start, mut resident) = (AtomicBool::new(false), Instant::now(), Vec::new());
     let clients = [changing.connect()?, steady.connect()?];
@@ -79,19 +78,7 @@ fn every_byte_is_right_memory_is_flat_and_every_interest_is_accounted_for() -> R
 
     let (early, late) = resident.split_at(resident.len() / 2);
     let [early, late] = [early, late].map(|half| half.iter().copied().max().unwrap_or(0));
-    let after = steady.status()?;
-    let rise = |pointer| {
-        let at = |status: &serde_json::Value| {
-            status.pointer(pointer).and_then(|v| v.as_u64()).unwrap_or(0)
-        };
-        at(&after) - at(&before)
-    };
-    println!(
-        "{fetched} fetched in {:?}; peak {early} and then {late} bytes; {}",
-        start.elapsed(),
-        after["drops"]
-    );
+    println!("{fetched} fetched in {:?}; peak {early} and then {late} bytes", start.elapsed());
     assert!(fetched > 0 && late < early + 16 * MIB, "{early} and then {late} bytes");
-    assert_eq!(rise("/received/interests"), rise("/requests") + rise("/drops/loop"));
-    Ok(())
+    balance::settles(&[&origin, &changing, &steady])
 }
