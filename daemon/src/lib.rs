@@ -15,7 +15,6 @@ mod http;
 mod log;
 mod management;
 mod node;
-mod plain;
 mod pool;
 mod rib;
 pub mod status;
@@ -25,7 +24,6 @@ mod workers;
 pub use client::{fetch_pool, fetch_status};
 pub use config::{Config, ConfigError, DEFAULT_METRICS, Source, http_address};
 pub use node::run;
-pub use plain::plain;
 
 /// Milliseconds since the Unix epoch.
 fn unix_ms() -> u64 {

@@ -41,7 +41,7 @@ impl Write for PlainLine {
     fn write(&mut self, event: &[u8]) -> io::Result<usize> {
         let text = String::from_utf8_lossy(event);
         // The line at fault in a configuration file is set off like this.
-        let line = crate::plain(&text.trim_end().replace("\n    ", " | ")) + "\n";
+        let line = poolcache_text::escaped(&text.trim_end().replace("\n    ", " | ")) + "\n";
         io::stderr().write_all(line.as_bytes()).map(|()| event.len())
     }
 

@@ -26,7 +26,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if let Some(command) =
         Interest::parse(bytes).ok().and_then(|interest| Command::parse(&interest))
     {
-        let _ = (command.verb(), command.form(), command.parameters(), command.announcement());
+        let _ = (command.verb(), command.parameters(), command.announcement());
     }
     if let Ok(announcement) = Data::parse(bytes).and_then(|data| PrefixAnnouncement::parse(&data)) {
         announcement.lifetime_ms(1 << 40);

@@ -6,7 +6,7 @@ use svg::node::element::{Element, Text, Title};
 use svg::{Document, Node};
 
 use crate::legend::Marker;
-use crate::plain;
+use poolcache_text::plain;
 
 pub(crate) const INK: &str = "#222";
 pub(crate) const GRID: &str = "#e2e2e2";

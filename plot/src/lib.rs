@@ -22,7 +22,6 @@ mod canvas;
 mod legend;
 mod lines;
 mod network;
-mod plain;
 mod report;
 mod table;
 
@@ -31,6 +30,5 @@ pub use bars::{Bar, BarChart, BarSeries};
 pub use canvas::Svg;
 pub use lines::{LineChart, Point, Series};
 pub use network::{NetworkDrawing, Shape, Vertex};
-pub use plain::{plain, plain_lines};
 pub use report::Report;
 pub use table::Table;

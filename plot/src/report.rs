@@ -1,6 +1,8 @@
 //! One HTML file that needs nothing else: no script, no font and no network.
 
-use crate::{Svg, Table, plain_lines};
+use poolcache_text::plain_lines;
+
+use crate::{Svg, Table};
 
 /// A picture up to this width is still legible at half that of the page.
 const HALF_WIDTH: f64 = 780.0;

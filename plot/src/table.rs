@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::plain;
+use poolcache_text::{columns, plain};
 
 /// Rows of text under a header. Columns of numbers are set to the right.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -24,19 +24,8 @@ impl Table {
 /// Aligned columns.
 impl fmt::Display for Table {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let lines = || [&self.header].into_iter().chain(&self.rows);
-        let column = |at: usize| {
-            let widths = lines().filter_map(|line| Some(line.get(at)?.chars().count()));
-            (widths.max().unwrap_or(0), self.is_numeric(at))
-        };
-        let columns: Vec<(usize, bool)> = (0..self.header.len()).map(column).collect();
-        let cell = |(text, &(width, is_numeric)): (&String, &(usize, bool))| {
-            let padding = " ".repeat(width - text.chars().count());
-            if is_numeric { padding + &plain(text) } else { plain(text) + &padding }
-        };
-        lines().try_for_each(|line| {
-            let cells: Vec<String> = line.iter().zip(&columns).map(cell).collect();
-            writeln!(f, "{}", cells.join("  ").trim_end())
-        })
+        let lines = [&self.header].into_iter().chain(&self.rows);
+        let lines = Vec::from_iter(lines.map(|line| line.iter().map(|cell| plain(cell)).collect()));
+        f.write_str(&columns(&lines, |at| self.is_numeric(at)))
     }
 }

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::path::Path;
 
-use poolcache_tables::UnknownName;
+use poolcache_text::UnknownName;
 
 /// A message for the user: where, the cause and, where there is one, the cure.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -13,7 +13,7 @@ pub struct Error(String);
 impl Error {
     pub(crate) fn new(message: impl Display) -> Self {
         // Messages quote files, which must not steer the terminal.
-        Self(poolcache_plot::plain(&message.to_string()))
+        Self(poolcache_text::plain(&message.to_string()))
     }
 
     pub(crate) fn in_file(path: &Path, cause: impl Display) -> Self {

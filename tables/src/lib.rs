@@ -21,7 +21,6 @@ mod share;
 mod store;
 pub mod system;
 mod time;
-mod unknown;
 
 pub use bounded::BoundedMap;
 pub use capacity::{Capacity, CapacityError};
@@ -33,8 +32,8 @@ pub use memory::prefetch;
 pub use node::NodeId;
 pub use pit::{Downstream, Entry, EntryId, InRecord, OutRecord, PitFull, Selector};
 pub use policy::Policy;
+pub use poolcache_text::UnknownName;
 pub use shard::Tables;
 pub use share::PitLimits;
 pub use store::{Cached, Stamp};
 pub use time::Instant;
-pub use unknown::UnknownName;

@@ -15,7 +15,7 @@ mod status;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
-use poolcache_daemon::plain;
+use poolcache_text::escaped;
 
 /// A fast Named Data Networking forwarder whose nodes pool their caches.
 #[derive(Parser)]
@@ -67,7 +67,7 @@ fn main() -> ExitCode {
 /// `*` may have made them from any file's name.
 fn usage(error: &clap::Error) -> ExitCode {
     let given = Vec::from_iter(std::env::args_os().map(|word| word.to_string_lossy().into_owned()));
-    let escaped = Vec::from_iter(given.iter().map(|word| plain(word)));
+    let escaped = Vec::from_iter(given.iter().map(|word| escaped(word)));
     if given == escaped || !error.use_stderr() {
         error.exit();
     }

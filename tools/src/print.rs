@@ -6,10 +6,7 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use anyhow::Context;
-use poolcache_daemon::plain;
-
-/// A longer cell does not widen its column.
-const MAX_COLUMN: usize = 200;
+use poolcache_text::escaped;
 
 /// The reader of standard output has gone. A socket's broken pipe, unlike this, is a failure.
 #[derive(Debug)]
@@ -29,13 +26,13 @@ fn write(text: &str) -> anyhow::Result<()> {
     }
 }
 
-fn plain_lines(text: &str) -> String {
-    Vec::from_iter(text.replace("\r\n", "\n").split('\n').map(plain)).join("\n")
+fn escaped_lines(text: &str) -> String {
+    Vec::from_iter(text.replace("\r\n", "\n").split('\n').map(escaped)).join("\n")
 }
 
 /// Writes a result. Unlike `println!` it does not panic when the reader has gone.
 pub fn text(text: &str) -> anyhow::Result<()> {
-    write(&plain_lines(text))
+    write(&escaped_lines(text))
 }
 
 /// Writes one JSON object.
@@ -47,28 +44,19 @@ pub fn json(value: &serde_json::Value) -> anyhow::Result<()> {
 pub fn screen(text: &str) -> anyhow::Result<()> {
     let can_clear =
         io::stdout().is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb");
-    write(&format!("{}{}", if can_clear { "\x1b[H\x1b[2J" } else { "\n" }, plain_lines(text)))
+    write(&format!("{}{}", if can_clear { "\x1b[H\x1b[2J" } else { "\n" }, escaped_lines(text)))
 }
 
 /// A path for a message, on one line.
 pub fn path(path: &Path) -> String {
-    plain(&path.to_string_lossy())
+    escaped(&path.to_string_lossy())
 }
 
 /// Aligns cells, the first `texts` columns to the left and the rest to the right.
 pub fn table(rows: &[Vec<String>], texts: usize) -> String {
-    let rows = Vec::from_iter(rows.iter().map(|row| Vec::from_iter(row.iter().map(|c| plain(c)))));
-    let width = |column: usize| {
-        let cells = rows.iter().filter_map(|row| row.get(column));
-        cells.map(|cell| cell.chars().count().min(MAX_COLUMN)).max()
-    };
-    let widths = Vec::from_iter((0..).map_while(width));
-    let pad = |(at, cell): (usize, &String)| match widths[at] {
-        width if at < texts => format!("{cell:<width$}"),
-        width => format!("{cell:>width$}"),
-    };
-    let line = |row: &Vec<String>| Vec::from_iter(row.iter().enumerate().map(pad)).join("  ");
-    rows.iter().map(|row| line(row).trim_end().to_owned() + "\n").collect()
+    let rows =
+        Vec::from_iter(rows.iter().map(|row| Vec::from_iter(row.iter().map(|c| escaped(c)))));
+    poolcache_text::columns(&rows, |at| at >= texts)
 }
 
 /// Reports a failure with its causes. A closed pipe is none: the reader has what it wanted.
@@ -82,10 +70,10 @@ pub fn failure(error: &anyhow::Error) -> ExitCode {
 
 /// Tells of something that does not stop the command.
 pub fn warning(message: &str) {
-    tell(&format!("warning: {}", plain(message)));
+    tell(&format!("warning: {}", escaped(message)));
 }
 
 /// Writes to standard error. If that is closed there is nobody to tell.
 pub fn tell(message: &str) {
-    let _ = writeln!(io::stderr(), "{}", plain_lines(message));
+    let _ = writeln!(io::stderr(), "{}", escaped_lines(message));
 }

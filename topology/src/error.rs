@@ -1,9 +1,6 @@
 //! What can be wrong with a map.
 
-use poolcache_tables::UnknownName;
-
-/// A message may quote a value of any length, or list every node.
-const MAX_MESSAGE_CHARS: usize = 400;
+use poolcache_text::{UnknownName, shortened};
 
 /// A map that cannot be read, generated or used: the line, the cause and, where there is one, the cure.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -12,11 +9,7 @@ pub struct Error(String);
 
 impl Error {
     pub(crate) fn new(message: impl Into<String>) -> Self {
-        let mut message = message.into();
-        if let Some((end, _)) = message.char_indices().nth(MAX_MESSAGE_CHARS) {
-            message.replace_range(end.., "…");
-        }
-        Self(message)
+        Self(shortened(message))
     }
 
     pub(crate) fn at(line: usize, message: impl AsRef<str>) -> Self {

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::ops::{Index, IndexMut};
 use std::time::Duration;
 
-use poolcache_tables::UnknownName;
+use poolcache_text::UnknownName;
 use poolcache_wire::NameBuf;
 
 use crate::Error;

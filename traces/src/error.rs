@@ -42,11 +42,7 @@ pub(crate) fn is_standard_stream(path: &Path) -> bool {
 
 /// Escapes control characters, so that text from a file cannot drive a terminal.
 fn plain(text: impl Display) -> String {
-    let mut out = String::new();
-    for c in text.to_string().chars() {
-        if c.is_control() { out.extend(c.escape_default()) } else { out.push(c) }
-    }
-    out
+    poolcache_text::escaped(&text.to_string())
 }
 
 /// The start of some bytes from a file, quoted for a message.

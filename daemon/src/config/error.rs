@@ -3,13 +3,9 @@
 use std::fmt::{self, Display, Formatter};
 use std::ops::Range;
 
-use poolcache_tables::UnknownName;
+use poolcache_text::{UnknownName, escaped, shortened};
 
 use super::file::File;
-use crate::plain;
-
-/// A cause may quote a value, which may be as long as the file.
-const MAX_CAUSE: usize = 600;
 
 /// Where each kind of table is, and a start that makes it valid but for its keys.
 const TABLES: [&str; 14] = [
@@ -41,21 +37,16 @@ impl std::error::Error for ConfigError {}
 
 impl Display for ConfigError {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        write!(f, "{}: {}", plain(&self.place), plain(&self.cause))?;
-        self.excerpt.iter().try_for_each(|line| write!(f, "\n    {}", plain(line)))
+        write!(f, "{}: {}", escaped(&self.place), escaped(&self.cause))?;
+        self.excerpt.iter().try_for_each(|line| write!(f, "\n    {}", escaped(line)))
     }
 }
 
 impl ConfigError {
     /// An error in a flag, or in a file as a whole.
     pub(super) fn new(place: impl Display, cause: impl Display) -> Self {
-        let mut cause = cause.to_string();
-        if cause.len() > MAX_CAUSE {
-            let [from, to] = [MAX_CAUSE / 2, cause.len() - MAX_CAUSE / 2]
-                .map(|at| cause.floor_char_boundary(at));
-            cause.replace_range(from..to, "...");
-        }
-        Self { place: place.to_string(), cause, excerpt: None }
+        let cause = cause.to_string();
+        Self { place: place.to_string(), cause: shortened(cause), excerpt: None }
     }
 }
 

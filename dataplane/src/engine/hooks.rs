@@ -273,10 +273,6 @@ impl<'t, O: Output> Turn<'t, O> {
                     scheme.on_evict(context, Cached { packet: &packet, stamp })
                 });
             }
-            Action::Reforward(dead) => {
-                self.state.forget_faces(|face| Some(face) == dead, false);
-                self.reforward();
-            }
             Action::Refuse(reason) => self.state.egress.drop(reason),
         }
     }

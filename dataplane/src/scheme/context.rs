@@ -21,7 +21,6 @@ pub(crate) enum Action {
     Inject(Vec<u8>, Option<FaceId>),
     Reply(Vec<u8>),
     Evicted(Vec<u8>, Stamp),
-    Reforward(Option<FaceId>),
     Refuse(DropReason),
 }
 
@@ -253,11 +252,5 @@ impl<'a> Context<'a> {
     /// [`Scheme::on_reply`]. Data answers the Interests that were forwarded to that face.
     pub fn inject(&mut self, frame: &[u8], via: Option<FaceId>) {
         self.actions.push_back(Action::Inject(frame.to_vec(), via));
-    }
-
-    /// Stops waiting for the upstream `dead`, if one is given, and brings every pending Interest to
-    /// [`Scheme::on_miss`] again. It reads the whole PIT.
-    pub fn reforward(&mut self, dead: Option<FaceId>) {
-        self.actions.push_back(Action::Reforward(dead));
     }
 }

@@ -63,7 +63,7 @@ fn several_workers_deliver_what_one_delivers() {
 #[test]
 fn every_packet_is_a_request_an_answer_or_a_counted_drop() {
     for workers in [1, 3] {
-        let (mut speaker, mut node) = (Speaker::new(7), node(workers, 30));
+        let (mut speaker, mut node) = (Speaker::new(7), node(workers, 9));
         for _ in 0..20_000 {
             let (face, frame) = speaker.next();
             node.now = speaker.now;

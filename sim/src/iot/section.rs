@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use poolcache_dataplane::iot::{Freshness, Mobility};
-use poolcache_tables::UnknownName;
+use poolcache_text::UnknownName;
 use poolcache_traces::{SensorEvents, read_sensor_log};
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::Xxh3;

@@ -3,7 +3,8 @@
 use std::fs;
 use std::path::Path;
 
-use poolcache_plot::{Report, plain_lines};
+use poolcache_plot::Report;
+use poolcache_text::plain_lines;
 
 use super::Results;
 use crate::Error;

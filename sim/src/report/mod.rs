@@ -7,7 +7,7 @@ mod tables;
 
 use std::collections::BTreeMap;
 
-use poolcache_plot::plain_lines;
+use poolcache_text::plain_lines;
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use crate::metrics::{METRICS, Metric};

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use poolcache_plot::plain;
+use poolcache_text::plain;
 
 use super::tables::DIMENSIONS;
 use super::{Results, Row};

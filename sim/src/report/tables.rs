@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use poolcache_plot::{Table, plain};
+use poolcache_plot::Table;
+use poolcache_text::plain;
 
 use super::Results;
 use crate::metrics::{METRICS, Metric, Show};

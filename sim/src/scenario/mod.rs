@@ -8,7 +8,7 @@ mod values;
 use std::path::Path;
 
 use poolcache_dataplane::scheme::SchemeKind;
-use poolcache_tables::UnknownName;
+use poolcache_text::UnknownName;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use check::within;
@@ -21,8 +21,6 @@ pub use crate::iot::{Energy, Movement, Sensors};
 pub use crate::needs::{Domains, Needs};
 
 const MAX_FILE: usize = 16 << 20;
-/// The parser quotes a wrong value whole.
-const MAX_MESSAGE_CHARS: usize = 400;
 
 /// A network, a workload and the caching setups to compare on them. Lists multiply.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -128,7 +126,7 @@ impl Scenario {
     /// The text of a file that gives this scenario, with every default written out.
     pub fn to_toml(&self) -> Result<String, Error> {
         toml::to_string(self)
-            .map(|text| poolcache_plot::plain_lines(&text))
+            .map(|text| poolcache_text::plain_lines(&text))
             .map_err(|error| Error::new(format!("cannot write the scenario: {error}")))
     }
 
@@ -161,7 +159,7 @@ fn with_nearest(message: &str) -> String {
     let what = match message.split(" `").next() {
         Some("unknown field") => "key",
         Some("unknown variant") => "value",
-        _ => return message.trim().replace('\n', "; ").chars().take(MAX_MESSAGE_CHARS).collect(),
+        _ => return poolcache_text::shortened(message.trim().replace('\n', "; ")),
     };
     let mut quoted = message.split('`').skip(1).step_by(2);
     UnknownName::new(what, quoted.next().unwrap_or_default(), quoted).to_string()

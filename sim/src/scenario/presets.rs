@@ -1,6 +1,6 @@
 //! The scenarios of published papers, as ordinary scenario files.
 
-use poolcache_tables::UnknownName;
+use poolcache_text::UnknownName;
 
 use super::Scenario;
 use crate::Error;

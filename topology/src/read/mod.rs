@@ -8,7 +8,7 @@ mod xml;
 
 use std::time::Duration;
 
-use poolcache_tables::UnknownName;
+use poolcache_text::UnknownName;
 use poolcache_wire::NameBuf;
 
 use crate::limits::{

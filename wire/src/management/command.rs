@@ -276,18 +276,4 @@ impl<'a> Command<'a> {
         }
         Err(Error::MissingElement)
     }
-
-    /// Where its signature is, if it has one. The signature is not verified.
-    pub fn form(&self) -> Option<Form> {
-        let elements = tlv::whole(self.interest.as_bytes(), types::INTEREST).ok()?;
-        let signature = [types::INTEREST_SIGNATURE_INFO, types::INTEREST_SIGNATURE_VALUE];
-        if signature.iter().all(|&typ| tlv::find(elements, typ).is_some()) {
-            return Some(Form::SignedInterest);
-        }
-        let (name, value) = self.interest.name().split_last()?;
-        let (name, info) = name.split_last()?;
-        tlv::whole(info.value(), types::SIGNATURE_INFO).ok()?;
-        tlv::whole(value.value(), types::SIGNATURE_VALUE).ok()?;
-        (name.len() >= 7).then_some(Form::NameComponents)
-    }
 }

@@ -177,7 +177,7 @@ fn a_command_reads_the_same_in_both_signed_forms() {
         assert_eq!(interest.name().len(), components);
         let command = Command::parse(&interest).unwrap();
         assert_eq!((command.scope, command.verb()), (Scope::Localhop, Some(Verb::RibRegister)));
-        assert_eq!((command.form(), command.parameters()), (Some(form), Ok(named("/a"))));
+        assert_eq!(command.parameters(), Ok(named("/a")));
 
         let elements = match form {
             Form::SignedInterest => hex("2400 2c10 1b0100 26080000000000000002 280101"),
@@ -193,10 +193,10 @@ fn a_dataset_request_is_no_command_and_other_names_are_not_management() {
     let read = |uri| {
         let bytes = InterestBuilder::new(name(uri).as_name()).to_vec();
         let command = Command::parse(&Interest::parse(&bytes).unwrap())?;
-        Some((command.verb(), command.form(), command.argument::<FaceQueryFilter>().is_ok()))
+        Some((command.verb(), command.argument::<FaceQueryFilter>().is_ok()))
     };
-    assert_eq!(read("/localhost/nfd/faces/query/%96%00"), Some((None, None, true)));
-    assert_eq!(read("/localhost/nfd/faces/create"), Some((Some(Verb::FaceCreate), None, false)));
+    assert_eq!(read("/localhost/nfd/faces/query/%96%00"), Some((None, true)));
+    assert_eq!(read("/localhost/nfd/faces/create"), Some((Some(Verb::FaceCreate), false)));
     for uri in ["/localhost/nfd/faces", "/localhost/x/a/b", "/x/nfd/a/b", "/localhost/nfd/32=a/b"] {
         assert_eq!(read(uri), None, "{uri}");
     }

@@ -136,7 +136,7 @@ fn whatever_parses_after_damage_agrees_with_every_shortcut() {
             Packet::Interest(interest) => {
                 check_rewrite(&interest, &mut rng);
                 let command = Command::parse(&interest);
-                std::hint::black_box(command.map(|c| (c.parameters(), c.form(), c.announcement())));
+                std::hint::black_box(command.map(|c| (c.parameters(), c.announcement())));
                 (Kind::Interest, interest.as_bytes())
             }
             Packet::Nack(interest, _) => (Kind::Nack, interest.as_bytes()),

@@ -1,5 +1,10 @@
 //! The error for a name that no registry knows.
 
+use crate::shortened;
+
+/// Longer names are not suggested, as comparing takes time by the product of the lengths.
+const MAX_NAME_BYTES: usize = 256;
+
 /// A name that is none of the known ones. Its message suggests the nearest, or lists them all.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("unknown {what} {given:?}; {cure}")]
@@ -16,14 +21,14 @@ impl UnknownName {
         given: &str,
         known: impl IntoIterator<Item = &'a str>,
     ) -> Self {
-        let known: Vec<&str> = known.into_iter().collect();
+        let known = Vec::from_iter(known.into_iter().filter(|name| name.len() <= MAX_NAME_BYTES));
         let given: String = given.chars().take(100).collect();
         let distance = |name: &&&str| strsim::damerau_levenshtein(name, &given.to_lowercase());
         let cure = match known.iter().min_by_key(distance) {
             Some(name) if distance(&name) <= name.len().div_ceil(3) => {
                 format!("did you mean {name:?}?")
             }
-            Some(_) => format!("choose from {}", known.join(", ")),
+            Some(_) => shortened(format!("choose from {}", known.join(", "))),
             None => "there is none to choose".into(),
         };
         Self { what, given, cure }
