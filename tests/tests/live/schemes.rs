@@ -19,11 +19,11 @@ fn route(prefix: &str, via: &str) -> String {
     format!("[[route]]\nprefix = {prefix:?}\nvia = {via:?}\n")
 }
 
-fn configuration(scheme: &str, told: Told, place: usize, uris: &[String]) -> String {
+fn configuration(scheme: &str, cache: &str, told: Told, place: usize, uris: &[String]) -> String {
     let own = NAMES[place];
     let entry =
         |key: &str, at: usize| format!("{{ name = {:?}, {key} = {:?} }},", NAMES[at], uris[at]);
-    let mut toml = format!("workers = 1\ncache.scheme = {scheme:?}\n");
+    let mut toml = format!("workers = 1\ncache.scheme = {scheme:?}\n{cache}");
     // The first report to the controller would otherwise take two seconds.
     if scheme == "nccm" {
         toml += "cache.parameters.period = 0.05\n";
@@ -51,10 +51,12 @@ fn configuration(scheme: &str, told: Told, place: usize, uris: &[String]) -> Str
     toml + &uris.get(place + 1).map(|next| route("/origin", next)).unwrap_or_default()
 }
 
-fn start(scheme: &str, told: Told) -> Result<Vec<Node>> {
+/// `cache` has further keys of that table.
+fn start(scheme: &str, cache: &str, told: Told) -> Result<Vec<Node>> {
     let plans = [NodePlan::new()?, NodePlan::new()?, NodePlan::new()?];
     let uris = plans.each_ref().map(NodePlan::udp_uri);
-    let start = |(at, plan): (usize, NodePlan)| plan.start(&configuration(scheme, told, at, &uris));
+    let start =
+        |(at, plan): (usize, NodePlan)| plan.start(&configuration(scheme, cache, told, at, &uris));
     let nodes: Vec<Node> = plans.into_iter().enumerate().map(start).collect::<Result<_>>()?;
     for node in nodes.iter().filter(|_| matches!(told, Told::Pool)) {
         eventually("three members", || {
@@ -97,7 +99,27 @@ fn every_scheme_fetches_the_right_bytes_and_then_answers_from_a_cache() -> Resul
     for scheme in schemes {
         let scheme = scheme["name"].as_str().context("no name")?;
         let told = if scheme == "poolcache" { Told::Pool } else { Told::Domain };
-        fetch_until_cached(scheme, &start(scheme, told)?).context(scheme.to_owned())?;
+        fetch_until_cached(scheme, &start(scheme, "", told)?).context(scheme.to_owned())?;
+    }
+    Ok(())
+}
+
+#[test]
+fn every_policy_fetches_the_right_bytes_while_it_evicts() -> Result<()> {
+    let list: Value = serde_json::from_str(&Process::run(&mut poolcache(&["list", "--json"])?)?)?;
+    let policies = list["policies"].as_array().context("no policies")?;
+    assert!(policies.len() >= 8);
+    for policy in policies {
+        let policy = policy["name"].as_str().context("no name")?;
+        let cache = format!("cache.policy = {policy:?}\ncache.capacity = 4\n");
+        let nodes = start("lce", &cache, Told::Domain)?;
+        let (origin, mut consumer) = (producer(&nodes[2], "/origin")?, nodes[0].connect()?);
+        for name in (0..60).map(|n| name(&format!("/origin/{}/1", n / 5))) {
+            let answer = consumer.fetch(interest(&name))?;
+            ensure!(answer.data().as_bytes() == data(&name).to_vec(), "{policy}: {name} is wrong");
+        }
+        assert!((12..60).contains(&origin.interests().len()), "{policy}");
+        assert!((1..=4).contains(&figure(&nodes[0], "/cache/entries")?), "{policy}");
     }
     Ok(())
 }
@@ -107,7 +129,7 @@ fn a_domain_or_a_pool_spreads_one_copy_of_each_name_over_its_members() -> Result
     for (scheme, told) in
         [("hash-symmetric", Told::Domain), ("hash-symmetric", Told::Pool), ("cic", Told::Pool)]
     {
-        let nodes = start(scheme, told)?;
+        let nodes = start(scheme, "", told)?;
         fetch_until_cached(scheme, &nodes)?;
         let held = nodes.iter().map(|node| figure(node, "/cache/entries"));
         let held = held.collect::<Result<Vec<_>>>()?;
