@@ -1,9 +1,10 @@
 //! A small HTTP server for GET requests. Connections, request sizes and waits are all bounded,
-//! so a slow or hostile client holds one slot for a few seconds and nothing else.
+//! and a newcomer takes the oldest connection's place, so silent clients shut nobody out.
 
+use std::collections::VecDeque;
 use std::io::{self, Read, Write};
-use std::net::{TcpListener, TcpStream};
-use std::sync::Arc;
+use std::net::{Shutdown, TcpListener, TcpStream};
+use std::sync::{Arc, Weak};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -32,23 +33,31 @@ pub fn serve(
 ) -> io::Result<()> {
     let route = Arc::new(route);
     let accept = move || {
+        let mut open = VecDeque::<Weak<TcpStream>>::new();
         for stream in listener.incoming() {
             let Ok(stream) = stream else {
                 // Out of descriptors, most likely: the same error would come back at once.
                 thread::sleep(Duration::from_millis(100));
                 continue;
             };
-            // Each connection's thread holds a clone, so the clones count the connections.
-            if Arc::strong_count(&route) <= MAX_CONNECTIONS {
-                let route = Arc::clone(&route);
-                let _ = thread::Builder::new().spawn(move || answer(stream, &*route));
+            open.retain(|stream| stream.strong_count() > 0);
+            if open.len() >= MAX_CONNECTIONS
+                && let Some(oldest) = open.pop_front().and_then(|stream| stream.upgrade())
+            {
+                let _ = oldest.shutdown(Shutdown::Both);
+            }
+            // Each thread holds a clone, and may outlast its connection while it makes a page.
+            if Arc::strong_count(&route) <= 4 * MAX_CONNECTIONS {
+                let (route, stream) = (Arc::clone(&route), Arc::new(stream));
+                open.push_back(Arc::downgrade(&stream));
+                let _ = thread::Builder::new().spawn(move || answer(&stream, &*route));
             }
         }
     };
     thread::Builder::new().name("http".into()).spawn(accept).map(drop)
 }
 
-fn answer(mut stream: TcpStream, route: &impl Fn(&str) -> Response) -> io::Result<()> {
+fn answer(mut stream: &TcpStream, route: &impl Fn(&str) -> Response) -> io::Result<()> {
     let deadline = Instant::now() + PATIENCE;
     let (mut buffer, mut len) = ([0; MAX_REQUEST], 0);
     let (response, head_only) = loop {

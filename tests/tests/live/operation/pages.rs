@@ -74,9 +74,11 @@ fn wrong_and_silent_http_clients_are_refused_and_hold_up_nobody() -> Result<()> 
 fn silent_http_clients_lose_their_places() -> Result<()> {
     let node = Node::start("")?;
     let silent = (0..40).map(|_| TcpStream::connect(node.plan.metrics));
-    for mut stream in silent.collect::<Result<Vec<_>, _>>()? {
+    let silent = silent.collect::<Result<Vec<_>, _>>()?;
+    assert_eq!(node.get("/healthz")?, "ok\n");
+    for mut stream in silent {
         stream.set_read_timeout(Some(PATIENCE))?;
         assert_eq!(stream.read(&mut [0])?, 0);
     }
-    eventually("a place", || Ok(node.get("/healthz").ok().map(drop)))
+    Ok(())
 }
