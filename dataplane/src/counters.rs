@@ -41,6 +41,8 @@ drop_reasons! {
     Incomplete "incomplete_fragments",
     /// Its hop limit is spent.
     HopLimit "hop_limit",
+    /// It is a request with one hop left, which cannot go on to another machine.
+    LastHop "last_hop",
     /// It is under /localhost and came from another machine.
     Scope "scope",
     /// It names a next hop, which its face may not do.

@@ -211,7 +211,7 @@ impl<'t, O: Output> Turn<'t, O> {
     ) {
         let (state, interest) = (&mut *self.state, ask.from.interest);
         if interest.hop_limit() == Some(1) && !face.is_local() {
-            return state.egress.drop(DropReason::HopLimit);
+            return state.egress.drop(DropReason::LastHop);
         }
         let nonce = salted(ask.from.nonce, forward.map_or(0, |forward| forward.nonce_salt));
         let rewrite = Rewrite {

@@ -62,20 +62,24 @@ fn several_workers_deliver_what_one_delivers() {
 
 #[test]
 fn every_packet_is_a_request_an_answer_or_a_counted_drop() {
-    for workers in [1, 3] {
-        let (mut speaker, mut node) = (Speaker::new(7), node(workers, 9));
-        for _ in 0..20_000 {
+    let mut total = Counters::default();
+    for seed in 0..40 {
+        let (workers, capacity) = ([1, 3][seed as usize % 2], [0, 9, 1000][seed as usize % 3]);
+        let (mut speaker, mut node) = (Speaker::new(2000 + seed), node(workers, capacity));
+        for _ in 0..1500 {
             let (face, frame) = speaker.next();
             node.now = speaker.now;
             speaker.hear(&node.send(face, &frame));
         }
         let counters = node.counters();
-        assert_varied(&counters);
-        // An Interest without a route is a request too.
-        let dropped = counters.drops.total() - counters.drops[DropReason::NoRoute];
+        // An Interest that cannot go on is a request too.
+        let stranded = counters.drops[DropReason::NoRoute] + counters.drops[DropReason::LastHop];
+        let dropped = counters.drops.total() - stranded;
         let used = counters.requests() + counters.management + counters.answers;
-        assert_eq!(counters.packets(), used + dropped, "{counters:?}");
+        assert_eq!(counters.packets(), used + dropped, "seed {seed}: {counters:?}");
+        total += counters;
     }
+    assert_varied(&total);
 }
 
 #[test]

@@ -132,7 +132,8 @@ fn the_last_hop_reaches_only_applications() {
     assert_eq!(node.send(A, &ask("/y", 1)), []);
     assert_eq!(node.send(A, &ask("/app/1", 1)), [(APP, ask("/app/1", 0))]);
     assert_eq!(node.send(A, &ask("/app/2", 0)), []);
-    assert_eq!(node.counters().drops[DropReason::HopLimit], 2);
+    let drops = Vec::from_iter(node.counters().drops.iter());
+    assert_eq!(drops, [(DropReason::HopLimit, 1), (DropReason::LastHop, 1)]);
 }
 
 #[test]
