@@ -7,13 +7,18 @@ use std::time::Duration;
 use ahash::AHashMap;
 use libc::{EPOLL_CTL_ADD, EPOLL_CTL_DEL, EPOLL_CTL_MOD, EPOLLET, EPOLLIN, EPOLLOUT, c_int};
 
-use super::{Buffers, Completion, Mode, Outcome, Token, check, millis};
+use super::{Buffers, Completion, Mode, Outcome, SIP, Token, check, millis};
+
+/// The most buffers that one stream fills in a wait.
+const STREAM_READS: usize = 4;
 
 #[derive(Clone, Copy)]
 struct Watched {
     fd: RawFd,
     mode: Mode,
     events: c_int,
+    /// Whether it was paused, and has not been read to its end since.
+    is_behind: bool,
 }
 
 pub(crate) struct Epoll {
@@ -48,7 +53,7 @@ impl Epoll {
 
     pub fn watch(&mut self, token: Token, fd: RawFd, mode: Mode) -> io::Result<()> {
         let events = if mode == Mode::Signal { EPOLLIN | EPOLLET } else { EPOLLIN };
-        self.watched.insert(token, Watched { fd, mode, events });
+        self.watched.insert(token, Watched { fd, mode, events, is_behind: false });
         self.control(EPOLL_CTL_ADD, token).inspect_err(|_| self.unwatch(token))
     }
 
@@ -63,6 +68,9 @@ impl Epoll {
     }
 
     pub fn set_paused(&mut self, token: Token, is_paused: bool) {
+        if let Some(watched) = self.watched.get_mut(&token) {
+            watched.is_behind |= is_paused;
+        }
         // A change of what is watched allocates nothing in the kernel, and so cannot fail.
         let _ = self.want(token, EPOLLIN, !is_paused);
     }
@@ -91,7 +99,9 @@ impl Epoll {
         let mut used = 0;
         for (index, event) in events[..count].iter().enumerate() {
             let (token, events) = (Token(event.u64), event.events as c_int);
-            let Some(&Watched { fd, mode, .. }) = self.watched.get(&token) else { continue };
+            let Some(&Watched { fd, mode, is_behind, .. }) = self.watched.get(&token) else {
+                continue;
+            };
             let mut report = |outcome| done.push(Completion(token, outcome));
             if events & EPOLLOUT != 0 {
                 self.want(token, EPOLLOUT, false)?;
@@ -101,7 +111,17 @@ impl Epoll {
             used += match mode {
                 _ if events == EPOLLOUT => 0,
                 Mode::Signal => 0,
-                Mode::Stream => read_stream(fd, buffers, used, share, report),
+                Mode::Stream if is_behind => {
+                    let is_behind = read_stream(fd, buffers, used, SIP, report);
+                    self.watched.entry(token).and_modify(|watched| watched.is_behind = is_behind);
+                    1
+                }
+                Mode::Stream => {
+                    let most = share.min(STREAM_READS);
+                    let is_last =
+                        |index| !read_stream(fd, buffers, index, Buffers::LEN, &mut report);
+                    (used..used + most).position(is_last).map_or(most, |last| last + 1)
+                }
                 Mode::Datagrams => self.read_datagrams(fd, buffers, used, share, report),
             };
         }
@@ -168,33 +188,22 @@ pub(super) fn reset_lengths(header: &mut libc::msghdr) {
     header.msg_controllen = (Buffers::PAYLOAD - Buffers::CONTROL) as _;
 }
 
-/// Returns how many of the `share` buffers from `first` it has filled.
+/// Reads `most` bytes at most into a buffer, and says whether there were that many.
 fn read_stream(
     fd: RawFd,
     buffers: &mut Buffers,
-    first: usize,
-    share: usize,
-    mut report: impl FnMut(Outcome),
-) -> usize {
-    const MOST: usize = 4;
-    for (filled, index) in (first..first + share.min(MOST)).enumerate() {
-        // SAFETY: a buffer has that length, and this function has borrowed them mutably.
-        let len = unsafe {
-            libc::recv(fd, buffers.pointer(index).cast(), Buffers::LEN, libc::MSG_DONTWAIT)
-        };
-        match check(len as c_int) {
-            Ok(0) => report(Outcome::Ended(None)),
-            Ok(len) => {
-                report(Outcome::Bytes(Buffers::span(index, len as usize)));
-                if len as usize == Buffers::LEN {
-                    continue;
-                }
-            }
-            Err(error)
-                if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}
-            Err(error) => report(Outcome::Ended(error.raw_os_error())),
-        }
-        return filled + 1;
+    index: usize,
+    most: usize,
+    report: impl FnOnce(Outcome),
+) -> bool {
+    let most = most.min(Buffers::LEN);
+    // SAFETY: a buffer has that length, and this function has borrowed them mutably.
+    let len = unsafe { libc::recv(fd, buffers.pointer(index).cast(), most, libc::MSG_DONTWAIT) };
+    match check(len as c_int) {
+        Ok(0) => report(Outcome::Ended(None)),
+        Ok(len) => report(Outcome::Bytes(Buffers::span(index, len as usize))),
+        Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}
+        Err(error) => report(Outcome::Ended(error.raw_os_error())),
     }
-    share.min(MOST)
+    len as usize == most
 }

@@ -24,6 +24,10 @@ pub(crate) use steering::steer;
 
 use crate::Io;
 
+/// The most that is read at once from a stream that was paused, until it has no more. A whole read
+/// brings thousands of Interests, whose PIT entries and Data then push each other out of the CPU's cache.
+const SIP: usize = 16 << 10;
+
 /// Names something that is watched. No token is used twice.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Token(pub u64);
@@ -92,7 +96,8 @@ impl Driver {
         }
     }
 
-    /// Stops reading a socket, or goes on. Nothing is lost, and one more read may still come.
+    /// Stops reading a socket, or goes on. Nothing is lost, and one more read may still come. A
+    /// stream goes on in reads of [`SIP`] bytes.
     pub fn set_paused(&mut self, token: Token, is_paused: bool) {
         match self {
             Self::Uring(uring) => uring.set_paused(token, is_paused),
@@ -132,4 +137,44 @@ fn check(result: libc::c_int) -> io::Result<libc::c_int> {
 /// A time-out for `poll` and `epoll_wait`, rounded up.
 fn millis(timeout: Duration) -> libc::c_int {
     timeout.as_nanos().div_ceil(1_000_000).try_into().unwrap_or(libc::c_int::MAX)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+    use std::os::fd::AsRawFd;
+    use std::os::unix::net::UnixStream;
+
+    use super::*;
+
+    #[test]
+    fn a_stream_that_was_paused_is_read_in_sips_until_it_has_no_more() {
+        for io in [Io::Epoll, Io::Uring] {
+            let mut buffers = Buffers::new().unwrap();
+            let (mut peer, ours) = UnixStream::pair().unwrap();
+            let Ok(mut driver) = Driver::new(io) else {
+                // Written past the harness, which shows no output of a test that passes.
+                writeln!(io::stderr(), "skipped: {io} is not available").unwrap();
+                continue;
+            };
+            let mut reads = |driver: &mut Driver, len: usize| {
+                peer.write_all(&vec![0; len]).unwrap();
+                let mut done = Vec::new();
+                for _ in 0..5 {
+                    driver.wait(Duration::from_millis(1), &mut buffers, &mut done).unwrap();
+                }
+                Vec::from_iter(done.iter().map(|Completion(_, outcome)| match outcome {
+                    Outcome::Bytes(span) => span.end - span.start,
+                    other => panic!("{other:?}"),
+                }))
+            };
+            driver.watch(Token(1), ours.as_raw_fd(), Mode::Stream).unwrap();
+            assert_eq!(reads(&mut driver, 2 * SIP), [2 * SIP]);
+            driver.set_paused(Token(1), true);
+            assert_eq!([0, 2 * SIP].map(|len| reads(&mut driver, len).len()), [0, 0]);
+            driver.set_paused(Token(1), false);
+            assert_eq!(reads(&mut driver, 7), [SIP, SIP, 7]);
+            assert_eq!(reads(&mut driver, 2 * SIP), [2 * SIP]);
+        }
+    }
 }

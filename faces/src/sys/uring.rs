@@ -13,7 +13,7 @@ use io_uring::{EnterFlags, IoUring, cqueue, opcode, squeue};
 use memmap2::MmapRaw;
 
 use super::address::field;
-use super::{Buffers, Completion, Mode, Outcome, Token, epoll};
+use super::{Buffers, Completion, Mode, Outcome, SIP, Token, epoll};
 
 const GROUP: u16 = 0;
 /// Set in the user data of a request that waits for room to write.
@@ -32,6 +32,8 @@ struct Watched {
     is_paused: bool,
     /// Whether its request was not renewed because of the pause.
     is_parked: bool,
+    /// Whether it was paused, and has not been read to its end since.
+    is_behind: bool,
 }
 
 pub(crate) struct Uring {
@@ -96,7 +98,14 @@ impl Uring {
         // Behind those that wait already, or a flood of connections would starve them.
         self.watched.insert(
             token,
-            Watched { fd, mode, served: self.waits, is_paused: false, is_parked: false },
+            Watched {
+                fd,
+                mode,
+                served: self.waits,
+                is_paused: false,
+                is_parked: false,
+                is_behind: false,
+            },
         );
         self.to_read.push(token);
     }
@@ -109,6 +118,7 @@ impl Uring {
     pub fn set_paused(&mut self, token: Token, is_paused: bool) {
         let Some(watched) = self.watched.get_mut(&token) else { return };
         watched.is_paused = is_paused;
+        watched.is_behind |= is_paused;
         if is_paused {
             self.to_cancel.push(token.0);
         } else if std::mem::take(&mut watched.is_parked) {
@@ -176,10 +186,16 @@ impl Uring {
         while let Some(token) = self.to_read.pop() {
             let Some(watched) = self.watched.get_mut(&token) else { continue };
             watched.is_parked = watched.is_paused;
-            let Watched { fd, mode, is_parked: false, .. } = *watched else { continue };
+            let Watched { fd, mode, is_parked: false, is_behind, .. } = *watched else { continue };
             let request = match mode {
                 Mode::Datagrams => {
                     opcode::RecvMsgMulti::new(Fd(fd), &raw const *self.layout, GROUP).build()
+                }
+                Mode::Stream if is_behind => {
+                    opcode::Recv::new(Fd(fd), std::ptr::null_mut(), SIP as u32)
+                        .buf_group(GROUP)
+                        .build()
+                        .flags(squeue::Flags::BUFFER_SELECT)
                 }
                 Mode::Stream => opcode::RecvMulti::new(Fd(fd), GROUP).build(),
                 Mode::Signal => {
@@ -234,6 +250,8 @@ impl Uring {
             }
             let outcome = match (watched.mode, buffer.map(usize::from)) {
                 (Mode::Stream, Some(index)) if result > 0 => {
+                    // What a multishot request still brings says nothing of that.
+                    watched.is_behind &= result as usize >= SIP || cqueue::more(entry.flags());
                     Some(Outcome::Bytes(Buffers::span(index, result as usize)))
                 }
                 (Mode::Stream, _) if !matches!(-result, libc::ENOBUFS | libc::ECANCELED) => {

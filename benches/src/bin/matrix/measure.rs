@@ -160,7 +160,9 @@ fn open_loop(ours: &mut Contestant<'_>, peak: f64, calm: &Calm) -> Result<OpenLo
     let floods = repeat(|| {
         let before = calm.trial(|| ours.closed_loop(FLOOD))?.per_second.max(1.0);
         let flood = calm.trial(|| ours.flood(2.0 * before, FLOOD_LEAD, FLOOD))?;
-        Ok([flood.interests_per_second / before, flood.data_per_second / before])
+        // The machine may have changed its speed meanwhile.
+        let peak = before.midpoint(calm.trial(|| ours.closed_loop(FLOOD))?.per_second);
+        Ok([flood.interests_per_second / peak, flood.data_per_second / peak])
     })?;
     let [flood_offered, flood_delivered] = medians(&floods);
     Ok(OpenLoop {
