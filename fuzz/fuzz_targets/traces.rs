@@ -1,14 +1,12 @@
 //! Request logs and captures, plain or compressed.
 #![no_main]
 
+use poolcache_fuzz::with_file;
 use poolcache_traces::{MAX_NAME, Options, Record, Trace};
 use poolcache_wire::Name;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let path = std::env::temp_dir().join(format!("poolcache-fuzz-{}", std::process::id()));
-    std::fs::write(&path, bytes).unwrap();
-    let opened = Trace::open(&path, &Options::default());
-    std::fs::remove_file(&path).unwrap();
+    let opened = with_file(bytes, |path| Trace::open(path, &Options::default()));
     let Ok(mut trace) = opened else { return };
     for _ in 0..10_000 {
         match trace.next_record() {

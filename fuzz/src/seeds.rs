@@ -20,6 +20,43 @@ const MAPS: [&str; 4] = [
     "a b 3\nb a 3\nb c 1.5\n",
 ];
 
+const SENSOR_LOGS: [&str; 3] = [
+    "time,door,light\n2020-01-02 03:04:05,0,1.5\n2020-01-02 03:05:00,1,1.5\n",
+    "seconds;sensor;value\n1.5;a;on\n2;b;1\n4;a;off\n",
+    "Start\tEnd\tID\n02-Jan-2020 03:04:05\t02-Jan-2020 03:05:00\t7\t1\n",
+];
+
+const URIS: [&str; 9] = [
+    "unix:///run/a.sock",
+    "udp://127.0.0.1:6363",
+    "udp4://224.0.23.170?dev=eth0",
+    "tcp6://[fe80::1%2]:6363",
+    "ws://localhost",
+    "ether://[01:00:5e:00:17:aa]",
+    "ether://eth0?remote=02:00:00:00:00:01&vlan=7",
+    "xdp://eth0?udp=6363",
+    "memif:///run/m.sock?id=1&role=server&secret=s",
+];
+
+/// The length of a read, a request, a masked message in two parts with a ping between, and a close.
+const WEBSOCKET: &[u8] = b"\x06GET / HTTP/1.1\r\nUpgrade: websocket\r\nSec-WebSocket-Key: k\r\n\
+    Sec-WebSocket-Version: 13\r\n\r\n\x02\x83maskabc\x89\x81maskp\x80\xfe\x00\x02maskde\x88\x80mask";
+
+/// A packet of five bytes in a VLAN, and over UDP on IPv4 and IPv6.
+fn ethernet_frames() -> [Vec<u8>; 3] {
+    let frame = |headers: &[&[u8]]| {
+        [&[2, 0, 0, 0, 0, 1, 2, 0, 0, 0, 0, 2], &headers.concat()[..], b"\x05\x03abc"].concat()
+    };
+    let ipv4 = [0x45, 0, 0, 33, 0, 0, 0x40, 0, 64, 17, 0x26, 0xca, 10, 0, 0, 2, 10, 0, 0, 1];
+    let udp = [0x18, 0xdb, 0x18, 0xdb, 0, 13];
+    [
+        frame(&[&[0x81, 0, 0, 7, 0x86, 0x24]]),
+        frame(&[&[8, 0], &ipv4, &udp, &[0, 0]]),
+        // Its checksum is that of the pseudo-header alone, as under offload.
+        frame(&[&[0x86, 0xdd, 0x60, 0, 0, 0, 0, 13, 17, 64], &[0; 32], &udp, &[0, 30]]),
+    ]
+}
+
 fn place(target: &str, file: impl ToString) -> std::io::Result<PathBuf> {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("corpus").join(target);
     fs::create_dir_all(&folder).map(|()| folder.join(file.to_string()))
@@ -84,6 +121,10 @@ fn main() -> Result<(), Box<dyn Error>> {
     write("management", [fields, ask(&command, 1), data])?;
     write("memif", (1..=8).map(|kind| [kind, 0, 1, 2]))?;
     write("topologies", MAPS)?;
+    write("sensors", SENSOR_LOGS)?;
+    write("uris", URIS)?;
+    write("websocket", [WEBSOCKET])?;
+    write("ethernet", ethernet_frames())?;
 
     let workload = Workload { requests: 4, names: 3, alpha: 0.8, seed: 1, prefixes: Vec::new() };
     for ending in ["txt", "csv", "tsv", "log", "pcap", "pcapng", "csv.gz", "txt.zst"] {
