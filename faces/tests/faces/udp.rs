@@ -12,6 +12,8 @@ use crate::rig::{PATIENCE, both, data, each_io, interest, reassembled, udp_to};
 fn a_peer_gets_one_non_local_face_that_any_worker_sends_on() {
     each_io(Config { workers: 3, ..Config::default() }, |mut rig| {
         let has_ipv6 = UdpSocket::bind("[::1]:0").is_ok();
+        // A closed peer's port could go to a later peer, and its face with it.
+        let mut kept_open = Vec::new();
         for uri in ["udp://127.0.0.1:0"].into_iter().chain(has_ipv6.then_some("udp://[::1]:0")) {
             let listener = rig.listen(uri);
             // The later peers say enough to get sockets of their own.
@@ -32,6 +34,7 @@ fn a_peer_gets_one_non_local_face_that_any_worker_sends_on() {
                     );
                     assert_eq!(rig.datagram(&peer), data(count, worker));
                 }
+                kept_open.push(peer);
             }
         }
     });
