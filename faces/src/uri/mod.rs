@@ -108,6 +108,11 @@ fn parse(text: &str, look_up: bool) -> Result<FaceUri, String> {
         text.split_once("://").ok_or("write one like udp://127.0.0.1:6363 or unix:///PATH")?;
     let (body, query) = rest.split_once('?').unwrap_or((rest, ""));
     let mut query = Query(query.split('&').filter(|pair| !pair.is_empty()).collect());
+    // Any of these parts may come last in the canonical form, where the space would be trimmed.
+    let ends_in_space = |part: &str| part.trim_end_matches('/').ends_with(char::is_whitespace);
+    if query.0.iter().copied().chain([body]).any(ends_in_space) {
+        return Err("a part of it ends in a space; remove that".into());
+    }
     let scheme = scheme.to_ascii_lowercase();
     let v6 = scheme.ends_with(['4', '6']).then(|| scheme.ends_with('6'));
     let address = |port| socket_addr(body, v6, port, look_up);
@@ -135,8 +140,9 @@ fn parse(text: &str, look_up: bool) -> Result<FaceUri, String> {
         "memif" => return device(DeviceKind::Memif, socket_path(body)?),
         _ => return Err("the scheme is none of unix, udp, tcp, ws, ether, xdp and memif".into()),
     };
-    match query.0.first() {
-        Some(pair) => Err(format!("the option {pair:?} is unknown here, or repeated")),
+    // Without its value, which may be a secret.
+    match query.0.first().and_then(|pair| pair.split('=').next()) {
+        Some(key) => Err(format!("the option {key:?} is unknown here, or repeated")),
         None => Ok(uri),
     }
 }
