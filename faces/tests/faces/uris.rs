@@ -38,6 +38,7 @@ fn a_wrong_uri_is_refused_with_the_cure() {
         ("udp6://127.0.0.1", "IP version"),
         ("udp://host.invalid", "no IP address"),
         ("udp://127.0.0.1?dev=lo", "multicast"),
+        ("tcp://127.0.0.1?mtu=1", "unknown"),
         ("tcp://127.0.0.1?secret=hush", "unknown"),
         ("unix:///a ?", "space"),
         ("dev://eth0\u{a0}/", "space"),
