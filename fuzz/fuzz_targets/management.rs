@@ -18,6 +18,10 @@ fn round_trip<R: Record>(fields: &[u8]) {
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     round_trip::<ControlParameters>(bytes);
     round_trip::<ControlResponse>(bytes);
+    round_trip::<ChannelStatus>(bytes);
+    round_trip::<CsInfo>(bytes);
+    round_trip::<FaceEventNotification>(bytes);
+    round_trip::<ForwarderStatus>(bytes);
     round_trip::<FaceQueryFilter>(bytes);
     round_trip::<FaceStatus>(bytes);
     round_trip::<FibEntry>(bytes);

@@ -120,6 +120,10 @@ fn main() -> Result<(), Box<dyn Error>> {
     parameters.encode_fields(&mut fields);
     write("management", [fields, ask(&command, 1), data])?;
     write("memif", (1..=8).map(|kind| [kind, 0, 1, 2]))?;
+    let envelope = |counter: u64| {
+        [&b"POOL\x01"[..], &[1; 8], &[2; 8], &counter.to_be_bytes(), b"m\n"].concat()
+    };
+    write("membership", [[3, 200, 100, 3].map(envelope).concat()])?;
     write("topologies", MAPS)?;
     write("sensors", SENSOR_LOGS)?;
     write("uris", URIS)?;
