@@ -29,11 +29,27 @@ impl<'a> Frame<'a> {
 }
 
 /// Takes what the engine sends. Only [`send`](Self::send) is required; the rest is for drivers that
-/// run several workers or that measure, and costs nothing where it is left out.
+/// run several workers, spare a copy or measure, and costs nothing where it is left out.
 pub trait Output {
     /// Sends `packet` under `header`, which is usually empty. `from` is where the packet came from,
     /// for IncomingFaceId. Nothing may block: what does not fit is the driver's to drop and count.
     fn send(&mut self, face: FaceId, header: &LinkHeader<'_>, packet: &[u8], from: FaceId);
+
+    /// Does what [`send`](Self::send) does, but may go on using `packet` where it lies. The engine
+    /// sends Data this way, from the cache or from the frame that brought it.
+    ///
+    /// # Safety
+    /// `packet` must stay where and as it is until [`recall`](Self::recall) is called: with
+    /// [`Recall::All`] or, if `from` is [`FaceId::CONTENT_STORE`], with either value.
+    #[allow(unsafe_code)]
+    #[inline(always)]
+    unsafe fn lend(&mut self, face: FaceId, header: &LinkHeader<'_>, packet: &[u8], from: FaceId) {
+        self.send(face, header, packet, from);
+    }
+
+    /// Ends loans: the packets must be sent or copied before this returns.
+    #[inline(always)]
+    fn recall(&mut self, _which: Recall) {}
 
     /// The worker that alone can send on `face`, if it is not this one. The packet is then handed
     /// over, and that worker's output gets it.
@@ -49,6 +65,15 @@ pub trait Output {
     /// Tells that the engine starts another stage of a burst.
     #[inline]
     fn enter(&mut self, _stage: Stage) {}
+}
+
+/// Which of the packets that were [lent](Output::lend) are taken back.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Recall {
+    /// Those from the cache, which is about to change.
+    Cached,
+    /// All of them: the engine's call is about to return.
+    All,
 }
 
 /// A decision of the engine, for drivers that follow single requests.

@@ -42,7 +42,7 @@ mod schemes;
 
 pub use counters::{Counters, DropReason, Drops, Usage};
 pub use engine::{Engine, EngineConfig};
-pub use io::{BURST, Event, Frame, Output, Stage};
+pub use io::{BURST, Event, Frame, Output, Recall, Stage};
 pub use pipeline::{Cpus, MAX_WORKERS, Worker};
 pub use poolcache_tables::{
     Cached, Capacity, FaceId, Fib, FibEntry, FibWriter, Instant, LinkType, NextHop, PitLimits,

@@ -12,6 +12,7 @@
 //!         idle = false;
 //!         let _counted = queue.tx.send(frame.peer, &[], frame.bytes);
 //!     }
+//!     queue.rx.release();
 //!     queue.tx.flush();
 //!     if idle {
 //!         if queue.rx.arm() {

@@ -134,6 +134,14 @@ impl<'a> Span<'a> {
         }
     }
 
+    /// Fills the buffer from another of its length.
+    #[inline]
+    pub fn copy_from(self, other: Span<'_>) {
+        assert_eq!(self.len, other.len);
+        // SAFETY: both are `len` bytes inside live mappings.
+        unsafe { ptr::copy(other.start.as_ptr(), self.start.as_ptr(), self.len) }
+    }
+
     /// Moves as many bytes as fit from the front of `parts` into the buffer, and returns how many.
     #[inline]
     pub fn fill<const N: usize>(self, parts: &mut [&[u8]; N]) -> usize {

@@ -90,6 +90,10 @@ pub trait Receiver: Send {
     /// Takes back the previous burst and lends the next, which may be empty. Never blocks.
     fn receive(&mut self) -> Burst<'_>;
 
+    /// Takes back the previous burst. Call it before a flush, so that AF_XDP can send that burst's
+    /// packets without a copy.
+    fn release(&mut self) {}
+
     /// What to sleep on, for readability, between [`arm`](Self::arm) and [`disarm`](Self::disarm).
     /// It stays the same for the queue's life. A memif also wakes it when its link changes.
     fn fd(&self) -> BorrowedFd<'_>;
@@ -113,7 +117,8 @@ pub trait Receiver: Send {
 
 /// The transmitting half of a queue.
 pub trait Transmitter: Send {
-    /// Copies `header` and then `packet` into the ring as one frame. It leaves at the next flush.
+    /// Puts `header` and then `packet` into the ring as one frame. It leaves at the next flush. AF_XDP
+    /// leaves a long packet where it is, if the same worker has received it through AF_XDP.
     fn send(&mut self, peer: &Peer, header: &[u8], packet: &[u8]) -> Result<(), SendError>;
 
     /// Hands over what was sent. Call it once a burst; it costs next to nothing if nothing was.

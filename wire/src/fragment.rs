@@ -15,46 +15,50 @@ const OVERHEAD: usize = 4 + 4 + 10 + 3 + 3;
 #[derive(Debug, Default)]
 pub struct Fragmenter {
     sequence: u64,
-    frame: Vec<u8>,
+    fields: Vec<u8>,
+    head: Vec<u8>,
 }
 
 impl Fragmenter {
     /// Starts at `sequence`. Senders that share one address must start far apart.
     pub fn new(sequence: u64) -> Self {
-        Self { sequence, frame: Vec::new() }
+        Self { sequence, ..Self::default() }
     }
 
-    /// Gives `send` each frame of `packet`: one if it fits. An MTU under [`MIN_MTU`] counts as that.
-    pub fn split(
+    /// Gives `send` each frame of `packet`, one if it fits, in two parts: a head, and a piece of
+    /// `packet` where it lies. An MTU under [`MIN_MTU`] counts as that.
+    pub fn split<'p>(
         &mut self,
         header: &LinkHeader<'_>,
-        packet: &[u8],
+        packet: &'p [u8],
         mtu: usize,
-        mut send: impl FnMut(&[u8]),
+        mut send: impl FnMut(&[u8], &'p [u8]),
     ) {
         let mtu = mtu.max(MIN_MTU);
         if header.frame_len(packet.len()) <= mtu {
-            self.frame.clear();
-            header.encode(packet, &mut self.frame);
-            return send(&self.frame);
+            self.head.clear();
+            header.encode_head(packet.len(), &mut self.head);
+            return send(&self.head, packet);
         }
         let room = mtu - OVERHEAD;
         let (first, rest) =
             packet.split_at(room.saturating_sub(header.fields_len()).min(packet.len()));
         let count = 1 + rest.len().div_ceil(room);
         for (index, payload) in std::iter::once(first).chain(rest.chunks(room)).enumerate() {
-            self.frame.clear();
-            tlv::put_nested(&mut self.frame, types::LP_PACKET, |out| {
-                tlv::put(out, types::SEQUENCE, &self.sequence.to_be_bytes());
-                tlv::put_uint(out, types::FRAG_INDEX, index as u64);
-                tlv::put_uint(out, types::FRAG_COUNT, count as u64);
-                if index == 0 {
-                    header.encode_fields(out);
-                }
-                tlv::put(out, types::FRAGMENT, payload);
-            });
-            self.sequence = self.sequence.wrapping_add(1);
-            send(&self.frame);
+            let Self { sequence, fields, head } = self;
+            fields.clear();
+            tlv::put(fields, types::SEQUENCE, &sequence.to_be_bytes());
+            tlv::put_uint(fields, types::FRAG_INDEX, index as u64);
+            tlv::put_uint(fields, types::FRAG_COUNT, count as u64);
+            if index == 0 {
+                header.encode_fields(fields);
+            }
+            tlv::put_head(fields, types::FRAGMENT, payload.len());
+            head.clear();
+            tlv::put_head(head, types::LP_PACKET, fields.len() + payload.len());
+            head.extend_from_slice(fields);
+            *sequence = sequence.wrapping_add(1);
+            send(head, payload);
         }
     }
 }

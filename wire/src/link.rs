@@ -73,14 +73,19 @@ impl<'a> LinkHeader<'a> {
     /// Appends the frame that carries `packet` under this header: the bare packet if it is empty.
     #[inline]
     pub fn encode(&self, packet: &[u8], out: &mut Vec<u8>) {
-        if !self.is_empty() {
-            self.encode_head(packet.len(), out);
-        }
+        self.encode_head(packet.len(), out);
         out.extend_from_slice(packet);
     }
 
-    /// Appends all of a link frame that comes before a packet of `packet_len` bytes.
+    /// Appends all that [`encode`](Self::encode) puts before a packet of `packet_len` bytes.
+    #[inline]
     pub fn encode_head(&self, packet_len: usize, out: &mut Vec<u8>) {
+        if !self.is_empty() {
+            self.encode_envelope(packet_len, out);
+        }
+    }
+
+    fn encode_envelope(&self, packet_len: usize, out: &mut Vec<u8>) {
         let len = self.fields_len() + tlv::element_len(types::FRAGMENT, packet_len);
         tlv::put_head(out, types::LP_PACKET, len);
         self.encode_fields(out);

@@ -84,6 +84,13 @@ impl<'t, O: Output> Turn<'t, O> {
         self.process(&own);
     }
 
+    /// Takes a frame that the engine has made, and that is gone before the turn ends.
+    pub(super) fn receive_own(&mut self, frame: Frame<'_>) {
+        let outer = std::mem::replace(&mut self.frames_last, false);
+        self.receive(&[frame]);
+        self.frames_last = outer;
+    }
+
     /// Takes frames of this worker's names.
     pub(crate) fn process(&mut self, mut frames: &[Frame<'_>]) {
         while let Some(first) = frames.first() {
@@ -270,7 +277,7 @@ impl<'t, O: Output> Turn<'t, O> {
         whole.clear();
         let now = self.state.now - Instant::ZERO;
         match self.state.reassembler.push(frame.face, fragment, now, &mut whole) {
-            Ok(true) => self.receive(&[Frame { bytes: &whole, ..*frame }]),
+            Ok(true) => self.receive_own(Frame { bytes: &whole, ..*frame }),
             Ok(false) => {}
             Err(error) => self.state.egress.drop(error.into()),
         }
@@ -279,12 +286,14 @@ impl<'t, O: Output> Turn<'t, O> {
         self.state.reassembled = whole;
     }
 
-    /// Carries on with a packet that another worker, or the scheme, has begun with.
+    /// Carries on with a packet that another worker has begun with.
     pub(crate) fn resume(&mut self, message: &Message<'_>) {
         let frame = match message {
             Message::Frame(frame) => return self.process(std::slice::from_ref(frame)),
             Message::Send { face, header, packet, from } => {
-                return self.out.send(*face, header, packet, *from);
+                #[allow(unsafe_code)]
+                // SAFETY: the message outlasts the turn, which recalls when it ends.
+                return unsafe { self.out.lend(*face, header, packet, *from) };
             }
             Message::Search(frame, _) | Message::Tour(frame, ..) => frame,
         };

@@ -12,7 +12,7 @@ use super::burst::Arrival;
 use super::scope::Scope;
 use crate::pipeline::{Faces, Message};
 use crate::scheme::Delivery;
-use crate::{Cached, DropReason, FaceId, LinkType, Output, Stamp};
+use crate::{Cached, DropReason, FaceId, LinkType, Output, Recall, Stamp};
 
 pub(super) type Answered<'a> = Arrival<'a, Data<'a>>;
 
@@ -167,7 +167,16 @@ impl<O: Output> Turn<'_, O> {
                     ..LinkHeader::default()
                 };
                 state.egress.counters.data_out += 1;
-                state.egress.send(self.out, face, &header, answer.packet.as_bytes(), from);
+                let packet = answer.packet.as_bytes();
+                if self.frames_last {
+                    #[allow(unsafe_code)]
+                    // SAFETY: the frame outlasts the turn, which recalls when it ends.
+                    unsafe {
+                        state.egress.lend(self.out, face, &header, packet, from);
+                    }
+                } else {
+                    state.egress.send(self.out, face, &header, packet, from);
+                }
             }
         }
     }
@@ -194,6 +203,7 @@ impl<O: Output> Turn<'_, O> {
         data: &Data<'_>,
         stamp: Stamp,
     ) {
+        self.out.recall(Recall::Cached);
         let state = &mut *self.state;
         let evicted = |copy: Cached<'_>| {
             if let Some(host) = &mut state.scheme {

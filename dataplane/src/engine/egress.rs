@@ -31,12 +31,46 @@ impl Egress {
         packet: &[u8],
         from: FaceId,
     ) {
+        self.route(out, face, header, packet, from, |out| out.send(face, header, packet, from));
+    }
+
+    /// Like [`send`](Self::send), but lets the output use `packet` where it lies.
+    ///
+    /// # Safety
+    /// That of [`Output::lend`].
+    #[allow(unsafe_code)]
+    #[inline(always)]
+    pub unsafe fn lend(
+        &mut self,
+        out: &mut impl Output,
+        face: FaceId,
+        header: &LinkHeader<'_>,
+        packet: &[u8],
+        from: FaceId,
+    ) {
+        // SAFETY: the caller's promise is the same.
+        self.route(out, face, header, packet, from, |out| unsafe {
+            out.lend(face, header, packet, from);
+        });
+    }
+
+    /// Calls `send` if the face is one of this worker's.
+    #[inline(always)]
+    fn route<O: Output>(
+        &mut self,
+        out: &mut O,
+        face: FaceId,
+        header: &LinkHeader<'_>,
+        packet: &[u8],
+        from: FaceId,
+        send: impl FnOnce(&mut O),
+    ) {
         if face == FaceId::SCHEME {
             self.reply_to_scheme(header, packet);
         } else if let Some(worker) = out.other_worker_for(face) {
             self.hand_over(worker, &Message::Send { face, header: *header, packet, from });
         } else {
-            out.send(face, header, packet, from);
+            send(out);
         }
     }
 

@@ -16,7 +16,7 @@ use crate::scheme::{
     Action, Answer, Context, Delivery, Envelope, Forward, Hit, Miss, Plan, Request, Scheme,
     Surroundings, Waiting,
 };
-use crate::{Cached, DropReason, Event, FaceId, Frame, Instant, Output, Stamp};
+use crate::{Cached, DropReason, Event, FaceId, Frame, Instant, Output, Recall, Stamp};
 
 /// The most actions that one packet or timer may set off, directly or not.
 const MAX_ACTIONS: usize = 1 << 16;
@@ -218,6 +218,7 @@ impl<'t, O: Output> Turn<'t, O> {
         match action {
             Action::Erase(name) => {
                 if let Some(node) = self.state.tables.find(self.state.hasher.key(name.as_name())) {
+                    self.out.recall(Recall::Cached);
                     self.state.tables.erase(node);
                 }
             }
@@ -254,12 +255,8 @@ impl<'t, O: Output> Turn<'t, O> {
                 if packet.first() != Some(&(poolcache_wire::types::DATA as u8)) {
                     self.count_control(&packet);
                 }
-                self.receive(&[Frame {
-                    bytes: &packet,
-                    at: self.state.now,
-                    face: FaceId::SCHEME,
-                    via,
-                }]);
+                let (at, face) = (self.state.now, FaceId::SCHEME);
+                self.receive_own(Frame { bytes: &packet, at, face, via });
             }
             Action::Reply(frame) => {
                 if let Ok((header, packet)) = Packet::parse(&frame) {

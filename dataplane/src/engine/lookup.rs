@@ -107,7 +107,11 @@ impl<O: Output> Turn<'_, O> {
             let pit_token = asked.header.pit_token;
             let header = LinkHeader { pit_token, scheme_state, ..LinkHeader::default() };
             state.egress.counters.data_out += 1;
-            state.egress.send(self.out, face, &header, copy.packet, FaceId::CONTENT_STORE);
+            #[allow(unsafe_code)]
+            // SAFETY: a turn recalls before it changes the cache, and when it ends.
+            unsafe {
+                state.egress.lend(self.out, face, &header, copy.packet, FaceId::CONTENT_STORE);
+            }
         }
         state.tables.touch(node, state.now);
     }

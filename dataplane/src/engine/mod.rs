@@ -27,7 +27,8 @@ use self::egress::Egress;
 use crate::pipeline::{Peers, PendingPrefixes};
 use crate::scheme::{Host, NodeInfo, Scheme};
 use crate::{
-    Cached, Capacity, Counters, FaceId, Fib, Frame, Instant, Output, PitLimits, Policy, Usage,
+    Cached, Capacity, Counters, FaceId, Fib, Frame, Instant, Output, PitLimits, Policy, Recall,
+    Usage,
 };
 
 /// How to build a node's engines.
@@ -99,10 +100,23 @@ pub(crate) struct State {
 }
 
 /// An engine at work: with a view of the routes, and somewhere to send.
-pub(crate) struct Turn<'a, O> {
+///
+/// It [lends](Output::lend) Data to its output. So the frames and messages that it is given must
+/// outlast it, and whatever stores or erases a cached packet must recall first.
+pub(crate) struct Turn<'a, O: Output> {
     state: &'a mut State,
     fib: &'a FibView<'a>,
     out: &'a mut O,
+    /// False while the frame at hand is one that the engine has made.
+    frames_last: bool,
+}
+
+/// A scheme that panics must not leave loans behind.
+impl<O: Output> Drop for Turn<'_, O> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        self.out.recall(Recall::All);
+    }
 }
 
 impl Engine {
@@ -145,9 +159,11 @@ impl Engine {
 
     #[inline]
     pub(crate) fn turn<O: Output>(&mut self, out: &mut O, work: impl FnOnce(&mut Turn<'_, O>)) {
-        let mut turn = Turn { state: &mut self.state, fib: &self.fib.view(), out };
+        let fib = &self.fib.view();
+        let mut turn = Turn { state: &mut self.state, fib, out, frames_last: true };
         work(&mut turn);
         turn.run_scheme_actions();
+        drop(turn);
         self.state.tables.tidy();
     }
 

@@ -2,7 +2,7 @@
 
 use poolcache_dataplane::{
     Capacity, Counters, EngineConfig, FaceId, FibWriter, Frame, Instant, NextHop, Output, Policy,
-    Worker,
+    Recall, Worker,
 };
 use poolcache_wire::{DataBuilder, InterestBuilder, LinkHeader, NackReason, NameBuf, Nonce};
 
@@ -50,12 +50,37 @@ struct Port<'a> {
     worker: usize,
     workers: usize,
     sent: &'a mut Sent,
+    /// Lent packets, which are read only when they are recalled: the place in `sent`, and the source.
+    loans: Vec<(usize, *const [u8], FaceId)>,
+}
+
+impl<'a> Port<'a> {
+    fn new(worker: usize, workers: usize, sent: &'a mut Sent) -> Self {
+        Self { worker, workers, sent, loans: Vec::new() }
+    }
 }
 
 impl Output for Port<'_> {
     fn send(&mut self, face: FaceId, header: &LinkHeader<'_>, packet: &[u8], _: FaceId) {
         assert_eq!(self.other_worker_for(face), None, "sent by the wrong worker");
         self.sent.push((face, under(*header, packet)));
+    }
+
+    #[allow(unsafe_code)]
+    unsafe fn lend(&mut self, face: FaceId, header: &LinkHeader<'_>, packet: &[u8], from: FaceId) {
+        self.loans.push((self.sent.len(), packet, from));
+        self.send(face, header, &vec![0xee; packet.len()], from);
+    }
+
+    fn recall(&mut self, which: Recall) {
+        let is_due = |loan: &mut (_, _, _)| which == Recall::All || loan.2 == FaceId::CONTENT_STORE;
+        for (place, packet, _) in self.loans.extract_if(.., is_due) {
+            let frame = &mut self.sent[place].1;
+            frame.truncate(frame.len() - packet.len());
+            #[allow(unsafe_code)]
+            // SAFETY: the engine keeps it until now.
+            frame.extend(unsafe { &*packet });
+        }
     }
 
     fn other_worker_for(&self, face: FaceId) -> Option<usize> {
@@ -104,15 +129,14 @@ impl Node {
     pub fn burst(&mut self, frames: &[Frame<'_>]) -> Sent {
         let (mut sent, workers) = (Sent::new(), self.workers.len());
         self.turn = (self.turn + 1) % workers;
-        self.workers[self.turn]
-            .receive(frames, &mut Port { worker: self.turn, workers, sent: &mut sent });
+        self.workers[self.turn].receive(frames, &mut Port::new(self.turn, workers, &mut sent));
         self.settle(sent)
     }
 
     pub fn reforward(&mut self) -> Sent {
         let (mut sent, workers) = (Sent::new(), self.workers.len());
         for (worker, each) in self.workers.iter_mut().enumerate() {
-            each.engine_mut().reforward(self.now, &mut Port { worker, workers, sent: &mut sent });
+            each.engine_mut().reforward(self.now, &mut Port::new(worker, workers, &mut sent));
         }
         self.settle(sent)
     }
@@ -121,7 +145,7 @@ impl Node {
         let workers = self.workers.len();
         for _ in 0..10_000 {
             for (worker, each) in self.workers.iter_mut().enumerate() {
-                each.poll(self.now, &mut Port { worker, workers, sent: &mut sent });
+                each.poll(self.now, &mut Port::new(worker, workers, &mut sent));
             }
             if self.workers[0].is_settled() {
                 sent.sort();

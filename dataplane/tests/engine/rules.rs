@@ -205,8 +205,9 @@ fn a_group_is_never_nacked() {
 fn fragments_make_a_packet_at_any_worker_or_are_counted() {
     let big = poolcache_wire::DataBuilder::new(name("/x").as_name()).content(&[7; 4000]).to_vec();
     let mut pieces = Vec::new();
-    Fragmenter::new(9)
-        .split(&LinkHeader::default(), &big, 1500, |piece| pieces.push(piece.to_vec()));
+    Fragmenter::new(9).split(&LinkHeader::default(), &big, 1500, |head, piece| {
+        pieces.push([head, piece].concat())
+    });
     for workers in 1..=3 {
         let mut node = Node::of(workers, &Default::default());
         node.send(A, &interest("/x", 1));
@@ -218,4 +219,33 @@ fn fragments_make_a_packet_at_any_worker_or_are_counted() {
         node.settle(Sent::new());
         assert_eq!(node.counters().drops[DropReason::Incomplete], 1);
     }
+}
+
+#[test]
+fn a_hit_is_sent_whole_though_its_burst_evicts_it() {
+    let one = poolcache_dataplane::Capacity::Packets(1);
+    let mut node = Node::of(1, &poolcache_dataplane::EngineConfig::new(one, Default::default()));
+    node.send(A, &interest("/x", 1));
+    node.send(UP, &data("/x"));
+    node.send(B, &interest("/y", 2));
+    let (hit, newer) = (interest("/x", 3), data("/y"));
+    let frames = [Frame::new(A, node.now, &hit), Frame::new(UP, node.now, &newer)];
+    assert_eq!(node.burst(&frames), [(A, data("/x")), (B, data("/y"))]);
+    assert_eq!(node.counters().evictions, 1);
+}
+
+#[test]
+fn two_packets_that_are_reassembled_in_one_burst_are_both_sent() {
+    let (mut node, mut fragmenter, mut pieces) = (Node::new(), Fragmenter::new(0), Vec::new());
+    let expected = [(A, "/x"), (B, "/y")].map(|(face, uri)| {
+        node.send(face, &interest(uri, 1));
+        let big =
+            poolcache_wire::DataBuilder::new(name(uri).as_name()).content(&[7; 2000]).to_vec();
+        fragmenter.split(&LinkHeader::default(), &big, 1500, |head, piece| {
+            pieces.push([head, piece].concat())
+        });
+        (face, big)
+    });
+    let frames = Vec::from_iter(pieces.iter().map(|piece| Frame::new(UP, node.now, piece)));
+    assert!(node.burst(&frames) == expected);
 }

@@ -23,6 +23,8 @@ pub struct Raw<'a> {
 pub trait RxRing: Send + 'static {
     /// Takes back the frames lent before, and passes up to [`BURST`] new ones to `each`.
     fn lend<'a>(&'a mut self, each: impl FnMut(Result<Raw<'a>, DropReason>));
+    /// Learns that the frames lent before are no longer read.
+    fn release(&mut self) {}
     /// Takes back the frames lent before, and says whether no new one is waiting.
     fn settle(&mut self) -> bool;
     fn socket(&self) -> &OwnedFd;
@@ -87,6 +89,10 @@ impl<R: RxRing> Receiver for Rx<R> {
             }
         });
         burst
+    }
+
+    fn release(&mut self) {
+        self.ring.release();
     }
 
     fn fd(&self) -> BorrowedFd<'_> {

@@ -12,7 +12,6 @@ mod program;
 mod sys;
 mod xdp;
 mod xsk;
-mod xsk_ring;
 
 use std::net::{IpAddr, SocketAddr};
 

@@ -153,6 +153,7 @@ fn bind(
     slots: usize,
 ) -> Result<(xsk::Rx, xsk::Tx), Problem> {
     let chunk = CHUNKS[usize::from(xsk::HEADROOM + LINK_HEADER + interface.mtu > CHUNKS[0])];
+    let shape = xsk::Shape { chunk, slots };
     let spanning = if interface.mtu > SINGLE_BUFFER_MTU { MULTI_BUFFER } else { 0 };
     let copying = match mode {
         Mode::Auto => 0,
@@ -166,12 +167,13 @@ fn bind(
         sxdp_queue_id: queue,
         sxdp_shared_umem_fd: 0,
     };
-    let (rx, tx) = xsk::equip(raw_socket(libc::AF_XDP)?, chunk, slots).map_err(|error| {
-        Problem::new(
-            format!("cannot lock the frame memory: {error}"),
-            "grant CAP_IPC_LOCK, raise `ulimit -l`, or lower ring",
-        )
-    })?;
+    let (rx, tx) =
+        xsk::equip(raw_socket(libc::AF_XDP)?, queue as usize, shape).map_err(|error| {
+            Problem::new(
+                format!("cannot lock the frame memory: {error}"),
+                "grant CAP_IPC_LOCK, raise `ulimit -l`, or lower ring",
+            )
+        })?;
     let deadline = Instant::now() + RELEASE_TIME;
     loop {
         let Err(error) = sys::bind(rx.socket(), &address) else { return Ok((rx, tx)) };

@@ -2,6 +2,7 @@
 
 mod bad_peer;
 mod dpdk;
+mod in_place;
 mod memif;
 mod mock;
 mod support;

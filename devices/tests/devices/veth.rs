@@ -11,28 +11,34 @@ use crate::support::*;
 const NEAR: &str = "02:00:00:00:00:01";
 const FAR: &str = "02:00:00:00:00:02";
 
-fn ip(arguments: &str) -> String {
+pub fn ip(arguments: &str) -> String {
     let output = Command::new("ip").args(arguments.split(' ')).output().expect("ip is on PATH");
     assert!(output.status.success(), "ip {arguments}: {}", String::from_utf8_lossy(&output.stderr));
     String::from_utf8(output.stdout).unwrap()
 }
 
 /// Moves this thread, and so the processes that it starts, to a new namespace with the pair.
-fn veth(queues: usize, mtu: usize) {
+pub fn veth(queues: usize, mtu: usize) {
     #[allow(unsafe_code)]
     // SAFETY: it takes no pointer, and changes only which network this thread sees.
     let result = unsafe { libc::unshare(libc::CLONE_NEWNET) };
     assert_eq!(result, 0, "this test needs root");
-    let shape = format!("numrxqueues {queues} numtxqueues {queues} mtu {mtu}");
-    ip(&format!(
-        "link add name near address {NEAR} {shape} type veth peer name far address {FAR} {shape}"
-    ));
-    ip("link set near up");
-    ip("link set far up");
-    until("there is a carrier", || ip("link show").matches("state UP").count() == 2);
+    pair("near", "far", queues, mtu);
 }
 
-fn one(uri: &str) -> Queue {
+pub fn pair(near: &str, far: &str, queues: usize, mtu: usize) {
+    let shape = format!("numrxqueues {queues} numtxqueues {queues} mtu {mtu}");
+    ip(&format!(
+        "link add name {near} address {NEAR} {shape} type veth peer name {far} address {FAR} {shape}"
+    ));
+    for end in [near, far] {
+        ip(&format!("link set {end} up"));
+    }
+    let has_carrier = |end: &&str| ip(&format!("link show {end}")).contains("state UP");
+    until("there is a carrier", || [near, far].iter().all(has_carrier));
+}
+
+pub fn one(uri: &str) -> Queue {
     open(uri, 1).unwrap().remove(0)
 }
 

@@ -37,12 +37,16 @@ impl Batch {
         buffers: &Buffers,
         outlet: &mut Outlet,
         deliver: &mut Deliver<'_>,
+        more_follows: bool,
     ) -> usize {
-        let at = outlet.now;
+        let (at, mut left) = (outlet.now, self.0.len());
         for burst in self.0.chunks(MAX_BURST) {
+            left -= burst.len();
+            outlet.loans.more_follows = more_follows || left > 0;
             let frame = |&(span, face, via)| Frame { bytes: buffers.get(span), at, face, via };
             deliver(&burst.iter().map(frame).collect::<ArrayVec<_, MAX_BURST>>(), outlet);
         }
+        outlet.loans.more_follows = false;
         self.0.drain(..).len()
     }
 }

@@ -3,6 +3,7 @@
 mod congestion;
 mod datagrams;
 mod intake;
+mod loans;
 mod outlet;
 mod port;
 mod precedence;
@@ -91,12 +92,12 @@ impl Reactor {
         let Self { outlet, buffers, completions, batch, inlets, .. } = self;
         let mut count = 0;
         for completion in completions.drain(..) {
-            outlet.complete(completion, buffers, batch);
             if batch.is_full() {
-                count += batch.deliver(buffers, outlet, deliver);
+                count += batch.deliver(buffers, outlet, deliver, true);
             }
+            outlet.complete(completion, buffers, batch);
         }
-        count += batch.deliver(buffers, outlet, deliver);
+        count += batch.deliver(buffers, outlet, deliver, false);
         let from_rings: usize = inlets.iter_mut().map(|inlet| inlet.receive(outlet, deliver)).sum();
         self.rings_are_busy = from_rings > 0;
         outlet.precedence.end_turn(outlet.now, resting(&mut outlet.sources, inlets));

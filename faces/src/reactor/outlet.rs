@@ -6,12 +6,13 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use poolcache_dataplane::Output;
+use poolcache_dataplane::{Output, Recall};
 use poolcache_tables::{FaceId, Instant};
 use poolcache_wire::{Fragmenter, Kind, LinkHeader, MAX_FRAME, MAX_PACKET};
 
 use super::datagrams::Peers;
 use super::intake::Batch;
+use super::loans::Loans;
 use super::port::{Port, Ports, Way};
 use super::precedence::Precedence;
 use super::rings::Rings;
@@ -21,7 +22,7 @@ use super::trains::Trains;
 use crate::FaceDrop;
 use crate::face::Face;
 use crate::shared::{Command, Desk, Shared};
-use crate::sys::{Buffers, Completion, Outcome, Sender};
+use crate::sys::{Buffers, Completion, Outcome, Payload, Sender};
 
 /// Where a worker sends. Frames wait here until [`flush`](crate::Reactor::flush), or until there
 /// are enough to be worth a system call.
@@ -36,7 +37,8 @@ pub struct Outlet {
     pub(super) rings: Rings,
     pub(super) sender: Sender,
     pub(super) precedence: Precedence,
-    trains: Trains,
+    pub(super) trains: Trains,
+    pub(super) loans: Loans,
     fragmenter: Fragmenter,
     /// Why a socket that this worker was given cannot be read; the next poll returns it.
     failure: Option<io::Error>,
@@ -46,10 +48,32 @@ impl Output for Outlet {
     #[inline]
     fn send(&mut self, face: FaceId, header: &LinkHeader<'_>, packet: &[u8], from: FaceId) {
         if !self.send_bare(face, header, packet)
-            && let Err(reason) = self.try_send(face, header, packet, from)
+            && let Err(reason) = self.try_send(face, header, Payload::passing(packet), from)
         {
             self.count_drop(reason);
         }
+    }
+
+    #[allow(unsafe_code)]
+    #[inline]
+    unsafe fn lend(&mut self, face: FaceId, header: &LinkHeader<'_>, packet: &[u8], from: FaceId) {
+        if self.send_bare(face, header, packet) {
+            return;
+        }
+        // SAFETY: it lasts until a recall, which leaves no loan in any queue or train.
+        let packet = unsafe { Payload::lent(packet) };
+        if packet.is_lent() {
+            self.loans.any = true;
+            self.loans.from_cache |= from == FaceId::CONTENT_STORE;
+        }
+        if let Err(reason) = self.try_send(face, header, packet, from) {
+            self.count_drop(reason);
+        }
+    }
+
+    #[inline]
+    fn recall(&mut self, which: Recall) {
+        self.end_loans(which);
     }
 
     #[inline]
@@ -74,6 +98,7 @@ impl Outlet {
             sender: Sender::new(shared.config.io)?,
             precedence: Precedence::default(),
             trains: Trains::default(),
+            loans: Loans::default(),
             // Workers share an address, and so do the members of a multicast group.
             fragmenter: Fragmenter::new(ahash::RandomState::new().hash_one(worker)),
             failure: None,
@@ -94,11 +119,12 @@ impl Outlet {
         &mut self,
         id: FaceId,
         header: &LinkHeader<'_>,
-        packet: &[u8],
+        payload: Payload<'_>,
         from: FaceId,
     ) -> Result<(), FaceDrop> {
+        let packet = payload.bytes();
         let Some(Port { face, way, marker, .. }) = self.ports.get(id) else {
-            return self.send_to_stranger(id, header, packet, from);
+            return self.send_to_stranger(id, header, payload, from);
         };
         let backlog = match way {
             Way::Datagrams(track) => track.backlog,
@@ -108,7 +134,7 @@ impl Outlet {
                 return Err(FaceDrop::NoFace);
             }
             Way::Down if face.up.load(Relaxed) => {
-                return self.send_once_attached(id, header, packet, from);
+                return self.send_once_attached(id, header, payload, from);
             }
             _ => return Err(FaceDrop::FaceDown),
         };
@@ -135,12 +161,16 @@ impl Outlet {
             Way::Datagrams(track) => {
                 let mtu = face.mtu.load(Relaxed);
                 if len <= mtu {
-                    header.encode(packet, self.trains.board(id, track, len));
+                    let train = self.trains.board(id, track, len);
+                    header.encode_head(packet.len(), train.tail());
+                    train.put(payload);
                 } else {
                     len = 0;
-                    self.fragmenter.split(header, packet, mtu, |frame| {
-                        len += frame.len();
-                        self.trains.board(id, track, frame.len()).extend_from_slice(frame);
+                    self.fragmenter.split(header, packet, mtu, |head, piece| {
+                        len += head.len() + piece.len();
+                        let train = self.trains.board(id, track, head.len() + piece.len());
+                        train.put(Payload::passing(head));
+                        train.put(payload.piece(piece));
                     });
                 }
                 count_sent(face, self.worker, &mut self.precedence, header, packet, len);
@@ -155,15 +185,13 @@ impl Outlet {
                 let mut is_sent = true;
                 if len <= mtu {
                     head.clear();
-                    if len > packet.len() {
-                        header.encode_head(packet.len(), head);
-                    }
+                    header.encode_head(packet.len(), head);
                     is_sent = tx.send(peer, head, packet).is_ok();
                 } else {
                     len = 0;
-                    self.fragmenter.split(header, packet, mtu, |frame| {
-                        len += frame.len();
-                        is_sent = is_sent && tx.send(peer, &[], frame).is_ok();
+                    self.fragmenter.split(header, packet, mtu, |head, piece| {
+                        len += head.len() + piece.len();
+                        is_sent = is_sent && tx.send(peer, head, piece).is_ok();
                     });
                 }
                 if is_sent {
@@ -171,7 +199,7 @@ impl Outlet {
                 }
             }
             Way::Stream(stream) if stream.has_room(len) => {
-                self.streams.push(id, stream, header, packet, len);
+                self.streams.push(id, stream, header, payload, len);
                 count_sent(face, self.worker, &mut self.precedence, header, packet, len);
             }
             _ => {
@@ -179,7 +207,7 @@ impl Outlet {
                 let Some(Port { face, way: Way::Stream(stream), .. }) = port else {
                     return Err(FaceDrop::QueueFull);
                 };
-                self.streams.push(id, stream, header, packet, len);
+                self.streams.push(id, stream, header, payload, len);
                 count_sent(face, self.worker, &mut self.precedence, header, packet, len);
             }
         }
@@ -194,10 +222,11 @@ impl Outlet {
         &mut self,
         id: FaceId,
         header: &LinkHeader<'_>,
-        packet: &[u8],
+        payload: Payload<'_>,
         from: FaceId,
     ) -> Result<(), FaceDrop> {
         if id == FaceId::MANAGEMENT {
+            let packet = payload.bytes();
             // Not by its port, which a stream has on one worker only.
             let face = self.shared.face(from.number().into());
             if !self.shared.mailbox.post(from, face, header, packet) {
@@ -206,7 +235,11 @@ impl Outlet {
             self.shared.management[self.worker].count_sent(Kind::of(header, packet), packet.len());
             return Ok(());
         }
-        if self.adopt(id) { self.try_send(id, header, packet, from) } else { Err(FaceDrop::NoFace) }
+        if self.adopt(id) {
+            self.try_send(id, header, payload, from)
+        } else {
+            Err(FaceDrop::NoFace)
+        }
     }
 
     /// Makes sure that a face has a port, if it exists and this worker can send on it.
@@ -246,14 +279,14 @@ impl Outlet {
         &mut self,
         id: FaceId,
         header: &LinkHeader<'_>,
-        packet: &[u8],
+        payload: Payload<'_>,
         from: FaceId,
     ) -> Result<(), FaceDrop> {
         // The order is sent under this lock.
         drop(self.shared.registry.lock());
         self.obey();
         self.ports.stream(id).ok_or(FaceDrop::FaceDown)?;
-        self.try_send(id, header, packet, from)
+        self.try_send(id, header, payload, from)
     }
 
     pub(super) fn obey(&mut self) {

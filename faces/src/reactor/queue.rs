@@ -2,22 +2,26 @@
 
 use std::collections::VecDeque;
 
+use crate::sys::Gather;
+
 pub(super) const CHUNK: usize = 32 << 10;
 /// The spare chunks that a sleeping worker keeps.
 const MAX_SPARE: usize = 32;
 /// The most chunks in one write.
 const MAX_WRITE: usize = 16;
+/// The most parts that the kernel takes in one write.
+const MAX_PARTS: usize = libc::UIO_MAXIOV as usize;
 
 /// Whole frames, and how many.
 struct Chunk {
-    bytes: Vec<u8>,
+    bytes: Gather,
     frames: u64,
 }
 
 /// A worker's chunks.
 #[derive(Default)]
 pub(super) struct Pool {
-    spare: Vec<Vec<u8>>,
+    spare: Vec<Gather>,
     /// How many are in queues, not counting the first of each.
     pub lent: usize,
 }
@@ -56,10 +60,10 @@ impl Queue {
 
     /// The buffer to append one frame of at most `len` bytes to.
     #[inline]
-    pub fn append(&mut self, len: usize, pool: &mut Pool) -> &mut Vec<u8> {
+    pub fn append(&mut self, len: usize, pool: &mut Pool) -> &mut Gather {
         if self.chunks.is_empty() || self.must_borrow(len) {
             pool.lent += usize::from(!self.chunks.is_empty());
-            let bytes = pool.spare.pop().unwrap_or_else(|| Vec::with_capacity(CHUNK));
+            let bytes = pool.spare.pop().unwrap_or_else(|| Gather::with_capacity(CHUNK));
             self.chunks.push_back(Chunk { bytes, frames: 0 });
         }
         let last = self.chunks.back_mut().expect("one was just added");
@@ -70,7 +74,20 @@ impl Queue {
     /// What the next write should offer.
     pub fn parts(&self) -> impl Iterator<Item = &[u8]> {
         let skips = std::iter::once(self.written).chain(std::iter::repeat(0));
-        self.chunks.iter().zip(skips).map(|(chunk, skip)| &chunk.bytes[skip..]).take(MAX_WRITE)
+        let chunks = self.chunks.iter().zip(skips).take(MAX_WRITE);
+        chunks.flat_map(|(chunk, skip)| chunk.bytes.parts(skip)).take(MAX_PARTS)
+    }
+
+    /// How many of the bytes are lent.
+    pub fn lent(&self) -> usize {
+        self.chunks.iter().map(|chunk| chunk.bytes.lent()).sum()
+    }
+
+    /// Copies in what is lent.
+    pub fn keep(&mut self) {
+        for chunk in &mut self.chunks {
+            chunk.bytes.keep();
+        }
     }
 
     /// Forgets `len` bytes that were written.

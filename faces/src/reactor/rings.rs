@@ -237,12 +237,17 @@ impl Inlet {
                 outlet.precedence.note(Origin::Ring(self.device.serial), intake.finish());
             }
             if !frames.is_empty() {
+                outlet.loans.more_follows = burst.is_full();
                 deliver(&frames, outlet);
+                outlet.loans.more_follows = false;
             }
             count += frames.len();
             if !burst.is_full() {
                 break;
             }
+        }
+        if count > 0 {
+            self.rx.release();
         }
         self.streak = self.streak.saturating_add(count);
         if self.streak > STREAK {

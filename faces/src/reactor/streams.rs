@@ -17,7 +17,7 @@ use super::sources::Source;
 use crate::FaceDrop;
 use crate::control::Connection;
 use crate::face::Face;
-use crate::sys::{Buffers, Message, Span, Token};
+use crate::sys::{Buffers, Gather, Message, Payload, Span, Token};
 use crate::websocket::{End, WebSocket};
 
 /// A queue this long is written without waiting for the flush, while it is in the CPU's cache.
@@ -42,6 +42,8 @@ pub(super) struct Stream {
     has_read: bool,
     /// Whether it is among those that the flush writes.
     listed: bool,
+    /// Whether it is among the borrowers.
+    borrows: bool,
 }
 
 impl Stream {
@@ -67,6 +69,8 @@ pub(super) struct Streams {
     pool: Pool,
     next_trim: Instant,
     to_write: Vec<FaceId>,
+    /// Those whose queues may hold lent packets.
+    borrowers: Vec<FaceId>,
     /// Those to close after the flush, which may still get their last answers out, and why.
     to_close: Vec<(FaceId, Token, String)>,
     results: Vec<i32>,
@@ -89,7 +93,7 @@ impl Streams {
         face: FaceId,
         stream: &'a mut Stream,
         len: usize,
-    ) -> (&'a mut Vec<u8>, Option<&'a mut WebSocket>) {
+    ) -> (&'a mut Gather, Option<&'a mut WebSocket>) {
         if !stream.listed && !stream.blocked {
             stream.listed = true;
             self.to_write.push(face);
@@ -107,13 +111,24 @@ impl Streams {
         face: FaceId,
         stream: &mut Stream,
         header: &LinkHeader<'_>,
-        packet: &[u8],
+        mut packet: Payload<'_>,
         len: usize,
     ) {
-        match self.append(face, stream, len) {
-            (out, None) => header.encode(packet, out),
-            (out, Some(websocket)) => websocket.wrap(len, out, |out| header.encode(packet, out)),
+        if packet.is_lent() && stream.blocked {
+            packet = Payload::passing(packet.bytes());
+        } else if packet.is_lent() && !std::mem::replace(&mut stream.borrows, true) {
+            self.borrowers.push(face);
         }
+        let head = |out: &mut Vec<u8>| header.encode_head(packet.bytes().len(), out);
+        let (out, websocket) = self.append(face, stream, len);
+        match websocket {
+            None => head(out.tail()),
+            Some(websocket) if websocket.masks() => {
+                return websocket.wrap(len, out.tail(), |out| header.encode(packet.bytes(), out));
+            }
+            Some(websocket) => websocket.wrap(len, out.tail(), head),
+        }
+        out.put(packet);
     }
 }
 
@@ -132,6 +147,7 @@ impl Outlet {
                     awaited: false,
                     has_read: false,
                     listed: false,
+                    borrows: false,
                 };
                 self.open(face).way = Way::Stream(Box::new(stream));
             }
@@ -195,7 +211,7 @@ impl Outlet {
         if self.make_room(id, reply.len())
             && let Some(stream) = self.ports.stream(id)
         {
-            self.streams.append(id, stream, reply.len()).0.extend_from_slice(&reply);
+            self.streams.append(id, stream, reply.len()).0.put(Payload::passing(&reply));
         }
         reply.clear();
         self.streams.reply = reply;
@@ -319,7 +335,30 @@ impl Outlet {
         }
     }
 
-    /// Offers all queues to the kernel together.
+    /// Writes the queues that have borrowed at least `worth` bytes, and copies what is left.
+    pub(super) fn end_stream_loans(&mut self, worth: usize) {
+        let mut borrowers = std::mem::take(&mut self.streams.borrowers);
+        borrowers.retain(|&id| {
+            let Some(stream) = self.ports.stream(id) else { return false };
+            // A face that has reconnected since can be listed twice.
+            if !std::mem::take(&mut stream.borrows) {
+                return false;
+            }
+            let is_due = !stream.blocked && stream.queue.lent() >= worth;
+            if !is_due {
+                stream.queue.keep();
+            }
+            is_due
+        });
+        self.write_together(&borrowers);
+        for id in borrowers.drain(..) {
+            if let Some(stream) = self.ports.stream(id) {
+                stream.queue.keep();
+            }
+        }
+        self.streams.borrowers = borrowers;
+    }
+
     fn write_listed(&mut self) {
         let mut listed = std::mem::take(&mut self.streams.to_write);
         listed.retain(|&id| {
@@ -327,14 +366,20 @@ impl Outlet {
                 std::mem::take(&mut stream.listed) && !stream.blocked && stream.queue.chunks() > 0
             })
         });
-        let streams = listed.iter().filter_map(|&id| self.ports.peek_stream(id));
+        self.write_together(&listed);
+        listed.clear();
+        self.streams.to_write = listed;
+    }
+
+    /// Offers the queues of different streams to the kernel in one call.
+    fn write_together(&mut self, faces: &[FaceId]) {
+        let streams = faces.iter().filter_map(|&id| self.ports.peek_stream(id));
         self.streams.results.clear();
         self.streams.results.extend(self.sender.send(streams.map(message)));
-        for (index, id) in listed.drain(..).enumerate() {
+        for (index, &id) in faces.iter().enumerate() {
             self.written(id, self.streams.results[index]);
             self.write_stream(id);
         }
-        self.streams.to_write = listed;
     }
 
     /// Closes a face's connection, after a last try to write its queue.

@@ -10,7 +10,7 @@ use poolcache_tables::{FaceId, Instant};
 use super::port::Ports;
 use crate::FaceDrop;
 use crate::drops::Drops;
-use crate::sys::{self, Address, Message, Sender, Token};
+use crate::sys::{self, Address, Gather, Message, Sender, Token};
 
 /// What every kernel with segmentation offload accepts.
 const MAX_SEGMENTS: usize = 64;
@@ -52,13 +52,13 @@ struct Train {
     segment: usize,
     /// How many more frames may join.
     room: usize,
-    bytes: Vec<u8>,
+    bytes: Gather,
 }
 
 impl Train {
-    fn message<'a>(&self, bytes: &'a [u8]) -> Message<iter::Once<&'a [u8]>> {
-        let segment = (bytes.len() > self.segment).then_some(self.segment as u16);
-        Message { fd: self.fd, to: self.to, segment, parts: iter::once(bytes) }
+    fn message(&self) -> Message<impl Iterator<Item = &[u8]>> {
+        let segment = (self.bytes.len() > self.segment).then_some(self.segment as u16);
+        Message { fd: self.fd, to: self.to, segment, parts: self.bytes.parts(0) }
     }
 }
 
@@ -66,7 +66,7 @@ impl Train {
 pub(super) struct Trains {
     waiting: Vec<Train>,
     bytes: usize,
-    spare: Vec<Vec<u8>>,
+    spare: Vec<Gather>,
     /// The trains that the kernel refused, and its error numbers.
     refused: Vec<(usize, i32)>,
 }
@@ -74,7 +74,7 @@ pub(super) struct Trains {
 impl Trains {
     /// The buffer to append a frame of `len` bytes to.
     #[inline]
-    pub fn board(&mut self, face: FaceId, track: &mut Track, len: usize) -> &mut Vec<u8> {
+    pub fn board(&mut self, face: FaceId, track: &mut Track, len: usize) -> &mut Gather {
         self.bytes += len;
         let fits = |train: &Train| train.face == face && train.room > 0 && len <= train.segment;
         if !self.waiting.get(track.train).is_some_and(fits) {
@@ -106,18 +106,30 @@ impl Trains {
         self.waiting.len() >= MAX_TRAINS || self.bytes >= MAX_BYTES
     }
 
+    /// How many of the bytes that wait are lent.
+    pub fn lent(&self) -> usize {
+        self.waiting.iter().map(|train| train.bytes.lent()).sum()
+    }
+
+    /// Copies in what is lent.
+    pub fn keep(&mut self) {
+        for train in &mut self.waiting {
+            train.bytes.keep();
+        }
+    }
+
     pub fn send(&mut self, sender: &mut Sender, ports: &mut Ports, drops: &Drops, now: Instant) {
         if self.waiting.is_empty() {
             return;
         }
         // One call serves a run of one socket.
         self.waiting.sort_unstable_by_key(|train| (train.fd, train.place));
-        let results = sender.send(self.waiting.iter().map(|train| train.message(&train.bytes)));
+        let results = sender.send(self.waiting.iter().map(Train::message));
         self.refused.extend(
             results.iter().enumerate().filter(|(_, sent)| **sent < 0).map(|(i, sent)| (i, -sent)),
         );
         for (index, error) in self.refused.drain(..) {
-            recover(&self.waiting[index], error, sender, ports, drops);
+            recover(&mut self.waiting[index], error, sender, ports, drops);
         }
         let mut sample = None;
         for Train { face, fd, mut bytes, .. } in self.waiting.drain(..) {
@@ -137,14 +149,14 @@ impl Trains {
 
 /// Counts a refused train, or sends its frames singly where that may help.
 #[cold]
-fn recover(train: &Train, error: i32, sender: &mut Sender, ports: &mut Ports, drops: &Drops) {
-    let frames = train.bytes.chunks(train.segment);
+fn recover(train: &mut Train, error: i32, sender: &mut Sender, ports: &mut Ports, drops: &Drops) {
+    let count = train.bytes.len().div_ceil(train.segment);
     if matches!(error, libc::EAGAIN | libc::ENOBUFS) {
-        return drops.add(FaceDrop::QueueFull, frames.len() as u64);
+        return drops.add(FaceDrop::QueueFull, count as u64);
     }
     // The path's MTU is smaller than the frames, or its device cannot checksum. Other errors may be
     // news of an earlier datagram, which a connected socket reports once.
-    if frames.len() > 1
+    if count > 1
         && let Some(track) = ports.track(train.face)
     {
         match error {
@@ -155,6 +167,13 @@ fn recover(train: &Train, error: i32, sender: &mut Sender, ports: &mut Ports, dr
             _ => {}
         }
     }
-    let results = sender.send(frames.map(|frame| train.message(frame)));
+    let (fd, to) = (train.fd, train.to);
+    let frames = train.bytes.keep().chunks(train.segment);
+    let results = sender.send(frames.map(|frame| Message {
+        fd,
+        to,
+        segment: None,
+        parts: iter::once(frame),
+    }));
     drops.add(FaceDrop::SendFailed, results.iter().filter(|sent| **sent < 0).count() as u64);
 }

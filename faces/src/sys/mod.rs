@@ -1,10 +1,11 @@
-//! The system calls. This is the only part of the crate with `unsafe` code.
+//! The system calls, and the memory that they read and write.
 #![allow(unsafe_code)]
 
 mod address;
 mod buffers;
 mod calls;
 mod epoll;
+mod gather;
 mod sender;
 mod steering;
 mod uring;
@@ -19,6 +20,7 @@ pub(crate) use buffers::{Buffers, Span};
 pub(crate) use calls::{
     credentials, event_fd, interface_index, raise_file_limit, readable, set_option, unsent_bytes,
 };
+pub(crate) use gather::{Gather, Payload};
 pub(crate) use sender::{Message, Sender};
 pub(crate) use steering::steer;
 

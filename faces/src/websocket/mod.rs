@@ -72,7 +72,13 @@ impl WebSocket {
         self.request.is_none()
     }
 
-    /// Appends a message of the `len` bytes, fewer than 65,536, that `fill` appends.
+    /// Whether what it sends is masked, as a client's is.
+    pub fn masks(&self) -> bool {
+        self.masks.is_some()
+    }
+
+    /// Appends a message of the `len` bytes, fewer than 65,536, that `fill` appends. Unless it
+    /// [masks](Self::masks), the last of them may be appended afterwards.
     pub fn wrap(&mut self, len: usize, out: &mut Vec<u8>, fill: impl FnOnce(&mut Vec<u8>)) {
         self.put(BINARY, len, out, fill);
     }

@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 use std::time::{Duration, Instant};
 
-use poolcache_dataplane::Output;
+use poolcache_dataplane::{Output, Recall};
 use poolcache_faces::FaceOptions;
 use poolcache_heap::allocations;
 use poolcache_wire::LinkHeader;
@@ -29,9 +29,15 @@ fn steady_traffic_allocates_nothing() {
                 let mut count = 0;
                 while count < 2 && Instant::now() < deadline {
                     let polled = reactor.poll(Duration::ZERO, |frames, output| {
-                        frames
-                            .iter()
-                            .for_each(|frame| output.send(frame.face, &header, &data, frame.face));
+                        for frame in frames {
+                            output.send(frame.face, &header, &data, frame.face);
+                            #[allow(unsafe_code)]
+                            // SAFETY: the packet outlasts the reactor's work.
+                            unsafe {
+                                output.lend(frame.face, &header, &data, frame.face);
+                            }
+                        }
+                        output.recall(Recall::All);
                     });
                     count += polled.unwrap();
                 }

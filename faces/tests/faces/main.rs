@@ -4,6 +4,7 @@ mod allocation;
 mod control;
 mod devices;
 mod floods;
+mod loans;
 mod overload;
 mod rig;
 mod streams;

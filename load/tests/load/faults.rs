@@ -93,7 +93,7 @@ fn lost_wrong_repeated_marked_and_fragmented_data_are_each_counted() {
                 frames.clear();
                 let marked = LinkHeader { congestion_mark: true, ..Default::default() };
                 Fragmenter::new(count as u64 * 10)
-                    .split(&marked, data, 200, |frame| frames.push(frame.to_vec()));
+                    .split(&marked, data, 200, |head, piece| frames.push([head, piece].concat()));
             }
             _ => {}
         }

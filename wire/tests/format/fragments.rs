@@ -36,8 +36,9 @@ impl Receiver {
 #[test]
 fn fragments_are_numbered_as_specified_across_the_wrap() {
     let mut frames = Vec::new();
-    Fragmenter::new(u64::MAX)
-        .split(&LinkHeader::default(), &[5; 200], 0, |f| frames.push(f.to_vec()));
+    Fragmenter::new(u64::MAX).split(&LinkHeader::default(), &[5; 200], 0, |head, piece| {
+        frames.push([head, piece].concat())
+    });
     assert_eq!(
         frames,
         [piece(u64::MAX, 0, 2, &"05".repeat(168)), piece(0, 1, 2, &"05".repeat(32))]
@@ -63,7 +64,9 @@ fn any_packet_survives_any_mtu_in_any_order() {
                 let mut packet = vec![6; len];
                 rng.fill(&mut packet[1..]);
                 let mut frames = Vec::new();
-                fragmenter.split(&header, &packet, mtu, |frame| frames.push(frame.to_vec()));
+                fragmenter.split(&header, &packet, mtu, |head, piece| {
+                    frames.push([head, piece].concat())
+                });
                 assert!(frames.iter().all(|frame| frame.len() <= mtu));
                 assert_eq!(frames.len() == 1, header.frame_len(len) <= mtu);
                 frames.shuffle(&mut rng);

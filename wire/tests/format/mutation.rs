@@ -53,7 +53,8 @@ fn originals() -> Vec<Vec<u8>> {
     let mut frames = packets.clone();
     for header in [token, LinkHeader { nack: Some(NackReason::Duplicate), ..token }] {
         for packet in &packets {
-            Fragmenter::new(0).split(&header, packet, 300, |frame| frames.push(frame.to_vec()));
+            Fragmenter::new(0)
+                .split(&header, packet, 300, |head, piece| frames.push([head, piece].concat()));
         }
     }
     frames

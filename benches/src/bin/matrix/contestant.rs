@@ -90,9 +90,10 @@ impl<'a> Contestant<'a> {
         setup: &Setup<'a>,
     ) -> Result<Self> {
         let (dir, cpus, stop) = (TempDir::new()?, setup.cpus.of_forwarder(row), setup.stop);
+        let baseline = setup.baseline.as_ref().filter(|_| program == Program::Baseline);
+        let poolcache = baseline.unwrap_or(&setup.poolcache);
         pin(cpus)?;
-        let started =
-            Launch { row, dir: dir.path(), cpus, poolcache: &setup.poolcache }.start(program);
+        let started = Launch { row, dir: dir.path(), cpus, poolcache }.start(program);
         pin(&[setup.cpus.load])?;
         let (running, entry) = started?;
         let driver = match entry {
@@ -132,7 +133,9 @@ impl<'a> Contestant<'a> {
             }
         }
         let (began, mut data) = (Instant::now(), 0);
-        if (self.program, self.traffic) == (Program::Poolcache, Traffic::Misses) {
+        if matches!(self.program, Program::Poolcache | Program::Baseline)
+            && self.traffic == Traffic::Misses
+        {
             while data < FILL && began.elapsed() < FILL_LIMIT {
                 data += self.closed_loop(SETTLING)?.data;
             }

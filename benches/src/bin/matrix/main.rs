@@ -52,6 +52,9 @@ struct Arguments {
     /// Write all the results between this page's markers, and plots into figures/performance beside it.
     #[arg(long)]
     page: Option<PathBuf>,
+    /// Measure beside this other build of poolcache, in place of the peers.
+    #[arg(long, value_name = "PROGRAM", conflicts_with = "page")]
+    baseline: Option<PathBuf>,
     /// Be the relay, from the first address to the second.
     #[arg(long, hide = true, num_args = 2)]
     relay: Vec<SocketAddr>,
@@ -89,6 +92,7 @@ fn measure_all(rows: &[Row], arguments: &Arguments, results: &mut Results) -> Re
     }
     let setup = measure::Setup {
         poolcache: poolcache_binary()?,
+        baseline: arguments.baseline.clone(),
         cpus: Cpus::allowed()?,
         rounds: arguments.rounds.into(),
         attempts: arguments.attempts.into(),

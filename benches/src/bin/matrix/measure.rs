@@ -36,6 +36,8 @@ const KEPT_UP: f64 = 0.97;
 /// What all rows share.
 pub struct Setup<'a> {
     pub poolcache: PathBuf,
+    /// A build that takes the place of the peers.
+    pub baseline: Option<PathBuf>,
     pub cpus: Cpus,
     pub rounds: usize,
     pub attempts: usize,
@@ -110,7 +112,7 @@ pub fn row(row: &Row, setup: &Setup<'_>) -> Result<Figures> {
     let mut ours = Score::new(Contestant::start(Program::Poolcache, row, 0, setup)?);
     let data_bytes = ours.contestant.data_bytes;
     let mut field = Vec::new();
-    for &peer in row.peers() {
+    for &peer in if setup.baseline.is_some() { &[Program::Baseline] } else { row.peers() } {
         setup.go_on()?;
         let started = match missing(peer) {
             Some(command) => Err(anyhow::anyhow!("{command} is not on PATH")),

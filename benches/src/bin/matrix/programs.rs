@@ -46,7 +46,7 @@ pub fn missing(program: Program) -> Option<&'static str> {
         Program::Nfd => "nfd",
         Program::NdnRs => "ndn-fwd",
         Program::Testpmd => "dpdk-testpmd",
-        Program::Poolcache | Program::Relay => return None,
+        Program::Poolcache | Program::Baseline | Program::Relay => return None,
     };
     let path = env::var_os("PATH").unwrap_or_default();
     (!env::split_paths(&path).any(|dir| dir.join(command).is_file())).then_some(command)
@@ -63,7 +63,8 @@ pub struct Launch<'a> {
 impl Launch<'_> {
     pub fn start(&self, program: Program) -> Result<(Running, Entry)> {
         match program {
-            Program::Poolcache => self.poolcache(),
+            Program::Poolcache => self.poolcache(["down", "up"]),
+            Program::Baseline => self.poolcache(["down2", "up2"]),
             Program::Nfd => self.nfd(),
             Program::NdnRs => self.ndn_rs(),
             Program::Relay => relay(),
@@ -71,7 +72,8 @@ impl Launch<'_> {
         }
     }
 
-    fn poolcache(&self) -> Result<(Running, Entry)> {
+    /// It takes names for its veth pairs.
+    fn poolcache(&self, [down, up]: [&str; 2]) -> Result<(Running, Entry)> {
         let unix = Address::Unix(self.dir.join("socket"));
         let (listen, via, entry) = match self.row.face {
             Face::Memif => {
@@ -83,7 +85,7 @@ impl Launch<'_> {
                 (Some(memif(0, "server")), Some(memif(1, "server")), entry)
             }
             Face::Xdp => {
-                let (down, up) = (veth("down")?, veth("up")?);
+                let (down, up) = (veth(down)?, veth(up)?);
                 let producer = ProducerLink::Connect(up.load.parse()?);
                 (Some(down.forwarder), Some(up.forwarder), entry(&down.load, producer)?)
             }

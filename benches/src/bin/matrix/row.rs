@@ -65,6 +65,8 @@ pub enum Program {
     NdnRs,
     Relay,
     Testpmd,
+    /// Another build of poolcache.
+    Baseline,
 }
 
 impl Program {
@@ -77,6 +79,7 @@ impl Program {
             Self::NdnRs => "ndn-rs",
             Self::Relay => "relay",
             Self::Testpmd => "testpmd",
+            Self::Baseline => "baseline",
         }
     }
 }

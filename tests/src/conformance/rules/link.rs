@@ -80,7 +80,9 @@ fn fragments_are_reassembled_in_any_order(s: &mut Session) -> Result<()> {
     let sent =
         data(&name).content(&(0..5000).map(|n| (n % 251) as u8).collect::<Vec<_>>()).to_vec();
     let mut pieces = Vec::new();
-    Fragmenter::new(77).split(&LinkHeader::default(), &sent, 1000, |f| pieces.push(f.to_vec()));
+    Fragmenter::new(77).split(&LinkHeader::default(), &sent, 1000, |head, piece| {
+        pieces.push([head, piece].concat())
+    });
     pieces.rotate_left(2);
     pieces.iter().rev().try_for_each(|piece| pair.producer.send(piece))?;
     let got = pair.consumer.expect_data(&name)?;

@@ -104,8 +104,9 @@ fn fragments_that_never_complete() -> Result<()> {
     let packet = endless(&format!("/sink/{}", "x".repeat(8000)));
     let all_but_the_last = |number: u64| {
         let mut pieces = Vec::new();
-        Fragmenter::new(number * 8)
-            .split(&LinkHeader::default(), &packet, 3000, |piece| pieces.push(piece.to_vec()));
+        Fragmenter::new(number * 8).split(&LinkHeader::default(), &packet, 3000, |head, piece| {
+            pieces.push([head, piece].concat())
+        });
         pieces[..pieces.len() - 1].concat()
     };
     withstands("/drops/incomplete_fragments", streamed(all_but_the_last))

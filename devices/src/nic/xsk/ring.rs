@@ -5,8 +5,8 @@ use std::os::fd::{AsFd, OwnedFd};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
-use super::sys;
 use crate::memory::{Atomics, Mapping, View};
+use crate::nic::sys;
 
 /// In the order of `struct xdp_mmap_offsets`.
 #[derive(Clone, Copy)]
@@ -63,10 +63,16 @@ impl<T: Atomics> Ring<T> {
         &self.entries[index]
     }
 
+    /// The entry that the cursor is at when it is `place`.
+    #[inline]
+    pub fn at(&self, place: u32) -> &T {
+        &self.entries[place as usize & (self.entries.len() - 1)]
+    }
+
     /// The entry `ahead` places after the cursor.
     #[inline]
     pub fn peek(&self, ahead: u32) -> &T {
-        &self.entries[self.cursor.wrapping_add(ahead) as usize & (self.entries.len() - 1)]
+        self.at(self.cursor.wrapping_add(ahead))
     }
 
     /// On a ring that we read: entries that are waiting.
