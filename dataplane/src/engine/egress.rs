@@ -31,7 +31,9 @@ impl Egress {
         packet: &[u8],
         from: FaceId,
     ) {
-        self.route(out, face, header, packet, from, |out| out.send(face, header, packet, from));
+        if self.stays(out, face, header, packet, from) {
+            out.send(face, header, packet, from);
+        }
     }
 
     /// Like [`send`](Self::send), but lets the output use `packet` where it lies.
@@ -48,30 +50,30 @@ impl Egress {
         packet: &[u8],
         from: FaceId,
     ) {
-        // SAFETY: the caller's promise is the same.
-        self.route(out, face, header, packet, from, |out| unsafe {
-            out.lend(face, header, packet, from);
-        });
+        if self.stays(out, face, header, packet, from) {
+            // SAFETY: the caller's promise is the same.
+            unsafe { out.lend(face, header, packet, from) };
+        }
     }
 
-    /// Calls `send` if the face is one of this worker's.
+    /// Says whether the face is one of this worker's, and otherwise takes the packet to it.
     #[inline(always)]
-    fn route<O: Output>(
+    fn stays(
         &mut self,
-        out: &mut O,
+        out: &impl Output,
         face: FaceId,
         header: &LinkHeader<'_>,
         packet: &[u8],
         from: FaceId,
-        send: impl FnOnce(&mut O),
-    ) {
+    ) -> bool {
         if face == FaceId::SCHEME {
             self.reply_to_scheme(header, packet);
         } else if let Some(worker) = out.other_worker_for(face) {
             self.hand_over(worker, &Message::Send { face, header: *header, packet, from });
         } else {
-            send(out);
+            return true;
         }
+        false
     }
 
     #[cold]
