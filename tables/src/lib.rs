@@ -28,7 +28,7 @@ pub use dead_nonces::DeadNonces;
 pub use face::{FaceId, LinkType};
 pub use fib::{Fib, FibEntry, FibView, FibWriter, NextHop, Route, Strategy};
 pub use hash::{Key, NameHash, NameHasher};
-pub use memory::prefetch;
+pub use memory::{Lines, prefetch};
 pub use node::NodeId;
 pub use pit::{Downstream, Entry, EntryId, InRecord, OutRecord, PitFull, Selector};
 pub use policy::Policy;

@@ -3,7 +3,7 @@
 use poolcache_wire::Name;
 
 use crate::index::Index;
-use crate::memory::{pack, same_bytes};
+use crate::memory::{Lines, pack, same_bytes};
 use crate::node::Nodes;
 use crate::overhead::Overhead;
 use crate::pit::Pit;
@@ -47,23 +47,26 @@ impl Tables {
         self.index.guess(hash).inspect(|&node| self.nodes.prefetch(node))
     }
 
-    /// The third step, which mends a wrong guess. Returns whether the name is probably cached.
+    /// The third step, which mends a wrong guess. If the name is probably cached, it asks for the
+    /// packet's first line and returns them all, to be prefetched shortly before they are read.
+    /// Asking for all at once is slower where the page's address must first be translated.
     #[inline(always)]
-    pub fn prefetch_packet(&self, guess: &mut Option<NodeId>, hash: NameHash) -> bool {
-        let Some(id) = *guess else { return false };
-        let mut node = &self.nodes[id];
+    pub fn prefetch_packet(&self, guess: &mut Option<NodeId>, hash: NameHash) -> Option<Lines> {
+        let mut node = &self.nodes[(*guess)?];
         if node.hash != hash {
             *guess = self.find_hash(hash);
             node = &self.nodes[guess.unwrap_or_default()];
         }
-        if node.is_cached() {
-            self.store.arena.prefetch(node.slot());
-            if self.store.relinks {
-                self.nodes.prefetch(node.newer);
-                self.nodes.prefetch(node.older);
-            }
+        if !node.is_cached() {
+            return None;
         }
-        node.is_cached()
+        let lines = self.store.arena.lines(node.slot());
+        lines.prefetch_first();
+        if self.store.relinks {
+            self.nodes.prefetch(node.newer);
+            self.nodes.prefetch(node.older);
+        }
+        Some(lines)
     }
 
     #[cold]

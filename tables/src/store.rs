@@ -166,7 +166,7 @@ impl Tables {
         let arrived = std::mem::replace(&mut self.store.upcoming[turn], ahead);
         if let Some(node) = self.nodes.all.get(arrived.0 as usize) {
             self.index.prefetch(node.hash);
-            self.store.arena.prefetch(node.slot());
+            self.store.arena.lines(node.slot()).prefetch();
         }
     }
 

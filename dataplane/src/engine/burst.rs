@@ -4,12 +4,15 @@
 use std::ops::Deref;
 
 use arrayvec::ArrayVec;
-use poolcache_tables::{Key, NameHash, NodeId, Route};
+use poolcache_tables::{Key, Lines, NameHash, NodeId, Route};
 use poolcache_wire::{Error, Fragment, Kind, LinkFrame, LinkHeader, Name, Packet, peek_name};
 
 use super::{Search, Turn};
 use crate::pipeline::Message;
 use crate::{BURST, DropReason, Frame, Instant, Output, Stage};
+
+/// How many cached packets are on their way from memory while one is forwarded.
+const PACKETS_AHEAD: usize = 6;
 
 /// A checked packet on its way through the stages.
 pub(super) struct Job<'a> {
@@ -108,15 +111,15 @@ impl<'t, O: Output> Turn<'t, O> {
     #[inline(always)]
     fn burst(&mut self, frames: &[Frame<'_>]) -> usize {
         let mut headers = ArrayVec::<LinkHeader<'_>, BURST>::new();
-        let (mut jobs, mut routes) = (Jobs::new(), ArrayVec::new());
+        let (mut jobs, mut routes, mut cached) = (Jobs::new(), ArrayVec::new(), ArrayVec::new());
         self.out.enter(Stage::Parse);
         let fragment = self.parse(frames, &mut headers, &mut jobs);
         self.out.enter(Stage::Hash);
         self.hash(&mut jobs);
         self.out.enter(Stage::Lookup);
-        self.look_ahead(&mut jobs, &mut routes);
+        self.look_ahead(&mut jobs, &mut routes, &mut cached);
         self.out.enter(Stage::Forward);
-        self.forward_all(&jobs, &routes);
+        self.forward_all(&jobs, &routes, &cached);
         let Some((at, fragment)) = fragment else { return frames.len() };
         self.reassemble(&frames[at], &fragment);
         at + 1
@@ -187,15 +190,21 @@ impl<'t, O: Output> Turn<'t, O> {
 
     /// Nothing found here is final: an earlier packet of the burst may change the tables.
     #[inline(never)]
-    fn look_ahead(&self, jobs: &mut [Job<'_>], routes: &mut ArrayVec<Route<'t>, BURST>) {
+    fn look_ahead(
+        &self,
+        jobs: &mut [Job<'_>],
+        routes: &mut ArrayVec<Route<'t>, BURST>,
+        cached: &mut ArrayVec<Lines, BURST>,
+    ) {
         let tables = &self.state.tables;
         for job in &mut *jobs {
             job.guess = tables.prefetch_node(job.key.hash);
         }
         let mut misses = ArrayVec::<Name<'_>, BURST>::new();
         for job in jobs {
-            let cached = tables.prefetch_packet(&mut job.guess, job.key.hash);
-            if !cached && let Packet::Interest(interest) = &job.packet {
+            if let Some(lines) = tables.prefetch_packet(&mut job.guess, job.key.hash) {
+                cached.push(lines);
+            } else if let Packet::Interest(interest) = &job.packet {
                 job.route = misses.len() as u8;
                 misses.push(interest.name());
             }
@@ -205,9 +214,14 @@ impl<'t, O: Output> Turn<'t, O> {
     }
 
     #[inline(never)]
-    fn forward_all(&mut self, jobs: &[Job<'_>], routes: &[Route<'t>]) {
+    fn forward_all(&mut self, jobs: &[Job<'_>], routes: &[Route<'t>], cached: &[Lines]) {
         self.state.prefixes.refresh();
+        let mut cached = cached.iter();
+        cached.by_ref().take(PACKETS_AHEAD).for_each(|lines| lines.prefetch());
         for job in jobs {
+            if let Some(lines) = cached.next() {
+                lines.prefetch();
+            }
             self.state.now = self.state.now.max(job.frame.at);
             self.dispatch(job, routes);
         }

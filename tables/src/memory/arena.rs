@@ -34,6 +34,32 @@ pub(crate) struct Slot {
     pub len: u16,
 }
 
+/// The cache lines of a packet, only to prefetch them.
+#[derive(Clone, Copy)]
+pub struct Lines {
+    first: *const Line,
+    count: usize,
+}
+
+impl Lines {
+    #[inline(always)]
+    pub(crate) fn prefetch_first(self) {
+        prefetch(self.first);
+    }
+
+    /// Starts loading the first lines; the processor streams the rest of a long packet by itself.
+    #[inline(always)]
+    pub fn prefetch(self) {
+        let Self { first, count } = self;
+        prefetch(first);
+        prefetch(first.wrapping_add(count / 2));
+        prefetch(first.wrapping_add(count - 1));
+        if count > 3 {
+            (1..count.min(8)).for_each(|line| prefetch(first.wrapping_add(line)));
+        }
+    }
+}
+
 #[derive(Default)]
 #[repr(align(64))]
 struct Class {
@@ -98,19 +124,12 @@ impl Arena {
         self.whole_mut(slot)[..OWNER].copy_from_slice(&owner.to_ne_bytes());
     }
 
-    /// Starts loading a slot's first lines; the processor streams the rest of a long one by itself.
+    /// Where a slot is now. It need not be in use.
     #[inline(always)]
-    pub fn prefetch(&self, slot: Slot) {
-        let size = lines(slot.len.into());
-        if let Some(class) = self.classes.get(size) {
-            let first = class.lines.as_ptr().wrapping_add(slot.place as usize * size);
-            prefetch(first);
-            prefetch(first.wrapping_add(size / 2));
-            prefetch(first.wrapping_add(size - 1));
-            if size > 3 {
-                (1..size.min(8)).for_each(|line| prefetch(first.wrapping_add(line)));
-            }
-        }
+    pub fn lines(&self, slot: Slot) -> Lines {
+        let count = lines(slot.len.into());
+        let start = self.classes.get(count).map_or(std::ptr::null(), |class| class.lines.as_ptr());
+        Lines { first: start.wrapping_add(slot.place as usize * count), count }
     }
 
     #[inline(always)]

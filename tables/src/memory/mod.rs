@@ -6,6 +6,7 @@ mod huge_vec;
 mod slab;
 mod snug;
 
+pub use arena::Lines;
 pub(crate) use arena::{Arena, Slot, slot_size};
 pub use cpu::prefetch;
 pub(crate) use cpu::{matching_bytes, same_bytes};
