@@ -73,6 +73,12 @@ impl Store {
 }
 
 impl Tables {
+    /// Whether a packet is cached at a node.
+    #[inline(always)]
+    pub fn is_cached(&self, node: NodeId) -> bool {
+        self.nodes[node].is_cached()
+    }
+
     /// The packet cached at a node.
     #[inline(always)]
     pub fn cached(&self, node: NodeId) -> Option<Cached<'_>> {

@@ -12,7 +12,7 @@ use super::interest::Asked;
 use super::scope::Scope;
 use crate::pipeline::Message;
 use crate::scheme::Plan;
-use crate::{Event, FaceId, Output};
+use crate::{Cached, Event, FaceId, Output};
 
 /// Where an Interest looks for cached Data.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -78,11 +78,13 @@ impl<O: Output> Turn<'_, O> {
     /// Answers with the packet at `node`, if there is one that will do.
     #[inline(always)]
     fn serve(&mut self, asked: &Asked<'_>, node: NodeId, scope: Scope, plan: &Plan) -> bool {
-        let Some(copy) = self.state.tables.cached(node) else { return false };
-        if asked.packet.must_be_fresh() && copy.stamp.fresh_until <= self.state.now {
-            return false;
-        }
-        if asked.packet.implicit_digest().is_some() && !asked.packet.matches(&copy.data()) {
+        let (tables, interest) = (&self.state.tables, asked.packet);
+        let is_stale = |copy: Cached<'_>| copy.stamp.fresh_until <= self.state.now;
+        let differs = |copy: Cached<'_>| !interest.matches(&copy.data());
+        if !tables.is_cached(node)
+            || interest.must_be_fresh() && tables.cached(node).is_some_and(is_stale)
+            || interest.implicit_digest().is_some() && tables.cached(node).is_some_and(differs)
+        {
             return false;
         }
         if self.state.scheme.is_some() {
