@@ -55,7 +55,7 @@ impl Output for Outlet {
     }
 
     #[allow(unsafe_code)]
-    #[inline]
+    #[inline(always)]
     unsafe fn lend(&mut self, face: FaceId, header: &LinkHeader<'_>, packet: &[u8], from: FaceId) {
         if self.send_bare(face, header, packet) {
             return;
@@ -377,7 +377,7 @@ impl Outlet {
     }
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn count_sent(
     face: &Face,
     worker: usize,

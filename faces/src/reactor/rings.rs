@@ -106,7 +106,7 @@ impl Outlet {
 
     /// Sends a packet that needs nothing but a copy into a ring, and says whether it was one. The
     /// general way's stores would queue behind those to the ring, which miss the CPU's cache.
-    #[inline]
+    #[inline(always)]
     pub(super) fn send_bare(&mut self, id: FaceId, header: &LinkHeader<'_>, packet: &[u8]) -> bool {
         let Some(Port { face, way: Way::Ring(serial, peer), .. }) = self.ports.get(id) else {
             return false;

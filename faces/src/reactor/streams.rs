@@ -87,7 +87,7 @@ impl Streams {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn append<'a>(
         &mut self,
         face: FaceId,
@@ -105,7 +105,7 @@ impl Streams {
     }
 
     /// Queues a frame of `len` bytes that there is room for.
-    #[inline]
+    #[inline(always)]
     pub fn push(
         &mut self,
         face: FaceId,

@@ -73,7 +73,7 @@ pub(super) struct Trains {
 
 impl Trains {
     /// The buffer to append a frame of `len` bytes to.
-    #[inline]
+    #[inline(always)]
     pub fn board(&mut self, face: FaceId, track: &mut Track, len: usize) -> &mut Gather {
         self.bytes += len;
         let fits = |train: &Train| train.face == face && train.room > 0 && len <= train.segment;

@@ -84,7 +84,7 @@ impl Gather {
         &mut self.copied
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn put(&mut self, payload: Payload<'_>) {
         if payload.is_lent {
             self.loans.push(Loan { after: self.copied.len(), bytes: payload.bytes });
