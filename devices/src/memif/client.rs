@@ -8,7 +8,8 @@ use rustix::fs::{self, MemfdFlags, SealFlags};
 
 use super::Config;
 use super::channel::{Channel, Hangup, hang_up};
-use super::interface::{Interface, Rings, TICK, new_eventfd};
+use super::interface::{Interface, Rings, TICK};
+use super::interrupt::new_eventfd;
 use super::message::{Hello, Message, RingPlace, VERSION};
 use super::ring::{Buffers, Memory, Ring};
 use crate::error::Problem;

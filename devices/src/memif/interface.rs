@@ -9,12 +9,13 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 use rustix::event::epoll::{self, EventData, EventFlags};
-use rustix::event::{EventfdFlags, PollFd, PollFlags, Timespec, eventfd, poll};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::{ReadWriteFlags, preadv2};
 
 use super::Config;
 use super::channel::{Channel, Hangup, hang_up};
 use super::consumer::Consumer;
+use super::interrupt::{self, new_eventfd};
 use super::producer::Producer;
 use super::ring::{Fault, Ring};
 use crate::Link;
@@ -95,10 +96,6 @@ impl Seat {
     }
 }
 
-pub fn new_eventfd() -> io::Result<OwnedFd> {
-    Ok(eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)?)
-}
-
 pub struct Interface {
     pub config: Config,
     pub seats: Vec<Seat>,
@@ -113,6 +110,7 @@ pub struct Interface {
 
 impl Interface {
     pub fn new(config: Config, workers: usize) -> io::Result<Self> {
+        interrupt::prepare();
         Ok(Self {
             config,
             seats: (0..workers).map(|_| Seat::new()).collect::<io::Result<_>>()?,
@@ -242,11 +240,13 @@ impl Interface {
     }
 }
 
-/// A peer can make an eventfd blocking and fill it, which would hold a worker in `write`. Empties
-/// such a counter, and says whether it was one.
+/// Empties a counter that the peer has filled, which frees a worker that [waits](interrupt::raise)
+/// there, and says whether it was one.
 fn unblock(interrupt: &OwnedFd) -> bool {
-    let full =
-        poll(&mut [PollFd::new(interrupt, PollFlags::OUT)], Some(&Timespec::default())) == Ok(0);
+    // One that has overflowed reports an error in place of nothing.
+    let mut state = [PollFd::new(interrupt, PollFlags::OUT)];
+    let full = poll(&mut state, Some(&Timespec::default())).is_ok()
+        && !state[0].revents().contains(PollFlags::OUT);
     if full {
         let _emptied = preadv2(
             interrupt,

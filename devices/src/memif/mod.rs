@@ -7,6 +7,7 @@ mod channel;
 mod client;
 mod consumer;
 mod interface;
+mod interrupt;
 mod message;
 mod producer;
 mod queue;

@@ -1,7 +1,7 @@
 //! Puts frames on a ring, over several buffers where one is too small.
 
-use super::Role;
 use super::ring::{Descriptor, Fault, Ring};
+use super::{Role, interrupt};
 use crate::SendError;
 use crate::memory::Span;
 
@@ -123,8 +123,7 @@ impl Producer {
         self.published = self.next;
         self.ring.publish(self.next);
         if self.ring.interrupts_wanted() {
-            // It fails only when the counter is at its limit, which the control thread looks for.
-            let _saturated = rustix::io::write(&self.ring.interrupt, &1u64.to_ne_bytes());
+            interrupt::raise(&self.ring.interrupt);
         }
         true
     }
