@@ -106,7 +106,8 @@ fn main() -> Result<(), Box<dyn Error>> {
         (2, ask(&message, 4)),
         (0, full.parameters(b"p").to_vec()),
     ];
-    Fragmenter::new(1).split(&fields, &data, 200, |head, piece| frames.push((201, [head, piece].concat())));
+    Fragmenter::new(1)
+        .split(&fields, &data, 200, |head, piece| frames.push((201, [head, piece].concat())));
     write("packets", frames.iter().map(|(_, frame)| frame))?;
     let stream = Vec::from_iter(
         frames.iter().flat_map(|(lead, frame)| [lead].into_iter().chain(frame).copied()),
