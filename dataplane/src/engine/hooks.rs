@@ -225,7 +225,7 @@ impl<'t, O: Output> Turn<'t, O> {
             Action::Touch(name) => {
                 let State { tables, hasher, now, .. } = &mut *self.state;
                 let node = tables.find(hasher.key(name.as_name()));
-                if let Some(node) = node.filter(|&node| tables.cached(node).is_some()) {
+                if let Some(node) = node.filter(|&node| tables.is_cached(node)) {
                     tables.touch(node, *now);
                 }
             }

@@ -23,7 +23,7 @@ struct Chunk {
 pub(super) struct Pool {
     spare: Vec<Gather>,
     /// How many are in queues, not counting the first of each.
-    pub lent: usize,
+    pub charged: usize,
 }
 
 impl Pool {
@@ -54,15 +54,15 @@ impl Queue {
 
     /// Whether a frame of `len` bytes would take a chunk from the worker's budget.
     #[inline]
-    pub fn must_borrow(&self, len: usize) -> bool {
+    pub fn needs_chunk(&self, len: usize) -> bool {
         self.chunks.back().is_some_and(|last| last.bytes.len() + len > CHUNK)
     }
 
     /// The buffer to append one frame of at most `len` bytes to.
     #[inline]
     pub fn append(&mut self, len: usize, pool: &mut Pool) -> &mut Gather {
-        if self.chunks.is_empty() || self.must_borrow(len) {
-            pool.lent += usize::from(!self.chunks.is_empty());
+        if self.chunks.is_empty() || self.needs_chunk(len) {
+            pool.charged += usize::from(!self.chunks.is_empty());
             let bytes = pool.spare.pop().unwrap_or_else(|| Gather::with_capacity(CHUNK));
             self.chunks.push_back(Chunk { bytes, frames: 0 });
         }
@@ -113,7 +113,7 @@ impl Queue {
     }
 
     fn give_back(&self, Chunk { mut bytes, .. }: Chunk, pool: &mut Pool) {
-        pool.lent -= usize::from(!self.chunks.is_empty());
+        pool.charged -= usize::from(!self.chunks.is_empty());
         bytes.clear();
         pool.spare.push(bytes);
     }

@@ -59,7 +59,7 @@ impl Stream {
 
     #[inline]
     pub fn has_room(&self, len: usize) -> bool {
-        !self.queue.must_borrow(len + WebSocket::OVERHEAD)
+        !self.queue.needs_chunk(len + WebSocket::OVERHEAD)
     }
 }
 
@@ -249,7 +249,7 @@ impl Outlet {
         // News of room comes only with the next poll, and a long turn would leave the peer waiting.
         stream.offered += if stream.queue.chunks() < most { CHUNK } else { len };
         stream.blocked &= stream.offered < EAGER_CHUNKS * CHUNK;
-        if stream.queue.chunks() >= EAGER_CHUNKS.min(most) || self.streams.pool.lent >= budget {
+        if stream.queue.chunks() >= EAGER_CHUNKS.min(most) || self.streams.pool.charged >= budget {
             self.write_stream(id);
         }
         let Some(stream) = self.ports.stream(id) else { return false };
@@ -259,13 +259,13 @@ impl Outlet {
         if stream.queue.chunks() >= most || budget == 0 {
             return false;
         }
-        if self.streams.pool.lent >= budget {
+        if self.streams.pool.charged >= budget {
             self.shed(budget * 3 / 4);
         }
-        self.streams.pool.lent < budget
+        self.streams.pool.charged < budget
     }
 
-    /// Empties queues until only `goal` chunks are lent: first those of peers that have never read,
+    /// Empties queues until only `goal` chunks are charged: first those of peers that have never read,
     /// then of those that have not read for longest. A peer that reads thus keeps its queue.
     #[cold]
     fn shed(&mut self, goal: usize) {
@@ -279,7 +279,8 @@ impl Outlet {
         holders.sort_unstable();
         for (.., id) in holders {
             self.write_stream(id);
-            if let Some(stream) = self.ports.stream(id).filter(|_| self.streams.pool.lent > goal) {
+            if let Some(stream) = self.ports.stream(id).filter(|_| self.streams.pool.charged > goal)
+            {
                 let frames = stream.queue.truncate(1, &mut self.streams.pool);
                 self.desk().drops.add(FaceDrop::QueueFull, frames);
             }
