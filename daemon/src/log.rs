@@ -1,12 +1,22 @@
 //! The log on standard error, as text for people or as one JSON object a line.
+//!
+//! A thread of its own writes it, so that nothing else waits for a reader that has stopped reading.
 
 use std::io::{self, IsTerminal, Write};
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::thread;
+use std::time::Duration;
 
+use crossbeam_channel::{Receiver, Sender};
 use serde::Deserialize;
 use tracing_subscriber::filter::LevelFilter;
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::{Layer, Registry, fmt, reload};
+
+/// The most lines that wait to be written. Later ones are counted, and left out.
+const MAX_WAITING: usize = 4096;
+const LONGEST_FLUSH: Duration = Duration::from_millis(500);
 
 /// How much is logged.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
@@ -34,6 +44,38 @@ pub enum Format {
     Json,
 }
 
+enum Job {
+    Line(String),
+    /// The sender is dropped when all before it is written.
+    Flush(#[expect(dead_code)] Sender<()>),
+}
+
+static QUEUE: OnceLock<Sender<Job>> = OnceLock::new();
+static LEFT_OUT: AtomicU64 = AtomicU64::new(0);
+
+fn write_lines(jobs: &Receiver<Job>) {
+    for job in jobs {
+        // A closed standard error is no reason to stop forwarding.
+        if let Job::Line(line) = &job {
+            let _ = io::stderr().write_all(line.as_bytes());
+        }
+        if jobs.is_empty()
+            && let lines @ 1.. = LEFT_OUT.swap(0, Relaxed)
+        {
+            tracing::warn!(lines, "part of the log was left out, as standard error was not read");
+        }
+    }
+}
+
+/// Waits a moment for the lines so far to be written.
+pub fn flush() {
+    let (done, written) = crossbeam_channel::bounded(0);
+    if QUEUE.get().is_some_and(|queue| queue.send_timeout(Job::Flush(done), LONGEST_FLUSH).is_ok())
+    {
+        let _ = written.recv_timeout(LONGEST_FLUSH);
+    }
+}
+
 /// Standard error, where each write is one event and becomes one line of plain text.
 struct PlainLine;
 
@@ -42,7 +84,13 @@ impl Write for PlainLine {
         let text = String::from_utf8_lossy(event);
         // The line at fault in a configuration file is set off like this.
         let line = poolcache_text::escaped(&text.trim_end().replace("\n    ", " | ")) + "\n";
-        io::stderr().write_all(line.as_bytes()).map(|()| event.len())
+        match QUEUE.get() {
+            Some(queue) => {
+                _ = LEFT_OUT.fetch_add(queue.try_send(Job::Line(line)).is_err().into(), Relaxed)
+            }
+            None => io::stderr().write_all(line.as_bytes())?,
+        }
+        Ok(event.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -55,7 +103,6 @@ static FILTER: OnceLock<reload::Handle<LevelFilter, Registry>> = OnceLock::new()
 /// Starts logging, unless the program that embeds the daemon has a subscriber of its own.
 pub fn start(level: Level, format: Format) {
     let (filter, handle) = reload::Layer::new(LevelFilter::INFO);
-    // A closed standard error is no reason to stop forwarding.
     let lines =
         fmt::layer().with_writer(|| PlainLine).with_target(false).log_internal_errors(false);
     let lines = match format {
@@ -71,6 +118,10 @@ pub fn start(level: Level, format: Format) {
     if tracing::subscriber::set_global_default(Registry::default().with(filter).with(lines)).is_ok()
     {
         FILTER.get_or_init(|| handle);
+        let (queue, jobs) = crossbeam_channel::bounded(MAX_WAITING);
+        if thread::Builder::new().name("log".into()).spawn(move || write_lines(&jobs)).is_ok() {
+            QUEUE.get_or_init(|| queue);
+        }
     }
     set_level(level);
 }

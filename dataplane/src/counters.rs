@@ -63,6 +63,10 @@ drop_reasons! {
     NotANeighbour "not_a_neighbour",
     /// The caching scheme asked for too much at once.
     SchemeOverrun "scheme_overrun",
+    /// It is a bundle of pool messages that no member made for this process with the pool's secret.
+    ForgedBundle "forged_bundle",
+    /// It is a bundle of pool messages that came before, or is too old to tell.
+    ReplayedBundle "replayed_bundle",
 }
 
 impl From<Error> for DropReason {

@@ -91,6 +91,14 @@ pub enum Event<'a> {
     Joined(FaceId, Name<'a>),
     /// The packet sent next, on this face, is the caching scheme's own.
     Control(FaceId),
+    /// An Interest from this face waits for a lookup in the pool. `Found` or `Resumed` follows.
+    Waiting(FaceId, Name<'a>),
+    /// A lookup that an Interest from this face waited for has found Data, which is sent next.
+    Found(FaceId, Name<'a>),
+    /// A lookup that an Interest from this face waited for has missed. It is forwarded next.
+    Resumed(FaceId, Name<'a>),
+    /// The packet sent next, on this face, is a bundle of pool messages.
+    Bundle(FaceId),
 }
 
 /// The parts of the work on a burst.

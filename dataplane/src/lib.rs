@@ -39,6 +39,7 @@ mod pipeline;
 pub mod pool;
 pub mod scheme;
 mod schemes;
+mod tier;
 
 pub use counters::{Counters, DropReason, Drops, Usage};
 pub use engine::{Engine, EngineConfig};

@@ -6,6 +6,8 @@ use poolcache_dataplane::{DropReason, FaceId, Frame, Instant, LinkType};
 use poolcache_traces::{Captured, Peer};
 use poolcache_wire::{InterestBuilder, Kind, LinkFrame, Name, Nonce, Packet, tlv, types};
 
+use crate::faces::FIRST_PEER;
+
 /// A batch is full at either bound: small enough that memory stays flat from the shortest traces
 /// on, and large enough that starting the workers is a small part of playing it.
 const FULL_PACKETS: usize = 1 << 15;
@@ -33,12 +35,14 @@ pub struct Batch {
     places: Vec<Place>,
     /// Empty for requests.
     recorded: Vec<Recorded>,
+    /// For a pool, the member that each request enters at. If empty, they are dealt in turn.
+    members: Vec<u16>,
     /// Whether a recorded Interest has CanBePrefix.
     pub(crate) has_prefixes: bool,
 }
 
 fn face_of(peer: Peer) -> FaceId {
-    let number = 256 + peer.id;
+    let number = FIRST_PEER + peer.id;
     let face = if peer.local { FaceId::local(number) } else { FaceId::remote(number) };
     if peer.group { face.on(LinkType::MultiAccess) } else { face }
 }
@@ -68,6 +72,16 @@ impl Batch {
         let start = self.bytes.len();
         InterestBuilder::new(name).nonce(Nonce(serial as u32)).encode(&mut self.bytes);
         self.close(start, self.bytes.len() - start - size_of::<Nonce>());
+    }
+
+    /// Says at which member of a pool the request that was just added enters.
+    pub(crate) fn set_member(&mut self, member: u16) {
+        self.members.resize(self.places.len(), member);
+    }
+
+    #[inline(always)]
+    pub(crate) fn member(&self, place: usize, members: usize) -> usize {
+        self.members.get(place).map_or_else(|| place % members, |&member| member.into())
     }
 
     fn close(&mut self, start: usize, nonce_at: usize) {
@@ -119,10 +133,14 @@ impl Batch {
         self.bytes.clear();
         self.places.clear();
         self.recorded.clear();
+        self.members.clear();
     }
 
     pub(crate) fn memory(&self) -> usize {
-        self.bytes.len() + size_of_val(&*self.places) + size_of_val(&*self.recorded)
+        self.bytes.len()
+            + size_of_val(&*self.places)
+            + size_of_val(&*self.recorded)
+            + size_of_val(&*self.members)
     }
 
     /// The time of the last frame, if these are recorded ones.
@@ -135,6 +153,12 @@ impl Batch {
         self.places[range]
             .iter()
             .map(|place| &self.bytes[place.start as usize..][..place.len.into()])
+    }
+
+    #[inline(always)]
+    pub(crate) fn packet(&self, place: usize) -> &[u8] {
+        let place = self.places[place];
+        &self.bytes[place.start as usize..][..place.len.into()]
     }
 
     /// Recorded frames, on a clock that starts at `start`.

@@ -15,10 +15,12 @@
 //! ```
 
 mod batch;
+mod clients;
 mod faces;
 mod meter;
 mod origin;
 mod player;
+mod pool;
 mod replayer;
 mod report;
 mod run;
@@ -27,6 +29,6 @@ mod settings;
 pub use batch::Batch;
 pub use meter::{Percentiles, StageCosts};
 pub use replayer::Replayer;
-pub use report::{Report, WorkerShare};
+pub use report::{Apart, MemberShare, PoolReport, Report, WorkerShare};
 pub use run::{CurvePoint, Step, curve, replay};
 pub use settings::{Error, Settings};

@@ -3,7 +3,7 @@
 
 use poolcache_wire::{DataBuilder, MAX_PACKET, Name, tlv, types};
 
-/// Encoded Data that waits to enter the engine.
+/// Encoded frames that wait to enter the engine.
 #[derive(Default)]
 pub(crate) struct Answers {
     bytes: Vec<u8>,
@@ -13,6 +13,12 @@ pub(crate) struct Answers {
 impl Answers {
     pub fn len(&self) -> usize {
         self.ends.len()
+    }
+
+    /// Adds the frame that `encode` appends.
+    pub fn push(&mut self, encode: impl FnOnce(&mut Vec<u8>)) {
+        encode(&mut self.bytes);
+        self.ends.push(self.bytes.len());
     }
 
     pub fn clear(&mut self) {

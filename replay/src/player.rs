@@ -7,11 +7,12 @@ use std::time::Duration;
 
 use arrayvec::ArrayVec;
 use crossbeam_utils::CachePadded;
-use poolcache_dataplane::{BURST, Frame, Instant, Worker};
+use poolcache_dataplane::{BURST, Engine, Frame, Instant, Worker};
 
-use crate::faces::{Faces, ORIGIN, consumer};
+use crate::faces::{Faces, Inbox, ORIGIN, consumer};
 use crate::meter::BurstCosts;
 use crate::origin::Answers;
+use crate::pool::Seat;
 use crate::{Batch, Error};
 
 /// Requests are this far apart on the engine's clock: near enough that all of a window's requests
@@ -26,17 +27,17 @@ const STALL: Duration = Duration::from_secs(60);
 
 /// What the workers share while a batch plays.
 pub(crate) struct Round<'a> {
-    batch: &'a Batch,
+    pub batch: &'a Batch,
     /// The engine's time at the batch's first request, or at the capture's start.
-    start: Instant,
+    pub start: Instant,
     /// Whether each recorded frame must be finished everywhere before the next.
     in_step: bool,
-    workers: usize,
+    pub workers: usize,
     arrived: AtomicUsize,
     finished: CachePadded<AtomicUsize>,
     next_request: CachePadded<AtomicUsize>,
     /// For each worker, the answers that its consumers have had at other workers.
-    answered: Vec<CachePadded<AtomicU64>>,
+    pub answered: Vec<CachePadded<AtomicU64>>,
     pub is_abandoned: AtomicBool,
 }
 
@@ -56,44 +57,62 @@ impl<'a> Round<'a> {
     }
 
     /// Takes the next requests for one worker to ask.
-    fn claim(&self, most: usize) -> Range<usize> {
+    pub fn claim(&self, most: usize) -> Range<usize> {
         let first = self.next_request.fetch_add(most, Relaxed).min(self.batch.len());
         first..(first + most).min(self.batch.len())
     }
 }
 
 pub(crate) struct Player {
-    pub worker: Worker,
+    /// Its worker of each member; a lone node is one member.
+    pub workers: Vec<Worker>,
+    /// Empty for a lone node.
+    pub seats: Vec<Seat>,
+    /// The members that have been dealt requests, and what is entering a member.
+    pub asking: Vec<usize>,
+    pub inbox: Inbox,
     pub faces: Faces,
     pub bursts: BurstCosts,
     /// This worker's part of the window.
-    window: usize,
-    serial: u64,
-    now: Instant,
+    pub window: usize,
+    pub serial: u64,
+    pub now: Instant,
     /// The answers on their way in, while the origin collects new ones.
     entering: Answers,
-    /// When the last burst ended, and how many packets had entered by then.
-    mark: (std::time::Instant, u64),
+    /// When the last burst ended, how many packets had entered by then, and the next serial number.
+    mark: (std::time::Instant, u64, u64),
     idle_turns: u32,
     idle_since: std::time::Instant,
 }
 
 impl Player {
-    pub fn new(worker: Worker, faces: Faces, window: usize) -> Self {
+    pub fn new(workers: Vec<Worker>, is_pool: bool, faces: Faces, window: usize) -> Self {
         let (bursts, entering, clock) =
             (BurstCosts::new(), Answers::default(), std::time::Instant::now());
         Self {
-            worker,
+            seats: workers.iter().filter(|_| is_pool).map(|_| Seat::default()).collect(),
+            workers,
+            asking: Vec::new(),
+            inbox: Inbox::default(),
             faces,
             bursts,
             window,
             serial: 0,
             now: Instant::ZERO,
             entering,
-            mark: (clock, 0),
+            mark: (clock, 0, 0),
             idle_turns: 0,
             idle_since: clock,
         }
+    }
+
+    #[inline]
+    pub fn index(&self) -> usize {
+        self.workers[0].index()
+    }
+
+    pub fn engines(&self) -> impl Iterator<Item = &Engine> {
+        self.workers.iter().map(Worker::engine)
     }
 
     /// Plays this worker's part, and returns how long it took from when all were ready.
@@ -106,12 +125,15 @@ impl Player {
         (self.mark.0, self.idle_turns) = (began, 0);
         self.faces.answered.fill(0);
         match round.batch.recorded_end() {
+            None if !self.seats.is_empty() => self.play_in_pool(round)?,
             None => self.play_requests(round)?,
-            Some(_) if self.worker.index() == 0 => self.play_capture(round)?,
+            Some(_) if self.index() == 0 => self.play_capture(round)?,
             Some(_) => {}
         }
         round.finished.fetch_add(1, AcqRel);
-        while round.finished.load(Acquire) < round.workers || !self.worker.is_settled() {
+        while round.finished.load(Acquire) < round.workers
+            || self.seats.is_empty() && !self.workers[0].is_settled()
+        {
             self.serve(round)?;
         }
         Ok(began.elapsed())
@@ -119,7 +141,7 @@ impl Player {
 
     /// Asks for a window of requests, lets the origin answer the misses, and so on.
     fn play_requests(&mut self, round: &Round<'_>) -> Result<(), Error> {
-        let (me, mut asked, mut is_exhausted) = (self.worker.index(), 0, self.window == 0);
+        let (me, mut asked, mut is_exhausted) = (self.index(), 0, self.window == 0);
         // Only some of what a worker asks is its own to forward, and that should be a whole burst.
         let size = self.window.min(if round.workers == 1 { BURST } else { MAX_ASKED });
         let mut claimed = 0..0;
@@ -130,7 +152,7 @@ impl Player {
                 return Ok(());
             }
             // Waiting for room for a whole burst keeps bursts large.
-            while !is_exhausted && room >= size && self.worker.can_receive() {
+            while !is_exhausted && room >= size && self.workers[0].can_receive() {
                 if claimed.is_empty() {
                     claimed = round.claim(self.window);
                 }
@@ -150,7 +172,7 @@ impl Player {
     fn ask(&mut self, round: &Round<'_>, requests: Range<usize>) {
         let at =
             Instant::from_nanos(round.start.as_nanos() + requests.start as u64 * REQUEST_NANOS);
-        let (me, mut frames) = (self.worker.index(), ArrayVec::<Frame<'_>, MAX_ASKED>::new());
+        let (me, mut frames) = (self.index(), ArrayVec::<Frame<'_>, MAX_ASKED>::new());
         for (serial, packet) in (self.serial..).zip(round.batch.packets(requests)) {
             frames.push(Frame::new(consumer(me, serial), at, packet));
         }
@@ -167,7 +189,7 @@ impl Player {
                 return Ok(());
             }
             self.receive(&burst);
-            while !self.worker.can_receive() || round.in_step && !self.worker.is_settled() {
+            while !self.workers[0].can_receive() || round.in_step && !self.workers[0].is_settled() {
                 self.serve(round)?;
             }
         }
@@ -175,11 +197,15 @@ impl Player {
 
     /// Takes what other workers have handed over, then the origin's answers.
     #[inline]
-    fn serve(&mut self, round: &Round<'_>) -> Result<(), Error> {
-        if round.workers > 1 && self.worker.poll(self.now, &mut self.faces) {
+    pub fn serve(&mut self, round: &Round<'_>) -> Result<(), Error> {
+        if !self.seats.is_empty() {
+            if self.carry(round.workers > 1) || self.serial != self.mark.2 {
+                self.end_burst();
+            }
+        } else if round.workers > 1 && self.workers[0].poll(self.now, &mut self.faces) {
             self.end_burst();
         }
-        if self.faces.origin.answers.len() > 0 && self.worker.can_receive() {
+        if self.faces.origin.answers.len() > 0 && self.workers[0].can_receive() {
             let mut entering = std::mem::take(&mut self.entering);
             std::mem::swap(&mut entering, &mut self.faces.origin.answers);
             let now = self.now;
@@ -191,7 +217,8 @@ impl Player {
             entering.clear();
             self.entering = entering;
         }
-        for other in (0..round.workers).filter(|&other| other != self.worker.index()) {
+        let me = self.index();
+        for other in (0..round.workers).filter(|&other| other != me) {
             if self.faces.answered[other + 1] > 0 {
                 round.answered[other]
                     .fetch_add(std::mem::take(&mut self.faces.answered[other + 1]), Release);
@@ -202,18 +229,18 @@ impl Player {
 
     #[inline]
     fn receive(&mut self, frames: &[Frame<'_>]) {
-        self.worker.receive(frames, &mut self.faces);
+        self.workers[0].receive(frames, &mut self.faces);
         self.end_burst();
     }
 
     #[inline]
     fn end_burst(&mut self) {
         let now = std::time::Instant::now();
-        let packets = self.worker.engine().counters().packets();
+        let packets = self.workers.iter().map(|worker| worker.engine().counters().packets()).sum();
         if packets > self.mark.1 {
             self.bursts.record(now - self.mark.0, packets - self.mark.1);
         }
-        (self.mark, self.idle_turns) = ((now, packets), 0);
+        (self.mark, self.idle_turns) = ((now, packets, self.serial), 0);
     }
 
     /// Counts a turn of the loop. Any burst resets the count, so only turns without work add up.

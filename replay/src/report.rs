@@ -19,12 +19,57 @@ pub struct WorkerShare {
     pub cached_packets: u64,
 }
 
+/// One member's part in a pool.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct MemberShare {
+    /// The requests that entered the pool at it.
+    pub requests: u64,
+    /// Those of them that a cache answered: its own, or another member's.
+    pub hits: u64,
+    /// The requests that other members asked of it.
+    pub remote_requests: u64,
+    /// The packets in its cache at the end.
+    pub cached_packets: u64,
+}
+
+/// What the members of a pool would have counted as lone nodes.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Apart {
+    /// The requests that their caches answered.
+    pub hits: u64,
+    /// The Interests that reached the origin.
+    pub origin_requests: u64,
+}
+
+/// What only a pool has to report.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct PoolReport {
+    /// Each member's part.
+    pub members: Vec<MemberShare>,
+    /// The packets between members.
+    pub packets: u64,
+    /// Their size.
+    pub bytes: u64,
+    /// The same nodes apart, if they were compared.
+    pub apart: Option<Apart>,
+}
+
 /// What a replay counted and measured.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Report {
-    /// What the engines counted, over all loops.
+    /// What the engines counted, over all loops. In a pool each request is one hit, miss or
+    /// aggregated request, however many members it concerns.
     pub counters: Counters,
+    /// The Interests that reached the origin.
+    pub origin_requests: u64,
+    /// The name of the caching scheme.
+    pub scheme: &'static str,
+    /// The pool, if there was one.
+    pub pool: Option<PoolReport>,
     /// What the tables held at the end.
     pub usage: Usage,
     /// The size of the Data that the cache answered with.
@@ -58,6 +103,12 @@ impl Report {
     /// Packets that entered the engine, in a second of all workers together.
     pub fn packets_per_second(&self) -> f64 {
         self.counters.packets() as f64 / self.elapsed.as_secs_f64().max(1e-9)
+    }
+
+    /// The time of all workers, of all members, for each request.
+    pub fn ns_per_request(&self) -> f64 {
+        let nanos = self.elapsed.as_nanos() as f64 * self.workers.len() as f64;
+        nanos / self.counters.requests().max(1) as f64
     }
 
     /// The elapsed time for each packet that entered the engine.

@@ -1,7 +1,10 @@
 //! How to replay, and why a replay fails.
 
+use poolcache_dataplane::scheme::{Params, SchemeKind};
 use poolcache_dataplane::{Capacity, EngineConfig, MAX_WORKERS, Policy};
 use poolcache_wire::NameBuf;
+
+use crate::faces::MAX_MEMBERS;
 
 /// The largest payload of the stand-in origin. It leaves room for a name of 700 bytes; the origin
 /// shortens the payload for a longer one.
@@ -10,17 +13,27 @@ const MAX_PAYLOAD: usize = 8040;
 /// A worker has at most this many requests outstanding, however wide the window.
 const MAX_WORKER_WINDOW: usize = 4096;
 
+/// In a pool, a whole window's Data may pass between two workers of one member at once.
+const MAX_POOL_WINDOW_BYTES: usize = 4 << 20;
+
+/// The most engines of a pool, over all its members and workers.
+const MAX_ENGINES: usize = 4096;
+
+/// The built-in schemes that need no map: the first is a pool's default, the last a lone node's.
+const SCHEMES: [&str; 3] = ["pool", "poolcache", "lce"];
+
 /// How to replay.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Settings {
-    /// The size of the whole cache.
+    /// The size of the whole cache; in a pool, of each member's.
     pub capacity: Capacity,
     /// What leaves a full cache.
     pub policy: Policy,
     /// The number of worker threads.
     pub workers: usize,
-    /// The most requests outstanding; by default 32 for one worker, and 512 each for more.
+    /// The most requests outstanding; by default 32 for one worker and 512 each for more, and in a
+    /// pool 256 for each member's worker.
     pub window: Option<usize>,
     /// Routes to the origin beside the default route.
     pub prefixes: Vec<NameBuf>,
@@ -34,6 +47,13 @@ pub struct Settings {
     pub pin: bool,
     /// The seed of the name hash and of policies that draw lots.
     pub seed: u64,
+    /// The number of members, if the trace is played through a pool.
+    pub pool: Option<usize>,
+    /// `pool`, `poolcache` or `lce`, with any parameters as in `pool:near=64`. By default `pool` in a
+    /// pool, and otherwise `lce`.
+    pub scheme: Option<String>,
+    /// Whether a pool's trace is also played, off the clock, through the same nodes apart.
+    pub compare_apart: bool,
 }
 
 impl Default for Settings {
@@ -50,6 +70,9 @@ impl Default for Settings {
             stages: false,
             pin: true,
             seed: 1,
+            pool: None,
+            scheme: None,
+            compare_apart: true,
         }
     }
 }
@@ -58,6 +81,10 @@ impl Settings {
     pub(crate) fn check(&self) -> Result<(), Error> {
         let fault = if !(1..=MAX_WORKERS).contains(&self.workers) {
             format!("the number of workers must be from 1 to {MAX_WORKERS}")
+        } else if self.pool.is_some_and(|members| !(1..=MAX_MEMBERS).contains(&members)) {
+            format!("a pool has from 1 to {MAX_MEMBERS} members; leave --pool out for a lone node")
+        } else if self.members() * self.workers > MAX_ENGINES {
+            format!("members times workers must be at most {MAX_ENGINES}")
         } else if self.window == Some(0) {
             "the window must be at least 1".into()
         } else if self.loops == 0 {
@@ -65,14 +92,47 @@ impl Settings {
         } else if self.payload > MAX_PAYLOAD {
             format!("the payload must be at most {MAX_PAYLOAD} bytes, to fit in an NDN packet")
         } else {
-            return Ok(());
+            return self.scheme().map(drop);
         };
         Err(Error::Setting(fault))
     }
 
+    pub(crate) fn members(&self) -> usize {
+        self.pool.unwrap_or(1)
+    }
+
+    pub(crate) fn scheme(&self) -> Result<(SchemeKind, Params), Error> {
+        let text =
+            self.scheme.as_deref().unwrap_or(if self.pool.is_some() { "pool" } else { "lce" });
+        let name = text.split(':').next().unwrap_or_default().trim();
+        if !SCHEMES.iter().any(|known| known.eq_ignore_ascii_case(name)) {
+            let cause = match name.parse::<SchemeKind>() {
+                Ok(kind) => {
+                    format!("scheme {kind} needs a network, so use `poolcache sim --scheme {kind}`")
+                }
+                Err(_) => format!("there is no scheme {name:?}"),
+            };
+            return Err(Error::Setting(format!("{cause}; replay runs {}", SCHEMES.join(", "))));
+        }
+        match SchemeKind::parse(text, &[]).map_err(|error| Error::Setting(error.to_string()))? {
+            (kind, _) if kind.name != "lce" && self.pool.is_none() => Err(Error::Setting(format!(
+                "scheme {kind} needs members; add --pool 4, or use lce for a lone node"
+            ))),
+            scheme => Ok(scheme),
+        }
+    }
+
     pub(crate) fn effective_window(&self) -> usize {
-        let default = if self.workers == 1 { 32 } else { 512 * self.workers };
-        self.window.unwrap_or(default).min(MAX_WORKER_WINDOW * self.workers)
+        let default = match (self.pool, self.workers) {
+            (Some(members), workers) => 256 * members * workers,
+            (None, 1) => 32,
+            (None, workers) => 512 * workers,
+        };
+        let window = self.window.unwrap_or(default).min(MAX_WORKER_WINDOW * self.workers);
+        match self.pool.is_some() && self.workers > 1 {
+            true => window.min(MAX_POOL_WINDOW_BYTES / (self.payload + 256)),
+            false => window,
+        }
     }
 }
 

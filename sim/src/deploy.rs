@@ -3,7 +3,7 @@
 use poolcache_dataplane::iot::layered;
 use poolcache_dataplane::pool::{Member, Pool};
 use poolcache_dataplane::scheme::{self, Neighbour, NodeInfo, Params, Placement, SchemeKind};
-use poolcache_dataplane::{Capacity, EngineConfig, Policy, UnknownName};
+use poolcache_dataplane::{Capacity, EngineConfig, Policy};
 use poolcache_topology::{LinkId, NodeId, Role};
 
 use crate::needs::Supplies;
@@ -34,21 +34,7 @@ pub(crate) struct Deployment<'a> {
 
 /// Reads `name` or `name:parameter=value:parameter=value`.
 pub(crate) fn find_scheme(text: &str, own: &[SchemeKind]) -> Result<(SchemeKind, Params), Error> {
-    let mut parts = text.split(':').map(str::trim);
-    let name = parts.next().unwrap_or_default();
-    let kinds = || own.iter().copied().chain(SchemeKind::all());
-    let unknown = || UnknownName::new("scheme", name, kinds().map(|kind| kind.name));
-    let kind = kinds().find(|kind| kind.name.eq_ignore_ascii_case(name)).ok_or_else(unknown)?;
-    let given = parts.map(|part| {
-        let pair = part
-            .split_once('=')
-            .and_then(|(key, value)| Some((key.trim(), value.trim().parse().ok()?)));
-        pair.ok_or_else(|| {
-            Error::new(format!("scheme {text:?}: write a parameter like {name}:NAME=NUMBER"))
-        })
-    });
-    let params = kind.configure(given.collect::<Result<Vec<_>, _>>()?).map_err(Error::new)?;
-    Ok((kind, params))
+    SchemeKind::parse(text, own).map_err(Error::new)
 }
 
 impl<'a> Deployment<'a> {

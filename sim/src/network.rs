@@ -173,7 +173,7 @@ impl<'a> Network<'a> {
         encode(bytes);
         wire.traffic.packets += 1;
         wire.traffic.bytes += bytes.len() as u64;
-        if tag.request.is_none() {
+        if tag.request.is_none() || tag.is_bundle {
             self.control.packets += 1;
             self.control.bytes += bytes.len() as u64;
         }

@@ -1,5 +1,7 @@
 //! A real engine as a node of the virtual network.
 
+use std::collections::HashMap;
+
 use poolcache_dataplane::scheme::{NodeInfo, Scheme, node_prefix};
 use poolcache_dataplane::{
     Counters, DropReason, Engine, EngineConfig, Event, FaceId, FibWriter, Frame, Instant, NextHop,
@@ -7,7 +9,7 @@ use poolcache_dataplane::{
 };
 use poolcache_topology::NodeId;
 use poolcache_wire::types::DATA;
-use poolcache_wire::{LinkHeader, NameBuf};
+use poolcache_wire::{LinkHeader, Name, NameBuf};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::iot::flood_packets;
@@ -27,7 +29,11 @@ pub(crate) struct Router {
     /// The counters at the end of the warm-up.
     before: Counters,
     floods_before: u64,
+    waiting: Waiting,
 }
+
+/// The tags of the Interests that wait for the pool, by their face and a hash of their name.
+type Waiting = HashMap<(FaceId, u64), Tag>;
 
 /// Puts what an engine sends on the links, tagged with what it stems from.
 struct Links<'c, 'a> {
@@ -36,7 +42,35 @@ struct Links<'c, 'a> {
     cause: Tag,
     /// The next packet is the scheme's own.
     is_control: bool,
+    /// The next packet is a bundle, or Data that another member had.
+    is_bundle: bool,
+    is_found: bool,
+    /// This cache has answered the packet that the engine is working on.
+    has_hit: bool,
+    waiting: &'c mut Waiting,
     context: &'c mut Context<'a>,
+}
+
+impl<'c, 'a> Links<'c, 'a> {
+    #[inline]
+    fn new(
+        node: NodeId,
+        cause: Tag,
+        waiting: &'c mut Waiting,
+        context: &'c mut Context<'a>,
+    ) -> Self {
+        let cause = Tag { is_bundle: false, ..cause };
+        Self {
+            node,
+            cause,
+            is_control: false,
+            is_bundle: false,
+            is_found: false,
+            has_hit: false,
+            waiting,
+            context,
+        }
+    }
 }
 
 impl Output for Links<'_, '_> {
@@ -44,6 +78,14 @@ impl Output for Links<'_, '_> {
     fn send(&mut self, face: FaceId, header: &LinkHeader<'_>, packet: &[u8], from: FaceId) {
         let Some(port) = Port::of(face) else { return };
         let tag = match from {
+            _ if std::mem::take(&mut self.is_found) => self.cause,
+            _ if std::mem::take(&mut self.is_bundle) => match self.has_hit {
+                true => Tag {
+                    is_bundle: true,
+                    ..Tag::new(self.cause.request, self.node, Source::Cache)
+                },
+                false => Tag { is_bundle: true, ..self.cause },
+            },
             FaceId::CONTENT_STORE => Tag::new(self.cause.request, self.node, Source::Cache),
             // A scheme that answers a request from its own memory is a cache like any other.
             FaceId::SCHEME if !std::mem::take(&mut self.is_control) && packet[0] == DATA as u8 => {
@@ -58,8 +100,20 @@ impl Output for Links<'_, '_> {
     #[inline]
     fn observe(&mut self, event: Event<'_>) {
         self.is_control = matches!(event, Event::Control(_));
-        if let Event::Joined(..) = event {
-            self.context.tally.joined(self.cause, self.node);
+        let key = |face, name: Name<'_>| (face, xxh3_64(name.as_bytes()));
+        match event {
+            Event::Joined(..) => self.context.tally.joined(self.cause, self.node),
+            Event::Hit(..) => self.has_hit = true,
+            Event::Bundle(_) => self.is_bundle = true,
+            Event::Waiting(face, name) => _ = self.waiting.insert(key(face, name), self.cause),
+            Event::Resumed(face, name) => {
+                self.cause = self.waiting.remove(&key(face, name)).unwrap_or(self.cause);
+            }
+            Event::Found(face, name) => {
+                self.waiting.remove(&key(face, name));
+                self.is_found = true;
+            }
+            _ => {}
         }
     }
 }
@@ -81,6 +135,7 @@ impl Router {
             wakes_at: Instant::NEVER,
             before: Counters::default(),
             floods_before: 0,
+            waiting: Waiting::new(),
         }
     }
 
@@ -88,7 +143,7 @@ impl Router {
     pub fn receive(&mut self, port: Port, bytes: &[u8], cause: Tag, context: &mut Context<'_>) {
         let frame = Frame::new(port.face(), context.network.now(), bytes);
         self.engine
-            .receive_one(&frame, &mut Links { node: self.node, cause, is_control: false, context });
+            .receive_one(&frame, &mut Links::new(self.node, cause, &mut self.waiting, context));
         self.set_timer(context);
     }
 
@@ -99,7 +154,7 @@ impl Router {
             self.wakes_at = Instant::NEVER;
         }
         let cause = Tag::new(None, self.node, Source::Cache);
-        self.engine.advance(now, &mut Links { node: self.node, cause, is_control: false, context });
+        self.engine.advance(now, &mut Links::new(self.node, cause, &mut self.waiting, context));
         self.set_timer(context);
     }
 

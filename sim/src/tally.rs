@@ -35,11 +35,13 @@ pub(crate) struct Tag {
     pub source: Source,
     /// Links crossed since.
     pub hops: u32,
+    /// It is a bundle of pool messages, which is control traffic even where it serves a request.
+    pub is_bundle: bool,
 }
 
 impl Tag {
     pub fn new(request: Option<RequestId>, from: NodeId, source: Source) -> Self {
-        Self { request, from, source, hops: 0 }
+        Self { request, from, source, hops: 0, is_bundle: false }
     }
 }
 

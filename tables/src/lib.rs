@@ -16,6 +16,7 @@ mod node;
 mod overhead;
 mod pit;
 mod policy;
+mod replay_window;
 mod shard;
 mod share;
 mod store;
@@ -33,6 +34,8 @@ pub use node::NodeId;
 pub use pit::{Downstream, Entry, EntryId, InRecord, OutRecord, PitFull, Selector};
 pub use policy::Policy;
 pub use poolcache_text::UnknownName;
+#[doc(hidden)]
+pub use replay_window::ReplayWindow;
 pub use shard::Tables;
 pub use share::PitLimits;
 pub use store::{Cached, Stamp};

@@ -113,6 +113,12 @@ impl Tables {
         self.nodes[node].hash
     }
 
+    /// Whether a node has exactly this name.
+    #[inline]
+    pub fn is_named(&self, node: NodeId, name: Name<'_>) -> bool {
+        same_bytes(self.name(node), name.as_bytes())
+    }
+
     /// A node keeps no name of its own: it is in the cached packet or in a pending Interest.
     #[inline(always)]
     pub(crate) fn name(&self, id: NodeId) -> &[u8] {

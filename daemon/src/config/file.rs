@@ -216,6 +216,8 @@ tables! {
         other_secret: Option<Spanned<Scalar>>,
         other_secret_file: Option<Spanned<String>>,
         probe_interval_ms: Option<Spanned<u64>>,
+        #[serde(default)]
+        share_routes: bool,
         members: List<Member>,
     }
 

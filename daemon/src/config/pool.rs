@@ -15,6 +15,8 @@ use crate::pool::MemberName;
 
 const MAX_WEIGHT: u32 = 10_000;
 const MAX_SECRET_BYTES: u64 = 4096;
+/// What the manual has in place of a secret.
+const EXAMPLE_SECRET: &[u8] = b"made by openssl rand -hex 32";
 
 /// One entry of `members`.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -35,6 +37,7 @@ pub struct PoolConfig {
     /// The first signs; any verifies.
     pub secrets: Vec<Vec<u8>>,
     pub probe_interval: Duration,
+    pub share_routes: bool,
 }
 
 impl Text {
@@ -99,6 +102,7 @@ impl Text {
             others: members,
             secrets,
             probe_interval: Duration::from_millis(probe_ms),
+            share_routes: pool.share_routes,
         })
     }
 
@@ -142,6 +146,7 @@ impl Text {
         // Editors add a line end, and members must not differ by that.
         match secret.trim_ascii() {
             [] => Err(self.error(span, "the secret is empty; `openssl rand -hex 32` makes one")),
+            EXAMPLE_SECRET => Err(self.error(span, "this is the manual's example, which anybody can read; put the output of `openssl rand -hex 32` here")),
             _ if secret.len() as u64 > MAX_SECRET_BYTES => {
                 Err(self.error(span, format!("a secret has at most {MAX_SECRET_BYTES} bytes")))
             }

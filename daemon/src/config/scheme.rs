@@ -54,7 +54,7 @@ impl Text {
     ) -> Result<SchemeConfig, ConfigError> {
         let key = file.cache.scheme.as_ref().filter(|_| flag.is_none());
         let usual =
-            || if pool.is_some() { "poolcache" } else { "lce" }.parse().expect("a built-in scheme");
+            || if pool.is_some() { "pool" } else { "lce" }.parse().expect("a built-in scheme");
         let kind = flag.or(key.map(|key| key.get_ref().0)).unwrap_or_else(usual);
         let fail = |cause: String| match key {
             Some(key) => self.error(key.span(), cause),
@@ -65,10 +65,8 @@ impl Text {
                 "scheme {kind} must see every name in one place; use one worker"
             )));
         }
-        if kind.name == "poolcache" && pool.is_none() {
-            return Err(fail(
-                "scheme poolcache caches nothing outside a pool; add a [pool] table".into(),
-            ));
+        if matches!(kind.name, "pool" | "poolcache") && pool.is_none() {
+            return Err(fail(format!("scheme {kind} works only in a pool; add a [pool] table")));
         }
         let (mut given, mut params) =
             (Vec::new(), kind.configure([]).map_err(|error| fail(error.to_string()))?);

@@ -98,7 +98,7 @@ fn flags_override_the_file_and_their_routes_join_its_routes() {
 fn a_pool_needs_this_node_distinct_members_and_a_secret() {
     let with = |members: &str| format!("{POOL}secret = \"s\"\nmembers = [{members}]");
     let config = load(&Source::default(), &with(A)).unwrap();
-    assert_eq!(config.scheme.kind.name, "poolcache");
+    assert_eq!(config.scheme.kind.name, "pool");
     refuses(
         &with(&format!("{A},\n{}", A.replace(".1:", ".2:"))),
         &["node.toml:6:10", "two members are called \"a\""],

@@ -45,12 +45,12 @@ impl Node {
         request: ControlParameters,
     ) -> Result<Option<ControlParameters>, Box<ControlResponse>> {
         let prefix = request.name.unwrap_or_default();
-        let limit = request.count;
-        let erased_here = self.workers.erase(prefix.as_name(), limit.unwrap_or(u64::MAX));
-        let Some(pool) = self.pool.as_mut().filter(|_| limit.is_none()) else {
-            return Ok(Some(erased(prefix, erased_here)));
+        let in_pool = request.count.is_none().then(|| self.begin_erasure(&prefix)).flatten();
+        let (Some((number, erased_here)), Some(pool)) = (in_pool, &mut self.pool) else {
+            let count = self.workers.erase(prefix.as_name(), request.count.unwrap_or(u64::MAX));
+            return Ok(Some(erased(prefix, count)));
         };
-        match pool.ask(Waiting::Erase { command: command.to_buf(), prefix, erased_here }) {
+        match pool.ask(Waiting::Erase { command: command.to_buf(), prefix, number, erased_here }) {
             true => Ok(None),
             false => {
                 refuse(503, "erased only here: too many questions to the pool are open; try again")

@@ -17,8 +17,6 @@ use crate::strategy;
 
 /// How many routes an application that is no operator may have, so that one cannot fill the RIB.
 const MAX_ROUTES_PER_APPLICATION: usize = 4096;
-/// Prefixes may be kilobytes long, so the RIB is full too at this many bytes for each place in it.
-const MEAN_PREFIX_BYTES: usize = 64;
 const MAX_STRATEGY_CHOICES: usize = 65_536;
 /// NLSR asks for 2^63 - 1 ms and means "never". So does anything beyond a century.
 const FOREVER_MS: u64 = 100 * 365 * 24 * 3600 * 1000;
@@ -68,10 +66,8 @@ impl Node {
         {
             return Ok(face);
         }
-        // Applications leave a tenth of the table to operators.
-        let (operator, most) = (self.config.access.is_operator(sender), self.config.max_routes);
-        let used = self.rib.len().max(self.rib.prefix_bytes() / MEAN_PREFIX_BYTES);
-        if used >= if operator { most } else { most - most / 10 } {
+        let operator = self.config.access.is_operator(sender);
+        if !self.rib.has_room(self.config.max_routes, operator) {
             refuse(507, "the RIB is full; raise management.max_routes")
         } else if !operator && self.rib.claims_of(face) >= MAX_ROUTES_PER_APPLICATION {
             refuse(507, format!("an application may have {MAX_ROUTES_PER_APPLICATION} routes"))

@@ -168,6 +168,9 @@ impl Node {
                 self.set_face_up(face.id, now.is_none_or(|face| face.up));
             }
         }
+        if face.id.is_local() && face.persistency != FacePersistency::OnDemand {
+            self.update_pool_settings();
+        }
         self.publish_event(event);
     }
 
@@ -195,6 +198,11 @@ impl Node {
         if let (Some(pool), Some(old), Some(new)) = (&self.pool, &mut self.config.pool, new.pool) {
             (old.me.weight, old.others, old.secrets) = (new.me.weight, new.others, new.secrets);
             pool.reconfigure(old);
+            if std::mem::replace(&mut old.share_routes, new.share_routes) != new.share_routes {
+                let prefixes: Vec<_> =
+                    self.rib.routes().map(|(prefix, _)| prefix.clone()).collect();
+                self.share_routes(prefixes.iter());
+            }
         }
         for error in self.install_configured() {
             tracing::error!("{error:#}");

@@ -99,7 +99,7 @@ impl Node {
             management: self.management.outcomes(),
             carried: traffic(self.faces.carried()),
             faces: self.faces.list().iter().map(summary).collect(),
-            pool: pool.map(|(pool, config)| pool.status(&config.me.name, status.member_counters())),
+            pool: pool.map(|(pool, config)| pool.status(config, status.member_counters())),
             ..status
         }
     }

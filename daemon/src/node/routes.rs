@@ -15,7 +15,9 @@ impl Node {
     /// Writes what changed in the RIB to the FIB. Interests that wait may then have a way to go.
     pub fn commit_routes(&mut self) {
         let mut gained = false;
-        for (prefix, all) in self.rib.take_changes() {
+        let changes = self.rib.take_changes();
+        self.share_routes(changes.iter().map(|(prefix, _)| prefix));
+        for (prefix, all) in changes {
             // A face that is down would swallow what a dearer one could carry.
             let up = all.iter().filter(|(face, _)| !self.down.contains(face));
             let hops =
@@ -85,6 +87,7 @@ impl Node {
         }
         self.commit_routes();
         before.into_iter().for_each(|(_, face)| self.release_face(face));
+        self.update_pool_settings();
         errors
     }
 

@@ -23,6 +23,12 @@ const LINGER: Duration = Duration::from_millis(200);
 /// and the handling of panics.
 pub fn run(config: Config) -> Result<()> {
     log::start(config.log.0, config.log.1);
+    let result = run_node(config).inspect(|()| tracing::info!("stopped"));
+    log::flush();
+    result
+}
+
+fn run_node(config: Config) -> Result<()> {
     supervision::abort_on_panic();
     let (events, inbox) = crossbeam_channel::bounded(MAX_EVENTS);
     supervision::forward_signals(config.source.clone(), events.clone())
@@ -45,7 +51,15 @@ pub fn run(config: Config) -> Result<()> {
         pool: config
             .pool
             .as_ref()
-            .map(|pool| Pool::start(pool, &faces, events.clone()))
+            .map(|pool| {
+                Pool::start(
+                    pool,
+                    config.scheme.kind.name == "pool",
+                    &faces,
+                    events.clone(),
+                    workers.serve_until.clone(),
+                )
+            })
             .transpose()?,
         config,
         workers,
@@ -71,7 +85,7 @@ pub fn run(config: Config) -> Result<()> {
         std::thread::sleep(LINGER);
     }
     drop(node);
-    result.inspect(|()| tracing::info!("stopped"))
+    result
 }
 
 fn listen(config: &Config, faces: &Faces) -> Result<Vec<FaceUri>> {

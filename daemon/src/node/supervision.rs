@@ -16,6 +16,12 @@ use crate::config::Source;
 pub fn abort_on_panic() {
     let print = panic::take_hook();
     panic::set_hook(Box::new(move |panic| {
+        // Standard error may be a pipe that nobody reads.
+        let _ = thread::Builder::new().spawn(|| {
+            thread::sleep(Duration::from_secs(2));
+            process::abort();
+        });
+        crate::log::flush();
         print(panic);
         process::abort();
     }));

@@ -7,6 +7,7 @@
 use std::collections::HashMap;
 
 use hmac::{Hmac, Mac};
+use poolcache_tables::ReplayWindow;
 use sha2::Sha256;
 
 use super::identity::Boot;
@@ -42,26 +43,11 @@ impl Refusal {
     }
 }
 
-/// The newest counter of a sender, and which of the 128 up to it have arrived.
+/// The counters of one sender, and when it was last heard.
 #[derive(Default)]
 struct Window {
-    newest: u64,
-    seen: u128,
+    counters: ReplayWindow,
     heard: u64,
-}
-
-impl Window {
-    fn admit(&mut self, counter: u64) -> bool {
-        let distance = u32::try_from(counter.abs_diff(self.newest)).unwrap_or(u32::MAX);
-        if counter > self.newest {
-            (self.newest, self.seen) = (counter, self.seen.unbounded_shl(distance) | 1);
-            return true;
-        }
-        let bit = 1u128.unbounded_shl(distance);
-        let fresh = bit & !self.seen != 0;
-        self.seen |= bit;
-        fresh
-    }
 }
 
 /// An authentic datagram that was not seen before.
@@ -125,7 +111,7 @@ impl Envelopes {
             self.windows.retain(|_, window| Some(window.heard) != oldest);
         }
         let window = self.windows.entry(from).or_default();
-        if !window.admit(u64::from_be_bytes(counter)) {
+        if !window.counters.admit(u64::from_be_bytes(counter)) {
             return Err(Refusal::Replay);
         }
         self.opened += 1;

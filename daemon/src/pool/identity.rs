@@ -50,6 +50,10 @@ pub struct Boot(pub [u8; 8]);
 impl Boot {
     /// Whichever process has the address now.
     pub const ANY: Self = Self([0; 8]);
+
+    pub fn number(self) -> u64 {
+        u64::from_le_bytes(self.0)
+    }
 }
 
 /// One life of a member. SWIM never takes back a verdict of death, so a member that hears its own

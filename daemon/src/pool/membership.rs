@@ -2,7 +2,7 @@
 //! needs beside it: joining by address, repair of missed news, and whether *this* node can reach
 //! each member. It has no socket and no clock, so tests run whole pools in virtual time.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
 use std::net::SocketAddr;
 use std::num::{NonZeroU8, NonZeroUsize};
 use std::time::Duration;
@@ -14,13 +14,14 @@ use rand::SeedableRng;
 use rand::rngs::SmallRng;
 use rand::seq::IteratorRandom;
 
+use super::documents::{Page, PageRequest, Process, Summary};
 use super::envelope::{Envelopes, Refusal};
 use super::identity::{Boot, Identity};
 use super::message::{Answer, Body, Message, Question};
 use super::roster;
 use crate::status::MemberState;
 
-/// With the envelope and IPv6 and UDP headers, this fits the smallest MTU of IPv6.
+/// With the summary, the envelope and IPv6 and UDP headers, this fits the smallest MTU of IPv6.
 const MAX_SWIM_BYTES: usize = 1150;
 /// How long the dead are remembered and looked for; a partition shorter than this heals by itself
 /// even between members that do not name each other.
@@ -43,8 +44,10 @@ struct Doubt {
 
 /// A message that is not about membership.
 pub enum Call {
-    Ask { from: (SocketAddr, Boot), id: u64, question: Question },
+    Ask { from: Process, id: u64, question: Question },
     Answer { from: SocketAddr, id: u64, answer: Answer },
+    PageRequest(Process, PageRequest),
+    Page(Process, Page),
 }
 
 /// One node's part in the membership protocol. Times are since any fixed moment.
@@ -54,6 +57,10 @@ pub struct Membership {
     pub envelopes: Envelopes,
     /// Addresses from the configuration, which are looked for as long as they are missing.
     pub seeds: Vec<SocketAddr>,
+    /// What this member's messages end with.
+    pub summary: Summary,
+    /// What each member's latest message ended with; nothing from a member of the first release.
+    summaries: HashMap<SocketAddr, (Boot, Option<Summary>)>,
     interval: Duration,
     rng: SmallRng,
     /// By time, then by order of arrival.
@@ -104,6 +111,8 @@ impl Membership {
             ),
             runtime: AccumulatingRuntime::new(),
             seeds,
+            summary: Summary::default(),
+            summaries: HashMap::new(),
             interval,
             rng,
             timers: BTreeMap::new(),
@@ -132,6 +141,14 @@ impl Membership {
         })
     }
 
+    /// What a member's latest message ended with. `None` until it has been heard directly.
+    pub fn summary_of(&self, member: &Identity) -> Option<Option<Summary>> {
+        self.summaries
+            .get(&member.address)
+            .filter(|heard| heard.0 == member.boot)
+            .map(|heard| heard.1)
+    }
+
     /// The next datagram to send.
     pub fn poll_transmit(&mut self) -> Option<(SocketAddr, Vec<u8>)> {
         self.outbox.pop_front()
@@ -143,8 +160,9 @@ impl Membership {
         self.doubts.values().map(|d| d.next_try).chain(timer).fold(self.next_repair, Duration::min)
     }
 
-    pub fn send(&mut self, (address, boot): (SocketAddr, Boot), body: Body) {
-        let message = postcard::to_stdvec(&Message { from: self.me().address, body });
+    pub fn send(&mut self, (address, boot): Process, body: Body) {
+        let message =
+            postcard::to_stdvec(&(Message { from: self.me().address, body }, self.summary));
         let datagram = self.envelopes.seal(boot, &message.expect("every message can be encoded"));
         self.outbox.push_back((address, datagram));
     }
@@ -161,16 +179,13 @@ impl Membership {
         }
     }
 
-    /// Pings a member out of turn. In a large pool its turn may be minutes away.
-    pub fn check(&mut self, address: SocketAddr, now: Duration) {
-        if let Some(member) = self.known(address).map(|member| member.id().clone()) {
-            self.doubts.entry(address).or_insert(Doubt {
-                member,
-                ping: Body::Ping,
-                tries: 0,
-                next_try: now,
-            });
-        }
+    /// Pings a member out of turn, and returns false if a ping is waiting for its answer already.
+    /// In a large pool its turn may be minutes away.
+    pub fn check(&mut self, address: SocketAddr, now: Duration) -> bool {
+        let known = (!self.doubts.contains_key(&address)).then(|| self.known(address)).flatten();
+        let Some(member) = known.map(|member| member.id().clone()) else { return false };
+        self.doubts.insert(address, Doubt { member, ping: Body::Ping, tries: 0, next_try: now });
+        true
     }
 
     /// Tells every member that this one is going. Nothing but sending may follow.
@@ -188,9 +203,12 @@ impl Membership {
         now: Duration,
     ) -> Result<Option<Call>, Refusal> {
         let opened = self.envelopes.open(datagram)?;
-        let Message { from, body } =
-            postcard::from_bytes(opened.message).map_err(|_| Refusal::Malformed)?;
+        let (Message { from, body }, rest) =
+            postcard::take_from_bytes(opened.message).map_err(|_| Refusal::Malformed)?;
         let sender = (from, opened.from);
+        if opened.for_us {
+            self.summaries.insert(from, (opened.from, postcard::from_bytes(rest).ok()));
+        }
         match body {
             _ if from == self.me().address => {}
             // This could be a recording. Only a live sender can make use of the answer.
@@ -225,6 +243,8 @@ impl Membership {
                 return Ok(Some(Call::Ask { from: sender, id, question }));
             }
             Body::Answer { id, answer } => return Ok(Some(Call::Answer { from, id, answer })),
+            Body::PageRequest(request) => return Ok(Some(Call::PageRequest(sender, request))),
+            Body::Page(page) => return Ok(Some(Call::Page(sender, page))),
         }
         self.flush(now);
         Ok(None)
@@ -276,7 +296,7 @@ impl Membership {
         self.apply([], false);
     }
 
-    fn introduce(&mut self, (address, boot): (SocketAddr, Boot)) {
+    fn introduce(&mut self, (address, boot): Process) {
         let earlier = self.known(address).map(Member::id).filter(|known| known.boot != boot);
         let outrank = earlier.map_or(0, |earlier| earlier.generation.saturating_add(1));
         self.send((address, boot), Body::Introduce { sender: self.me().clone(), outrank });
@@ -325,6 +345,9 @@ impl Membership {
 
     /// Gossip can miss a member, and never crosses a healed partition.
     fn repair(&mut self) {
+        let known: HashSet<_> =
+            self.swim.iter_membership_state().map(|member| member.id().address).collect();
+        self.summaries.retain(|address, _| known.contains(address));
         note(self.swim.set_config(swim_config(self.interval, self.swim.num_members() + 1)));
         if let Some(Identity { address, boot, .. }) =
             self.swim.iter_members().choose(&mut self.rng).map(Member::id)

@@ -1,10 +1,14 @@
 //! What members say to each other, inside an authenticated envelope.
+//!
+//! Members of the first release must still read these, so variants are only ever added at the end,
+//! and are sent only to members whose messages end with a [`Summary`](super::documents::Summary).
 
 use std::net::SocketAddr;
 
 use foca::{Incarnation, Member};
 use serde::{Deserialize, Serialize};
 
+use super::documents::{Page, PageRequest};
 use super::identity::Identity;
 use crate::status::MemberCounters;
 
@@ -50,6 +54,8 @@ pub enum Body {
         id: u64,
         answer: Answer,
     },
+    PageRequest(PageRequest),
+    Page(Page),
 }
 
 /// What one member asks of all the others.
@@ -58,6 +64,18 @@ pub enum Question {
     Counters,
     /// Erase everything under the name with these components.
     Erase(Vec<u8>),
+    /// The same, as the erasure with this number in the pool's record.
+    NumberedErase(u64, Vec<u8>),
+}
+
+impl Question {
+    /// The nearest that a member of the first release understands.
+    pub fn for_first_release(self) -> Self {
+        match self {
+            Self::NumberedErase(_, prefix) => Self::Erase(prefix),
+            other => other,
+        }
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -1,13 +1,19 @@
 //! The live pool: keeps the engines' list of members true, and asks all members at once.
 
 mod agent;
+mod documents;
 mod envelope;
+mod erasing;
+mod erasures;
 mod identity;
 mod membership;
 mod message;
 mod news;
 mod owners;
+mod path_mtu;
+mod pause;
 mod roster;
+mod shared_routes;
 mod silence;
 #[cfg(test)]
 mod simulation;
@@ -26,23 +32,25 @@ use poolcache_wire::NameBuf;
 
 pub use agent::News;
 pub use identity::MemberName;
+pub use pause::ServeUntil;
 
 use crate::config::PoolConfig;
 use crate::node::Event;
 use crate::status::{MemberCounters, MemberState, MemberStatus, PoolStatus};
-use agent::{Agent, Order, Refusals};
+use agent::{Agent, Order, Refusals, Seen};
 use envelope::{MAGIC, Refusal};
+use erasures::Erasures;
 use identity::{Boot, Identity};
 use message::Question;
 use owners::Owners;
-use silence::Silence;
+use shared_routes::SharedRoutes;
 
 const MAX_WAITING: usize = 64;
 
 /// Who waits for the members' answers.
 pub enum Waiting {
     Page(Sender<Option<PoolStatus>>),
-    Erase { command: NameBuf, prefix: NameBuf, erased_here: u64 },
+    Erase { command: NameBuf, prefix: NameBuf, number: u64, erased_here: u64 },
 }
 
 /// The control thread's side of the pool.
@@ -51,17 +59,27 @@ pub struct Pool {
     agent: JoinHandle<()>,
     refusals: Arc<Refusals>,
     /// One for each name.
-    members: BTreeMap<MemberName, (Identity, MemberState)>,
+    members: BTreeMap<MemberName, Seen>,
     owners: Owners,
     changes: u64,
     waiting: HashMap<u64, Waiting>,
     asked: u64,
-    erasures: VecDeque<(Boot, u64, u64)>,
+    boot: Boot,
+    erasures: Erasures,
+    /// The erasures that members of the first release asked for: who, in which question, and the count.
+    unnumbered: VecDeque<(Boot, u64, u64)>,
+    routes: SharedRoutes,
 }
 
 impl Pool {
     /// Starts to look for the other members. The member's listener must be open.
-    pub fn start(config: &PoolConfig, faces: &Faces, events: Sender<Event>) -> Result<Self> {
+    pub fn start(
+        config: &PoolConfig,
+        takes_lookups: bool,
+        faces: &Faces,
+        events: Sender<Event>,
+        serve_until: ServeUntil,
+    ) -> Result<Self> {
         let port = faces.side_channel(&config.listener, MAGIC[0])?;
         // The standard library keys this hasher from the system's source of randomness.
         let boot = Boot(RandomState::new().hash_one(std::process::id()).max(1).to_le_bytes());
@@ -75,12 +93,19 @@ impl Pool {
         };
         let (refusals, (orders, inbox)) =
             (Arc::<Refusals>::default(), crossbeam_channel::unbounded());
-        let members = [(me.name.clone(), (me.clone(), MemberState::Alive))].into();
-        let (owners, silence) = (Owners::new(events.clone())?, Silence::new(faces.clone()));
-        let agent = Agent::new(me, config, port, events, Arc::clone(&refusals));
+        let seen = Seen { member: me.clone(), state: MemberState::Alive, takes_lookups };
+        let (members, owners) = ([(me.name.clone(), seen)].into(), Owners::new(events.clone())?);
+        let agent = Agent::new(
+            (me, takes_lookups),
+            config,
+            port,
+            events,
+            (Arc::clone(&refusals), serve_until),
+        );
+        let faces = faces.clone();
         let agent =
-            thread::Builder::new().name("pool".into()).spawn(move || agent.run(&inbox, silence))?;
-        let (waiting, erasures) = Default::default();
+            thread::Builder::new().name("pool".into()).spawn(move || agent.run(&inbox, &faces))?;
+        let (waiting, erasures, unnumbered, routes) = Default::default();
         Ok(Self {
             orders,
             agent,
@@ -90,7 +115,10 @@ impl Pool {
             changes: 0,
             waiting,
             asked: 0,
+            boot,
             erasures,
+            unnumbered,
+            routes,
         })
     }
 
@@ -112,7 +140,7 @@ impl Pool {
 
     /// Whether every member that the configuration names has been found.
     pub fn is_complete(&self, config: &PoolConfig) -> bool {
-        let found: HashSet<_> = self.members.values().map(|(member, _)| member.address).collect();
+        let found: HashSet<_> = self.members.values().map(|seen| seen.member.address).collect();
         config.others.iter().all(|other| found.contains(&other.address))
     }
 
@@ -129,15 +157,18 @@ impl Pool {
         self.asked += 1;
         let question = match &waiting {
             Waiting::Page(_) => Question::Counters,
-            Waiting::Erase { prefix, .. } => Question::Erase(prefix.as_name().as_bytes().into()),
+            Waiting::Erase { prefix, number, .. } => {
+                Question::NumberedErase(*number, prefix.as_name().as_bytes().into())
+            }
         };
         self.order(Order::Ask(self.asked, question));
         self.waiting.insert(self.asked, waiting);
         true
     }
 
-    /// The pool as this node sees it, with the counters of `node` alone.
-    pub fn status(&self, node: &MemberName, counters: MemberCounters) -> PoolStatus {
+    /// The pool as this node sees it, with its own counters alone.
+    pub fn status(&self, config: &PoolConfig, counters: MemberCounters) -> PoolStatus {
+        let node = &config.me.name;
         let total: f64 = self
             .owners
             .seats
@@ -145,7 +176,7 @@ impl Pool {
             .filter(|seat| seat.serves)
             .map(|seat| f64::from(seat.weight))
             .sum();
-        let members = self.members.values().map(|(member, state)| MemberStatus {
+        let members = self.members.values().map(|Seen { member, state, .. }| MemberStatus {
             name: member.name.to_string(),
             address: member.address,
             weight: member.weight,
@@ -157,23 +188,38 @@ impl Pool {
             },
             counters: (member.name == *node).then_some(counters),
         });
+        let found: HashSet<_> = self.members.values().map(|seen| seen.member.address).collect();
+        let unheard = config.others.iter().filter(|listed| {
+            !found.contains(&listed.address) && !self.members.contains_key(&listed.name)
+        });
+        let unheard = unheard.map(|listed| MemberStatus {
+            name: listed.name.to_string(),
+            address: listed.address,
+            weight: listed.weight,
+            state: MemberState::Down,
+            share: 0.0,
+            counters: None,
+        });
+        let mut members: Vec<_> = members.chain(unheard).collect();
+        members.sort_by(|a, b| a.name.cmp(&b.name));
         let refused =
             Refusal::ALL.map(|why| (why.label().into(), self.refusals[why as usize].load(Relaxed)));
         PoolStatus {
             node: node.to_string(),
-            members: members.collect(),
+            members,
             changes: self.changes,
             refused: refused.into(),
         }
     }
 
-    fn see(&mut self, mut view: Vec<(Identity, MemberState)>) {
+    fn see(&mut self, mut view: Vec<Seen>) {
+        self.routes.retain(|process| view.iter().any(|seen| seen.is_running(process)));
         // Of two with one name this node counts, or else the one that is alive and older.
-        view[1..].sort_by_key(|(member, state)| (*state as u8, member.generation));
+        view[1..].sort_by_key(|seen| (seen.state as u8, seen.member.generation));
         let members: BTreeMap<_, _> =
-            view.into_iter().rev().map(|seen| (seen.0.name.clone(), seen)).collect();
-        for (name, (member, state)) in &members {
-            let before = self.members.get(name).map(|(member, state)| (member.weight, *state));
+            view.into_iter().rev().map(|seen| (seen.member.name.clone(), seen)).collect();
+        for (name, Seen { member, state, .. }) in &members {
+            let before = self.members.get(name).map(|seen| (seen.member.weight, seen.state));
             if before != Some((member.weight, *state)) {
                 tracing::info!(%name, address = %member.address, weight = member.weight, "member is {state}");
             }

@@ -11,6 +11,7 @@ use poolcache_dataplane::FaceId;
 use poolcache_dataplane::pool::{MAX_MEMBERS, Member, Pool};
 
 use super::News;
+use super::documents::Process;
 use super::identity::MemberName;
 use crate::node::Event;
 
@@ -26,6 +27,25 @@ pub struct Seat {
     pub face: Option<FaceId>,
     /// Whether it owns its share now.
     pub serves: bool,
+    pub is_alive: bool,
+    pub process: Process,
+    /// It runs the scheme `pool`.
+    pub takes_lookups: bool,
+    /// The largest frame that reaches it whole, if that is known.
+    pub mtu: Option<usize>,
+}
+
+impl Seat {
+    fn member(&self, weight: f64) -> Member {
+        let mut member = Member::new(self.name.as_str(), weight, self.face);
+        if self.takes_lookups {
+            member = member.with_session(self.process.1.number());
+        }
+        match self.mtu {
+            Some(mtu) => member.with_mtu(mtu),
+            None => member,
+        }
+    }
 }
 
 pub struct Owners {
@@ -56,13 +76,13 @@ impl Owners {
 
     pub fn reseat(&mut self, seats: Vec<Seat>) -> Pool {
         let (old, mut members) = (&self.pool, Vec::new());
-        for Seat { name, weight, face, .. } in seats.iter().take(MAX_MEMBERS) {
+        for seat @ Seat { name, weight, .. } in seats.iter().take(MAX_MEMBERS) {
             let drained = || old.member(name.as_str()).map_or(1.0, Member::weight);
-            members.push(Member::new(
-                name.as_str(),
-                if *weight > 0 { (*weight).min(1_000_000).into() } else { drained() },
-                *face,
-            ));
+            members.push(seat.member(if *weight > 0 {
+                (*weight).min(1_000_000).into()
+            } else {
+                drained()
+            }));
         }
         self.seats = seats;
         // The dead keep their places while they are few, so that a restart needs no new table.
@@ -82,7 +102,7 @@ impl Owners {
         self.current()
     }
 
-    fn seat(&self, name: &str) -> Option<&Seat> {
+    pub fn seat(&self, name: &str) -> Option<&Seat> {
         self.seats
             .binary_search_by(|seat| seat.name.as_str().cmp(name))
             .ok()
@@ -119,6 +139,10 @@ mod tests {
             weight: 1 + n % 2,
             face: None,
             serves: true,
+            is_alive: true,
+            process: (([127, 0, 0, 1], n as u16).into(), super::super::identity::Boot::ANY),
+            takes_lookups: true,
+            mtu: None,
         };
         numbers.map(seat).collect()
     }

@@ -14,7 +14,7 @@ type Swim = Foca<Identity, PostcardCodec, SmallRng, NoCustomBroadcast>;
 const PAGE: usize = 10;
 
 /// The finaliser of SplitMix64: the same on every machine.
-fn mix(mut x: u64) -> u64 {
+pub fn mix(mut x: u64) -> u64 {
     x = (x ^ (x >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     x = (x ^ (x >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
     x ^ (x >> 31)

@@ -1,4 +1,4 @@
-//! Notices a member that is sent Interests and answers none, from the counters of its face.
+//! Notices a member that is sent packets and sends none, from the counters of its face.
 
 use std::collections::HashMap;
 use std::net::SocketAddr;
@@ -8,7 +8,7 @@ use poolcache_faces::{FaceUri, Faces};
 
 pub struct Silence {
     faces: Faces,
-    /// The Interests sent on each face and the answers received, at the last look.
+    /// The bytes sent on each face and those received, at the last look.
     watched: HashMap<FaceId, (u64, u64)>,
 }
 
@@ -26,8 +26,7 @@ impl Silence {
     pub fn find(&mut self) -> Vec<SocketAddr> {
         let silent = |(id, last): (&FaceId, &mut (u64, u64))| {
             let face = self.faces.face(id.number().into())?;
-            let (sent, answers) =
-                (face.counters.out_interests, face.counters.in_data + face.counters.in_nacks);
+            let (sent, answers) = (face.counters.out_bytes, face.counters.in_bytes);
             let (sent_before, answers_before) = std::mem::replace(last, (sent, answers));
             match face.uri {
                 FaceUri::Udp(address) if sent > sent_before && answers == answers_before => {

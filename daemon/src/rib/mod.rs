@@ -14,6 +14,10 @@ use poolcache_wire::{Name, NameBuf};
 
 /// The most components of a prefix, as in NFD.
 pub const MAX_DEPTH: usize = 32;
+/// The origin of the routes that other members of the pool share. NFD gives this number no meaning.
+pub const ORIGIN_POOL: u16 = 200;
+/// Prefixes may be kilobytes long, so the RIB is full too at this many bytes for each place in it.
+const MEAN_PREFIX_BYTES: usize = 64;
 
 /// One claim that a prefix is reached through a face. A face has one route for each origin.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,12 +46,15 @@ struct Entry {
 
 impl Entry {
     /// At equal cost an inherited face comes last: an application that registers a prefix is
-    /// asked before the default route, although both cost 0.
+    /// asked before the default route, although both cost 0. Another member's application comes
+    /// between the two.
     fn ranked(&self) -> NextHops {
         let is_inherited =
             |face| self.derived.contains_key(&face) && self.routes.iter().all(|r| r.face != face);
+        let is_shared =
+            |face| self.routes.iter().any(|r| r.face == face && r.origin == ORIGIN_POOL);
         let mut hops: NextHops = self.hops.clone().into_iter().collect();
-        hops.sort_by_cached_key(|&(face, cost)| (cost, is_inherited(face)));
+        hops.sort_by_cached_key(|&(face, cost)| (cost, is_inherited(face), is_shared(face)));
         hops
     }
 
@@ -157,14 +164,11 @@ impl Rib {
         std::mem::take(&mut self.changed).into_iter().map(hops).collect()
     }
 
-    /// The number of routes and direct next hops.
-    pub fn len(&self) -> usize {
-        self.len
-    }
-
-    /// The encoded size of their prefixes.
-    pub fn prefix_bytes(&self) -> usize {
-        self.prefix_bytes
+    /// Whether there is room for another route, in a RIB of `most`. Applications and other members
+    /// leave a tenth of it to operators.
+    pub fn has_room(&self, most: usize, for_operator: bool) -> bool {
+        self.len.max(self.prefix_bytes / MEAN_PREFIX_BYTES)
+            < if for_operator { most } else { most - most / 10 }
     }
 
     /// How many routes and direct next hops lead to `face`.

@@ -9,14 +9,16 @@ use anyhow::{Context, Result, ensure};
 use core_affinity::CoreId;
 use crossbeam_channel::Sender;
 use poolcache_dataplane::pool::Pool;
+use poolcache_dataplane::scheme::NodeInfo;
 use poolcache_dataplane::{
     Capacity, Counters, DropReason, EngineConfig, FaceId, Fib, Usage, Worker,
 };
 use poolcache_faces::{Faces, ReactorSeed};
-use poolcache_wire::Name;
+use poolcache_wire::{Name, NameBuf};
 
 use crate::config::Config;
 use crate::node::Event;
+use crate::pool::ServeUntil;
 use crate::status::{CacheStatus, Packets, Status};
 use shard::{Job, Shard};
 
@@ -34,6 +36,7 @@ pub struct CacheSettings {
 /// The worker threads. Dropping this ends them.
 #[derive(Default)]
 pub struct Workers {
+    pub serve_until: ServeUntil,
     jobs: Vec<Sender<Job>>,
     wakers: Vec<Waker>,
     threads: Vec<JoinHandle<()>>,
@@ -71,12 +74,13 @@ impl Workers {
                 (crossbeam_channel::bounded(MAX_JOBS), crossbeam_channel::bounded(1));
             workers.wakers.push(faces.waker(index));
             workers.jobs.push(sender);
+            let serve_until = workers.serve_until.clone();
             let start = move || {
                 ensure!(
                     cpu.is_none_or(|id| core_affinity::set_for_current(CoreId { id })),
                     "its CPU is not allowed"
                 );
-                Ok(Shard::new(worker, seed.start()?, faces))
+                Ok(Shard::new(worker, seed.start()?, faces, serve_until))
             };
             let run = move || match start() {
                 Ok(shard) => {
@@ -135,7 +139,7 @@ impl Workers {
     pub fn configure_cache(&self, CacheSettings { capacity, admit, serve }: CacheSettings) {
         self.ask(move |shard| {
             shard.worker.engine_mut().set_capacity(capacity);
-            shard.worker.engine_mut().set_cache_flags(admit, serve);
+            shard.cache.set(shard.worker.engine_mut(), admit, serve);
         });
     }
 
@@ -152,6 +156,24 @@ impl Workers {
         })
     }
 
+    /// Erases everything under each of `prefixes`, and says how many packets that were. The engines
+    /// then have `checksum` for the pool's erasures.
+    pub fn erase_for_pool(&self, prefixes: Vec<NameBuf>, checksum: u64) -> Vec<u64> {
+        let last = prefixes.len().saturating_sub(1);
+        // A job for each, so that packets come between them.
+        let erase = |(place, prefix): (usize, NameBuf)| {
+            let erase = move |shard: &mut Shard| {
+                let engine = shard.worker.engine_mut();
+                if let Some(node) = engine.node_mut().filter(|_| place == last) {
+                    node.pool_settings.erasures = checksum;
+                }
+                engine.erase(prefix.as_name(), usize::MAX) as u64
+            };
+            self.ask(erase).into_iter().sum()
+        };
+        prefixes.into_iter().enumerate().map(erase).collect()
+    }
+
     pub fn forget_face(&self, face: FaceId) {
         self.tell(move |shard| _ = shard.chores.closed.insert(face));
     }
@@ -166,13 +188,13 @@ impl Workers {
         self.tell(|shard| shard.chores.reforward = true);
     }
 
-    /// Returns once every engine has it, so that `/status` never runs ahead of forwarding.
     pub fn set_pool(&self, pool: Pool) {
-        self.ask(move |shard| {
-            if let Some(node) = shard.worker.engine_mut().node_mut() {
-                node.pool = Some(pool);
-            }
-        });
+        self.change_node(move |node| node.pool = Some(pool));
+    }
+
+    /// Returns once every engine has the change, so that `/status` never runs ahead of forwarding.
+    pub fn change_node(&self, change: impl FnOnce(&mut NodeInfo) + Clone + Send + 'static) {
+        self.ask(move |shard| _ = shard.worker.engine_mut().node_mut().map(change));
     }
 
     /// The part of the node's status that the engines know.

@@ -4,8 +4,10 @@ use std::collections::HashSet;
 use std::time::Duration;
 
 use crossbeam_channel::{Receiver, TryRecvError};
-use poolcache_dataplane::{FaceId, Frame, Instant, Worker};
+use poolcache_dataplane::{Engine, FaceId, Frame, Instant, Worker};
 use poolcache_faces::{Error, Faces, Outlet, Reactor};
+
+use crate::pool::ServeUntil;
 
 /// How long a worker looks for more before it sleeps: about what sleeping and waking would cost.
 const SPIN: Duration = Duration::from_micros(30);
@@ -34,10 +36,34 @@ impl Chores {
     }
 }
 
+/// Whether the cache takes packets and answers: by the settings, and unless the node was paused.
+pub struct CacheSwitch {
+    admit: bool,
+    serve: bool,
+    serve_until: ServeUntil,
+    is_allowed: bool,
+}
+
+impl CacheSwitch {
+    pub fn set(&mut self, engine: &mut Engine, admit: bool, serve: bool) {
+        (self.admit, self.serve) = (admit, serve);
+        engine.set_cache_flags(admit, serve && self.is_allowed);
+    }
+
+    #[inline]
+    fn check(&mut self, engine: &mut Engine, now: Instant) {
+        if self.serve_until.allows(now) != self.is_allowed {
+            self.is_allowed = !self.is_allowed;
+            self.set(engine, self.admit, self.serve);
+        }
+    }
+}
+
 /// A worker with its sockets.
 pub struct Shard {
     pub worker: Worker,
     pub chores: Chores,
+    pub cache: CacheSwitch,
     /// Until this is set, it does jobs and receives nothing.
     pub open: bool,
     reactor: Reactor,
@@ -45,9 +71,15 @@ pub struct Shard {
 }
 
 impl Shard {
-    pub fn new(mut worker: Worker, reactor: Reactor, faces: Faces) -> Self {
+    pub fn new(
+        mut worker: Worker,
+        reactor: Reactor,
+        faces: Faces,
+        serve_until: ServeUntil,
+    ) -> Self {
         worker.set_waker(reactor.waker());
-        Self { worker, chores: Chores::default(), open: false, reactor, faces }
+        let cache = CacheSwitch { admit: true, serve: true, serve_until, is_allowed: true };
+        Self { worker, chores: Chores::default(), cache, open: false, reactor, faces }
     }
 
     /// Forwards until the sender of `jobs` is gone.
@@ -71,6 +103,7 @@ impl Shard {
                 std::thread::yield_now();
                 (0, self.faces.now())
             };
+            self.cache.check(self.worker.engine_mut(), now);
             if self.worker.poll(now, self.reactor.output()) || frames > 0 {
                 last_work = now;
             }
@@ -84,7 +117,7 @@ impl Shard {
     }
 
     fn receive(&mut self, may_sleep: bool) -> Result<usize, Error> {
-        let Self { worker, reactor, chores, .. } = self;
+        let Self { worker, reactor, chores, cache, .. } = self;
         let mut poll = |worker: &mut Worker, may_sleep: bool| {
             let deadline =
                 || [worker.engine().next_deadline(), chores.due()].into_iter().flatten().min();
@@ -92,8 +125,13 @@ impl Shard {
                 true => deadline().map_or(LONGEST_SLEEP, |deadline| deadline - reactor.now()),
                 false => Duration::ZERO,
             };
-            reactor
-                .poll(timeout, |frames: &[Frame<'_>], out: &mut Outlet| worker.receive(frames, out))
+            reactor.poll(timeout, |frames: &[Frame<'_>], out: &mut Outlet| {
+                cache.check(
+                    worker.engine_mut(),
+                    frames.first().map_or(Instant::ZERO, |frame| frame.at),
+                );
+                worker.receive(frames, out);
+            })
         };
         let slept = may_sleep.then(|| worker.sleep(|worker| poll(worker, true))).flatten();
         slept.unwrap_or_else(|| poll(worker, false))

@@ -7,7 +7,7 @@ use arrayvec::ArrayVec;
 use poolcache_tables::{Key, Lines, NameHash, NodeId, Route};
 use poolcache_wire::{Error, Fragment, Kind, LinkFrame, LinkHeader, Name, Packet, peek_name};
 
-use super::{Search, Turn};
+use super::Turn;
 use crate::pipeline::Message;
 use crate::{BURST, DropReason, Frame, Instant, Output, Stage};
 
@@ -97,10 +97,7 @@ impl<'t, O: Output> Turn<'t, O> {
     /// Takes frames of this worker's names.
     pub(crate) fn process(&mut self, mut frames: &[Frame<'_>]) {
         while let Some(first) = frames.first() {
-            self.state.now = self.state.now.max(first.at);
-            if self.state.next_deadline() <= self.state.now {
-                self.run_timers();
-            }
+            self.catch_up(first.at);
             frames = &frames[self.burst(&frames[..frames.len().min(BURST)])..];
         }
         self.out.enter(Stage::Idle);
@@ -244,10 +241,7 @@ impl<'t, O: Output> Turn<'t, O> {
         else {
             return self.receive(std::slice::from_ref(frame));
         };
-        self.state.now = self.state.now.max(frame.at);
-        if self.state.next_deadline() <= self.state.now {
-            self.run_timers();
-        }
+        self.catch_up(frame.at);
         self.state.prefixes.refresh();
         let key = self.state.hasher.key(packet.base_name());
         self.dispatch(&Job { key, ..Job::new(frame, header, *packet) }, &[]);
@@ -259,7 +253,7 @@ impl<'t, O: Output> Turn<'t, O> {
             Packet::Interest(packet) => {
                 self.state.egress.counters.interests += 1;
                 let route = routes.get(usize::from(job.route));
-                self.interest(&Arrival { job, packet }, route, Search::Everywhere);
+                self.interest(&Arrival { job, packet }, route);
             }
             Packet::Data(packet) => {
                 self.state.egress.counters.data += 1;
@@ -300,37 +294,31 @@ impl<'t, O: Output> Turn<'t, O> {
         self.state.reassembled = whole;
     }
 
-    /// Carries on with a packet that another worker has begun with.
+    /// Carries on with what another worker has begun.
     pub(crate) fn resume(&mut self, message: &Message<'_>) {
-        let frame = match message {
-            Message::Frame(frame) => return self.process(std::slice::from_ref(frame)),
-            Message::Send { face, header, packet, from } => {
-                #[allow(unsafe_code)]
-                // SAFETY: the message outlasts the turn, which recalls when it ends.
-                return unsafe { self.out.lend(*face, header, packet, *from) };
-            }
-            Message::Search(frame, _) | Message::Tour(frame, ..) => frame,
-        };
-        self.state.now = self.state.now.max(frame.at);
-        self.state.prefixes.refresh();
-        let (header, packet) = match Packet::parse(frame.bytes) {
-            Ok(parsed) => parsed,
-            Err(error) => return self.state.egress.drop(error.into()),
-        };
-        let job = &Job {
-            key: self.state.hasher.key(packet.base_name()),
-            ..Job::new(frame, &header, packet)
-        };
-        match (message, &packet) {
-            (Message::Search(_, search), Packet::Interest(packet)) => {
-                self.interest(&Arrival { job, packet }, None, *search);
-            }
-            (Message::Tour(_, tour, served), Packet::Data(packet)) => {
+        match *message {
+            Message::Frame(frame) => self.process(&[frame]),
+            Message::Tier(relay, [_, bytes]) => self.take_relayed(&[(relay, bytes)]),
+            Message::Erase(name) => Name::parse(name).map_or((), |name| self.erase_packet(name)),
+            #[allow(unsafe_code)]
+            // SAFETY: the message outlasts the turn, which recalls when it ends.
+            Message::Send { face, header, packet, from } => unsafe {
+                self.out.lend(face, &header, packet, from);
+            },
+            Message::Tour(frame, tour, served) => {
+                self.state.now = self.state.now.max(frame.at);
+                self.state.prefixes.refresh();
+                let Ok((header, packet @ Packet::Data(data))) = Packet::parse(frame.bytes) else {
+                    return self.state.egress.drop(DropReason::Malformed);
+                };
+                let job = &Job {
+                    key: self.state.hasher.key(data.name()),
+                    ..Job::new(&frame, &header, packet)
+                };
                 self.state.served.clear();
                 self.state.served.extend(served.iter());
-                self.tour(&Arrival { job, packet }, *tour);
+                self.tour(&Arrival { job, packet: &data }, tour);
             }
-            _ => self.state.egress.drop(DropReason::Malformed),
         }
     }
 }

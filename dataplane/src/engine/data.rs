@@ -5,13 +5,13 @@
 //! without a PIT token. With one worker the same tour stays in place.
 
 use poolcache_tables::{DeadNonces, Key, NodeId};
-use poolcache_wire::{Data, LinkHeader};
+use poolcache_wire::{Data, LinkHeader, Name};
 
 use super::Turn;
 use super::burst::Arrival;
 use super::scope::Scope;
 use crate::pipeline::{Faces, Message};
-use crate::scheme::Delivery;
+use crate::scheme::HopState;
 use crate::{Cached, DropReason, FaceId, LinkType, Output, Recall, Stamp};
 
 pub(super) type Answered<'a> = Arrival<'a, Data<'a>>;
@@ -31,8 +31,12 @@ pub(crate) struct Tour {
 impl<O: Output> Turn<'_, O> {
     #[inline(never)]
     pub(super) fn data(&mut self, answer: &Answered<'_>) {
-        if !Scope::of(answer.key.name).admits(answer.frame.face) {
-            return self.state.egress.drop(DropReason::Scope);
+        match Scope::of(answer.key.name) {
+            Scope::OneHop if self.take_bundle(answer) => return,
+            scope if !scope.admits(answer.frame.face) => {
+                return self.state.egress.drop(DropReason::Scope);
+            }
+            _ => {}
         }
         self.state.served.clear();
         let mut tour = Tour::default();
@@ -40,7 +44,7 @@ impl<O: Output> Turn<'_, O> {
             && self.find_entries(answer, node, true)
         {
             // Storing before the entries go keeps the node, and spares a second lookup.
-            let keep = self.deliver(answer);
+            let keep = self.deliver(answer, answer.key);
             if let Some(stamp) = keep {
                 self.store(answer.key, Some(node), answer.packet, stamp);
             }
@@ -71,9 +75,12 @@ impl<O: Output> Turn<'_, O> {
             {
                 self.state.egress.counters.answers += u64::from(!tour.solicited);
                 tour.solicited = true;
-                tour.keep = tour.keep.or(self.deliver(answer));
+                tour.keep = tour.keep.or(self.deliver(answer, key));
                 self.finish_entries(answer);
-                self.remember_alias(key, answer.key);
+                // Most of what a member fetches is cached at other members.
+                if self.state.pool.is_none() || tour.stored || tour.keep.is_some() {
+                    self.remember_alias(key, answer.key);
+                }
             }
         }
         if let Some(stamp) = tour.keep.filter(|_| !tour.stored) {
@@ -94,14 +101,6 @@ impl<O: Output> Turn<'_, O> {
     fn travel(&mut self, worker: usize, answer: &Answered<'_>, tour: Tour) {
         let served = Faces::Listed(&self.state.served);
         self.state.egress.hand_over(worker, &Message::Tour(*answer.frame, tour, served));
-    }
-
-    fn remember_alias(&mut self, prefix: Key<'_>, longer: Key<'_>) {
-        if self.state.tables.capacity().amount() > 0 || self.state.egress.peers.is_some() {
-            self.state.aliases.set_limit(2 * self.state.tables.cached_packets() + 1024);
-            self.state.aliases.insert(prefix.hash.0, longer.hash);
-            self.state.tables.set_bytes_beside(self.state.aliases.bytes());
-        }
     }
 
     /// Lists the entries of `node` that the Data satisfies, and says whether there is one. Only a
@@ -125,21 +124,30 @@ impl<O: Output> Turn<'_, O> {
         !found.is_empty()
     }
 
-    /// Sends the Data to the faces of the listed entries, and says how to store it, if at all.
+    /// Sends the Data to the faces of the listed entries, which have asked for `asked`. Says how to
+    /// store it, if at all.
     #[inline(always)]
-    fn deliver(&mut self, answer: &Answered<'_>) -> Option<Stamp> {
+    fn deliver(&mut self, answer: &Answered<'_>, asked: Key<'_>) -> Option<Stamp> {
         let now = self.state.now;
         let fresh_until = now.plus_ms(answer.packet.freshness_ms());
-        let mut keep = Some(Stamp { stored_at: now, fresh_until, tag: 0 });
-        if self.state.scheme.is_some() {
-            let Delivery { store, stamp, state, turn_back } =
-                self.plan_delivery(answer, fresh_until);
-            keep = store.then_some(stamp);
-            self.send_downstream(answer, &state, turn_back);
-        } else {
+        let keep = Some(Stamp { stored_at: now, fresh_until, tag: 0 });
+        let may_keep =
+            |_: &Stamp| !answer.header.no_cache && answer.frame.face != FaceId::MANAGEMENT;
+        if !self.state.has_scheme_or_pool {
             self.send_downstream(answer, &[], false);
+            return keep.filter(may_keep);
         }
-        keep.filter(|_| !answer.header.no_cache && answer.frame.face != FaceId::MANAGEMENT)
+        let (mut keep, mut state, mut turn_back) = (keep, HopState::new(), false);
+        if self.state.scheme.is_some() {
+            let delivery = self.plan_delivery(answer, fresh_until);
+            (keep, state, turn_back) =
+                (delivery.store.then_some(delivery.stamp), delivery.state, delivery.turn_back);
+        }
+        self.send_downstream(answer, &state, turn_back);
+        match self.state.pool {
+            Some(_) => self.place_in_pool(answer, asked, keep.filter(may_keep)),
+            None => keep.filter(may_keep),
+        }
     }
 
     #[inline(always)]
@@ -212,6 +220,17 @@ impl<O: Output> Turn<'_, O> {
         };
         if state.admits && state.tables.store(key, node, data, stamp, evicted) {
             state.egress.counters.stored += 1;
+        }
+    }
+
+    /// Removes the cached packet of a name, at whichever worker has it.
+    pub(super) fn erase_packet(&mut self, name: Name<'_>) {
+        let key = self.state.hasher.key(name);
+        if let Some(worker) = self.state.egress.other_owner(key.hash) {
+            self.state.egress.hand_over(worker, &Message::Erase(name.as_bytes()));
+        } else if let Some(node) = self.state.tables.find(key) {
+            self.out.recall(Recall::Cached);
+            self.state.tables.erase(node);
         }
     }
 }

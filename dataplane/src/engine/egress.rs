@@ -100,6 +100,12 @@ impl Egress {
         }
     }
 
+    /// This worker's number, and how many there are.
+    #[inline(always)]
+    pub fn position(&self) -> (usize, usize) {
+        self.peers.as_ref().map_or((0, 1), |peers| peers.position())
+    }
+
     /// The worker that owns a name, if it is another.
     #[inline(always)]
     pub fn other_owner(&self, hash: poolcache_tables::NameHash) -> Option<usize> {

@@ -2,7 +2,7 @@
 //! runs when there is no scheme. Names under /localhost and /localhop bypass the scheme: they are
 //! forwarded by the FIB, and not cached.
 
-use poolcache_tables::{EntryId, NodeId, Route};
+use poolcache_tables::{EntryId, Key, NodeId, Route};
 use poolcache_wire::{Data, LinkHeader, NackReason, Name, Packet};
 use smallvec::SmallVec;
 
@@ -13,17 +13,33 @@ use super::scope::Scope;
 use super::strategy::Ask;
 use super::{State, Turn};
 use crate::scheme::{
-    Action, Answer, Context, Delivery, Envelope, Forward, Hit, Miss, Plan, Request, Scheme,
-    Surroundings, Waiting,
+    Action, Answer, Context, Delivery, Envelope, Forward, Hit, HopState, Miss, Plan, Request,
+    Scheme, Surroundings, Waiting,
 };
-use crate::{Cached, DropReason, Event, FaceId, Frame, Instant, Output, Recall, Stamp};
+use crate::{Cached, DropReason, Event, FaceId, Frame, Instant, Output, Stamp};
 
 /// The most actions that one packet or timer may set off, directly or not.
 const MAX_ACTIONS: usize = 1 << 16;
 
 fn request<'a>(asked: &Asked<'a>, note: u64) -> Request<'a> {
     let (face, state) = (asked.frame.face, asked.header.scheme_state);
-    Request { face, interest: asked.packet, key: asked.key, state, note }
+    let is_directed = asked.frame.via.is_some();
+    Request { face, interest: asked.packet, key: asked.key, state, note, is_directed }
+}
+
+/// Shows the scheme a cached packet that would answer a request.
+fn offer_hit(
+    scheme: &mut dyn Scheme,
+    context: &mut Context<'_>,
+    request: &Request<'_>,
+    copy: Cached<'_>,
+) -> Option<HopState> {
+    let mut hit = Hit { serve: true, erase: false, state: HopState::new() };
+    scheme.on_hit(context, request, copy, &mut hit);
+    if hit.erase {
+        context.erase(copy.data().name());
+    }
+    hit.serve.then_some(hit.state)
 }
 
 impl<'t, O: Output> Turn<'t, O> {
@@ -32,8 +48,9 @@ impl<'t, O: Output> Turn<'t, O> {
         &mut self,
         call: impl FnOnce(&mut dyn Scheme, &mut Context<'_>) -> R,
     ) -> Option<R> {
-        let State { now, hasher, tables, scheme, .. } = &mut *self.state;
-        Some(scheme.as_mut()?.call(Surroundings { now: *now, hasher, tables, fib: self.fib }, call))
+        let State { now, hasher, tables, scheme, egress, .. } = &mut *self.state;
+        let (now, fib, worker) = (*now, self.fib, egress.position());
+        Some(scheme.as_mut()?.call(Surroundings { now, hasher, tables, fib, worker }, call))
     }
 
     /// `None` if the scheme has taken the Interest.
@@ -82,19 +99,37 @@ impl<'t, O: Output> Turn<'t, O> {
         scope: Scope,
         plan: &Plan,
     ) -> bool {
-        let mut hit = Hit { serve: true, erase: false, state: Default::default() };
-        self.consult(|scheme, context| {
-            if let Some(copy) = context.tables().cached(node) {
-                scheme.on_hit(context, &request(asked, plan.note), copy, &mut hit);
-                if hit.erase {
-                    context.erase(copy.data().name());
-                }
-            }
+        let state = self.consult(|scheme, context| {
+            offer_hit(scheme, context, &request(asked, plan.note), context.tables().cached(node)?)
         });
-        if hit.serve {
-            self.reply(asked, node, scope, &hit.state);
+        let Some(Some(state)) = state else { return false };
+        if self.state.pool.is_some() {
+            self.count_own_hit_in_pool(asked, node, scope);
         }
-        hit.serve
+        self.reply(asked, node, scope, &state);
+        true
+    }
+
+    /// Shows the scheme what a lookup elsewhere has found for `entry`. Returns the hop state to
+    /// answer with, unless the scheme refuses the packet.
+    pub(super) fn offer_found(
+        &mut self,
+        entry: EntryId,
+        key: Key<'_>,
+        copy: Cached<'_>,
+    ) -> Option<HopState> {
+        self.consult(|scheme, context| {
+            let tables = context.tables();
+            let record = tables.in_records(entry).next()?;
+            let (interest, state) = (&tables.interest(record), tables.scheme_state(record));
+            let (face, note) = (record.face, record.note);
+            offer_hit(
+                scheme,
+                context,
+                &Request { face, interest, key, state, note, is_directed: false },
+                copy,
+            )
+        })?
     }
 
     pub(super) fn plan_forward(
@@ -107,9 +142,10 @@ impl<'t, O: Output> Turn<'t, O> {
         if self.state.scheme.is_some() && ask.scope == Scope::Global {
             let (from, kept) = (ask.from, self.state.tables.entry(entry));
             let hash = self.state.tables.hash(kept.node());
-            let key = poolcache_tables::Key { name: from.interest.base_name(), hash };
+            let key = Key { name: from.interest.base_name(), hash };
             let (face, state) = (from.face, from.scheme_state);
-            let request = Request { face, interest: from.interest, key, state, note: from.note };
+            let (note, is_directed) = (from.note, ask.via.is_some());
+            let request = Request { face, interest: from.interest, key, state, note, is_directed };
             let (joined, again) = (ask.joined, ask.again);
             let Route { hops, strategy } = route;
             let (spent_hints, refusals) = (from.spent_hints.into(), kept.retries);
@@ -137,8 +173,9 @@ impl<'t, O: Output> Turn<'t, O> {
             let tables = context.tables();
             let record = tables.in_records(entry).max_by_key(|record| record.expires)?;
             let (interest, state) = (&tables.interest(record), tables.scheme_state(record));
-            let key = poolcache_tables::Key { name: interest.base_name(), hash };
-            let request = Request { face: record.face, interest, key, state, note: record.note };
+            let key = Key { name: interest.base_name(), hash };
+            let (face, note) = (record.face, record.note);
+            let request = Request { face, interest, key, state, note, is_directed: false };
             Some(
                 Scope::of(key.name) == Scope::Global
                     && scheme.on_nack(context, &request, by, reason),
@@ -216,12 +253,7 @@ impl<'t, O: Output> Turn<'t, O> {
 
     fn act(&mut self, action: Action) {
         match action {
-            Action::Erase(name) => {
-                if let Some(node) = self.state.tables.find(self.state.hasher.key(name.as_name())) {
-                    self.out.recall(Recall::Cached);
-                    self.state.tables.erase(node);
-                }
-            }
+            Action::Erase(name) => self.erase_packet(name.as_name()),
             Action::Touch(name) => {
                 let State { tables, hasher, now, .. } = &mut *self.state;
                 let node = tables.find(hasher.key(name.as_name()));

@@ -1,14 +1,15 @@
 //! The way of an Interest: checks, the PIT, the content store, and upstream.
 
 use poolcache_tables::{Downstream, EntryId, NodeId, Route, Selector};
-use poolcache_wire::{Interest, NackReason, Nonce};
+use poolcache_wire::{Interest, NackReason, Name, Nonce};
 use rand::Rng;
 
+use super::Turn;
 use super::burst::Arrival;
 use super::scope::Scope;
 use super::strategy::{Ask, Outcome};
-use super::{Search, Turn};
 use crate::scheme::Plan;
+use crate::tier::LookupState;
 use crate::{DropReason, Event, FaceId, LinkType, Output};
 
 /// An Interest waits for an hour at most, whatever it asks for.
@@ -25,12 +26,7 @@ pub(super) fn lifetime_ms(interest: &Interest<'_>) -> u64 {
 impl<'t, O: Output> Turn<'t, O> {
     /// `route` is that of the name, if it was looked up ahead.
     #[inline(always)]
-    pub(super) fn interest(
-        &mut self,
-        asked: &Asked<'_>,
-        route: Option<&Route<'t>>,
-        search: Search,
-    ) {
+    pub(super) fn interest(&mut self, asked: &Asked<'_>, route: Option<&Route<'t>>) {
         let (interest, scope) = (asked.packet, Scope::of(asked.key.name));
         if let Err(reason) = check(asked, scope) {
             return self.state.egress.drop(reason);
@@ -54,8 +50,8 @@ impl<'t, O: Output> Turn<'t, O> {
         if is_pending && let Some(entry) = self.entry_for(asked, node, &plan) {
             return self.join(asked, entry, scope, &plan);
         }
-        if !(plan.lookup && self.state.serves && self.look_up(asked, node, scope, &plan, search)) {
-            self.miss(asked, node, route, scope, &plan, search);
+        if !(plan.lookup && self.state.serves && self.look_up(asked, node, scope, &plan)) {
+            self.miss(asked, node, route, scope, &plan);
         }
     }
 
@@ -101,7 +97,8 @@ impl<'t, O: Output> Turn<'t, O> {
         }
     }
 
-    /// Nothing here answers the Interest and nobody waits for the same: it gets a new entry.
+    /// Nothing here answers the Interest and nobody waits for the same: it gets a new entry, which
+    /// waits for a lookup elsewhere or is forwarded.
     #[inline(never)]
     fn miss(
         &mut self,
@@ -110,42 +107,64 @@ impl<'t, O: Output> Turn<'t, O> {
         route: Option<&Route<'t>>,
         scope: Scope,
         plan: &Plan,
-        search: Search,
     ) {
-        if matches!(search, Search::Only(_)) {
-            return self.return_home(asked);
-        }
         let (from, selector) = (self.downstream(asked, plan), self.selector(asked.packet, plan));
         let Ok(entry) = self.state.tables.add_entry(asked.key.hash, node, selector, &from) else {
             return self.refuse_interest(asked, DropReason::PitFull);
         };
+        let ask = Ask::first(asked, &from, scope);
         if selector.can_be_prefix {
             let depth = self.state.prefixes.add(asked.key);
             self.state.tables.entry_mut(entry).depth = depth;
+            if plan.lookup && self.ask_other_shard(entry, &ask, asked.key) {
+                return;
+            }
         }
-        self.count_request(asked, scope, Event::Miss(from.face, asked.key.name));
-        self.forward(entry, &Ask::first(asked, &from, scope), route);
+        self.count_request(
+            from.face,
+            asked.key.name,
+            scope,
+            Event::Miss(from.face, asked.key.name),
+        );
+        if self.state.has_scheme_or_pool {
+            self.ask_pool_or_forward(entry, &ask, route, plan.lookup);
+        } else {
+            self.forward(entry, &ask, route);
+        }
     }
 
     /// The Interest waits with earlier ones. The strategy decides whether to ask upstream again.
     #[inline(never)]
     fn join(&mut self, asked: &Asked<'_>, entry: EntryId, scope: Scope, plan: &Plan) {
-        let from = self.downstream(asked, plan);
+        let (from, name) = (self.downstream(asked, plan), asked.key.name);
         if self.has_looped(entry, from.face, from.nonce) {
             return self.refuse_interest(asked, DropReason::Loop);
         }
+        if let LookupState::Waiting(slot) = LookupState::of(self.state.tables.entry(entry))
+            && !self.may_share_wait(slot, asked)
+        {
+            self.cut_wait_short(slot);
+            if self.state.tables.entry_if_used(entry).is_none() {
+                return self.miss(asked, self.state.tables.find(asked.key), None, scope, plan);
+            }
+        }
         if self.state.tables.in_records(entry).all(|record| record.face != from.face) {
-            self.out.observe(Event::Joined(from.face, asked.key.name));
+            self.out.observe(Event::Joined(from.face, name));
         }
         if self.state.tables.join(entry, &from).is_err() {
             return self.refuse_interest(asked, DropReason::PitFull);
         }
+        self.count_in_pool(from.face, scope);
         let ask = Ask { joined: true, ..Ask::first(asked, &from, scope) };
-        let event = match self.forward(entry, &ask, None) {
-            Outcome::Suppressed => Event::Aggregated(from.face, asked.key.name),
-            Outcome::Sent | Outcome::NoRoute => Event::Miss(from.face, asked.key.name),
+        let outcome = match LookupState::is_waiting(self.state.tables.entry(entry)) {
+            true => Outcome::Suppressed,
+            false => self.forward(entry, &ask, None),
         };
-        self.count_request(asked, scope, event);
+        let event = match outcome {
+            Outcome::Suppressed => Event::Aggregated(from.face, name),
+            Outcome::Sent | Outcome::NoRoute => Event::Miss(from.face, name),
+        };
+        self.count_request(from.face, name, scope, event);
     }
 
     /// A single peer that repeats its own nonce is retransmitting; any other repeat is a loop.
@@ -159,14 +178,20 @@ impl<'t, O: Output> Turn<'t, O> {
     }
 
     #[inline(always)]
-    pub(super) fn count_request(&mut self, asked: &Asked<'_>, scope: Scope, event: Event<'_>) {
+    pub(super) fn count_request(
+        &mut self,
+        face: FaceId,
+        name: Name<'_>,
+        scope: Scope,
+        event: Event<'_>,
+    ) {
         let counters = &mut self.state.egress.counters;
-        if scope.is_management(asked.key.name) {
+        if scope.is_management(name) {
             counters.management += 1;
             return;
         }
         match event {
-            _ if asked.frame.face == FaceId::SCHEME => return,
+            _ if face == FaceId::SCHEME => return,
             Event::Hit(..) => counters.hits += 1,
             Event::Aggregated(..) => counters.aggregated += 1,
             _ => counters.misses += 1,

@@ -1,32 +1,27 @@
-//! Answering an Interest from the content store.
+//! Answering from the content store: an Interest, or a lookup of another worker or member.
 //!
 //! The store is a hash table, so it cannot list the names under a prefix. Instead the prefix's
-//! shard remembers which longer name answered it last, and a CanBePrefix Interest tries that one,
+//! shard remembers which longer name answered it last, and a CanBePrefix request tries that one,
 //! at whichever worker holds it.
 
-use poolcache_tables::{NameHash, NodeId};
-use poolcache_wire::LinkHeader;
+use poolcache_tables::{EntryId, Key, NameHash, NodeId};
+use poolcache_wire::{Data, LinkHeader};
 
 use super::Turn;
 use super::interest::Asked;
+use super::messages::Incoming;
 use super::scope::Scope;
-use crate::pipeline::Message;
+use super::strategy::Ask;
+use crate::pipeline;
 use crate::scheme::Plan;
-use crate::{Cached, Event, FaceId, Output};
+use crate::tier::{Flags, Lookup, Message, Party, Relay, Step, Tier};
+use crate::{Cached, Event, FaceId, Instant, Output, Stamp};
 
-/// Where an Interest looks for cached Data.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Search {
-    /// Under its own name, then under the longer name that answered it last.
-    Everywhere,
-    /// Only under this longer name. The Interest is a guest at this worker, and goes home if it misses.
-    Only(NameHash),
-    /// Only under its own name: the longer one has missed.
-    Exact,
-}
+/// Another worker always answers, unless its ring and backlog were full.
+const SHARD_TIMEOUT_MS: u64 = 250;
 
 impl<O: Output> Turn<'_, O> {
-    /// Returns whether the Interest is answered, or another worker has it now.
+    /// Returns whether this shard has answered the Interest.
     #[inline(always)]
     pub(super) fn look_up(
         &mut self,
@@ -34,44 +29,136 @@ impl<O: Output> Turn<'_, O> {
         node: Option<NodeId>,
         scope: Scope,
         plan: &Plan,
-        search: Search,
     ) -> bool {
         node.is_some_and(
             #[inline(always)]
             |node| self.serve(asked, node, scope, plan),
-        ) || asked.packet.can_be_prefix() && self.look_up_longer(asked, scope, plan, search)
+        ) || asked.packet.can_be_prefix() && self.look_up_longer(asked, scope, plan)
     }
 
     #[inline(never)]
-    fn look_up_longer(
-        &mut self,
-        asked: &Asked<'_>,
-        scope: Scope,
-        plan: &Plan,
-        search: Search,
-    ) -> bool {
-        let longer = match search {
-            Search::Only(longer) => Some(longer),
-            Search::Everywhere if asked.packet.implicit_digest().is_none() => {
-                self.state.aliases.get(asked.key.hash.0).copied()
-            }
-            _ => None,
-        };
-        let Some(longer) = longer else { return false };
-        if let Some(owner) = self.state.egress.other_owner(longer) {
-            self.state
-                .egress
-                .hand_over(owner, &Message::Search(*asked.frame, Search::Only(longer)));
-            return true;
-        }
-        let node = self.state.tables.find_under(asked.key.name, longer);
+    fn look_up_longer(&mut self, asked: &Asked<'_>, scope: Scope, plan: &Plan) -> bool {
+        let longer =
+            self.longer_name(asked.key).filter(|_| asked.packet.implicit_digest().is_none());
+        let node = longer.and_then(|longer| self.state.tables.find_under(asked.key.name, longer));
         node.is_some_and(|node| self.serve(asked, node, scope, plan))
     }
 
-    #[cold]
-    pub(super) fn return_home(&mut self, asked: &Asked<'_>) {
-        if let Some(home) = self.state.egress.other_owner(asked.key.hash) {
-            self.state.egress.hand_over(home, &Message::Search(*asked.frame, Search::Exact));
+    fn longer_name(&self, prefix: Key<'_>) -> Option<NameHash> {
+        self.state.aliases.get(prefix.hash.0).copied()
+    }
+
+    /// Makes a CanBePrefix entry wait, if another worker may have a longer name for it.
+    #[inline(never)]
+    pub(super) fn ask_other_shard(&mut self, entry: EntryId, ask: &Ask<'_>, key: Key<'_>) -> bool {
+        if let Some(longer) = self.longer_name(key).filter(|_| self.state.serves)
+            && let Some(worker) = self.state.egress.other_owner(longer)
+            && let Some(ticket) = self.state.waits.next_ticket()
+        {
+            let selector = self.state.tables.entry(entry).selector;
+            let lookup = Lookup::of(ask.from.interest, selector, ask.from.nonce, ticket);
+            self.relay(worker, &Message::Lookup(lookup), (Party::Me, 0, Step::Longer(longer)));
+            let deadline = self.state.now.plus_ms(SHARD_TIMEOUT_MS);
+            self.begin_wait((entry, ask), (ticket, Tier::Shard), (deadline, Instant::NEVER));
+            return true;
+        }
+        false
+    }
+
+    /// Looks a name up for another worker or member.
+    #[inline(always)]
+    pub(super) fn answer_lookup(&mut self, incoming: &Incoming<'_>, lookup: &Lookup<'_>) {
+        let Incoming { from, erasures, step, key, guess, .. } = *incoming;
+        let is_trusted = from == Party::Me || self.has_erased_alike(incoming);
+        if is_trusted && self.state.serves {
+            let suits = |turn: &Self, node: &NodeId| turn.suits(*node, lookup);
+            let mut node = None;
+            if !matches!(step, Step::Longer(_)) {
+                node = self.state.tables.confirm(key, guess).filter(|node| suits(self, node));
+            }
+            let longer = match step {
+                Step::Longer(longer) => Some(longer),
+                Step::First if node.is_none() && lookup.flags.can_be_prefix() => {
+                    self.longer_name(key)
+                }
+                _ => None,
+            };
+            if let Some(longer) = longer {
+                if let Some(worker) = self.state.egress.other_owner(longer) {
+                    return self.relay(
+                        worker,
+                        &incoming.message,
+                        (from, erasures, Step::Longer(longer)),
+                    );
+                }
+                node =
+                    self.state.tables.find_under(key.name, longer).filter(|node| suits(self, node));
+            }
+            if let Some(node) = node {
+                return self.send_hit(node, key, lookup, from);
+            }
+        }
+        match (from, self.state.egress.other_owner(key.hash)) {
+            (Party::Me, _) => self.relay(
+                lookup.ticket.worker(),
+                &Message::Miss(lookup.ticket),
+                (from, 0, Step::First),
+            ),
+            (_, Some(home)) => self.relay(home, &incoming.message, (from, erasures, Step::Back)),
+            (Party::Member(link), None) => self.lease_or_hold(key, lookup, link, is_trusted),
+        }
+    }
+
+    #[inline(always)]
+    fn suits(&self, node: NodeId, lookup: &Lookup<'_>) -> bool {
+        self.state.tables.cached(node).is_some_and(|copy| {
+            (!lookup.flags.must_be_fresh() || self.state.now < copy.stamp.fresh_until)
+                && lookup.split().1.is_none_or(|digest| copy.data().implicit_digest() == digest)
+        })
+    }
+
+    #[inline(always)]
+    fn send_hit(&mut self, node: NodeId, key: Key<'_>, lookup: &Lookup<'_>, to: Party) {
+        let (state, ticket) = (&mut *self.state, lookup.ticket);
+        let Some(Cached { packet, stamp }) = state.tables.cached(node) else { return };
+        let hit = Message::Hit { ticket, fresh_for: stamp.fresh_until - state.now, packet };
+        if let (Party::Member(link), Some(pool)) = (to, &mut state.pool) {
+            pool.counters.lookups += 1;
+            pool.counters.remote_requests += 1;
+            pool.counters.remote_hits += 1;
+            state.egress.counters.hits += 1;
+            self.out.observe(Event::Hit(FaceId::SCHEME, key.name));
+            state.egress.tell(self.out, self.fib, (&mut pool.links, link), &hit);
+        } else {
+            let (relay, (head, body)) =
+                (Relay::new(state.now, 0, 0, Step::Stamped(stamp)), hit.encode());
+            state.egress.hand_over(ticket.worker(), &pipeline::Message::Tier(relay, [&head, body]));
+        }
+        state.tables.touch(node, state.now);
+    }
+
+    /// Caches Data that did not come in a frame, where a request for `asked` will find it.
+    #[inline(never)]
+    pub(super) fn keep(&mut self, asked: Key<'_>, data: &Data<'_>, stamp: Stamp) {
+        let mut key = asked;
+        if asked.name.as_bytes().len() < data.name().as_bytes().len() {
+            key = self.state.hasher.key(data.name());
+            self.remember_alias(asked, key);
+        }
+        if let Some(worker) = self.state.egress.other_owner(key.hash) {
+            let (flags, fresh_for) = (Flags::default(), Default::default());
+            let store = Message::Store { flags, asked: key.name, fresh_for, data: *data };
+            self.relay(worker, &store, (Party::Me, self.erasures(), Step::Stamped(stamp)));
+        } else {
+            self.store(key, self.state.tables.find(key), data, stamp);
+        }
+    }
+
+    pub(super) fn remember_alias(&mut self, prefix: Key<'_>, longer: Key<'_>) {
+        if self.state.tables.capacity().amount() > 0 || self.state.egress.peers.is_some() {
+            self.state.aliases.set_limit(2 * self.state.tables.cached_packets() + 1024);
+            self.state.aliases.insert(prefix.hash.0, longer.hash);
+            self.state.tables.set_bytes_beside(self.state.aliases.bytes());
         }
     }
 
@@ -87,8 +174,11 @@ impl<O: Output> Turn<'_, O> {
         {
             return false;
         }
-        if self.state.scheme.is_some() {
-            return self.serve_by_scheme(asked, node, scope, plan);
+        if self.state.has_scheme_or_pool {
+            if self.state.scheme.is_some() {
+                return self.serve_by_scheme(asked, node, scope, plan);
+            }
+            self.count_own_hit_in_pool(asked, node, scope);
         }
         self.reply(asked, node, scope, &[]);
         true
@@ -102,8 +192,8 @@ impl<O: Output> Turn<'_, O> {
         scope: Scope,
         scheme_state: &[u8],
     ) {
-        let face = asked.frame.face;
-        self.count_request(asked, scope, Event::Hit(face, asked.key.name));
+        let (face, name) = (asked.frame.face, asked.key.name);
+        self.count_request(face, name, scope, Event::Hit(face, name));
         let state = &mut *self.state;
         if let Some(copy) = state.tables.cached(node) {
             let pit_token = asked.header.pit_token;

@@ -9,15 +9,17 @@ mod egress;
 mod hooks;
 mod interest;
 mod lookup;
+mod messages;
 mod nack;
+mod pool;
 mod scope;
 mod strategy;
 mod upkeep;
+mod wait;
 
 use std::any::Any;
 
 pub(crate) use data::Tour;
-pub(crate) use lookup::Search;
 use poolcache_tables::{BoundedMap, DeadNonces, EntryId, FibView, NameHash, NameHasher, Tables};
 use poolcache_wire::{Name, NameBuf, Reassembler, ReassemblyLimits};
 use rand::SeedableRng;
@@ -26,6 +28,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use self::egress::Egress;
 use crate::pipeline::{Peers, PendingPrefixes};
 use crate::scheme::{Host, NodeInfo, Scheme};
+use crate::tier::{PoolTier, Waits};
 use crate::{
     Cached, Capacity, Counters, FaceId, Fib, Frame, Instant, Output, PitLimits, Policy, Recall,
     Usage,
@@ -87,6 +90,10 @@ pub(crate) struct State {
     prefixes: PendingPrefixes,
     egress: Egress,
     scheme: Option<Box<Host>>,
+    pool: Option<Box<PoolTier>>,
+    /// Lets a lone node find out with one test that it has neither.
+    has_scheme_or_pool: bool,
+    waits: Waits,
     reassembler: Reassembler<FaceId>,
     regions: Vec<NameBuf>,
     admits: bool,
@@ -96,6 +103,7 @@ pub(crate) struct State {
     entries: Vec<EntryId>,
     served: Vec<FaceId>,
     rewritten: Vec<u8>,
+    resumed: Vec<u8>,
     reassembled: Vec<u8>,
 }
 
@@ -144,6 +152,9 @@ impl Engine {
             prefixes: PendingPrefixes::new(peers.as_deref()),
             egress: Egress::new(peers),
             scheme: None,
+            pool: None,
+            has_scheme_or_pool: false,
+            waits: Waits::new(index),
             reassembler: Reassembler::new(ReassemblyLimits::default()),
             regions: config.regions.clone(),
             admits: true,
@@ -152,6 +163,7 @@ impl Engine {
             entries: Vec::new(),
             served: Vec::new(),
             rewritten: Vec::new(),
+            resumed: Vec::new(),
             reassembled: Vec::new(),
         };
         Self { fib, state }
@@ -162,7 +174,10 @@ impl Engine {
         let fib = &self.fib.view();
         let mut turn = Turn { state: &mut self.state, fib, out, frames_last: true };
         work(&mut turn);
-        turn.run_scheme_actions();
+        if turn.state.has_scheme_or_pool {
+            turn.run_scheme_actions();
+            turn.send_bundles();
+        }
         drop(turn);
         self.state.tables.tidy();
     }
@@ -186,15 +201,16 @@ impl Engine {
         }
     }
 
-    /// When [`advance`](Self::advance) next has work: freeing expired entries, or the scheme's timer.
+    /// When [`advance`](Self::advance) next has work: freeing expired entries, a lookup's deadline,
+    /// or the scheme's timer.
     pub fn next_deadline(&self) -> Option<Instant> {
         Some(self.state.next_deadline()).filter(|&deadline| deadline != Instant::NEVER)
     }
 
-    /// When the scheme's timer is due. Calling [`advance`](Self::advance) only then changes nothing
-    /// that is sent, so a simulation needs no other timer.
+    /// When the scheme's timer or a lookup's deadline is due. Calling [`advance`](Self::advance) only
+    /// then changes nothing that is sent, so a simulation needs no other timer.
     pub fn next_scheme_deadline(&self) -> Option<Instant> {
-        self.state.scheme.as_ref().map(|host| host.wake_at).filter(|&at| at != Instant::NEVER)
+        Some(self.state.next_scheme_deadline()).filter(|&at| at != Instant::NEVER)
     }
 
     /// What has happened so far.
@@ -221,7 +237,7 @@ impl Engine {
 
     /// Changes the capacity of the whole node; a worker's engine takes its part of it.
     pub fn set_capacity(&mut self, capacity: Capacity) {
-        let (index, shards) = self.peers().map_or((0, 1), |peers| peers.position());
+        let (index, shards) = self.state.egress.position();
         self.state.tables.set_capacity(capacity.part(index, shards));
     }
 
@@ -270,18 +286,31 @@ impl Engine {
         if let Some(policy) = scheme.policy() {
             self.state.tables.set_policy(policy, !seed);
         }
-        self.state.scheme = (!scheme.is_inert()).then(|| Box::new(Host::new(scheme, node, seed)));
+        let (position, state) = (self.state.egress.position(), &mut self.state);
+        state.pool = scheme
+            .pool_tier()
+            .map(|options| Box::new(PoolTier::new(options, node.clone(), position)));
+        state.scheme = (!scheme.is_inert()).then(|| Box::new(Host::new(scheme, node, seed)));
+        state.has_scheme_or_pool = state.scheme.is_some() || state.pool.is_some();
     }
 
     /// What the scheme knows about this node, to change when neighbours or members come and go.
     /// `None` if the scheme needs to know nothing.
     pub fn node_mut(&mut self) -> Option<&mut NodeInfo> {
-        self.state.scheme.as_mut().map(|host| &mut host.node)
+        let State { scheme, pool, waits, .. } = &mut self.state;
+        if let Some(pool) = pool {
+            // The timer of the waits follows the change, before the next packet.
+            pool.is_outdated = true;
+            waits.watch(Instant::ZERO);
+        }
+        let of_scheme = scheme.as_mut().map(|host| &mut host.node);
+        of_scheme.or(pool.as_mut().map(|pool| &mut pool.links.node))
     }
 
     /// The scheme's own counters, by name.
     pub fn scheme_counters(&self) -> Vec<(&'static str, u64)> {
-        self.state.scheme.as_ref().map(|host| host.scheme.counters()).unwrap_or_default()
+        let of_pool = self.state.pool.iter().flat_map(|pool| pool.counters.list());
+        of_pool.chain(self.state.scheme.iter().flat_map(|host| host.scheme.counters())).collect()
     }
 
     /// The scheme, if it is an `S`.

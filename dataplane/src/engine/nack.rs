@@ -78,7 +78,7 @@ impl<O: Output> Turn<'_, O> {
     }
 
     /// Refuses `face`, if it waits.
-    fn release(&mut self, entry: EntryId, face: FaceId, reason: NackReason) {
+    pub(super) fn release(&mut self, entry: EntryId, face: FaceId, reason: NackReason) {
         if self.nack_downstreams(entry, reason, Some(face)) && !self.state.tables.leave(entry, face)
         {
             self.state.abandon(entry, self.state.now);
@@ -88,6 +88,7 @@ impl<O: Output> Turn<'_, O> {
     /// Refuses every face that waits, and removes the entry.
     pub(super) fn give_up(&mut self, entry: EntryId, reason: NackReason) {
         self.nack_downstreams(entry, reason, None);
+        self.give_lease_back(entry);
         self.state.abandon(entry, self.state.now);
     }
 }

@@ -1,7 +1,7 @@
 //! Sending an Interest upstream: NFD's best-route and multicast strategies.
 
 use poolcache_tables::{Downstream, EntryId, OutRecord, Route};
-use poolcache_wire::{Interest, LinkHeader, MAX_PACKET, NackReason, Nonce, Rewrite};
+use poolcache_wire::{Interest, LinkHeader, MAX_PACKET, NackReason, Name, Nonce, Rewrite};
 
 use super::Turn;
 use super::interest::{Asked, lifetime_ms};
@@ -11,7 +11,7 @@ use crate::{DropReason, FaceId, LinkType, NextHop, Output, Strategy};
 
 /// Retransmissions are ignored for this long after sending, and for twice as long after each one
 /// that is not, up to the most.
-const FIRST_SUPPRESSION_MS: u16 = 10;
+pub(super) const FIRST_SUPPRESSION_MS: u16 = 10;
 const MAX_SUPPRESSION_MS: u16 = 250;
 
 fn next_suppression(millis: u16) -> u16 {
@@ -29,17 +29,27 @@ pub(super) struct Ask<'a> {
     pub joined: bool,
     /// It is not a new arrival: only faces that are not working on it yet get it.
     pub again: bool,
+    /// Others in its entry have yet to be forwarded, so a refusal is for this one alone.
+    pub others_follow: bool,
 }
 
 impl<'a> Ask<'a> {
     #[inline(always)]
     pub fn first(asked: &Asked<'_>, from: &'a Downstream<'a>, scope: Scope) -> Self {
         let (via, congestion_mark) = (asked.frame.via, asked.header.congestion_mark);
-        Self { from, via, scope, congestion_mark, joined: false, again: false }
+        Self {
+            from,
+            via,
+            scope,
+            congestion_mark,
+            joined: false,
+            again: false,
+            others_follow: false,
+        }
     }
 
     #[inline(always)]
-    fn may_use(&self, face: FaceId, turn_back: bool) -> bool {
+    pub fn may_use(&self, face: FaceId, turn_back: bool) -> bool {
         (face != self.from.face || turn_back || face.link_type() == LinkType::AdHoc)
             && self.scope.permits(self.from.face, face)
     }
@@ -89,17 +99,25 @@ impl<'t, O: Output> Turn<'t, O> {
             return self.send_to_each(entry, ask, forward.via.iter().copied(), Some(&forward));
         }
         let first_hint = forward.first_hint.as_deref().map(|hint| hint.as_name());
-        let mut hints =
+        let hints =
             first_hint.into_iter().chain(ask.from.interest.hints().skip(forward.drop_hints));
-        if let Some(first) = hints.next() {
-            let mut routes = [first].into_iter().chain(hints).map(|hint| self.fib.route(hint).hops);
-            route.hops = routes.find(|hops| !hops.is_empty()).unwrap_or_default();
-        }
+        route.hops = self.hops_by_hints(hints).unwrap_or(route.hops);
         self.apply_strategy(entry, ask, route, Some(&forward))
+    }
+
+    /// The next hops of the first hint that has any. `None` if there is no hint.
+    pub(super) fn hops_by_hints<'h>(
+        &self,
+        mut hints: impl Iterator<Item = Name<'h>>,
+    ) -> Option<&'t [NextHop]> {
+        let mut routes =
+            [hints.next()?].into_iter().chain(hints).map(|hint| self.fib.route(hint).hops);
+        Some(routes.find(|hops| !hops.is_empty()).unwrap_or_default())
     }
 
     /// The scheme's number of hints, or all of them where one leads to this node's network.
     pub(super) fn hints_to_drop(&self, interest: &Interest<'_>, by_scheme: usize) -> usize {
+        let by_scheme = by_scheme.max(self.is_redirected_here(interest).into());
         let is_here =
             |hint| self.state.regions.iter().any(|region| region.as_name().starts_with(hint));
         if interest.hints().skip(by_scheme).any(is_here) {
@@ -129,7 +147,7 @@ impl<'t, O: Output> Turn<'t, O> {
             };
             face
         } else {
-            let Some(face) = faces.next() else { return self.reject(entry) };
+            let Some(face) = faces.next() else { return self.reject(entry, ask) };
             face
         };
         self.send_interest(entry, ask, face, FIRST_SUPPRESSION_MS, forward);
@@ -194,9 +212,12 @@ impl<'t, O: Output> Turn<'t, O> {
     }
 
     #[cold]
-    fn reject(&mut self, entry: EntryId) -> Outcome {
+    fn reject(&mut self, entry: EntryId, ask: &Ask<'_>) -> Outcome {
         self.state.egress.drop(DropReason::NoRoute);
-        self.give_up(entry, NackReason::NoRoute);
+        match ask.others_follow {
+            true => self.release(entry, ask.from.face, NackReason::NoRoute),
+            false => self.give_up(entry, NackReason::NoRoute),
+        }
         Outcome::NoRoute
     }
 

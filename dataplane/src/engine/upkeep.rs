@@ -1,12 +1,13 @@
 //! What happens to PIT entries without a packet: expiry, closed faces and changed routes.
 
-use poolcache_tables::{Downstream, EntryId, Key, NodeId};
+use poolcache_tables::{Downstream, EntryId, InRecord, Key, NodeId};
 use poolcache_wire::Interest;
 use smallvec::SmallVec;
 
 use super::scope::Scope;
 use super::strategy::Ask;
 use super::{State, Turn};
+use crate::tier::LookupState;
 use crate::{DropReason, FaceId, Instant, Output};
 
 /// How often unfinished fragments and dead nonces are looked at while there are any.
@@ -17,8 +18,12 @@ impl State {
     pub(super) fn next_deadline(&self) -> Instant {
         let has_chores = !self.reassembler.is_empty() || !self.dead.is_empty();
         let chores = if has_chores { self.chores_at } else { Instant::NEVER };
-        let scheme = self.scheme.as_ref().map_or(Instant::NEVER, |host| host.wake_at);
-        self.tables.next_sweep().min(chores).min(scheme)
+        self.tables.next_sweep().min(chores).min(self.next_scheme_deadline())
+    }
+
+    #[inline(always)]
+    pub(super) fn next_scheme_deadline(&self) -> Instant {
+        self.scheme.as_ref().map_or(self.waits.due(), |host| host.wake_at.min(self.waits.due()))
     }
 
     #[inline(always)]
@@ -48,7 +53,10 @@ impl State {
     pub(super) fn expire_name(&mut self, key: Key<'_>) -> Option<NodeId> {
         loop {
             let node = self.tables.find(key)?;
-            let is_over = |&entry: &EntryId| self.tables.entry(entry).expires() <= self.now;
+            let is_over = |&id: &EntryId| {
+                let entry = self.tables.entry(id);
+                entry.expires() <= self.now && !LookupState::is_waiting(entry)
+            };
             let Some(entry) = self.tables.entries(node).find(is_over) else { return Some(node) };
             self.abandon(entry, self.tables.entry(entry).expires());
         }
@@ -71,14 +79,28 @@ impl State {
 }
 
 impl<O: Output> Turn<'_, O> {
+    /// Moves the clock on, and does the timed work that is then due.
+    #[inline(always)]
+    pub(super) fn catch_up(&mut self, now: Instant) {
+        self.state.now = self.state.now.max(now);
+        if self.state.next_deadline() <= self.state.now {
+            self.run_timers();
+        }
+    }
+
     #[cold]
     pub(super) fn run_timers(&mut self) {
+        if self.state.waits.due() <= self.state.now {
+            self.end_overdue_waits();
+        }
         let (now, state) = (self.state.now, &mut *self.state);
         if state.tables.next_sweep() <= now {
             state.entries.clear();
             state.tables.sweep(now, &mut state.entries);
             while let Some(entry) = state.entries.pop() {
-                state.abandon(entry, state.tables.entry(entry).expires());
+                if !LookupState::is_waiting(state.tables.entry(entry)) {
+                    state.abandon(entry, state.tables.entry(entry).expires());
+                }
             }
         }
         if state.chores_at <= now {
@@ -102,31 +124,49 @@ impl<O: Output> Turn<'_, O> {
         let tables = &self.state.tables;
         let record = tables.in_records(entry).max_by_key(|record| record.expires);
         let Some(record) = record.filter(|record| self.state.now < record.expires) else { return };
-        let packet = SmallVec::<[u8; 256]>::from_slice(tables.interest(record).as_bytes());
-        let scheme_state = SmallVec::<[u8; 64]>::from_slice(tables.scheme_state(record));
-        let Ok(interest) = Interest::parse(&packet) else { return };
+        // An Interest that was told its next hop has no other, and one that waits has had none yet.
+        if tables.entry(entry).is_directed || LookupState::is_waiting(tables.entry(entry)) {
+            return;
+        }
+        self.with_downstream(&record.clone(), |turn, from| {
+            let (scope, via, congestion_mark) = (Scope::of(from.interest.name()), None, false);
+            let ask = Ask {
+                from,
+                via,
+                scope,
+                congestion_mark,
+                joined: false,
+                again: true,
+                others_follow: false,
+            };
+            turn.forward(entry, &ask, None)
+        });
+    }
+
+    /// Gives `work` a record's Interest as it came, from a copy, so that the PIT may change.
+    #[inline(always)]
+    pub(super) fn with_downstream<R>(
+        &mut self,
+        record: &InRecord,
+        work: impl FnOnce(&mut Self, &Downstream<'_>) -> R,
+    ) -> R {
+        let (mut copy, tables) = (std::mem::take(&mut self.state.resumed), &self.state.tables);
+        copy.clear();
+        copy.extend_from_slice(tables.interest_bytes(record));
+        let len = copy.len();
+        copy.extend_from_slice(tables.scheme_state(record));
         let from = Downstream {
             face: record.face,
             nonce: record.nonce,
             expires: record.expires,
             note: record.note,
-            interest: &interest,
+            interest: &Interest::parse(&copy[..len]).expect("only checked packets are kept"),
             pit_token: &[],
-            scheme_state: &scheme_state,
+            scheme_state: &copy[len..],
             spent_hints: record.spent_hints,
         };
-        // An Interest that was told its next hop has no other.
-        if tables.entry(entry).is_directed {
-            return;
-        }
-        let ask = Ask {
-            from: &from,
-            via: None,
-            scope: Scope::of(interest.name()),
-            congestion_mark: false,
-            joined: false,
-            again: true,
-        };
-        self.forward(entry, &ask, None);
+        let result = work(self, &from);
+        self.state.resumed = copy;
+        result
     }
 }

@@ -1,10 +1,10 @@
 //! What workers hand to each other, and how it lies in a ring.
 
 use bytemuck::{Pod, Zeroable, bytes_of, pod_read_unaligned};
-use poolcache_tables::NameHash;
 use poolcache_wire::{LinkHeader, NackReason};
 
-use crate::engine::{Search, Tour};
+use crate::engine::Tour;
+use crate::tier::Relay;
 use crate::{FaceId, Frame, Instant, Stamp};
 
 /// A tour remembers this many faces. Any more might get the Data twice.
@@ -16,8 +16,10 @@ pub(crate) enum Message<'a> {
     Frame(Frame<'a>),
     /// A packet for a face that only the receiver can send on.
     Send { face: FaceId, header: LinkHeader<'a>, packet: &'a [u8], from: FaceId },
-    /// An Interest that looks for a longer name, or has.
-    Search(Frame<'a>, Search),
+    /// An encoded message of a lookup, in two parts. When it is read, the first is empty.
+    Tier(Relay, [&'a [u8]; 2]),
+    /// The components of a name whose cached packet is to go.
+    Erase(&'a [u8]),
     /// Data on its way between the shards of its prefixes, and the faces that have had it.
     Tour(Frame<'a>, Tour, Faces<'a>),
 }
@@ -70,8 +72,8 @@ struct TourFields {
 
 const FRAME: u8 = 0;
 const SEND: u8 = 1;
-const SEARCH_ONLY: u8 = 2;
-const SEARCH_EXACT: u8 = 3;
+const TIER: u8 = 2;
+const ERASE: u8 = 3;
 const TOUR: u8 = 4;
 
 const NACKS: [Option<NackReason>; 5] = [
@@ -94,17 +96,17 @@ impl<'a> Message<'a> {
     fn extra_len(&self) -> usize {
         match self {
             Self::Send { header, .. } => header.pit_token.len() + header.scheme_state.len(),
-            Self::Search(_, Search::Only(_)) => size_of::<NameHash>(),
+            Self::Tier(_, [head, _]) => size_of::<Relay>() + head.len(),
             Self::Tour(_, _, served) => size_of::<TourFields>() + 4 * served.iter().count(),
-            Self::Frame(_) | Self::Search(..) => 0,
+            Self::Frame(_) | Self::Erase(_) => 0,
         }
     }
 
     #[inline(always)]
     fn body(&self) -> &'a [u8] {
         match self {
-            Self::Send { packet, .. } => packet,
-            Self::Frame(frame) | Self::Search(frame, _) | Self::Tour(frame, ..) => frame.bytes,
+            Self::Send { packet: body, .. } | Self::Tier(_, [_, body]) | Self::Erase(body) => body,
+            Self::Frame(frame) | Self::Tour(frame, ..) => frame.bytes,
         }
     }
 
@@ -116,7 +118,8 @@ impl<'a> Message<'a> {
     /// Fills `out`, which is [`len`](Self::len) bytes long.
     #[inline(always)]
     pub fn encode(&self, mut out: &mut [u8]) {
-        let blank = Head { extra: self.extra_len() as u32, ..Head::zeroed() };
+        let face = FaceId::SCHEME.to_bits();
+        let blank = Head { extra: self.extra_len() as u32, face, ..Head::zeroed() };
         let head = |kind, frame: &Frame<'_>| {
             let (face, other_face) = (frame.face.to_bits(), frame.via.map_or(0, FaceId::to_bits));
             Head { kind, at: frame.at, face, other_face, ..blank }
@@ -139,11 +142,15 @@ impl<'a> Message<'a> {
                     put(&mut out, header.scheme_state);
                 }
             }
-            Self::Search(frame, Search::Only(hash)) => {
-                put(&mut out, bytes_of(&head(SEARCH_ONLY, frame)));
-                put(&mut out, bytes_of(hash));
+            Self::Tier(relay, [first, _]) => {
+                put(
+                    &mut out,
+                    bytes_of(&Head { kind: TIER, extra: size_of::<Relay>() as u32, ..blank }),
+                );
+                put(&mut out, bytes_of(relay));
+                put(&mut out, first);
             }
-            Self::Search(frame, _) => put(&mut out, bytes_of(&head(SEARCH_EXACT, frame))),
+            Self::Erase(_) => put(&mut out, bytes_of(&Head { kind: ERASE, ..blank })),
             Self::Tour(frame, tour, served) => {
                 let Stamp { stored_at, fresh_until, tag } = tour.keep.unwrap_or_default();
                 let [solicited, stored, keep] =
@@ -182,8 +189,8 @@ impl<'a> Message<'a> {
                 };
                 Self::Send { face, header, packet: bytes, from: frame.via.unwrap_or(face) }
             }
-            SEARCH_ONLY => Self::Search(frame, Search::Only(pod_read_unaligned(extra))),
-            SEARCH_EXACT => Self::Search(frame, Search::Exact),
+            TIER => Self::Tier(pod_read_unaligned(extra), [&[], bytes]),
+            ERASE => Self::Erase(bytes),
             _ => {
                 let (fields, served) = extra.split_at(size_of::<TourFields>());
                 let TourFields { stored_at, fresh_until, tag, visited, solicited, stored, keep } =

@@ -93,25 +93,34 @@ impl Worker {
                 self.engine.turn(out, |turn| {
                     turn.enter(Stage::Hash);
                     records.prefetch();
+                    // Frames and the messages of lookups are each taken in bursts. At most one of
+                    // the two is being collected, so that all keep their order.
                     let mut frames = ArrayVec::<Frame<'_>, BURST>::new();
+                    let mut relayed = ArrayVec::<_, BURST>::new();
                     for record in records.take(MESSAGES_PER_POLL) {
                         taken += 1;
                         let message = Message::decode(record);
-                        if let Message::Frame(frame) = message {
-                            frames.push(frame);
-                            if !frames.is_full() {
-                                continue;
-                            }
-                        }
-                        // A packet to send is independent of the frames before it.
-                        if !matches!(message, Message::Send { .. }) {
+                        let (is_frame, is_relayed) = (
+                            matches!(message, Message::Frame(_)),
+                            matches!(message, Message::Tier(..)),
+                        );
+                        // A packet to send is independent of what came before it.
+                        let is_send = matches!(message, Message::Send { .. });
+                        if frames.is_full() || !(is_frame || is_send || frames.is_empty()) {
                             turn.process(&frames);
                             frames.clear();
                         }
-                        if !matches!(message, Message::Frame(_)) {
-                            turn.resume(&message);
+                        if relayed.is_full() || !(is_relayed || is_send || relayed.is_empty()) {
+                            turn.take_relayed(&relayed);
+                            relayed.clear();
+                        }
+                        match message {
+                            Message::Frame(frame) => frames.push(frame),
+                            Message::Tier(relay, [_, bytes]) => relayed.push((relay, bytes)),
+                            _ => turn.resume(&message),
                         }
                     }
+                    turn.take_relayed(&relayed);
                     turn.process(&frames);
                 });
             });

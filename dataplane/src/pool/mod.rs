@@ -4,21 +4,28 @@
 //! every machine and in every release, and when a member comes or goes only its own share moves.
 
 mod race;
+mod settings;
 
 use std::sync::Arc;
 
 use poolcache_wire::{Name, NameBuf, types};
 use xxhash_rust::xxh3::xxh3_64;
 
-use self::race::{Runner, SLOTS, Winners};
+use self::race::{Field, Runner, SLOTS, Winners};
+pub use self::settings::PoolSettings;
 use crate::FaceId;
 use crate::scheme::node_prefix;
+#[doc(hidden)]
+pub use crate::tier::seal_messages;
 
 /// The most members of one pool.
 pub const MAX_MEMBERS: usize = 4096;
 
 /// Up to this many members, running the race for a name is quicker than a table in main memory.
 const FEW: usize = 16;
+
+/// What UDP over IPv6 carries in one Ethernet frame.
+const DEFAULT_MTU: usize = 1452;
 
 /// A node in a pool.
 #[derive(Clone, Debug, PartialEq)]
@@ -28,6 +35,8 @@ pub struct Member {
     face: Option<FaceId>,
     hint: Arc<NameBuf>,
     runner: Runner,
+    session: Option<u64>,
+    mtu: usize,
 }
 
 impl Member {
@@ -36,7 +45,34 @@ impl Member {
     pub fn new(name: impl Into<String>, weight: f64, face: Option<FaceId>) -> Self {
         let name = name.into();
         let (hint, runner) = (Arc::new(node_prefix(&name)), Runner::new(name.as_bytes(), weight));
-        Self { name, weight, face, hint, runner }
+        Self { name, weight, face, hint, runner, session: None, mtu: DEFAULT_MTU }
+    }
+
+    /// The same member, known by a random number that its engines have had since they were given
+    /// their scheme, and never had before. In a pool with [secrets](PoolSettings::secrets), only
+    /// members with a session take part in the scheme `pool`.
+    #[must_use]
+    pub fn with_session(self, session: u64) -> Self {
+        Self { session: Some(session), ..self }
+    }
+
+    /// The same member, on a path that carries frames of `mtu` bytes whole. The default is 1,452.
+    #[must_use]
+    pub fn with_mtu(self, mtu: usize) -> Self {
+        Self { mtu, ..self }
+    }
+
+    pub(crate) fn session(&self) -> Option<u64> {
+        self.session
+    }
+
+    pub(crate) fn mtu(&self) -> usize {
+        self.mtu
+    }
+
+    /// A hash of its name that is the same everywhere.
+    pub(crate) fn id(&self) -> u64 {
+        self.runner.id()
     }
 
     /// Its name.
@@ -87,7 +123,9 @@ struct Roster {
     members: Vec<Member>,
     /// Sorted.
     faces: Vec<FaceId>,
-    is_even: bool,
+    /// Each member's id and place, sorted.
+    ids: Vec<(u64, usize)>,
+    field: Field,
     winners: Option<Arc<Winners>>,
 }
 
@@ -135,9 +173,10 @@ impl Pool {
         faces.sort_unstable();
         let runners: Vec<Runner> = members.iter().map(|member| member.runner).collect();
         let winners = (members.len() > FEW).then(|| table(&runners)).flatten();
-        let is_even = members.iter().all(|member| member.weight == members[0].weight);
-        let is_up = vec![true; members.len()].into();
-        Ok(Self { roster: Arc::new(Roster { members, faces, is_even, winners }), is_up })
+        let mut ids: Vec<_> = members.iter().map(Member::id).zip(0..).collect();
+        ids.sort_unstable();
+        let (field, is_up) = (Field::new(&runners), vec![true; members.len()].into());
+        Ok(Self { roster: Arc::new(Roster { members, faces, ids, field, winners }), is_up })
     }
 
     /// The same pool, in which the members that `is_down` accepts own nothing. Their names go to
@@ -167,27 +206,33 @@ impl Pool {
 
     /// The member that caches this name. `None` if all are down.
     pub fn owner(&self, name: Name<'_>) -> Option<&Member> {
+        self.owner_place(name).map(|place| &self.members()[place])
+    }
+
+    /// The owner's place among the [`members`](Self::members).
+    #[inline]
+    pub(crate) fn owner_place(&self, name: Name<'_>) -> Option<usize> {
         let slot = (xxh3_64(placement_name(name).as_bytes()) % u64::from(SLOTS)) as u32;
-        let Roster { members, is_even, winners, .. } = &*self.roster;
-        if let Some(at) = winners.as_ref().and_then(|winners| winners.of(slot))
-            && self.is_up[at]
-        {
-            return Some(&members[at]);
-        }
-        let up =
-            members.iter().zip(self.is_up.iter()).filter_map(|(member, &up)| up.then_some(member));
-        if *is_even {
-            up.min_by_key(|member| member.runner.rank(slot))
-        } else {
-            // The bits of positive numbers sort as the numbers do.
-            up.min_by_key(|member| member.runner.arrival(slot).to_bits())
-        }
+        let Roster { field, winners, .. } = &*self.roster;
+        let listed = winners.as_ref().and_then(|winners| winners.of(slot));
+        listed.filter(|&place| self.is_up[place]).or_else(|| field.winner(slot, &self.is_up))
+    }
+
+    /// The place of the member with this [id](Member::id).
+    pub(crate) fn place_of(&self, id: u64) -> Option<usize> {
+        let ids = &self.roster.ids;
+        ids.binary_search_by_key(&id, |&(id, _)| id).ok().map(|at| ids[at].1)
+    }
+
+    pub(crate) fn is_up(&self, member: &Member) -> bool {
+        self.place_of(member.id()).is_some_and(|place| self.is_up[place])
     }
 }
 
 /// The part of a name that chooses its owner: without an implicit digest, then a final segment 0,
 /// then final versions and timestamps. So a CanBePrefix Interest and the first segment of its answer
 /// have one owner, while the other segments spread.
+#[inline]
 pub fn placement_name(mut name: Name<'_>) -> Name<'_> {
     let mut stage = 0;
     while let Some((rest, last)) = name.split_last() {

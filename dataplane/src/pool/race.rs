@@ -48,6 +48,10 @@ impl Runner {
         self.keys[0]
     }
 
+    pub fn id(&self) -> u64 {
+        u64::from(self.keys[0]) << 32 | u64::from(self.keys[1])
+    }
+
     /// How many slots it visits before this one.
     #[inline]
     pub fn rank(&self, slot: u32) -> u32 {
@@ -81,6 +85,39 @@ impl Runner {
                 if self.time(middle) <= time { (middle + 1, high) } else { (low, middle) };
         }
         low
+    }
+}
+
+/// The runners by weight. Among those of one weight the lowest rank arrives first, so only the
+/// first of each weight needs its time computed.
+#[derive(Debug)]
+pub(super) struct Field(Vec<Vec<(usize, Runner)>>);
+
+impl Field {
+    pub fn new(runners: &[Runner]) -> Self {
+        let mut placed: Vec<_> = runners.iter().copied().enumerate().collect();
+        placed.sort_by(|a, b| a.1.weight.total_cmp(&b.1.weight));
+        Self(placed.chunk_by(|a, b| a.1.weight == b.1.weight).map(<[_]>::to_vec).collect())
+    }
+
+    /// The place of the first runner to reach a slot, among those that are up. Of two that arrive
+    /// together, the one with the lower place wins.
+    #[inline]
+    pub fn winner(&self, slot: u32, is_up: &[bool]) -> Option<usize> {
+        let first_of = |equals: &[(usize, Runner)]| {
+            let up = equals.iter().filter(|(place, _)| is_up[*place]);
+            let first =
+                up.map(|(place, runner)| u64::from(runner.rank(slot)) << 32 | *place as u64);
+            first.min().map(|first| ((first >> 32) as u32, first as u32 as usize))
+        };
+        if let [equals] = &self.0[..] {
+            return first_of(equals).map(|(_, place)| place);
+        }
+        // The bits of positive numbers sort as the numbers do.
+        let arrivals = self.0.iter().filter_map(|equals| {
+            first_of(equals).map(|(rank, place)| (equals[0].1.time(rank).to_bits(), place))
+        });
+        arrivals.min().map(|(_, place)| place)
     }
 }
 

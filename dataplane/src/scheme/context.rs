@@ -7,8 +7,8 @@ use poolcache_wire::{MAX_PACKET, Name, NameBuf, Nonce};
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::{Address, Envelope, HopState, NodeInfo, Role, Scheme, node_prefix};
-use crate::{Cached, Capacity, DropReason, FaceId, Instant, NextHop, Stamp};
+use super::{Address, Envelope, HopState, NodeInfo, Scheme};
+use crate::{Cached, Capacity, DropReason, FaceId, Instant, NextHop, Stamp, Strategy};
 
 /// Something to do after the present packet.
 pub(crate) enum Action {
@@ -41,6 +41,8 @@ pub(crate) struct Surroundings<'a> {
     pub hasher: &'a NameHasher,
     pub tables: &'a Tables,
     pub fib: &'a FibView<'a>,
+    /// This worker's number, and how many there are.
+    pub worker: (usize, usize),
 }
 
 impl Host {
@@ -156,14 +158,18 @@ impl<'a> Context<'a> {
 
     /// The face of the peer that is the node with this name, or the next on the way to it.
     pub fn face_towards(&self, node: &str) -> Option<FaceId> {
-        let own = self.node;
-        let member = || own.pool.as_ref()?.member(node)?.face();
-        let routed = || {
-            let hops = self.next_hops(node_prefix(node).as_name());
-            hops.iter().map(|hop| hop.face).find(|&face| own.is_peer(face))
-        };
-        let adjacent = own.neighbours.iter().find(|n| n.role == Role::Router && n.name == node);
-        adjacent.map(|neighbour| neighbour.face).or_else(member).or_else(routed)
+        self.node.face_towards(node, self.around.fib)
+    }
+
+    /// The strategy for a name.
+    pub fn strategy(&self, name: Name<'_>) -> Strategy {
+        self.around.fib.route(name).strategy
+    }
+
+    /// This worker's part of a number that holds for the whole node.
+    pub fn part_of(&self, whole: usize) -> usize {
+        let (index, workers) = self.around.worker;
+        Capacity::Packets(whole as u64).part(index, workers).amount() as usize
     }
 
     /// The FIB's next hops for a name, cheapest first.

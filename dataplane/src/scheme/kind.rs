@@ -95,6 +95,26 @@ impl SchemeKind {
         crate::schemes::FAMILIES.iter().copied().flatten().copied()
     }
 
+    /// Reads `name` or `name:parameter=value:parameter=value`. The kinds in `own` come before the
+    /// built-in ones.
+    pub fn parse(text: &str, own: &[Self]) -> Result<(Self, Params), SchemeError> {
+        let mut parts = text.split(':').map(str::trim);
+        let name = parts.next().unwrap_or_default();
+        let kinds = || own.iter().copied().chain(Self::all());
+        let unknown =
+            || SchemeError::Name(UnknownName::new("scheme", name, kinds().map(|kind| kind.name)));
+        let kind = kinds().find(|kind| kind.name.eq_ignore_ascii_case(name)).ok_or_else(unknown)?;
+        let given = parts.map(|part| {
+            let (key, value) = part.split_once('=')?;
+            Some((key.trim(), value.trim().parse().ok()?))
+        });
+        let given: Option<Vec<_>> = given.collect();
+        Ok((
+            kind,
+            kind.configure(given.ok_or_else(|| SchemeError::Syntax(text.into(), kind.name))?)?,
+        ))
+    }
+
     /// Checks the values that were given, and adds the defaults of the others.
     pub fn configure<'a>(
         &self,

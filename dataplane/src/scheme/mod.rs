@@ -108,4 +108,11 @@ pub trait Scheme: Any + Send {
     fn is_inert(&self) -> bool {
         false
     }
+
+    /// How the engine's pool tier is to work, if the scheme switches it on. A scheme that wraps
+    /// another passes this on.
+    #[doc(hidden)]
+    fn pool_tier(&self) -> Option<crate::tier::Options> {
+        None
+    }
 }

@@ -1,9 +1,10 @@
 //! What a node is told about itself: by its configuration file, or by the simulator in its place.
 
+use poolcache_tables::FibView;
 use poolcache_wire::{Component, Name, NameBuf};
 
 use crate::FaceId;
-use crate::pool::{Member, Pool};
+use crate::pool::{Member, Pool, PoolSettings};
 
 const NODES: &[u8] = b"\x08\x09poolcache\x08\x04node";
 
@@ -62,6 +63,8 @@ pub struct NodeInfo {
     pub neighbours: Vec<Neighbour>,
     /// The pool that it is a member of, under its name.
     pub pool: Option<Pool>,
+    /// How it takes part in that pool under the scheme `pool`.
+    pub pool_settings: PoolSettings,
     /// The routers that it cooperates with, itself included, if they are not those of its pool.
     pub domain: Option<Pool>,
     /// The name of the router that decides for its domain.
@@ -103,6 +106,17 @@ impl NodeInfo {
     /// The faces of the neighbours with a role.
     pub fn faces(&self, role: Role) -> impl Iterator<Item = FaceId> {
         self.neighbours.iter().filter(move |n| n.role == role).map(|neighbour| neighbour.face)
+    }
+
+    /// The face of the peer that is the node with this name, or the next on the way to it.
+    pub(crate) fn face_towards(&self, node: &str, fib: &FibView<'_>) -> Option<FaceId> {
+        let member = || self.pool.as_ref()?.member(node)?.face();
+        let routed = || {
+            let hops = fib.route(node_prefix(node).as_name()).hops;
+            hops.iter().map(|hop| hop.face).find(|&face| self.is_peer(face))
+        };
+        let adjacent = self.neighbours.iter().find(|n| n.role == Role::Router && n.name == node);
+        adjacent.map(|neighbour| neighbour.face).or_else(member).or_else(routed)
     }
 
     /// Whether a face leads to a neighbouring router or a member of the pool. Only those are trusted

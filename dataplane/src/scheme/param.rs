@@ -115,4 +115,10 @@ pub enum SchemeError {
         /// What it may be.
         allowed: String,
     },
+    /// No scheme has that name.
+    #[error(transparent)]
+    Name(UnknownName),
+    /// The parameters after this scheme's name cannot be read.
+    #[error("scheme {0:?}: write a parameter like {1}:NAME=NUMBER")]
+    Syntax(String, &'static str),
 }

@@ -27,6 +27,8 @@ pub struct Request<'a> {
     pub state: &'a [u8],
     /// What the scheme noted at an earlier step.
     pub note: u64,
+    /// It names its next hop, which overrules the scheme's choice.
+    pub is_directed: bool,
 }
 
 /// What to do with an Interest that has arrived.

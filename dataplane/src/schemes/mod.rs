@@ -6,8 +6,8 @@ mod edge;
 pub mod iot;
 mod lcd;
 mod lce;
-mod near;
 mod none;
+mod pool;
 mod poolcache;
 mod probcache;
 mod survey;
@@ -25,6 +25,7 @@ const MAX_DEPTH: usize = 16;
 pub(crate) const FAMILIES: &[&[SchemeKind]] = &[
     &[
         none::KIND,
+        pool::KIND,
         poolcache::KIND,
         lce::KIND,
         lcd::KIND,

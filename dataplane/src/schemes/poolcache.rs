@@ -12,13 +12,13 @@
 use poolcache_wire::NackReason;
 
 use super::mark;
-use super::near::NearCopies;
 use crate::pool::Member;
 use crate::scheme::{
-    Answer, Context, Delivery, Forward, Hit, Miss, Param, Placement, Plan, Request, Scheme,
+    Answer, Context, Delivery, Forward, Hit, Key, Miss, Param, Placement, Plan, Request, Scheme,
     SchemeKind, node_of,
 };
-use crate::{Cached, FaceId, Strategy};
+use crate::tier::{Admission, NearCopies};
+use crate::{Cached, FaceId, NextHop, Strategy};
 
 const NEAR: Param = Param::whole(
     "near",
@@ -30,10 +30,7 @@ const NEAR: Param = Param::whole(
 pub(super) const KIND: SchemeKind = SchemeKind::new(
     "poolcache",
     "The members of a pool act as one cache, with one copy of each name",
-    |params, _| {
-        let near = Some(params.count(&NEAR)).filter(|&near| near > 0).map(NearCopies::new);
-        Box::new(PoolCache { near, ..PoolCache::default() })
-    },
+    |params, _| Box::new(PoolCache { near_limit: params.count(&NEAR), ..PoolCache::default() }),
 )
 .with_params(&[NEAR])
 .placed(Placement::Pool)
@@ -48,9 +45,16 @@ const OWNER: u64 = 2;
 const REDIRECTED: u64 = 4;
 /// The member that sent it here is the way to its producer.
 const BACK: u64 = 8;
+/// This node owns its name, and so keeps the Data even if that has a longer name with another owner.
+const KEEP: u64 = 16;
+/// Another member owns its name, but it is not redirected.
+const STAYS: u64 = 32;
 
 #[derive(Default)]
 struct PoolCache {
+    /// For the whole node.
+    near_limit: usize,
+    /// This worker's part of them.
     near: Option<NearCopies>,
     entered: u64,
     remote_requests: u64,
@@ -67,11 +71,43 @@ fn other_owner<'a>(context: &Context<'a>, name: poolcache_wire::Name<'_>) -> Opt
     node.pool.as_ref()?.owner(name).filter(|owner| owner.name() != node.name)
 }
 
-/// A multicast Interest, as synchronisation protocols send, must reach every next hop of this node.
-/// One from a face that its name is routed to would come back to that face through the owner.
-fn wants_one_answer_from_elsewhere(miss: &Miss<'_>) -> bool {
-    miss.strategy != Strategy::Multicast
-        && miss.hops.iter().all(|hop| hop.face != miss.request.face)
+/// A multicast Interest, as synchronisation protocols send, must reach every next hop of this node,
+/// and one that names its next hop has no other.
+fn has_own_way(context: &Context<'_>, request: &Request<'_>) -> bool {
+    request.is_directed || context.strategy(request.interest.name()) == Strategy::Multicast
+}
+
+/// The next hops that the engine would choose from: those of the first hint that has any, or
+/// without hints those of the name.
+fn next_hops<'a>(context: &Context<'a>, miss: &Miss<'a>) -> &'a [NextHop] {
+    let hints = || miss.request.interest.hints().skip(miss.spent_hints);
+    let routed = hints().map(|hint| context.next_hops(hint)).find(|hops| !hops.is_empty());
+    routed.unwrap_or(miss.hops)
+}
+
+/// [`KEEP`], if the request may get Data of a longer name and this node owns the name that it has.
+fn keep_note(context: &Context<'_>, request: &Request<'_>) -> u64 {
+    let keeps =
+        request.interest.can_be_prefix() && other_owner(context, request.key.name).is_none();
+    u64::from(keeps) * KEEP
+}
+
+impl PoolCache {
+    fn near(&mut self, context: &Context<'_>) -> Option<&mut NearCopies> {
+        let new = || NearCopies::new(context.part_of(self.near_limit));
+        (self.near_limit > 0).then(|| self.near.get_or_insert_with(new))
+    }
+
+    fn admit_near(&mut self, context: &mut Context<'_>, key: Key<'_>) -> bool {
+        match self.near(context).map(|near| near.admit(key)) {
+            None | Some(Admission::Refused) => false,
+            Some(Admission::Admitted) => true,
+            Some(Admission::InPlaceOf(name)) => {
+                context.erase(name.as_name());
+                true
+            }
+        }
+    }
 }
 
 impl Scheme for PoolCache {
@@ -82,11 +118,11 @@ impl Scheme for PoolCache {
         } else if node.is_peer(request.face) {
             plan.lookup = hints.next().and_then(node_of) == Some(node.name.as_bytes());
             if plan.lookup {
-                (plan.note, plan.drop_hints) = (OWNER, 1);
+                (plan.note, plan.drop_hints) = (OWNER | keep_note(context, request), 1);
                 self.remote_requests += 1;
                 if *request.state == *mark() {
                     // It must not wait for one that went upstream, and may be what led here.
-                    (plan.note, plan.leg) = (OWNER | BACK, request.face.to_bits().into());
+                    (plan.note, plan.leg) = (plan.note | BACK, request.face.to_bits().into());
                 }
             }
         } else {
@@ -94,13 +130,17 @@ impl Scheme for PoolCache {
             // not heard of, so what it has redirected is not redirected again.
             self.entered += 1;
             plan.drop_hints = hints.take_while(|&hint| node_of(hint).is_some()).count();
-            plan.note = ENTRY | OWNER;
+            plan.note = ENTRY | OWNER | keep_note(context, request);
             if plan.drop_hints == 0
                 && let Some(owner) = other_owner(context, request.key.name)
             {
-                (plan.note, plan.leg) = (ENTRY, owner.salt().into());
+                // One that is not redirected has one leg, so that it is a loop if it comes back.
+                (plan.note, plan.leg) = match has_own_way(context, request) {
+                    true => (ENTRY | STAYS, 0),
+                    false => (ENTRY, owner.salt().into()),
+                };
                 plan.lookup =
-                    self.near.as_mut().map(|near| near.count_request(request.key.hash)).is_some();
+                    self.near(context).map(|near| near.count_request(request.key.hash)).is_some();
             }
         }
     }
@@ -121,15 +161,19 @@ impl Scheme for PoolCache {
         if note & (ENTRY | OWNER) == OWNER {
             (forward.nonce_salt, forward.turn_back) = (salt(), true);
             forward.via.extend((note & BACK != 0).then_some(asker));
-        } else if note & (ENTRY | OWNER) == ENTRY && wants_one_answer_from_elsewhere(miss) {
+        } else if note & (ENTRY | OWNER | STAYS) == ENTRY {
+            let hops = next_hops(context, miss);
+            // From a face that its name is routed to, it would come back to that face through the owner.
+            if hops.iter().any(|hop| hop.face == asker) {
+                return;
+            }
             match other_owner(context, miss.request.key.name).filter(|_| miss.refusals == 0) {
                 Some(owner) => {
                     forward.note = ENTRY | REDIRECTED | u64::from(owner.salt()) << 32;
                     self.fallbacks += u64::from(note & REDIRECTED != 0 && note != forward.note);
                     forward.first_hint = Some(owner.hint());
                     forward.via.extend(owner.face());
-                    if owner.face().is_some()
-                        && miss.hops.first().is_some_and(|hop| hop.face.is_local())
+                    if owner.face().is_some() && hops.first().is_some_and(|hop| hop.face.is_local())
                     {
                         forward.state = mark();
                     }
@@ -144,22 +188,23 @@ impl Scheme for PoolCache {
     }
 
     /// An owner that cannot fetch a name does not make it unreachable: the entry goes upstream itself.
+    /// Congestion is no reason to, since a second Interest would add to it.
     fn on_nack(
         &mut self,
         _: &mut Context<'_>,
         request: &Request<'_>,
         _: FaceId,
-        _: NackReason,
+        reason: NackReason,
     ) -> bool {
-        request.note & REDIRECTED != 0
+        request.note & REDIRECTED != 0 && reason != NackReason::Congestion
     }
 
     fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
         delivery.turn_back = answer.noted(OWNER);
-        delivery.store = answer.noted(ENTRY | OWNER)
-            && (other_owner(context, answer.key.name).is_none()
-                || answer.noted(ENTRY)
-                    && self.near.as_mut().is_some_and(|near| near.admit(context, answer.key)));
+        delivery.store = answer.noted(KEEP)
+            || answer.noted(ENTRY | OWNER)
+                && (other_owner(context, answer.key.name).is_none()
+                    || answer.noted(ENTRY) && self.admit_near(context, answer.key));
     }
 
     fn counters(&self) -> Vec<(&'static str, u64)> {

@@ -43,6 +43,12 @@ impl Tables {
         }
     }
 
+    /// Makes a later sweep find an entry that the caller kept when an earlier one found it.
+    #[inline]
+    pub fn watch_expiry(&mut self, id: EntryId) {
+        self.pit.sweep.watch(self.pit.entries[id.0].expires);
+    }
+
     /// Takes one step of a sweep, and appends the expired entries for the caller to remove.
     pub fn sweep(&mut self, now: Instant, expired: &mut Vec<EntryId>) {
         let (sweep, entries) = (&mut self.pit.sweep, self.pit.entries.places());

@@ -178,6 +178,12 @@ impl Tables {
         &self.pit.entries[id.0]
     }
 
+    /// The entry at a place, unless that place is empty now.
+    #[inline]
+    pub fn entry_if_used(&self, id: EntryId) -> Option<&Entry> {
+        self.pit.entries.places().get(id.0 as usize).filter(|entry| entry.node != NodeId::NONE)
+    }
+
     /// An entry, to change its public fields.
     #[inline(always)]
     pub fn entry_mut(&mut self, id: EntryId) -> &mut Entry {
@@ -269,9 +275,14 @@ impl Tables {
 
     /// The Interest of a record, as it arrived.
     pub fn interest(&self, record: &InRecord) -> Interest<'_> {
+        Interest::parse(self.interest_bytes(record)).expect("only checked packets are kept")
+    }
+
+    /// The same, not parsed.
+    #[inline]
+    pub fn interest_bytes(&self, record: &InRecord) -> &[u8] {
         let bytes = self.pit.arena.get(record.slot);
-        let len = bytes.len() - usize::from(record.token_len + record.state_len);
-        Interest::parse(&bytes[..len]).expect("only checked packets are kept")
+        &bytes[..bytes.len() - usize::from(record.token_len + record.state_len)]
     }
 
     /// The token that the answer to a record must repeat.

@@ -42,6 +42,10 @@ pub struct Entry {
     pub depth: u8,
     /// The engine's own: the Interest came with its next hop.
     pub is_directed: bool,
+    /// The engine's own: how far the lookup beyond this shard has come.
+    pub lookup_state: u8,
+    /// The engine's own: a number that belongs to that state.
+    pub lookup_number: u16,
 }
 
 impl Entry {

@@ -1,5 +1,6 @@
 //! A replay's report for scripts.
 
+use poolcache_replay::{PoolReport, Report};
 use poolcache_traces::Place;
 use serde_json::{Value, json};
 
@@ -26,11 +27,11 @@ pub(super) fn of(&Outcome { trace, settings, report, peak_resident_bytes }: &Out
         })
     });
     let place = |place: Place| Value::from(place.to_string());
-    json!({
+    let mut all = json!({
         "format": trace.format().name(),
         "cache": settings.capacity.to_string(),
         "policy": settings.policy.name(),
-        "window": (!trace.is_capture()).then_some(report.window),
+        "window": (!trace.is_capture() || report.pool.is_some()).then_some(report.window),
         "loops": settings.loops,
         "requests": counters.requests(),
         "hits": counters.hits,
@@ -63,5 +64,32 @@ pub(super) fn of(&Outcome { trace, settings, report, peak_resident_bytes }: &Out
         },
         "warnings": report.warnings,
         "interrupted": report.is_partial,
-    })
+    });
+    all["scheme"] = report.scheme.into();
+    all["origin_requests"] = report.origin_requests.into();
+    all["ns_per_request"] = report.ns_per_request().into();
+    if let Some(pool) = &report.pool {
+        add_pool(&mut all, report, pool);
+    }
+    all
+}
+
+fn add_pool(all: &mut Value, report: &Report, pool: &PoolReport) {
+    let members = pool.members.iter().map(|member| {
+        json!({
+            "requests": member.requests,
+            "hits": member.hits,
+            "remote_requests": member.remote_requests,
+            "cached_packets": member.cached_packets,
+        })
+    });
+    all["members"] = members.collect();
+    all["between_members"] = json!({ "packets": pool.packets, "bytes": pool.bytes });
+    if let Some(apart) = pool.apart {
+        all["apart"] = json!({
+            "hits": apart.hits,
+            "hit_ratio": apart.hits as f64 / report.counters.requests().max(1) as f64,
+            "origin_requests": apart.origin_requests,
+        });
+    }
 }

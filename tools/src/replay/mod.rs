@@ -21,22 +21,33 @@ use crate::{interrupt, print};
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   poolcache replay access.log.gz --cache 10000 --policy s3fifo
+  poolcache replay access.log.gz --pool 4 --cache 2500
   poolcache replay link.pcapng --json
   poolcache replay requests.csv --name-column url --curve --policy lru,sieve --out plots")]
 pub struct Args {
     /// A request log or a capture, plain or compressed; `-` is standard input
     trace: PathBuf,
-    /// The size of the whole cache: packets (10000) or bytes (512MiB)
+    /// The size of the whole cache, or of each member's: packets (10000) or bytes (512MiB)
     #[arg(long, value_name = "SIZE", default_value = "65536")]
     cache: Capacity,
     /// What leaves a full cache; `poolcache list` names them. With --curve, several between commas
     #[arg(long, value_name = "NAME", default_value = "lru", value_delimiter = ',')]
     policy: Vec<Policy>,
+    /// Play through a pool of so many members. A logged client keeps to one; other rows go to each in turn
+    #[arg(long, value_name = "N")]
+    pool: Option<usize>,
+    /// How the members cache: pool, the paper's poolcache, or lce for the same nodes apart [default:
+    /// pool with --pool]
+    #[arg(long, value_name = "NAME")]
+    scheme: Option<String>,
+    /// Do not compare a pool with the same nodes apart, which takes as much memory again
+    #[arg(long, requires = "pool")]
+    no_apart: bool,
     /// Worker threads, each with a shard of the cache
     #[arg(long, value_name = "N", default_value_t = 1)]
     workers: usize,
     /// The most requests outstanding; 1 gives the hits of a textbook cache [default: 32, or 512 for
-    /// each of several workers; 1 with --curve]
+    /// each of several workers; in a pool 256 for each member's worker; 1 with --curve]
     #[arg(long, value_name = "N")]
     window: Option<usize>,
     /// Prefixes or domain names, one a line, to route beside the default route
@@ -101,6 +112,9 @@ impl Args {
         settings.stages = self.stages;
         settings.pin = !self.no_pin;
         settings.seed = self.seed;
+        settings.pool = self.pool;
+        settings.scheme = self.scheme.clone();
+        settings.compare_apart = !self.no_apart;
         Ok(settings)
     }
 }

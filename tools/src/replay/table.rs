@@ -2,9 +2,10 @@
 
 use indicatif::{HumanBytes, HumanCount};
 use poolcache_dataplane::Capacity;
-use poolcache_replay::Report;
+use poolcache_replay::{PoolReport, Report};
 
 use super::Outcome;
+use crate::print::table;
 
 /// Lines of a label, a figure and a remark.
 #[derive(Default)]
@@ -33,11 +34,22 @@ pub(super) fn of(
     &Outcome { trace, settings, report, peak_resident_bytes }: &Outcome<'_>,
 ) -> String {
     let unit = if matches!(settings.capacity, Capacity::Packets(_)) { " packets" } else { "" };
-    let window =
-        if trace.is_capture() { String::new() } else { format!(", window {}", report.window) };
+    let window = if trace.is_capture() && report.pool.is_none() {
+        String::new()
+    } else {
+        format!(", window {}", report.window)
+    };
     let (description, policy, capacity) = (trace.description(), settings.policy, settings.capacity);
-    let mut rows = Rows(format!("{description}; {policy} cache of {capacity}{unit}{window}\n\n"));
+    let caches = match &report.pool {
+        Some(pool) => format!("scheme {}, {} {policy} caches", report.scheme, pool.members.len()),
+        None => format!("{policy} cache"),
+    };
+    let mut rows = Rows(format!("{description}; {caches} of {capacity}{unit}{window}\n\n"));
     counts(&mut rows, report);
+    if let Some(pool) = &report.pool {
+        rows.gap();
+        members(&mut rows, report, pool);
+    }
     rows.gap();
     speed(&mut rows, report);
     rows.gap();
@@ -90,6 +102,34 @@ fn counts(rows: &mut Rows, report: &Report) {
     }
 }
 
+fn members(rows: &mut Rows, report: &Report, pool: &PoolReport) {
+    let mut cells = vec![
+        ["Member", "requests", "hits", "asked by others", "cached packets"]
+            .map(String::from)
+            .to_vec(),
+    ];
+    for (number, member) in (1..).zip(&pool.members) {
+        let figures =
+            [number, member.requests, member.hits, member.remote_requests, member.cached_packets];
+        cells.push(figures.map(|figure| HumanCount(figure).to_string()).to_vec());
+    }
+    rows.0 += &table(&cells, 1);
+    rows.gap();
+    let requests = report.counters.requests();
+    rows.count("Packets between members", pool.packets, &format!("in {}", HumanBytes(pool.bytes)));
+    rows.part("Requests to the origin", report.origin_requests, requests);
+    let Some(apart) = pool.apart else { return };
+    rows.part("  from the same nodes apart", apart.origin_requests, requests);
+    let label = if report.origin_requests <= apart.origin_requests {
+        "  saved by the pool"
+    } else {
+        "  added by the pool"
+    };
+    let difference = apart.origin_requests.abs_diff(report.origin_requests);
+    let share = 100.0 * difference as f64 / apart.origin_requests.max(1) as f64;
+    rows.count(label, difference, &format!("{share:5.1}% of those"));
+}
+
 fn speed(rows: &mut Rows, report: &Report) {
     let bursts = report.bursts;
     let spread = format!(
@@ -110,6 +150,7 @@ fn speed(rows: &mut Rows, report: &Report) {
             rows.add(&format!("  {stage}"), format!("{nanos:.1}"), "");
         }
     }
+    rows.add("Nanoseconds a request", format!("{:.1}", report.ns_per_request()), "of all workers");
     for (index, worker) in report.workers.iter().enumerate() {
         let cpu = worker.cpu.map(|cpu| format!(" on CPU {cpu}")).unwrap_or_default();
         rows.part(&format!("Worker {index}{cpu}"), worker.packets, report.counters.packets());

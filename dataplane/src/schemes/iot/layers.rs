@@ -266,4 +266,8 @@ impl Scheme for Layers {
     fn is_inert(&self) -> bool {
         false
     }
+
+    fn pool_tier(&self) -> Option<crate::tier::Options> {
+        self.scheme.pool_tier()
+    }
 }

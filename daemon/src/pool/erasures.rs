@@ -1,0 +1,197 @@
+//! The record of the pool's erasures, which members merge so that each carries out every one.
+//!
+//! An erasure has a number that sorts it after those that its member knew. The record lists the
+//! newest, and of the older ones keeps only a count and a sum. A member whose count or sum differs
+//! there has missed something that nobody can name any more, and empties its cache.
+
+use std::collections::BTreeMap;
+
+use poolcache_wire::{Name, NameBuf};
+use serde::{Deserialize, Serialize};
+
+use super::roster::mix;
+
+/// How many erasures the record lists.
+const LISTED: usize = 256;
+/// A number is the time in milliseconds, and then these bits of its member's choice.
+const MEMBER_BITS: u32 = 20;
+
+/// The erasures that are no longer listed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+struct Forgotten {
+    /// The highest number among them.
+    up_to: u64,
+    count: u64,
+    sum: u64,
+}
+
+impl Forgotten {
+    fn add(&mut self, number: u64) {
+        (self.up_to, self.count, self.sum) =
+            (number, self.count.wrapping_add(1), self.sum.wrapping_add(mix(number)));
+    }
+}
+
+#[derive(Default, Serialize, Deserialize)]
+struct Published {
+    forgotten: Forgotten,
+    listed: Vec<(u64, Vec<u8>)>,
+}
+
+struct Erasure {
+    prefix: NameBuf,
+    is_own: bool,
+    /// How many packets it removed here.
+    erased: u64,
+}
+
+#[derive(Default)]
+pub struct Erasures {
+    forgotten: Forgotten,
+    listed: BTreeMap<u64, Erasure>,
+}
+
+/// What a merge has found to do.
+#[derive(Default)]
+pub struct Missed {
+    /// Erasures that are in the record now.
+    pub erasures: Vec<(u64, NameBuf)>,
+    /// The cache must be emptied.
+    pub everything: bool,
+}
+
+impl Erasures {
+    /// Equal at members that have carried out the same erasures.
+    pub fn checksum(&self) -> u64 {
+        self.listed.keys().fold(self.forgotten.sum, |sum, &number| sum.wrapping_add(mix(number)))
+    }
+
+    /// Records an erasure of this member, and gives it a number. `salt` is the member's own.
+    pub fn issue(&mut self, prefix: NameBuf, unix_ms: u64, salt: u64) -> u64 {
+        let newest =
+            self.listed.last_key_value().map_or(self.forgotten.up_to, |(&number, _)| number);
+        let time = unix_ms.max((newest >> MEMBER_BITS) + 1);
+        let number = time << MEMBER_BITS | mix(salt ^ time) >> (u64::BITS - MEMBER_BITS);
+        self.insert(number, prefix, true);
+        number
+    }
+
+    /// Records another member's erasure. Returns false if it is listed already.
+    pub fn add(&mut self, number: u64, prefix: NameBuf) -> bool {
+        let is_new = !self.listed.contains_key(&number);
+        if is_new && number > self.forgotten.up_to {
+            self.insert(number, prefix, false);
+        }
+        is_new
+    }
+
+    fn insert(&mut self, number: u64, prefix: NameBuf, is_own: bool) {
+        self.listed.insert(number, Erasure { prefix, is_own, erased: 0 });
+        if self.listed.len() > LISTED
+            && let Some((oldest, _)) = self.listed.pop_first()
+        {
+            self.forgotten.add(oldest);
+        }
+    }
+
+    /// How many packets a listed erasure has removed here.
+    pub fn erased(&mut self, number: u64) -> Option<&mut u64> {
+        self.listed.get_mut(&number).map(|erasure| &mut erasure.erased)
+    }
+
+    pub fn encode(&self) -> Vec<u8> {
+        let listed = self
+            .listed
+            .iter()
+            .map(|(&number, it)| (number, it.prefix.as_name().as_bytes().to_vec()));
+        let published = Published { forgotten: self.forgotten, listed: listed.collect() };
+        postcard::to_stdvec(&published).expect("a record can be encoded")
+    }
+
+    /// Takes in another member's record. `None` if that is malformed.
+    pub fn merge(&mut self, record: &[u8], unix_ms: u64, salt: u64) -> Option<Missed> {
+        let theirs = if record.is_empty() {
+            Published::default()
+        } else {
+            postcard::from_bytes(record).ok()?
+        };
+        let named = theirs
+            .listed
+            .iter()
+            .map(|(number, prefix)| Some((*number, Name::parse(prefix).ok()?.to_buf())));
+        let listed: Vec<_> = named.take(LISTED).collect::<Option<_>>()?;
+        let (mut missed, mut unheard) = (Missed::default(), Vec::new());
+        // Whoever has forgotten less compares, since only that one can still add up the same erasures.
+        if theirs.forgotten > self.forgotten {
+            let newer = self.listed.split_off(&theirs.forgotten.up_to.saturating_add(1));
+            let older = std::mem::replace(&mut self.listed, newer);
+            older.keys().for_each(|&number| self.forgotten.add(number));
+            missed.everything =
+                std::mem::replace(&mut self.forgotten, theirs.forgotten) != theirs.forgotten;
+            // The others may never have heard of this member's own, so those get new numbers.
+            unheard.extend(
+                older.into_values().filter(|it| it.is_own && missed.everything).map(|it| it.prefix),
+            );
+        }
+        for (number, prefix) in listed {
+            if number > self.forgotten.up_to && self.add(number, prefix.clone()) {
+                missed.erasures.push((number, prefix));
+            }
+        }
+        unheard.into_iter().for_each(|prefix| _ = self.issue(prefix, unix_ms, salt));
+        Some(missed)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn erase(record: &mut Erasures, prefix: &str, times: std::ops::Range<u64>) {
+        times.for_each(|time| {
+            _ = record.issue(format!("{prefix}/{time}").parse().unwrap(), time, prefix.len() as u64)
+        });
+    }
+
+    /// What `ours` has to do: the prefixes, and whether to empty its cache.
+    fn merge(ours: &mut Erasures, theirs: &Erasures) -> (Vec<String>, bool) {
+        let missed = ours.merge(&theirs.encode(), 10_000, 7).unwrap();
+        (missed.erasures.iter().map(|(_, prefix)| prefix.to_string()).collect(), missed.everything)
+    }
+
+    #[test]
+    fn two_sides_of_a_partition_each_carry_out_what_the_other_erased_and_then_agree() {
+        let (mut a, mut b) = (Erasures::default(), Erasures::default());
+        erase(&mut a, "/a", 1..301);
+        assert!(merge(&mut b, &a).1, "a newcomer has missed what is forgotten");
+        erase(&mut a, "/a", 400..402);
+        erase(&mut b, "/bb", 400..401);
+        assert_ne!(a.checksum(), b.checksum());
+        assert_eq!(merge(&mut b, &a), (vec!["/a/400".into(), "/a/401".into()], false));
+        assert_eq!(merge(&mut a, &b), (vec!["/bb/400".into()], false));
+        assert_eq!(a.checksum(), b.checksum());
+        assert_eq!(merge(&mut a, &b), (vec![], false));
+    }
+
+    #[test]
+    fn a_member_that_missed_more_than_is_listed_empties_its_cache_and_no_other_does() {
+        let (mut a, mut away) = (Erasures::default(), Erasures::default());
+        erase(&mut away, "/own", 1..2);
+        erase(&mut a, "/a", 10..10 + LISTED as u64 + 1);
+        assert_eq!(merge(&mut a, &away), (vec![], false));
+        assert!(merge(&mut away, &a).1);
+        assert_eq!(merge(&mut a, &away), (vec!["/own/1".into()], false));
+        assert_eq!(a.checksum(), away.checksum());
+    }
+
+    #[test]
+    fn a_member_that_missed_just_what_is_listed_keeps_the_rest_of_its_cache() {
+        let (mut a, mut away) = (Erasures::default(), Erasures::default());
+        erase(&mut a, "/a", 1..6);
+        merge(&mut away, &a);
+        erase(&mut a, "/a", 10..10 + LISTED as u64);
+        let (prefixes, everything) = merge(&mut away, &a);
+        assert_eq!((prefixes.len(), everything, a.checksum()), (LISTED, false, away.checksum()));
+        assert!(away.merge(b"\xff", 0, 0).is_none());
+    }
+}

@@ -1,0 +1,19 @@
+//! How large a datagram reaches a member without IP fragments, as far as the kernel knows.
+
+use std::io;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
+
+use rustix::net::sockopt::{ip_mtu, ipv6_mtu};
+
+const UDP_HEADER: usize = 8;
+
+/// The largest UDP payload on the path to `to`. Connecting a socket sends nothing.
+pub fn largest_payload(to: SocketAddr) -> io::Result<usize> {
+    let any: IpAddr =
+        if to.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
+    let socket = UdpSocket::bind((any, 0))?;
+    socket.connect(to)?;
+    let (mtu, ip_header) =
+        if to.is_ipv4() { (ip_mtu(&socket)?, 20) } else { (ipv6_mtu(&socket)?, 40) };
+    Ok((mtu as usize).saturating_sub(ip_header + UDP_HEADER))
+}

@@ -1,0 +1,153 @@
+//! `share_routes`: the prefixes of one member's applications become routes to it at the others.
+
+use std::collections::{BTreeMap, HashMap};
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use poolcache_dataplane::FaceId;
+use poolcache_wire::management::origin;
+use poolcache_wire::management::route_flags::CHILD_INHERIT;
+use poolcache_wire::{Name, NameBuf};
+
+use super::agent::Order;
+use super::documents::{Process, Topic, Version};
+use crate::node::Node;
+use crate::rib::{MAX_DEPTH, ORIGIN_POOL, Route};
+
+/// The most that one member shares.
+const MAX_PREFIXES: usize = 16_384;
+const MAX_BYTES: usize = 1 << 20;
+
+/// Each prefix with its cost and flags.
+type Prefixes = BTreeMap<NameBuf, (u64, u64)>;
+
+#[derive(Default)]
+pub struct SharedRoutes {
+    own: Prefixes,
+    /// Whether `own` has been found too large, which is logged once.
+    is_cut: bool,
+    offered: HashMap<Process, Prefixes>,
+    /// What the RIB has of those.
+    installed: HashMap<FaceId, Prefixes>,
+}
+
+fn is_shareable(prefix: Name<'_>) -> bool {
+    let first = prefix.get(0).map(|component| component.value());
+    !matches!(first, Some(b"localhost" | b"localhop")) && prefix.len() <= MAX_DEPTH
+}
+
+/// The cost and flags of the cheapest route to an application.
+fn of_application(routes: &[Route]) -> Option<(u64, u64)> {
+    let is_registered = |route: &&Route| {
+        route.face.is_local()
+            && route.face != FaceId::MANAGEMENT
+            && [origin::APP, origin::CLIENT, origin::PREFIX_ANNOUNCEMENT].contains(&route.origin)
+    };
+    routes.iter().filter(is_registered).map(|route| (route.cost, route.flags & CHILD_INHERIT)).min()
+}
+
+impl Node {
+    /// Tells the other members of a change, if any of these prefixes has one.
+    pub fn share_routes<'a>(&mut self, prefixes: impl Iterator<Item = &'a NameBuf>) {
+        let (Some(pool), Some(config)) = (&mut self.pool, &self.config.pool) else { return };
+        let (shared, mut has_changed) = (&mut pool.routes, false);
+        if !config.share_routes && shared.own.is_empty() {
+            return;
+        }
+        for prefix in prefixes.filter(|prefix| is_shareable(prefix.as_name())) {
+            let now = of_application(self.rib.routes_of(prefix)).filter(|_| config.share_routes);
+            has_changed |= now
+                != match now {
+                    Some(now) => shared.own.insert(prefix.clone(), now),
+                    None => shared.own.remove(prefix),
+                };
+        }
+        if !has_changed {
+            return;
+        }
+        let mut room = MAX_BYTES;
+        let listed = shared.own.iter().take(MAX_PREFIXES).map_while(|(prefix, &terms)| {
+            room = room.checked_sub(prefix.as_name().as_bytes().len())?;
+            Some((prefix.as_name().as_bytes(), terms))
+        });
+        let listed: Vec<_> = listed.collect();
+        if listed.len() < shared.own.len() && !std::mem::replace(&mut shared.is_cut, true) {
+            tracing::warn!(
+                "applications have registered more than can be shared; only {} prefixes are",
+                listed.len()
+            );
+        }
+        let (mut version, mut bytes) = (Version::default(), Vec::new());
+        if !listed.is_empty() {
+            let mut hasher = DefaultHasher::new();
+            listed.hash(&mut hasher);
+            (version, bytes) = (
+                hasher.finish().into(),
+                postcard::to_stdvec(&listed).expect("routes can be encoded"),
+            );
+        }
+        pool.order(Order::Publish(Topic::Routes, version, bytes.into()));
+    }
+
+    /// Takes the list of a member's routes, in place of its earlier one.
+    pub(super) fn take_routes(&mut self, from: Process, list: &[u8]) {
+        let listed: Option<Vec<(&[u8], (u64, u64))>> =
+            if list.is_empty() { Some(Vec::new()) } else { postcard::from_bytes(list).ok() };
+        let (Some(pool), Some(listed)) = (&mut self.pool, listed) else {
+            return tracing::warn!(from = %from.0, "a member's list of routes is malformed");
+        };
+        let named = listed.into_iter().take(MAX_PREFIXES).filter_map(|(prefix, terms)| {
+            Some((Name::parse(prefix).ok().filter(|&prefix| is_shareable(prefix))?.to_buf(), terms))
+        });
+        pool.routes.offered.retain(|process, _| process.0 != from.0);
+        pool.routes.offered.insert(from, named.collect());
+        self.install_shared_routes();
+    }
+
+    /// Makes the RIB hold the routes of exactly the members that are alive.
+    pub(super) fn install_shared_routes(&mut self) {
+        let Some(pool) = &mut self.pool else { return };
+        let SharedRoutes { offered, installed, .. } = &mut pool.routes;
+        let alive = pool.owners.seats.iter().filter(|seat| seat.is_alive);
+        let wanted: HashMap<FaceId, &Prefixes> =
+            alive.filter_map(|seat| Some((seat.face?, offered.get(&seat.process)?))).collect();
+        installed.retain(|face, prefixes| {
+            let is_gone = |prefix: &NameBuf, terms: &mut _| {
+                wanted.get(face).and_then(|all| all.get(prefix)) != Some(terms)
+            };
+            for (prefix, _) in prefixes.extract_if(.., is_gone) {
+                self.rib.unregister(&prefix, *face, ORIGIN_POOL);
+            }
+            !prefixes.is_empty()
+        });
+        let mut refused = 0;
+        for (face, prefixes) in wanted {
+            let installed = installed.entry(face).or_default();
+            for (prefix, &(cost, flags)) in prefixes {
+                if installed.contains_key(prefix) {
+                    continue;
+                }
+                if !self.rib.has_room(self.config.max_routes, false) {
+                    refused += 1;
+                    continue;
+                }
+                let flags = flags & CHILD_INHERIT;
+                self.rib.register(
+                    prefix,
+                    Route { face, origin: ORIGIN_POOL, cost, flags, expires: None },
+                );
+                installed.insert(prefix.clone(), (cost, flags));
+            }
+        }
+        if refused > 0 {
+            tracing::warn!(refused, "no room for members' routes; raise management.max_routes");
+        }
+        self.commit_routes();
+    }
+}
+
+impl SharedRoutes {
+    /// Forgets the lists of the processes that `is_known` refuses.
+    pub(super) fn retain(&mut self, is_known: impl Fn(Process) -> bool) {
+        self.offered.retain(|&process, _| is_known(process));
+    }
+}

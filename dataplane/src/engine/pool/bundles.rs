@@ -1,0 +1,135 @@
+//! Bundles on their way in, on their way out, and through a router between two members.
+
+use poolcache_tables::FibView;
+use poolcache_wire::LinkHeader;
+
+use crate::engine::Turn;
+use crate::engine::data::Answered;
+use crate::engine::egress::Egress;
+use crate::engine::messages::IncomingBurst;
+use crate::tier::{Bundle, LinkId, Links, Message, Party, Step, message_len};
+use crate::{DropReason, Event, FaceId, Output};
+
+/// Ends a bundle's way where the routes to its member run in a circle.
+const MAX_HOPS: u8 = 64;
+
+impl Egress {
+    /// Queues a message for a member, and sends the bundles that this fills.
+    #[inline(always)]
+    pub(in crate::engine) fn tell(
+        &mut self,
+        out: &mut impl Output,
+        fib: &FibView<'_>,
+        (links, link): (&mut Links, LinkId),
+        message: &Message<'_>,
+    ) {
+        if links.push(link, message) {
+            self.seal(out, fib, (links, link), false);
+        }
+    }
+
+    #[inline(never)]
+    fn seal(
+        &mut self,
+        out: &mut impl Output,
+        fib: &FibView<'_>,
+        (links, link): (&mut Links, LinkId),
+        all: bool,
+    ) {
+        links.seal(link, all, fib, |face, bundle| self.send_bundle(out, face, &[], bundle));
+    }
+
+    fn send_bundle(
+        &mut self,
+        out: &mut impl Output,
+        face: Option<FaceId>,
+        scheme_state: &[u8],
+        bundle: &[u8],
+    ) {
+        let Some(face) = face else { return self.drop(DropReason::NoRoute) };
+        self.counters.data_out += 1;
+        self.counters.control_packets += 1;
+        self.counters.control_bytes += bundle.len() as u64;
+        out.observe(Event::Bundle(face));
+        self.send(
+            out,
+            face,
+            &LinkHeader { scheme_state, ..LinkHeader::default() },
+            bundle,
+            FaceId::SCHEME,
+        );
+    }
+}
+
+impl<O: Output> Turn<'_, O> {
+    /// Sends every message that waits for its bundle to fill.
+    #[inline(never)]
+    pub(in crate::engine) fn send_bundles(&mut self) {
+        let Some(pool) = &mut self.state.pool else { return };
+        while let Some(link) = pool.links.pop_unsent() {
+            self.state.egress.seal(self.out, self.fib, (&mut pool.links, link), true);
+        }
+    }
+
+    /// Returns false if the Data is no bundle, or this node runs no pool tier.
+    #[inline(never)]
+    pub(in crate::engine) fn take_bundle(&mut self, answer: &Answered<'_>) -> bool {
+        let Some(pool) = self.state.pool.as_mut().filter(|_| Bundle::is_one(answer.key.name))
+        else {
+            return false;
+        };
+        let outcome = match Bundle::parse(answer.packet.as_bytes()) {
+            None => Err(DropReason::Malformed),
+            Some(bundle) if bundle.receiver == pool.links.node.name => {
+                let mut plaintext = std::mem::take(&mut pool.plaintext);
+                let outcome = self.open_bundle(&bundle, &mut plaintext);
+                if let Some(pool) = &mut self.state.pool {
+                    pool.plaintext = plaintext;
+                }
+                outcome
+            }
+            Some(bundle) => self.pass_bundle_on(answer, bundle.receiver),
+        };
+        match outcome {
+            Ok(()) => self.state.egress.counters.answers += 1,
+            Err(reason) => self.state.egress.drop(reason),
+        }
+        true
+    }
+
+    fn open_bundle(
+        &mut self,
+        bundle: &Bundle<'_>,
+        plaintext: &mut Vec<u8>,
+    ) -> Result<(), DropReason> {
+        let links = &mut self.state.pool.as_mut().ok_or(DropReason::NotANeighbour)?.links;
+        let (link, opened) = links.open(bundle, plaintext)?;
+        let (mut rest, mut burst) = (&plaintext[..opened.whole], IncomingBurst::new());
+        while let Ok(Some(len)) = message_len(rest)
+            && let Some(message) = rest.split_off(..len)
+        {
+            self.sort_message(
+                message,
+                (Party::Member(link), opened.erasures, Step::First),
+                &mut burst,
+            );
+        }
+        self.take_messages(&mut burst);
+        opened.dropped.map_or(Ok(()), Err)
+    }
+
+    /// The hop state counts the routers that have passed the bundle on.
+    #[cold]
+    fn pass_bundle_on(&mut self, answer: &Answered<'_>, receiver: &str) -> Result<(), DropReason> {
+        let node = self.state.pool.as_ref().map(|pool| &pool.links.node);
+        let node =
+            node.filter(|node| node.is_peer(answer.frame.face)).ok_or(DropReason::NotANeighbour)?;
+        let face = node.face_towards(receiver, self.fib).ok_or(DropReason::NoRoute)?;
+        let hops = answer.header.scheme_state.first().copied().unwrap_or(0);
+        if hops >= MAX_HOPS {
+            return Err(DropReason::HopLimit);
+        }
+        self.state.egress.send_bundle(self.out, Some(face), &[hops + 1], answer.packet.as_bytes());
+        Ok(())
+    }
+}

@@ -1,0 +1,108 @@
+//! A member as the owner of names: it grants leases, holds lookups, and stores what others fetched.
+
+use std::time::Duration;
+
+use poolcache_tables::{Key, NameHash};
+use poolcache_wire::Data;
+
+use crate::engine::Turn;
+use crate::engine::messages::Incoming;
+use crate::engine::scope::Scope;
+use crate::tier::{Flags, LinkId, Lookup, Message, Party, Step, Verdict};
+use crate::{DropReason, Output, Stamp};
+
+impl<O: Output> Turn<'_, O> {
+    /// Answers a member's lookup that has missed.
+    #[inline(always)]
+    pub(in crate::engine) fn lease_or_hold(
+        &mut self,
+        key: Key<'_>,
+        lookup: &Lookup<'_>,
+        link: LinkId,
+        may_lease: bool,
+    ) {
+        let (state, ticket) = (&mut *self.state, lookup.ticket);
+        let Some(pool) = &mut state.pool else { return };
+        pool.counters.lookups += 1;
+        pool.counters.remote_requests += 1;
+        let verdict = match may_lease {
+            true => pool.leases.request(key.hash, lookup, Party::Member(link), state.now),
+            false => Verdict::Fetch,
+        };
+        let (answer, count) = match verdict {
+            Verdict::Fetch => (Message::Miss(ticket), &mut state.egress.counters.misses),
+            Verdict::Wait(millis) => {
+                (Message::Held { ticket, millis }, &mut state.egress.counters.aggregated)
+            }
+        };
+        *count += 1;
+        self.tell(link, &answer);
+    }
+
+    #[inline(always)]
+    pub(in crate::engine) fn take_store(
+        &mut self,
+        incoming: &Incoming<'_>,
+        flags: Flags,
+        data: &Data<'_>,
+        fresh_for: Duration,
+    ) {
+        let (&Incoming { from, step, key, .. }, now) = (incoming, self.state.now);
+        if Scope::of(data.name()) != Scope::Global {
+            self.state.egress.drop(DropReason::Scope);
+        } else if !self.has_erased_alike(incoming) {
+            self.release_lease(key.hash, flags, from);
+        } else if let Step::Stamped(stamp) = step {
+            self.keep(key, data, stamp);
+        } else if let Some(pool) = &mut self.state.pool {
+            pool.counters.stores_received += 1;
+            let stamp = Stamp { stored_at: now, fresh_until: now + fresh_for, tag: 0 };
+            self.keep(key, data, stamp);
+            self.fulfil_lease(key.hash, flags, data, stamp);
+        }
+    }
+
+    /// Ends a lease with Data, which answers the lookups that it held.
+    #[inline(always)]
+    pub(super) fn fulfil_lease(
+        &mut self,
+        name: NameHash,
+        flags: Flags,
+        data: &Data<'_>,
+        stamp: Stamp,
+    ) {
+        if let Some(held) =
+            self.state.pool.as_mut().and_then(|pool| pool.leases.end(name, flags, None))
+        {
+            self.answer_held(held, Some((data, stamp)));
+        }
+    }
+
+    /// Ends a lease of `holder` without Data. Those that it held then fetch for themselves, all at once.
+    pub(in crate::engine) fn release_lease(&mut self, name: NameHash, flags: Flags, holder: Party) {
+        if let Some(held) =
+            self.state.pool.as_mut().and_then(|pool| pool.leases.end(name, flags, Some(holder)))
+        {
+            self.answer_held(held, None);
+        }
+    }
+
+    #[inline(never)]
+    fn answer_held(&mut self, held: Vec<crate::tier::Held>, found: Option<(&Data<'_>, Stamp)>) {
+        for &(asker, ticket) in &held {
+            match (asker, found) {
+                (Party::Member(link), Some((data, stamp))) => {
+                    let fresh_for = stamp.fresh_until - self.state.now;
+                    self.tell(link, &Message::Hit { ticket, fresh_for, packet: data.as_bytes() });
+                }
+                (Party::Member(link), None) => self.tell(link, &Message::Miss(ticket)),
+                (Party::Me, _) if self.hear_answer(asker, ticket, false).is_none() => {}
+                (Party::Me, Some((data, stamp))) => self.end_wait_with(ticket.slot(), data, stamp),
+                (Party::Me, None) => self.end_wait(ticket.slot()),
+            }
+        }
+        if let Some(pool) = &mut self.state.pool {
+            pool.leases.recycle(held);
+        }
+    }
+}

@@ -1,0 +1,262 @@
+//! A request whose lookup has gone elsewhere: to another worker's shard, or to the pool.
+//!
+//! It waits in the PIT, where others join it. The wait ends with Data, which is then a cache hit,
+//! or with a miss, after which its Interests are forwarded as if they had just arrived. A deadline
+//! that passes is a miss. So nothing is admitted twice, and no tier can change more than where Data
+//! comes from and how soon.
+
+use std::time::Duration;
+
+use poolcache_tables::{EntryId, InRecord, Key};
+use poolcache_wire::{Data, LinkHeader, Name};
+use smallvec::SmallVec;
+
+use super::Turn;
+use super::interest::{Asked, lifetime_ms};
+use super::scope::Scope;
+use super::strategy::{Ask, FIRST_SUPPRESSION_MS};
+use crate::scheme::HopState;
+use crate::tier::{LookupState, Party, Ticket, Tier, Wait};
+use crate::{Cached, Event, FaceId, Instant, Output, Stamp};
+
+/// An Interest spends at most this part of its lifetime waiting for the pool.
+const LIFETIME_PARTS: u64 = 4;
+
+/// For how long an Interest may wait for the pool.
+#[inline]
+pub(super) fn patience(interest: &poolcache_wire::Interest<'_>) -> Duration {
+    Duration::from_millis(lifetime_ms(interest) / LIFETIME_PARTS)
+}
+
+impl<O: Output> Turn<'_, O> {
+    /// Makes `entry` wait until `deadline`, which may later be moved up to `limit`. `ticket` is the
+    /// [next one](crate::tier::Waits::next_ticket).
+    #[inline(always)]
+    pub(super) fn begin_wait(
+        &mut self,
+        (entry, ask): (EntryId, &Ask<'_>),
+        (ticket, tier): (Ticket, Tier),
+        (deadline, limit): (Instant, Instant),
+    ) {
+        let (began, via, congestion_mark) = (self.state.now, ask.via, ask.congestion_mark);
+        let deadline = deadline.min(limit);
+        self.state.waits.add(Wait { entry, tier, began, deadline, limit, via, congestion_mark });
+        LookupState::Waiting(ticket.slot()).set(self.state.tables.entry_mut(entry));
+    }
+
+    /// Whether an Interest that finds its entry waiting can wait too. It cannot if it would not
+    /// have waited by itself, or if its consumer is asking again.
+    pub(super) fn may_share_wait(&mut self, slot: u16, asked: &Asked<'_>) -> bool {
+        let (state, face) = (&mut *self.state, asked.frame.face);
+        let Some(wait) = state.waits.get(slot) else { return false };
+        if wait.via.or(asked.frame.via).is_some() {
+            return false;
+        }
+        let (Tier::Pool { .. }, Some(pool)) = (wait.tier, &state.pool) else { return true };
+        let is_retransmission = state.now >= wait.began.plus_ms(FIRST_SUPPRESSION_MS.into())
+            && state.tables.in_records(wait.entry).any(|record| record.face == face);
+        let limit = state.now + patience(asked.packet);
+        (wait.limit, wait.deadline) = (wait.limit.min(limit), wait.deadline.min(limit));
+        state.waits.watch(limit);
+        !is_retransmission && !pool.links.leads_to_member(face) && limit > state.now
+    }
+
+    /// Notes an answer to a lookup. If that lookup still waits for `from`, says since when.
+    #[inline(always)]
+    pub(super) fn hear_answer(
+        &mut self,
+        from: Party,
+        ticket: Ticket,
+        is_miss: bool,
+    ) -> Option<Instant> {
+        let state = &mut *self.state;
+        let wait = state.waits.find(ticket).filter(|wait| match wait.tier {
+            Tier::Shard => from == Party::Me,
+            Tier::Pool { fetch, .. } => from == fetch.owner,
+        });
+        if let (Party::Member(link), Some(pool)) = (from, &mut state.pool) {
+            pool.links.health(link).hear(state.now);
+            match wait.as_deref() {
+                Some(&Wait { began, tier: Tier::Pool { prefix, is_held: false, .. }, .. }) => {
+                    pool.links.health(link).measure(began, state.now);
+                    pool.prefixes.get(prefix).count_answer(is_miss);
+                }
+                Some(_) => {}
+                None => pool.counters.late_answers += 1,
+            }
+        }
+        wait.map(|wait| wait.began)
+    }
+
+    /// The owner holds the lookup for another member's fetch, for up to `millis`.
+    pub(super) fn prolong_wait(&mut self, slot: u16, millis: u8) {
+        let state = &mut *self.state;
+        let Some(wait) = state.waits.get(slot) else { return };
+        if let Tier::Pool { is_held: is_held @ false, .. } = &mut wait.tier {
+            (*is_held, wait.deadline) = (true, state.now.plus_ms(millis.into()).min(wait.limit));
+            let (entry, deadline) = (wait.entry, wait.deadline);
+            state.waits.watch(deadline);
+            if self.still_waits(entry, slot)
+                && let Some(record) = self.state.tables.in_records(entry).next()
+            {
+                self.out.observe(Event::Joined(
+                    record.face,
+                    self.state.tables.interest(record).base_name(),
+                ));
+            }
+        }
+    }
+
+    /// An entry can go while it waits, when its faces close.
+    #[inline(always)]
+    fn still_waits(&self, entry: EntryId, slot: u16) -> bool {
+        let entry = self.state.tables.entry_if_used(entry);
+        entry.is_some_and(|entry| LookupState::of(entry) == LookupState::Waiting(slot))
+    }
+
+    #[inline(always)]
+    fn take_wait(&mut self, slot: u16) -> Option<Wait> {
+        let wait = self.state.waits.remove(slot)?;
+        let is_wanted = self.still_waits(wait.entry, slot);
+        if !is_wanted && matches!(wait.tier, Tier::Shard) {
+            self.state.egress.counters.misses += 1;
+        }
+        is_wanted.then_some(wait)
+    }
+
+    /// Answers those who wait with Data from another cache. Data that does not suit is a miss.
+    #[inline(never)]
+    pub(super) fn end_wait_with(&mut self, slot: u16, data: &Data<'_>, stamp: Stamp) {
+        let Some(wait) = self.take_wait(slot) else { return };
+        let (entry, mut state) = (wait.entry, HopState::new());
+        let Some(asked) = self.asked_name(entry, data) else { return self.go_on(&wait) };
+        let key = Key {
+            name: asked,
+            hash: self.state.tables.hash(self.state.tables.entry(entry).node()),
+        };
+        if self.state.scheme.is_some() {
+            match self.offer_found(entry, key, Cached { packet: data.as_bytes(), stamp }) {
+                Some(hop_state) => state = hop_state,
+                None => return self.go_on(&wait),
+            }
+        }
+        let from = match wait.tier {
+            Tier::Shard => {
+                let first = self.state.tables.in_records(entry).next().map(|record| record.face);
+                let (face, scope) = (first.unwrap_or(FaceId::SCHEME), Scope::of(asked));
+                self.count_request(face, asked, scope, Event::Hit(face, asked));
+                self.count_hit_in_pool(face, key.hash, scope, stamp);
+                FaceId::CONTENT_STORE
+            }
+            Tier::Pool { fetch, is_held, .. } => {
+                self.take_from_pool((entry, key), (fetch, is_held), data, stamp)
+            }
+        };
+        let (tables, egress) = (&self.state.tables, &mut self.state.egress);
+        for record in tables.in_records(entry) {
+            let header = LinkHeader {
+                pit_token: tables.pit_token(record),
+                scheme_state: &state,
+                ..LinkHeader::default()
+            };
+            self.out.observe(Event::Found(record.face, asked));
+            egress.counters.data_out += 1;
+            egress.send(self.out, record.face, &header, data.as_bytes(), from);
+        }
+        self.state.remove_entry(entry);
+    }
+
+    /// The entry's name, as a part of the Data's, if the Data answers the entry.
+    #[inline(always)]
+    fn asked_name<'d>(&self, entry: EntryId, data: &Data<'d>) -> Option<Name<'d>> {
+        let tables = &self.state.tables;
+        let (selector, node) = (tables.entry(entry).selector, tables.entry(entry).node());
+        if !selector.has_digest && tables.is_named(node, data.name()) {
+            return Some(data.name());
+        }
+        let interest = tables.interest(tables.in_records(entry).next()?);
+        let len = interest.matches(data).then_some(interest.base_name().as_bytes().len())?;
+        Name::parse(&data.name().as_bytes()[..len]).ok()
+    }
+
+    /// The lookup has missed.
+    #[inline(never)]
+    pub(super) fn end_wait(&mut self, slot: u16) {
+        if let Some(wait) = self.take_wait(slot) {
+            self.go_on(&wait);
+        }
+    }
+
+    /// Ends a wait for the sake of an Interest that cannot share it. No further tier is asked.
+    #[cold]
+    pub(super) fn cut_wait_short(&mut self, slot: u16) {
+        if let Some(wait) = self.take_wait(slot) {
+            self.go_on(&Wait { limit: self.state.now, ..wait });
+        }
+    }
+
+    /// Takes the next tier, or forwards the entry's Interests in their order of arrival.
+    fn go_on(&mut self, wait: &Wait) {
+        let (entry, tables) = (wait.entry, &mut self.state.tables);
+        match wait.tier {
+            Tier::Shard => LookupState::Alone.set(tables.entry_mut(entry)),
+            Tier::Pool { fetch, .. } => LookupState::Pooled(fetch).set(tables.entry_mut(entry)),
+        }
+        tables.watch_expiry(entry);
+        let records: SmallVec<[InRecord; 2]> = tables.in_records(entry).copied().collect();
+        for (place, record) in records.iter().enumerate() {
+            let waits_again = self.with_downstream(record, |turn, from| {
+                let (name, is_first) = (from.interest.base_name(), place == 0);
+                let ask = Ask {
+                    from,
+                    via: wait.via.filter(|_| is_first),
+                    scope: Scope::of(name),
+                    congestion_mark: wait.congestion_mark && is_first,
+                    joined: !is_first,
+                    again: false,
+                    others_follow: place + 1 < records.len(),
+                };
+                if is_first && matches!(wait.tier, Tier::Shard) {
+                    turn.count_request(from.face, name, ask.scope, Event::Miss(from.face, name));
+                    let route = turn.fib.route(from.interest.name());
+                    if turn.ask_pool(entry, &ask, route, wait.limit > turn.state.now) {
+                        return true;
+                    }
+                }
+                turn.out.observe(Event::Resumed(from.face, name));
+                turn.forward(entry, &ask, None);
+                false
+            });
+            if waits_again {
+                return;
+            }
+        }
+    }
+
+    /// Ends the waits whose deadline has passed, and those for members that own nothing any more.
+    #[cold]
+    pub(super) fn end_overdue_waits(&mut self) {
+        let has_changed = self.follow_pool();
+        let (now, state) = (self.state.now, &mut *self.state);
+        let owner = |wait: &Wait| match wait.tier {
+            Tier::Pool { fetch, .. } => fetch.owner.link(),
+            Tier::Shard => None,
+        };
+        let is_futile = |wait: &Wait| {
+            has_changed
+                && owner(wait)
+                    .zip(state.pool.as_ref())
+                    .is_some_and(|(link, pool)| !pool.links.is_up(link))
+        };
+        for slot in state.waits.overdue(now, is_futile) {
+            let Some(wait) = self.take_wait(slot) else { continue };
+            if let (Some(link), Some(pool)) = (owner(&wait), &mut self.state.pool) {
+                pool.counters.fallbacks += 1;
+                if now - wait.began >= pool.links.node.pool_settings.lookup_timeout {
+                    pool.links.health(link).time_out(wait.began);
+                }
+            }
+            self.go_on(&wait);
+        }
+    }
+}

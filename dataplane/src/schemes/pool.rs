@@ -1,0 +1,36 @@
+//! The pool as a cache tier. The work is the engine's, in [`crate::tier`]; this switches it on.
+
+use crate::scheme::{Param, Placement, Scheme, SchemeKind};
+use crate::tier::Options;
+
+const NEAR: Param = Param {
+    name: "near",
+    summary: "How many hot names a member keeps a copy of although others own them; -1 goes by demand",
+    default: -1.0,
+    range: (-1.0, 65536.0),
+    whole: true,
+};
+
+pub(super) const KIND: SchemeKind = SchemeKind::new(
+    "pool",
+    "The members of a pool look names up in each other's caches, and each forwards for itself",
+    |params, _| {
+        let hot_copies = (params.get(&NEAR) >= 0.0).then(|| params.count(&NEAR));
+        Box::new(PoolTier(Options { hot_copies }))
+    },
+)
+.with_params(&[NEAR])
+.placed(Placement::Pool)
+.shardable();
+
+struct PoolTier(Options);
+
+impl Scheme for PoolTier {
+    fn is_inert(&self) -> bool {
+        true
+    }
+
+    fn pool_tier(&self) -> Option<Options> {
+        Some(self.0)
+    }
+}

@@ -1,0 +1,71 @@
+//! Whether another member is worth waiting for, judged from its answers to lookups.
+
+use std::time::Duration;
+
+use crate::Instant;
+
+/// After this many lookups in a row have timed out, Interests stop waiting for the member.
+const SILENT_AFTER: u8 = 3;
+/// A distance is the shortest round trip of a period, so that a stall does not count as one.
+const PERIOD: Duration = Duration::from_secs(1);
+const LEAST_SAMPLES: u8 = 8;
+
+pub(crate) struct Health {
+    heard_at: Instant,
+    timeouts: u8,
+    distance: Duration,
+    period_began: Instant,
+    period_shortest: Duration,
+    period_samples: u8,
+}
+
+impl Health {
+    pub fn new() -> Self {
+        Self {
+            heard_at: Instant::ZERO,
+            timeouts: 0,
+            distance: Duration::ZERO,
+            period_began: Instant::ZERO,
+            period_shortest: Duration::MAX,
+            period_samples: 0,
+        }
+    }
+
+    /// It has answered some lookup.
+    #[inline]
+    pub fn hear(&mut self, now: Instant) {
+        (self.heard_at, self.timeouts) = (now, 0);
+    }
+
+    /// It has answered a lookup that was sent at `sent`.
+    #[inline]
+    pub fn measure(&mut self, sent: Instant, now: Instant) {
+        let round_trip = now - sent;
+        if self.period_samples == 0 {
+            self.period_began = now;
+        }
+        self.distance = self.distance.min(round_trip);
+        self.period_shortest = self.period_shortest.min(round_trip);
+        self.period_samples = self.period_samples.saturating_add(1);
+        if self.period_samples >= LEAST_SAMPLES && now - self.period_began >= PERIOD {
+            self.distance = std::mem::replace(&mut self.period_shortest, Duration::MAX);
+            self.period_samples = 0;
+        }
+    }
+
+    /// A lookup that was sent at `sent` has had no answer.
+    pub fn time_out(&mut self, sent: Instant) {
+        self.timeouts = self.timeouts.saturating_add((self.heard_at <= sent).into());
+    }
+
+    #[inline]
+    pub fn is_silent(&self) -> bool {
+        self.timeouts >= SILENT_AFTER
+    }
+
+    /// The round trip to it; zero until that is known.
+    #[inline]
+    pub fn distance(&self) -> Duration {
+        self.distance
+    }
+}

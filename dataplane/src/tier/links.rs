@@ -1,0 +1,280 @@
+//! One worker's view of the pool: who owns a name, and a link to each member that it has dealt with.
+
+use std::collections::HashMap;
+
+use poolcache_tables::FibView;
+use poolcache_wire::Name;
+
+use super::bundle::Bundle;
+use super::channel::{Channel, Opened, Terms};
+use super::health::Health;
+use super::message::Message;
+use crate::pool::{MAX_MEMBERS, Member, Pool};
+use crate::scheme::{NodeInfo, Role};
+use crate::{DropReason, FaceId};
+
+/// A link outlasts its member, so that old bundles stay refused if that process comes back.
+const MAX_LINKS: usize = 2 * MAX_MEMBERS;
+
+/// A link. It stays the same when members come and go.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct LinkId(pub u16);
+
+/// A member, seen from this one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Party {
+    Me,
+    Member(LinkId),
+}
+
+impl Party {
+    #[inline]
+    pub fn link(self) -> Option<LinkId> {
+        match self {
+            Self::Me => None,
+            Self::Member(link) => Some(link),
+        }
+    }
+}
+
+struct Link {
+    member: Member,
+    /// `None` while the member takes no part.
+    terms: Option<Box<Terms>>,
+    channel: Channel,
+    health: Health,
+}
+
+pub(crate) struct Links {
+    pub node: NodeInfo,
+    worker: u8,
+    /// The node's pool, in which only those that take part are up, and this member's place in it.
+    pool: Option<(Pool, usize)>,
+    /// What the links' terms were made with.
+    made_with: (Vec<Vec<u8>>, Option<u64>),
+    /// The faces that lead to members, sorted.
+    faces: Vec<FaceId>,
+    links: Vec<Link>,
+    by_id: HashMap<u64, LinkId>,
+    /// By the members' places, as far as they have been needed.
+    by_place: Vec<Option<LinkId>>,
+    /// The links that have unsent messages.
+    unsent: Vec<LinkId>,
+    sealed: u64,
+    buffer: Vec<u8>,
+}
+
+impl Links {
+    pub fn new(node: NodeInfo, worker: u8) -> Self {
+        let (pool, made_with, faces, links, by_id, by_place, unsent, sealed, buffer) =
+            Default::default();
+        let mut this = Self {
+            node,
+            worker,
+            pool,
+            made_with,
+            faces,
+            links,
+            by_id,
+            by_place,
+            unsent,
+            sealed,
+            buffer,
+        };
+        this.update();
+        this
+    }
+
+    fn takes_part(&self, member: &Member) -> bool {
+        member.session().is_some() || self.node.pool_settings.secrets.is_empty()
+    }
+
+    fn me(&self) -> Option<&Member> {
+        self.pool.as_ref().map(|(pool, me)| &pool.members()[*me])
+    }
+
+    /// Follows a change of [`node`](Self::node).
+    pub fn update(&mut self) {
+        let node = &self.node;
+        self.pool = node.pool.as_ref().and_then(|pool| {
+            let me = pool.member(&node.name).filter(|me| self.takes_part(me))?;
+            let owners = pool.with_down(|member| !pool.is_up(member) || !self.takes_part(member));
+            Some((owners, pool.place_of(me.id())?))
+        });
+        let members = || node.pool.iter().flat_map(Pool::members);
+        let adjacent = node.neighbours.iter().filter(|neighbour| {
+            neighbour.role == Role::Router
+                && node.pool.as_ref().is_some_and(|pool| pool.member(&neighbour.name).is_some())
+        });
+        self.faces = members().filter_map(Member::face).chain(adjacent.map(|n| n.face)).collect();
+        self.faces.sort_unstable();
+        self.by_place = vec![None; members().count()];
+        let made_with = (node.pool_settings.secrets.clone(), self.me().and_then(Member::session));
+        let keys_hold = std::mem::replace(&mut self.made_with, made_with) == self.made_with;
+        for link in &mut self.links {
+            let now = self.pool.as_ref().and_then(|(pool, _)| pool.member(link.member.name()));
+            if !keys_hold || now != Some(&link.member) {
+                link.terms = None;
+            }
+        }
+    }
+
+    /// Whether this node is a member that takes part.
+    #[inline]
+    pub fn is_member(&self) -> bool {
+        self.pool.is_some()
+    }
+
+    pub fn members(&self) -> usize {
+        self.by_place.len()
+    }
+
+    #[inline]
+    pub fn leads_to_member(&self, face: FaceId) -> bool {
+        self.faces.binary_search(&face).is_ok()
+    }
+
+    /// The owner of a name, if any member is up.
+    #[inline]
+    pub fn owner(&mut self, name: Name<'_>) -> Option<Party> {
+        let (pool, me) = self.pool.as_ref()?;
+        match pool.owner_place(name)? {
+            place if place == *me => Some(Party::Me),
+            place => self.at(place).map(Party::Member),
+        }
+    }
+
+    /// The link to the other member with this id, if that takes part.
+    #[inline]
+    pub fn find(&mut self, id: u64) -> Option<LinkId> {
+        let (pool, me) = self.pool.as_ref()?;
+        self.at(pool.place_of(id).filter(|place| place != me)?)
+    }
+
+    #[inline]
+    fn at(&mut self, place: usize) -> Option<LinkId> {
+        self.by_place[place].or_else(|| self.connect(place))
+    }
+
+    #[cold]
+    fn connect(&mut self, place: usize) -> Option<LinkId> {
+        let member = self.pool.as_ref()?.0.members()[place].clone();
+        if !self.takes_part(&member) {
+            return None;
+        }
+        let id = self.by_id.get(&member.id()).copied().or_else(|| self.add(&member))?;
+        if self.links[usize::from(id.0)].terms.is_none() {
+            let terms = Terms::new(&self.made_with.0, (self.me()?, self.worker), &member);
+            let link = &mut self.links[usize::from(id.0)];
+            if link.member.session() != member.session() {
+                link.channel.forget_inbound();
+                link.health = Health::new();
+            }
+            (link.member, link.terms) = (member, Some(Box::new(terms)));
+        }
+        self.by_place[place] = Some(id);
+        Some(id)
+    }
+
+    fn add(&mut self, member: &Member) -> Option<LinkId> {
+        let (channel, health) = (Channel::new(self.sealed), Health::new());
+        let link = Link { member: member.clone(), terms: None, channel, health };
+        let place = if self.links.len() < MAX_LINKS {
+            self.links.push(link);
+            self.links.len() - 1
+        } else {
+            let unused = self.links.iter().position(|link| link.terms.is_none())?;
+            self.by_id.remove(&std::mem::replace(&mut self.links[unused], link).member.id());
+            unused
+        };
+        self.by_id.insert(member.id(), LinkId(place as u16));
+        Some(LinkId(place as u16))
+    }
+
+    #[inline]
+    pub fn member(&self, link: LinkId) -> &Member {
+        &self.links[usize::from(link.0)].member
+    }
+
+    #[inline]
+    pub fn health(&mut self, link: LinkId) -> &mut Health {
+        &mut self.links[usize::from(link.0)].health
+    }
+
+    /// Whether the process that a link was made for still owns names.
+    pub fn is_up(&self, link: LinkId) -> bool {
+        let known = self.member(link);
+        self.pool.as_ref().is_some_and(|(pool, _)| {
+            pool.member(known.name())
+                .is_some_and(|now| now.session() == known.session() && pool.is_up(now))
+        })
+    }
+
+    /// Queues a message, unless its member is gone. Returns whether to [`seal`](Self::seal) now.
+    #[inline(always)]
+    pub fn push(&mut self, id: LinkId, message: &Message<'_>) -> bool {
+        if self.links[usize::from(id.0)].terms.is_none() {
+            self.find(self.member(id).id());
+        }
+        let Link { terms: Some(terms), channel, .. } = &mut self.links[usize::from(id.0)] else {
+            return false;
+        };
+        if channel.is_empty() {
+            self.unsent.push(id);
+        }
+        channel.push(terms, message)
+    }
+
+    /// A link that may have unsent messages.
+    #[inline]
+    pub fn pop_unsent(&mut self) -> Option<LinkId> {
+        self.unsent.pop()
+    }
+
+    /// Gives `send` a link's full bundles, and with `all` also the last one. It gets the face that
+    /// leads to the member, if there is one.
+    pub fn seal(
+        &mut self,
+        id: LinkId,
+        all: bool,
+        fib: &FibView<'_>,
+        mut send: impl FnMut(Option<FaceId>, &[u8]),
+    ) {
+        let Self { node, links, sealed, buffer, .. } = self;
+        let Link { member, terms: Some(terms), channel, .. } = &mut links[usize::from(id.0)] else {
+            return;
+        };
+        let face = member.face().or_else(|| node.face_towards(member.name(), fib));
+        channel.seal((terms, node.pool_settings.erasures), all, buffer, |bundle| {
+            *sealed += 1;
+            send(face, bundle);
+        });
+    }
+
+    /// Leaves the messages that a bundle for this member completes in `buffer`.
+    pub fn open(
+        &mut self,
+        bundle: &Bundle<'_>,
+        buffer: &mut Vec<u8>,
+    ) -> Result<(LinkId, Opened), DropReason> {
+        let id = self.find(bundle.sender).ok_or(DropReason::NotANeighbour)?;
+        let Link { terms, channel, .. } = &mut self.links[usize::from(id.0)];
+        let terms = terms.as_ref().ok_or(DropReason::NotANeighbour)?;
+        Ok((id, channel.open(terms, bundle, buffer)?))
+    }
+}
+
+/// The first bundles that `from` would send to `to` if its messages were `bytes`. It lets tests and
+/// fuzzers reach the parser behind the cipher.
+pub fn seal_messages(
+    secrets: &[Vec<u8>],
+    from: &Member,
+    to: &Member,
+    bytes: &[u8],
+) -> Vec<Vec<u8>> {
+    let (terms, mut channel, mut bundles) =
+        (Terms::new(secrets, (from, 0), to), Channel::new(0), Vec::new());
+    channel.push_bytes(&terms, &[], bytes);
+    channel.seal((&terms, 0), true, &mut Vec::new(), |bundle| bundles.push(bundle.to_vec()));
+    bundles
+}

@@ -1,0 +1,58 @@
+//! A fixed number of hot copies, for the parameter `near`: the names that a member is asked for
+//! most, among those that others own. They take room in the cache.
+
+use poolcache_tables::{BoundedMap, Key, NameHash};
+use poolcache_wire::NameBuf;
+
+use crate::scheme::Sketch;
+
+/// A name must have been asked for this often lately.
+const LEAST_REQUESTS: u16 = 3;
+
+/// Whether to keep a copy.
+pub(crate) enum Admission {
+    Refused,
+    Admitted,
+    /// Admitted, and the copy of this name is to be erased.
+    InPlaceOf(NameBuf),
+}
+
+pub(crate) struct NearCopies {
+    limit: usize,
+    popularity: Sketch,
+    held: BoundedMap<NameBuf>,
+}
+
+impl NearCopies {
+    pub fn new(limit: usize) -> Self {
+        Self { limit, popularity: Sketch::new(limit * 64), held: BoundedMap::new(limit) }
+    }
+
+    pub fn count_request(&mut self, name: NameHash) {
+        self.popularity.add(name);
+    }
+
+    /// `key` has the Data's name, and the hash under which its requests were counted. When all
+    /// places are taken, it is compared with one holder, a different one each time.
+    pub fn admit(&mut self, key: Key<'_>) -> Admission {
+        let count = self.popularity.count(key.hash);
+        match self.held.get_mut(key.hash.0) {
+            Some(held) if held.as_name() == key.name => return Admission::Admitted,
+            Some(held) => return Admission::InPlaceOf(std::mem::replace(held, key.name.to_buf())),
+            None if count < LEAST_REQUESTS || self.limit == 0 => return Admission::Refused,
+            None => {}
+        }
+        let mut admission = Admission::Admitted;
+        if self.held.len() == self.limit
+            && let Some((hash, holder)) = self.held.pop_oldest()
+        {
+            if self.popularity.count(NameHash(hash)) >= count {
+                self.held.insert(hash, holder);
+                return Admission::Refused;
+            }
+            admission = Admission::InPlaceOf(holder);
+        }
+        self.held.insert(key.hash.0, key.name.to_buf());
+        admission
+    }
+}

@@ -1,0 +1,224 @@
+//! The lookups that PIT entries wait for, wherever they were sent. Each has a deadline.
+
+use poolcache_tables::{Entry, EntryId};
+
+use super::links::{LinkId, Party};
+use super::message::Ticket;
+use super::prefixes::PrefixId;
+use crate::{FaceId, Instant};
+
+/// The most waits of one worker. Beyond that a lookup misses at once.
+const MAX_WAITS: usize = u16::MAX as usize;
+/// Deadlines are looked for no more often than this.
+const SCAN_GAP_MS: u64 = 1;
+
+const SLOT_BITS: u32 = 16;
+const WORKER_BITS: u32 = 6;
+
+impl Ticket {
+    /// The worker that waits.
+    #[inline]
+    pub fn worker(self) -> usize {
+        (self.0 >> SLOT_BITS) as usize % (1 << WORKER_BITS)
+    }
+
+    #[inline]
+    pub fn slot(self) -> u16 {
+        self.0 as u16
+    }
+}
+
+/// What the engine knows of a PIT entry's lookup beyond its own shard.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum LookupState {
+    /// The pool has no part in it, and this node caches the Data.
+    Alone,
+    /// It waits, in this slot. It has not been forwarded, and it does not expire.
+    Waiting(u16),
+    /// Another member forwarded it here, and will give the Data to its owner.
+    Transit,
+    /// It is fetched for the pool.
+    Pooled(Fetch),
+}
+
+/// What to do with Data that is fetched for the pool.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Fetch {
+    pub owner: Party,
+    /// The owner was asked, and may have granted a lease.
+    pub was_looked_up: bool,
+    /// This member may keep a copy.
+    pub is_hot: bool,
+}
+
+impl LookupState {
+    const WAITING: u8 = 1;
+    const TRANSIT: u8 = 2;
+    const POOLED: u8 = 4;
+    const REMOTE: u8 = 8;
+    const LOOKED_UP: u8 = 16;
+    const HOT: u8 = 32;
+
+    #[inline(always)]
+    pub fn of(entry: &Entry) -> Self {
+        let has = |bit| entry.lookup_state & bit != 0;
+        match entry.lookup_state {
+            0 => Self::Alone,
+            Self::WAITING => Self::Waiting(entry.lookup_number),
+            Self::TRANSIT => Self::Transit,
+            _ => {
+                let link = LinkId(entry.lookup_number);
+                let owner = if has(Self::REMOTE) { Party::Member(link) } else { Party::Me };
+                Self::Pooled(Fetch {
+                    owner,
+                    was_looked_up: has(Self::LOOKED_UP),
+                    is_hot: has(Self::HOT),
+                })
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn is_waiting(entry: &Entry) -> bool {
+        entry.lookup_state == Self::WAITING
+    }
+
+    #[inline(always)]
+    pub fn set(self, entry: &mut Entry) {
+        (entry.lookup_state, entry.lookup_number) = match self {
+            Self::Alone => (0, 0),
+            Self::Waiting(slot) => (Self::WAITING, slot),
+            Self::Transit => (Self::TRANSIT, 0),
+            Self::Pooled(Fetch { owner, was_looked_up, is_hot }) => {
+                let bits = Self::POOLED
+                    | (u8::from(was_looked_up) * Self::LOOKED_UP)
+                    | (u8::from(is_hot) * Self::HOT);
+                match owner {
+                    Party::Me => (bits, 0),
+                    Party::Member(link) => (bits | Self::REMOTE, link.0),
+                }
+            }
+        };
+    }
+}
+
+/// Where a lookup was sent.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Tier {
+    /// To the worker that may have a longer name.
+    Shard,
+    Pool {
+        fetch: Fetch,
+        prefix: PrefixId,
+        /// The owner has said that another member is fetching the Data.
+        is_held: bool,
+    },
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Wait {
+    pub entry: EntryId,
+    pub tier: Tier,
+    pub began: Instant,
+    pub deadline: Instant,
+    /// The latest that the deadline may be moved to.
+    pub limit: Instant,
+    /// What came with the first Interest and is not in the PIT.
+    pub via: Option<FaceId>,
+    pub congestion_mark: bool,
+}
+
+struct Slot {
+    /// Its upper bits count the slot's uses, so that a late answer is not taken for a later lookup's.
+    ticket: Ticket,
+    wait: Option<Wait>,
+}
+
+pub(crate) struct Waits {
+    worker: u32,
+    slots: Vec<Slot>,
+    free: Vec<u16>,
+    /// No deadline is before this.
+    due: Instant,
+}
+
+impl Waits {
+    pub fn new(worker: usize) -> Self {
+        Self { worker: worker as u32, slots: Vec::new(), free: Vec::new(), due: Instant::NEVER }
+    }
+
+    #[inline(always)]
+    pub fn due(&self) -> Instant {
+        self.due
+    }
+
+    /// A ticket whose answer comes to this worker, and ends no wait.
+    pub fn blank_ticket(&self) -> Ticket {
+        Ticket(self.worker << SLOT_BITS | MAX_WAITS as u32)
+    }
+
+    /// The ticket that the next [`add`](Self::add) uses, unless there are too many waits.
+    #[inline]
+    pub fn next_ticket(&mut self) -> Option<Ticket> {
+        if self.free.is_empty() && self.slots.len() < MAX_WAITS {
+            let slot = self.slots.len() as u16;
+            self.slots.push(Slot {
+                ticket: Ticket(self.worker << SLOT_BITS | u32::from(slot)),
+                wait: None,
+            });
+            self.free.push(slot);
+        }
+        Some(self.slots[usize::from(*self.free.last()?)].ticket)
+    }
+
+    /// Must follow [`next_ticket`](Self::next_ticket).
+    #[inline]
+    pub fn add(&mut self, wait: Wait) {
+        let slot = self.free.pop().expect("there was a ticket");
+        self.slots[usize::from(slot)].wait = Some(wait);
+        self.watch(wait.deadline);
+    }
+
+    /// Makes sure that deadlines are looked at by this time.
+    #[inline]
+    pub fn watch(&mut self, deadline: Instant) {
+        self.due = self.due.min(deadline);
+    }
+
+    /// The wait that a ticket was given for, if it has not ended.
+    #[inline]
+    pub fn find(&mut self, ticket: Ticket) -> Option<&mut Wait> {
+        let slot = self.slots.get_mut(usize::from(ticket.slot()))?;
+        slot.wait.as_mut().filter(|_| slot.ticket == ticket)
+    }
+
+    pub fn get(&mut self, slot: u16) -> Option<&mut Wait> {
+        self.slots.get_mut(usize::from(slot))?.wait.as_mut()
+    }
+
+    #[inline]
+    pub fn remove(&mut self, place: u16) -> Option<Wait> {
+        let slot = self.slots.get_mut(usize::from(place))?;
+        let wait = slot.wait.take()?;
+        slot.ticket.0 = slot.ticket.0.wrapping_add(1 << (SLOT_BITS + WORKER_BITS));
+        self.free.push(place);
+        Some(wait)
+    }
+
+    /// The slots whose deadline has come, or whose wait `is_futile` accepts, oldest first.
+    pub fn overdue(&mut self, now: Instant, is_futile: impl Fn(&Wait) -> bool) -> Vec<u16> {
+        let (mut overdue, mut next) = (Vec::new(), Instant::NEVER);
+        for (slot, wait) in
+            (0..).zip(&self.slots).filter_map(|(n, slot)| Some((n, slot.wait.as_ref()?)))
+        {
+            if wait.deadline <= now || is_futile(wait) {
+                overdue.push((wait.began, slot));
+            } else {
+                next = next.min(wait.deadline);
+            }
+        }
+        self.due = next.max(now.plus_ms(SCAN_GAP_MS));
+        overdue.sort_unstable();
+        overdue.into_iter().map(|(_, slot)| slot).collect()
+    }
+}
