@@ -1,11 +1,12 @@
-//! The two ends of a cache's work: every request a hit, and every request a miss with an eviction.
+//! A cache's work, alone or in a pool: every request a hit, every request a miss with an eviction,
+//! and the mix of the two that steep popularity gives.
 
 use std::time::Duration;
 
 use anyhow::ensure;
 use poolcache_dataplane::{Capacity, Policy};
 use poolcache_replay::{Batch, Replayer, Settings};
-use poolcache_traces::workload::Workload;
+use poolcache_traces::workload::{Popularity, Workload};
 use poolcache_wire::{Component, NameBuf};
 use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
@@ -24,50 +25,76 @@ pub fn made_up_prefixes(count: usize) -> Vec<NameBuf> {
     (0..count).map(prefix).collect()
 }
 
-/// Which end.
+/// Zipf's exponent for [`Load::Zipf`].
+const ALPHA: f64 = 1.2;
+
+/// What is asked for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Load {
     /// All names are cached, and asked for at random.
     Hit,
     /// The cache holds half of the names, which are asked for in a shuffled cycle.
     Miss,
+    /// The cache holds a sixteenth of the names, which are asked for by Zipf's law.
+    Zipf,
+}
+
+/// Who answers. A pool has the lone node's capacity in all.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Nodes {
+    /// One node with so many workers.
+    Lone(usize),
+    /// So many members with one worker each.
+    Pool(usize),
 }
 
 /// A forwarder with a warm cache, and requests for it that never end.
 pub struct Rig {
     load: Load,
+    is_pool: bool,
     replayer: Replayer,
     batches: Vec<Batch>,
     played: usize,
 }
 
 impl Rig {
-    /// Routes `prefixes`, spreads `names` under them, and warms the cache with each name once.
+    /// Routes `prefixes`, spreads `names` under them, and warms the cache.
     pub fn new(
         load: Load,
         names: u64,
         prefixes: &[NameBuf],
-        workers: usize,
+        nodes: Nodes,
         policy: Policy,
     ) -> anyhow::Result<Self> {
         let mut settings = Settings::default();
         // The slack is for shards that get a little more than their share.
-        settings.capacity =
-            Capacity::Packets(if load == Load::Hit { names + names / 8 } else { names / 2 });
-        (settings.prefixes, settings.workers, settings.policy) =
-            (prefixes.to_vec(), workers, policy);
+        let packets = match load {
+            Load::Hit => names + names / 8,
+            Load::Miss => names / 2,
+            Load::Zipf => names / 16,
+        };
+        (settings.workers, settings.pool) = match nodes {
+            Nodes::Lone(workers) => (workers, None),
+            Nodes::Pool(members) => (1, Some(members)),
+        };
+        settings.capacity = Capacity::Packets(packets / settings.pool.unwrap_or(1) as u64);
+        (settings.prefixes, settings.policy) = (prefixes.to_vec(), policy);
         let mut replayer = Replayer::new(&settings)?;
 
         let naming =
             Workload { requests: 0, names, alpha: 0.0, seed: 0, prefixes: settings.prefixes };
         let (mut ranks, mut lots) = (Vec::from_iter(0..names), SplitMix64::seed_from_u64(3));
         ranks.shuffle(&mut lots);
+        if load == Load::Zipf {
+            let zipf = Popularity::new(names, ALPHA)?;
+            ranks = (0..2 * names).map(|_| zipf.sample(&mut lots)).collect();
+        }
         let mut batches = encode(&naming, ranks);
         batches.iter().try_for_each(|batch| replayer.play(batch).map(drop))?;
         if load == Load::Hit {
             batches = encode(&naming, (0..2 * names).map(|_| lots.random_range(0..names)));
         }
-        Ok(Self { load, replayer, batches, played: 0 })
+        Ok(Self { load, is_pool: settings.pool.is_some(), replayer, batches, played: 0 })
     }
 
     /// Plays some batches. Returns how long they took, and how many requests they had.
@@ -83,10 +110,12 @@ impl Rig {
         let requests = after.requests() - before.requests();
         let as_meant = match self.load {
             Load::Hit => after.hits - before.hits,
-            Load::Miss => after.evictions - before.evictions,
+            Load::Miss => (after.evictions - before.evictions).min(after.misses - before.misses),
+            Load::Zipf => requests,
         };
         ensure!(
-            as_meant == requests,
+            // A few hot copies are made by chance, and take the room of other packets.
+            as_meant >= requests - if self.is_pool { requests / 100 } else { 0 },
             "only {as_meant} of {requests} requests were a {:?}",
             self.load
         );
@@ -98,6 +127,13 @@ impl Rig {
         let (took, requests) = self.play(batches)?;
         let packets = if self.load == Load::Hit { requests } else { 2 * requests };
         Ok(took.as_nanos() as f64 / packets as f64)
+    }
+
+    /// The most requests that a member has handled, its own and the others', over the mean.
+    pub fn imbalance(&self) -> f64 {
+        let members = self.replayer.report().pool.unwrap_or_default().members;
+        let handled = || members.iter().map(|member| member.requests + member.remote_requests);
+        handled().max().unwrap_or(0) as f64 * members.len() as f64 / handled().sum::<u64>() as f64
     }
 
     /// The tables' bytes for each cached packet, beyond its buffer.

@@ -104,7 +104,9 @@ impl Player {
                     ));
                 }
                 self.serial += frames.len() as u64;
-                self.faces.as_member(member, |faces| self.workers[member].receive(&frames, faces));
+                self.faces.as_member(member, |faces| {
+                    self.workers[member].engine_mut().receive(&frames, faces)
+                });
             }
             seat.requests += seat.dealt.drain(..).len() as u64;
         }
@@ -126,7 +128,7 @@ impl Player {
             for _ in 0..(inbox.frames.len() + inbox.answers.len()).div_ceil(MAX_FRAMES) {
                 let mut burst = ArrayVec::<_, MAX_FRAMES>::new();
                 burst.extend(frames.by_ref().take(MAX_FRAMES));
-                self.faces.as_member(member, |faces| worker.receive(&burst, faces));
+                self.faces.as_member(member, |faces| worker.engine_mut().receive(&burst, faces));
             }
             has_worked = true;
         }

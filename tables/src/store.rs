@@ -93,6 +93,12 @@ impl Tables {
         })
     }
 
+    /// The tag of the packet cached at a node.
+    #[inline(always)]
+    pub fn tag(&self, node: NodeId) -> u64 {
+        self.nodes[node].tag
+    }
+
     /// Tells the policy that the packet cached at a node answered a request.
     #[inline(always)]
     pub fn touch(&mut self, node: NodeId, now: Instant) {

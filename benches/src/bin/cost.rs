@@ -6,12 +6,18 @@ use std::process::Command;
 use anyhow::{Context, Result, ensure};
 use clap::{Parser, ValueEnum};
 use poolcache_benches::median;
-use poolcache_benches::workload::{Load, Rig, made_up_prefixes};
+use poolcache_benches::workload::{Load, Nodes, Rig, made_up_prefixes};
 use poolcache_benches::yardstick::Chase;
 use poolcache_dataplane::Policy;
 
 /// The instructions of a request when they were last accepted, from a release build for x86-64.
-const ACCEPTED: [(Load, f64); 2] = [(Load::Hit, 644.0), (Load::Miss, 2667.0)];
+const ACCEPTED: [(Load, Nodes, f64); 4] = [
+    (Load::Hit, Nodes::Lone(1), 644.0),
+    (Load::Miss, Nodes::Lone(1), 2667.0),
+    (Load::Hit, POOL, 3000.0),
+    (Load::Miss, POOL, 6000.0),
+];
+const POOL: Nodes = Nodes::Pool(4);
 const TOLERANCE: f64 = 1.05;
 
 /// What a packet costs the engine.
@@ -29,6 +35,13 @@ enum Job {
         #[arg(long, default_value = "lru")]
         policy: Policy,
     },
+    /// Time a pool of four in turns with a lone node of four times the size
+    Pool {
+        #[arg(long, default_value_t = 1_000_000)]
+        names: u64,
+        #[arg(long, default_value_t = 31, value_parser = clap::value_parser!(u32).range(1..))]
+        rounds: u32,
+    },
     /// Count a request's instructions with callgrind, and fail if they grew by more than 5%
     Instructions,
     /// Play batches and print their number of requests; for a profiler
@@ -39,18 +52,23 @@ enum Job {
         names: u64,
         #[arg(long, default_value_t = 1)]
         workers: usize,
+        /// The number of members
+        #[arg(long, conflicts_with = "workers")]
+        pool: Option<usize>,
     },
 }
 
 fn main() -> Result<()> {
     match Job::parse() {
         Job::Time { fib, names, rounds, policy } => time(fib, names, rounds, policy),
+        Job::Pool { names, rounds } => pool(names, rounds),
         Job::Instructions => instructions(),
-        Job::Play { load, batches, names, workers } => {
+        Job::Play { load, batches, names, workers, pool } => {
+            let nodes = pool.map_or(Nodes::Lone(workers), Nodes::Pool);
             let prefixes = made_up_prefixes(names as usize / 10);
             println!(
                 "{}",
-                Rig::new(load, names, &prefixes, workers, Policy::default())?.play(batches)?.1
+                Rig::new(load, names, &prefixes, nodes, Policy::default())?.play(batches)?.1
             );
             Ok(())
         }
@@ -70,8 +88,8 @@ fn time(fib: Option<PathBuf>, names: u64, rounds: u32, policy: Policy) -> Result
     );
     for load in [Load::Hit, Load::Miss] {
         let [mut one, mut two] = [
-            Rig::new(load, names, &prefixes, 1, policy)?,
-            Rig::new(load, names, &prefixes, 2, policy)?,
+            Rig::new(load, names, &prefixes, Nodes::Lone(1), policy)?,
+            Rig::new(load, names, &prefixes, Nodes::Lone(2), policy)?,
         ];
         // Each turn starts with a batch off the clock, which wins back the processor's cache.
         let turn = |rig: &mut Rig| rig.cost(2).and_then(|_| rig.cost(8));
@@ -92,12 +110,42 @@ fn time(fib: Option<PathBuf>, names: u64, rounds: u32, policy: Policy) -> Result
     Ok(())
 }
 
+fn pool(names: u64, rounds: u32) -> Result<()> {
+    println!("{names} names, medians of {rounds} interleaved rounds, nanoseconds a request\n");
+    println!("load  lone node  pool of four  ratio  busiest member");
+    for load in [Load::Zipf, Load::Hit, Load::Miss] {
+        let rig = |nodes| Rig::new(load, names, &made_up_prefixes(1000), nodes, Policy::default());
+        let (mut lone, mut pool) = (rig(Nodes::Lone(1))?, rig(POOL)?);
+        let turn = |rig: &mut Rig| {
+            let (took, requests) = rig.play(2).and_then(|_| rig.play(8))?;
+            anyhow::Ok(took.as_nanos() as f64 / requests as f64)
+        };
+        let rounds = (0..rounds)
+            .map(|_| Ok([turn(&mut lone)?, turn(&mut pool)?]))
+            .collect::<Result<Vec<_>>>()?;
+        let over = |figure: fn([f64; 2]) -> f64| median(rounds.iter().copied().map(figure));
+        println!(
+            "{:<4}{:>11.1}{:>14.1}{:>7.2}{:>16.2}",
+            format!("{load:?}").to_lowercase(),
+            over(|[lone, _]| lone),
+            over(|[_, pool]| pool),
+            over(|[lone, pool]| pool / lone),
+            pool.imbalance(),
+        );
+    }
+    Ok(())
+}
+
 /// Runs `play` under callgrind, and returns its instructions and requests.
-fn count(load: &str, batches: &str) -> Result<(f64, f64)> {
+fn count(load: &str, nodes: Nodes, batches: &str) -> Result<(f64, f64)> {
+    let nodes = match nodes {
+        Nodes::Lone(workers) => format!("--workers={workers}"),
+        Nodes::Pool(members) => format!("--pool={members}"),
+    };
     let output = Command::new("valgrind")
         .args(["--tool=callgrind", "--callgrind-out-file=/dev/null"])
         .arg(std::env::current_exe()?)
-        .args(["play", load, batches])
+        .args(["play", load, batches, &nodes])
         .output()
         .context("cannot run valgrind; install it")?;
     let (requests, log) = (String::from_utf8(output.stdout)?, String::from_utf8(output.stderr)?);
@@ -110,17 +158,18 @@ fn count(load: &str, batches: &str) -> Result<(f64, f64)> {
 /// The difference of a long and a short run leaves the set-up out. The replay's own work is in it.
 fn instructions() -> Result<()> {
     let mut grown = Vec::new();
-    for (load, accepted) in ACCEPTED {
+    for (load, nodes, accepted) in ACCEPTED {
         let name = load.to_possible_value().context("a load has a name")?;
         let name = name.get_name();
-        let (short, long) = (count(name, "2")?, count(name, "18")?);
+        let (short, long) = (count(name, nodes, "2")?, count(name, nodes, "18")?);
+        let name = if nodes == POOL { format!("pool {name}") } else { name.to_owned() };
         let each = (long.0 - short.0) / (long.1 - short.1);
         println!(
-            "{name:<4} {each:6.0} instructions a request, {:.3} of the accepted {accepted}",
+            "{name:<9} {each:6.0} instructions a request, {:.3} of the accepted {accepted}",
             each / accepted
         );
         if each > accepted * TOLERANCE {
-            grown.push(name.to_owned());
+            grown.push(name);
         }
     }
     ensure!(grown.is_empty(), "grown by more than 5%: {}", grown.join(", "));

@@ -11,7 +11,7 @@ use super::Turn;
 use super::burst::Arrival;
 use super::scope::Scope;
 use crate::pipeline::{Faces, Message};
-use crate::scheme::HopState;
+use crate::scheme::Delivery;
 use crate::{Cached, DropReason, FaceId, LinkType, Output, Recall, Stamp};
 
 pub(super) type Answered<'a> = Arrival<'a, Data<'a>>;
@@ -31,12 +31,8 @@ pub(crate) struct Tour {
 impl<O: Output> Turn<'_, O> {
     #[inline(never)]
     pub(super) fn data(&mut self, answer: &Answered<'_>) {
-        match Scope::of(answer.key.name) {
-            Scope::OneHop if self.take_bundle(answer) => return,
-            scope if !scope.admits(answer.frame.face) => {
-                return self.state.egress.drop(DropReason::Scope);
-            }
-            _ => {}
+        if Scope::of(answer.key.name) != Scope::Global && !self.admits_scoped(answer) {
+            return;
         }
         self.state.served.clear();
         let mut tour = Tour::default();
@@ -55,6 +51,17 @@ impl<O: Output> Turn<'_, O> {
         if !tour.solicited || self.state.prefixes.any() {
             self.tour(answer, tour);
         }
+    }
+
+    /// Whether Data under /localhost or /localhop goes on to the PIT.
+    #[cold]
+    #[inline(never)]
+    fn admits_scoped(&mut self, answer: &Answered<'_>) -> bool {
+        let is_admitted = Scope::of(answer.key.name).admits(answer.frame.face);
+        if !is_admitted {
+            self.state.egress.drop(DropReason::Scope);
+        }
+        is_admitted && !self.take_bundle(answer)
     }
 
     #[inline(never)]
@@ -129,25 +136,42 @@ impl<O: Output> Turn<'_, O> {
     #[inline(always)]
     fn deliver(&mut self, answer: &Answered<'_>, asked: Key<'_>) -> Option<Stamp> {
         let now = self.state.now;
-        let fresh_until = now.plus_ms(answer.packet.freshness_ms());
-        let keep = Some(Stamp { stored_at: now, fresh_until, tag: 0 });
-        let may_keep =
-            |_: &Stamp| !answer.header.no_cache && answer.frame.face != FaceId::MANAGEMENT;
-        if !self.state.has_scheme_or_pool {
-            self.send_downstream(answer, &[], false);
-            return keep.filter(may_keep);
+        let stamp = Stamp {
+            stored_at: now,
+            fresh_until: now.plus_ms(answer.packet.freshness_ms()),
+            tag: 0,
+        };
+        let may_keep = !answer.header.no_cache && answer.frame.face != FaceId::MANAGEMENT;
+        if self.state.has_scheme_or_pool {
+            return self.deliver_steered(answer, asked.name, (stamp, may_keep));
         }
-        let (mut keep, mut state, mut turn_back) = (keep, HopState::new(), false);
+        self.send_downstream(answer, &[], false);
+        may_keep.then_some(stamp)
+    }
+
+    /// The scheme or the pool has a say.
+    #[inline(never)]
+    fn deliver_steered(
+        &mut self,
+        answer: &Answered<'_>,
+        asked: Name<'_>,
+        (stamp, may_keep): (Stamp, bool),
+    ) -> Option<Stamp> {
+        let mut keep = may_keep.then_some(stamp);
         if self.state.scheme.is_some() {
-            let delivery = self.plan_delivery(answer, fresh_until);
-            (keep, state, turn_back) =
-                (delivery.store.then_some(delivery.stamp), delivery.state, delivery.turn_back);
+            let Delivery { store, stamp, state, turn_back } =
+                self.plan_delivery(answer, stamp.fresh_until);
+            keep = (may_keep && store).then_some(stamp);
+            self.send_downstream(answer, &state, turn_back);
+        } else {
+            self.send_downstream(answer, &[], false);
         }
-        self.send_downstream(answer, &state, turn_back);
-        match self.state.pool {
-            Some(_) => self.place_in_pool(answer, asked, keep.filter(may_keep)),
-            None => keep.filter(may_keep),
+        if self.state.pool.is_none() {
+            return keep;
         }
+        let tables = &self.state.tables;
+        let hash = tables.hash(tables.entry(*self.state.entries.first()?).node());
+        self.place_in_pool(answer, Key { name: asked, hash }, keep)
     }
 
     #[inline(always)]

@@ -103,9 +103,12 @@ impl<'t, O: Output> Turn<'t, O> {
             offer_hit(scheme, context, &request(asked, plan.note), context.tables().cached(node)?)
         });
         let Some(Some(state)) = state else { return false };
-        if self.state.pool.is_some() {
-            self.count_own_hit_in_pool(asked, node, scope);
-        }
+        self.count_hit_in_pool(
+            asked.frame.face,
+            asked.key.hash,
+            scope,
+            self.state.tables.tag(node),
+        );
         self.reply(asked, node, scope, &state);
         true
     }

@@ -4,21 +4,29 @@
 //! shard remembers which longer name answered it last, and a CanBePrefix request tries that one,
 //! at whichever worker holds it.
 
+use std::ops::ControlFlow::{self, Break, Continue};
+
 use poolcache_tables::{EntryId, Key, NameHash, NodeId};
 use poolcache_wire::{Data, LinkHeader};
 
 use super::Turn;
 use super::interest::Asked;
-use super::messages::Incoming;
+use super::messages::Source;
 use super::scope::Scope;
 use super::strategy::Ask;
 use crate::pipeline;
 use crate::scheme::Plan;
-use crate::tier::{Flags, Lookup, Message, Party, Relay, Step, Tier};
+use crate::tier::{Answer, Flags, Lookup, Message, Party, Relay, Step, Store, Ticket, Tier};
 use crate::{Cached, Event, FaceId, Instant, Output, Stamp};
 
 /// Another worker always answers, unless its ring and backlog were full.
 const SHARD_TIMEOUT_MS: u64 = 250;
+
+/// For how much longer a packet is fresh.
+#[inline(always)]
+pub(super) fn fresh_ns(stamp: &Stamp, now: Instant) -> u64 {
+    stamp.fresh_until.as_nanos().saturating_sub(now.as_nanos())
+}
 
 impl<O: Output> Turn<'_, O> {
     /// Returns whether this shard has answered the Interest.
@@ -57,7 +65,7 @@ impl<O: Output> Turn<'_, O> {
         {
             let selector = self.state.tables.entry(entry).selector;
             let lookup = Lookup::of(ask.from.interest, selector, ask.from.nonce, ticket);
-            self.relay(worker, &Message::Lookup(lookup), (Party::Me, 0, Step::Longer(longer)));
+            self.relay(worker, &Message::Lookup(&lookup), &Source::own(Step::Longer(longer)));
             let deadline = self.state.now.plus_ms(SHARD_TIMEOUT_MS);
             self.begin_wait((entry, ask), (ticket, Tier::Shard), (deadline, Instant::NEVER));
             return true;
@@ -65,63 +73,87 @@ impl<O: Output> Turn<'_, O> {
         false
     }
 
-    /// Looks a name up for another worker or member.
+    /// Looks a name up for another worker or member. `guess` is probably the node of `key`.
     #[inline(always)]
-    pub(super) fn answer_lookup(&mut self, incoming: &Incoming<'_>, lookup: &Lookup<'_>) {
-        let Incoming { from, erasures, step, key, guess, .. } = *incoming;
-        let is_trusted = from == Party::Me || self.has_erased_alike(incoming);
+    pub(super) fn answer_lookup(
+        &mut self,
+        lookup: &Lookup<'_>,
+        key: Key<'_>,
+        guess: Option<NodeId>,
+        source: &Source,
+    ) {
+        let is_trusted = source.from == Party::Me || self.has_erased_alike(source);
         if is_trusted && self.state.serves {
-            let suits = |turn: &Self, node: &NodeId| turn.suits(*node, lookup);
             let mut node = None;
-            if !matches!(step, Step::Longer(_)) {
-                node = self.state.tables.confirm(key, guess).filter(|node| suits(self, node));
-            }
-            let longer = match step {
-                Step::Longer(longer) => Some(longer),
-                Step::First if node.is_none() && lookup.flags.can_be_prefix() => {
-                    self.longer_name(key)
-                }
-                _ => None,
-            };
-            if let Some(longer) = longer {
-                if let Some(worker) = self.state.egress.other_owner(longer) {
-                    return self.relay(
-                        worker,
-                        &incoming.message,
-                        (from, erasures, Step::Longer(longer)),
-                    );
-                }
+            if !matches!(source.step, Step::Longer(_)) {
                 node =
-                    self.state.tables.find_under(key.name, longer).filter(|node| suits(self, node));
+                    self.state.tables.confirm(key, guess).filter(|&node| self.suits(node, lookup));
+            }
+            if node.is_none() && lookup.flags.can_be_prefix() {
+                let Continue(longer) = self.answer_with_longer(lookup, key, source) else { return };
+                node = longer;
             }
             if let Some(node) = node {
-                return self.send_hit(node, key, lookup, from);
+                return self.send_hit(node, key, lookup.ticket, source.from);
             }
         }
-        match (from, self.state.egress.other_owner(key.hash)) {
-            (Party::Me, _) => self.relay(
-                lookup.ticket.worker(),
-                &Message::Miss(lookup.ticket),
-                (from, 0, Step::First),
-            ),
-            (_, Some(home)) => self.relay(home, &incoming.message, (from, erasures, Step::Back)),
+        match (source.from, self.state.egress.other_owner(key.hash)) {
             (Party::Member(link), None) => self.lease_or_hold(key, lookup, link, is_trusted),
+            (Party::Member(_), Some(home)) => {
+                self.relay(home, &Message::Lookup(lookup), &Source { step: Step::Back, ..*source });
+            }
+            (Party::Me, _) => {
+                let miss = Message::Answer(lookup.ticket, Answer::Miss);
+                self.relay(lookup.ticket.worker(), &miss, &Source::own(Step::First));
+            }
         }
+    }
+
+    /// The node of a longer name that suits. Breaks if the lookup has gone to that name's worker.
+    #[inline(never)]
+    fn answer_with_longer(
+        &mut self,
+        lookup: &Lookup<'_>,
+        key: Key<'_>,
+        source: &Source,
+    ) -> ControlFlow<(), Option<NodeId>> {
+        let longer = match source.step {
+            Step::Longer(longer) => Some(longer),
+            Step::First => self.longer_name(key),
+            Step::Back | Step::Stamped(_) => None,
+        };
+        let Some(longer) = longer else { return Continue(None) };
+        if let Some(worker) = self.state.egress.other_owner(longer) {
+            self.relay(
+                worker,
+                &Message::Lookup(lookup),
+                &Source { step: Step::Longer(longer), ..*source },
+            );
+            return Break(());
+        }
+        Continue(
+            self.state.tables.find_under(key.name, longer).filter(|&node| self.suits(node, lookup)),
+        )
     }
 
     #[inline(always)]
     fn suits(&self, node: NodeId, lookup: &Lookup<'_>) -> bool {
-        self.state.tables.cached(node).is_some_and(|copy| {
-            (!lookup.flags.must_be_fresh() || self.state.now < copy.stamp.fresh_until)
-                && lookup.split().1.is_none_or(|digest| copy.data().implicit_digest() == digest)
-        })
+        let (tables, now) = (&self.state.tables, self.state.now);
+        let is_stale = |copy: Cached<'_>| copy.stamp.fresh_until <= now;
+        let differs = |digest: &[u8; 32]| {
+            tables.cached(node).is_some_and(|copy| copy.data().implicit_digest() != *digest)
+        };
+        tables.is_cached(node)
+            && !(lookup.flags.must_be_fresh() && tables.cached(node).is_some_and(is_stale))
+            && !lookup.digest().is_some_and(differs)
     }
 
     #[inline(always)]
-    fn send_hit(&mut self, node: NodeId, key: Key<'_>, lookup: &Lookup<'_>, to: Party) {
-        let (state, ticket) = (&mut *self.state, lookup.ticket);
+    fn send_hit(&mut self, node: NodeId, key: Key<'_>, ticket: Ticket, to: Party) {
+        let state = &mut *self.state;
         let Some(Cached { packet, stamp }) = state.tables.cached(node) else { return };
-        let hit = Message::Hit { ticket, fresh_for: stamp.fresh_until - state.now, packet };
+        let hit =
+            Message::Answer(ticket, Answer::Hit { fresh_ns: fresh_ns(&stamp, state.now), packet });
         if let (Party::Member(link), Some(pool)) = (to, &mut state.pool) {
             pool.counters.lookups += 1;
             pool.counters.remote_requests += 1;
@@ -132,25 +164,29 @@ impl<O: Output> Turn<'_, O> {
         } else {
             let (relay, (head, body)) =
                 (Relay::new(state.now, 0, 0, Step::Stamped(stamp)), hit.encode());
-            state.egress.hand_over(ticket.worker(), &pipeline::Message::Tier(relay, [&head, body]));
+            state.egress.hand_over(
+                ticket.worker(),
+                &pipeline::Message::Tier(relay, [head.as_slice(), body]),
+            );
         }
         state.tables.touch(node, state.now);
     }
 
     /// Caches Data that did not come in a frame, where a request for `asked` will find it.
     #[inline(never)]
-    pub(super) fn keep(&mut self, asked: Key<'_>, data: &Data<'_>, stamp: Stamp) {
+    pub(super) fn keep(&mut self, asked: Key<'_>, data: &Data<'_>, stamp: &Stamp) {
         let mut key = asked;
         if asked.name.as_bytes().len() < data.name().as_bytes().len() {
             key = self.state.hasher.key(data.name());
             self.remember_alias(asked, key);
         }
         if let Some(worker) = self.state.egress.other_owner(key.hash) {
-            let (flags, fresh_for) = (Flags::default(), Default::default());
-            let store = Message::Store { flags, asked: key.name, fresh_for, data: *data };
-            self.relay(worker, &store, (Party::Me, self.erasures(), Step::Stamped(stamp)));
+            let store =
+                Store { flags: Flags::default(), asked: key.name, fresh_ns: 0, data: *data };
+            let source = Source { erasures: self.erasures(), ..Source::own(Step::Stamped(*stamp)) };
+            self.relay(worker, &Message::Store(&store), &source);
         } else {
-            self.store(key, self.state.tables.find(key), data, stamp);
+            self.store(key, self.state.tables.find(key), data, *stamp);
         }
     }
 
@@ -178,7 +214,7 @@ impl<O: Output> Turn<'_, O> {
             if self.state.scheme.is_some() {
                 return self.serve_by_scheme(asked, node, scope, plan);
             }
-            self.count_own_hit_in_pool(asked, node, scope);
+            self.count_hit_in_pool(asked.frame.face, asked.key.hash, scope, tables.tag(node));
         }
         self.reply(asked, node, scope, &[]);
         true

@@ -3,158 +3,179 @@
 
 use arrayvec::ArrayVec;
 use poolcache_tables::{Key, NameHash, NodeId};
-use poolcache_wire::{Data, Name};
+use poolcache_wire::Data;
 
 use super::Turn;
 use crate::pipeline;
-use crate::tier::{Message, Party, Relay, Step};
-use crate::{BURST, DropReason, Output, Stamp};
+use crate::tier::{Answer, Message, Party, Relay, Request, Step, Subject, Ticket};
+use crate::{BURST, DropReason, Instant, Output, Stamp};
 
-/// A checked message on its way through the stages.
-pub(super) struct Incoming<'a> {
-    pub message: Message<'a>,
+/// Where a message has come from, and how far.
+#[derive(Clone, Copy)]
+pub(super) struct Source {
     pub from: Party,
     /// The sender's checksum of erasures.
     pub erasures: u64,
     pub step: Step,
-    /// The name that was asked for, if the message has it, and probably its node.
-    pub key: Key<'a>,
-    pub guess: Option<NodeId>,
 }
 
-pub(super) type IncomingBurst<'a> = ArrayVec<Incoming<'a>, BURST>;
+impl Source {
+    /// This worker, whose erasures do not matter to the message.
+    pub fn own(step: Step) -> Self {
+        Self { from: Party::Me, erasures: 0, step }
+    }
+}
+
+/// A request that is not checked yet, on its way through the stages.
+pub(super) struct Queued<'a> {
+    bytes: &'a [u8],
+    source: &'a Source,
+    /// Of the name that was asked for, and probably its node.
+    hash: NameHash,
+    guess: Option<NodeId>,
+}
+
+pub(super) type Queue<'a> = ArrayVec<Queued<'a>, BURST>;
 
 impl<O: Output> Turn<'_, O> {
-    /// Adds a message to `burst` if it is this worker's, and hands it over if it is another's.
+    /// Hands a message to the worker that it is for. Of this worker's own, an answer is taken at
+    /// once, and a request waits in `queue` while its name's memory is fetched.
     #[inline(always)]
     pub(super) fn sort_message<'a>(
         &mut self,
         bytes: &'a [u8],
-        (from, erasures, step): (Party, u64, Step),
-        burst: &mut IncomingBurst<'a>,
+        source: &'a Source,
+        queue: &mut Queue<'a>,
     ) {
-        let Ok(message) = Message::parse(bytes) else {
-            return self.state.egress.drop(DropReason::Malformed);
-        };
-        let (state, (me, workers)) = (&*self.state, self.state.egress.position());
-        let for_name = |name| {
-            let key = state.hasher.key(name);
-            state.tables.prefetch_index(key.hash);
-            (key, if step == Step::First { key.hash.shard(workers) } else { me })
-        };
-        let (key, worker) = match message {
-            Message::Lookup(lookup) => for_name(lookup.split().0),
-            Message::Store { asked, .. } | Message::Release { asked, .. } => for_name(asked),
-            Message::Hit { ticket, .. } | Message::Miss(ticket) | Message::Held { ticket, .. } => {
-                (Key { name: Name::ROOT, hash: NameHash(0) }, ticket.worker())
+        let (me, workers) = self.state.egress.position();
+        let worker = match Subject::of(bytes) {
+            Some(Subject::Ticket(ticket)) if ticket.worker() == me => {
+                return self.take_answer(bytes, ticket, source);
             }
-        };
-        if worker == me {
-            burst.push(Incoming { message, from, erasures, step, key, guess: None });
-            if burst.is_full() {
-                self.take_messages(burst);
+            Some(Subject::Ticket(ticket)) => ticket.worker(),
+            Some(Subject::Name(components)) => {
+                let hash = self.state.hasher.hash(components);
+                if hash.shard(workers) == me || source.step != Step::First {
+                    self.state.tables.prefetch_index(hash);
+                    queue.push(Queued { bytes, source, hash, guess: None });
+                    if queue.is_full() {
+                        self.take_requests(queue);
+                    }
+                    return;
+                }
+                hash.shard(workers)
             }
-        } else if worker < workers {
-            self.relay(worker, &message, (from, erasures, step));
-        } else {
-            self.state.egress.drop(DropReason::Malformed);
+            None => workers,
+        };
+        match worker < workers {
+            true => self.relay_bytes(worker, [&[], bytes], source),
+            false => self.state.egress.drop(DropReason::Malformed),
         }
     }
 
     /// Hands a message to another worker.
     #[inline(never)]
-    pub(super) fn relay(
-        &mut self,
-        worker: usize,
-        message: &Message<'_>,
-        about: (Party, u64, Step),
-    ) {
-        let (state, (from, erasures, step)) = (&mut *self.state, about);
-        let member = match (from, &state.pool) {
+    pub(super) fn relay(&mut self, worker: usize, message: &Message<'_>, source: &Source) {
+        let (head, body) = message.encode();
+        self.relay_bytes(worker, [head.as_slice(), body], source);
+    }
+
+    #[inline(never)]
+    fn relay_bytes(&mut self, worker: usize, parts: [&[u8]; 2], source: &Source) {
+        let state = &mut *self.state;
+        let member = match (source.from, &state.pool) {
             (Party::Member(link), Some(pool)) => pool.links.member(link).id(),
             _ => 0,
         };
-        let (relay, (head, body)) =
-            (Relay::new(state.now, member, erasures, step), message.encode());
-        state.egress.hand_over(worker, &pipeline::Message::Tier(relay, [&head, body]));
+        let relay = Relay::new(state.now, member, source.erasures, source.step);
+        state.egress.hand_over(worker, &pipeline::Message::Tier(relay, parts));
     }
 
-    /// Takes the messages that other workers have handed over.
+    /// Takes up to a burst of messages that other workers have handed over.
     pub(crate) fn take_relayed(&mut self, messages: &[(Relay, &[u8])]) {
         let Some((last, _)) = messages.last() else { return };
         self.catch_up(last.at);
-        let mut burst = IncomingBurst::new();
-        for (relay, bytes) in messages {
-            let from = match (relay.member, &mut self.state.pool) {
-                (0, _) => Some(Party::Me),
-                (id, pool) => pool.as_mut().and_then(|pool| pool.links.find(id)).map(Party::Member),
+        let source = |(relay, _): &(Relay, _)| {
+            let from = match relay.member {
+                0 => Party::Me,
+                id => Party::Member(self.state.pool.as_mut()?.links.find(id)?),
             };
-            match from {
-                Some(from) => {
-                    self.sort_message(bytes, (from, relay.erasures, relay.step()), &mut burst)
-                }
+            Some(Source { from, erasures: relay.erasures, step: relay.step() })
+        };
+        let sources: ArrayVec<_, BURST> = messages.iter().map(source).collect();
+        let mut queue = Queue::new();
+        for ((_, bytes), source) in messages.iter().zip(&sources) {
+            match source {
+                Some(source) => self.sort_message(bytes, source, &mut queue),
                 None => self.state.egress.drop(DropReason::NotANeighbour),
             }
         }
-        self.take_messages(&mut burst);
+        self.take_requests(&mut queue);
     }
 
-    /// Empties `burst`. As with packets, the loads of all its names overlap.
+    /// Empties `queue`. As with packets, the loads of all its names overlap.
     #[inline(never)]
-    pub(super) fn take_messages(&mut self, burst: &mut IncomingBurst<'_>) {
+    pub(super) fn take_requests(&mut self, queue: &mut Queue<'_>) {
         let tables = &self.state.tables;
-        let is_lookup =
-            |incoming: &&mut Incoming<'_>| matches!(incoming.message, Message::Lookup(_));
-        for lookup in burst.iter_mut().filter(is_lookup) {
-            lookup.guess = tables.prefetch_node(lookup.key.hash);
+        for queued in &mut *queue {
+            queued.guess = tables.prefetch_node(queued.hash);
         }
-        for lookup in burst.iter_mut().filter(is_lookup) {
-            if let Some(lines) = tables.prefetch_packet(&mut lookup.guess, lookup.key.hash) {
+        for queued in &mut *queue {
+            if let Some(lines) = tables.prefetch_packet(&mut queued.guess, queued.hash) {
                 lines.prefetch();
             }
         }
-        for incoming in &*burst {
-            self.take_message(incoming);
-            self.run_scheme_actions();
+        for &Queued { bytes, source, hash, guess } in &*queue {
+            match Request::parse(bytes) {
+                Some(Request::Lookup(lookup)) => {
+                    self.answer_lookup(
+                        &lookup,
+                        Key { name: lookup.base_name(), hash },
+                        guess,
+                        source,
+                    );
+                }
+                Some(Request::Store(store)) => {
+                    self.take_store(&store, Key { name: store.asked, hash }, source)
+                }
+                Some(Request::Release(flags)) => self.release_lease(hash, flags, source.from),
+                None => self.state.egress.drop(DropReason::Malformed),
+            }
         }
-        burst.clear();
+        queue.clear();
+        self.run_scheme_actions();
     }
 
-    #[inline(always)]
-    fn take_message(&mut self, incoming: &Incoming<'_>) {
-        let Incoming { from, step, key, .. } = *incoming;
-        match incoming.message {
-            Message::Lookup(lookup) => self.answer_lookup(incoming, &lookup),
-            Message::Hit { ticket, fresh_for, packet } => {
-                let Ok(data) = Data::parse(packet) else {
+    #[inline(never)]
+    fn take_answer(&mut self, bytes: &[u8], ticket: Ticket, source: &Source) {
+        match Answer::parse(bytes) {
+            Some(Answer::Hit { fresh_ns, packet }) => {
+                let Ok(data) = &Data::parse(packet) else {
                     return self.state.egress.drop(DropReason::Malformed);
                 };
-                let Some(began) = self.hear_answer(from, ticket, false) else { return };
-                if let Step::Stamped(stamp) = step {
-                    self.end_wait_with(ticket.slot(), &data, stamp);
-                } else if self.has_erased_alike(incoming) {
-                    // The owner counted from a later moment, so the copy cannot outlast the original.
-                    let stamp =
-                        Stamp { stored_at: self.state.now, fresh_until: began + fresh_for, tag: 0 };
-                    self.end_wait_with(ticket.slot(), &data, stamp);
-                } else {
-                    self.end_wait(ticket.slot());
-                }
+                let Some(began) = self.hear_answer(source.from, ticket, false) else { return };
+                let stamp = match source.step {
+                    Step::Stamped(stamp) => stamp,
+                    _ if !self.has_erased_alike(source) => return self.end_wait(ticket.slot()),
+                    // The owner counted from a later moment, so a copy cannot outlast the original.
+                    _ => Stamp {
+                        stored_at: self.state.now,
+                        fresh_until: Instant::from_nanos(began.as_nanos().saturating_add(fresh_ns)),
+                        tag: 0,
+                    },
+                };
+                self.end_wait_with(ticket.slot(), data, &stamp);
             }
-            Message::Miss(ticket) => {
-                if self.hear_answer(from, ticket, true).is_some() {
-                    self.end_wait(ticket.slot());
-                }
+            Some(Answer::Miss) if self.hear_answer(source.from, ticket, true).is_some() => {
+                self.end_wait(ticket.slot())
             }
-            Message::Held { ticket, millis } => {
-                if self.hear_answer(from, ticket, false).is_some() {
-                    self.prolong_wait(ticket.slot(), millis);
-                }
+            Some(Answer::Held { millis })
+                if self.hear_answer(source.from, ticket, false).is_some() =>
+            {
+                self.prolong_wait(ticket.slot(), millis);
             }
-            Message::Store { flags, fresh_for, data, .. } => {
-                self.take_store(incoming, flags, &data, fresh_for)
-            }
-            Message::Release { flags, .. } => self.release_lease(key.hash, flags, from),
+            Some(_) => {}
+            None => self.state.egress.drop(DropReason::Malformed),
         }
     }
 }

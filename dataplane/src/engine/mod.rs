@@ -174,23 +174,35 @@ impl Engine {
         let fib = &self.fib.view();
         let mut turn = Turn { state: &mut self.state, fib, out, frames_last: true };
         work(&mut turn);
-        if turn.state.has_scheme_or_pool {
-            turn.run_scheme_actions();
-            turn.send_bundles();
-        }
+        turn.run_scheme_actions();
         drop(turn);
         self.state.tables.tidy();
+    }
+
+    /// Whether messages for other members wait for their bundles to fill.
+    #[inline(always)]
+    pub(crate) fn has_unsent(&self) -> bool {
+        self.state.pool.as_ref().is_some_and(|pool| pool.links.has_unsent())
+    }
+
+    #[inline(always)]
+    fn send_bundles(&mut self, out: &mut impl Output) {
+        if self.has_unsent() {
+            self.turn(out, |turn| turn.send_bundles());
+        }
     }
 
     /// Forwards frames, in their order. It also does whatever timed work has fallen due.
     pub fn receive(&mut self, frames: &[Frame<'_>], out: &mut impl Output) {
         self.turn(out, |turn| turn.receive(frames));
+        self.send_bundles(out);
     }
 
     /// Does what [`receive`](Self::receive) does, faster for a driver that never has a burst.
     #[inline]
     pub fn receive_one(&mut self, frame: &Frame<'_>, out: &mut impl Output) {
         self.turn(out, |turn| turn.receive_one(frame));
+        self.send_bundles(out);
     }
 
     /// Does the timed work that is due at `now`.
@@ -199,6 +211,7 @@ impl Engine {
         if self.state.next_deadline() <= self.state.now {
             self.turn(out, |turn| turn.run_timers());
         }
+        self.send_bundles(out);
     }
 
     /// When [`advance`](Self::advance) next has work: freeing expired entries, a lookup's deadline,
@@ -278,6 +291,7 @@ impl Engine {
     pub fn reforward(&mut self, now: Instant, out: &mut impl Output) {
         self.state.now = self.state.now.max(now);
         self.turn(out, |turn| turn.reforward());
+        self.send_bundles(out);
     }
 
     /// Sets the caching scheme, and what it knows about this node. Its timer is due at once.

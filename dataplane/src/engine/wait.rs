@@ -5,11 +5,8 @@
 //! that passes is a miss. So nothing is admitted twice, and no tier can change more than where Data
 //! comes from and how soon.
 
-use std::time::Duration;
-
 use poolcache_tables::{EntryId, InRecord, Key};
-use poolcache_wire::{Data, LinkHeader, Name};
-use smallvec::SmallVec;
+use poolcache_wire::{Data, Interest, LinkHeader, Name};
 
 use super::Turn;
 use super::interest::{Asked, lifetime_ms};
@@ -22,10 +19,10 @@ use crate::{Cached, Event, FaceId, Instant, Output, Stamp};
 /// An Interest spends at most this part of its lifetime waiting for the pool.
 const LIFETIME_PARTS: u64 = 4;
 
-/// For how long an Interest may wait for the pool.
-#[inline]
-pub(super) fn patience(interest: &poolcache_wire::Interest<'_>) -> Duration {
-    Duration::from_millis(lifetime_ms(interest) / LIFETIME_PARTS)
+/// Until when an Interest that has arrived `now` may wait for the pool.
+#[inline(always)]
+pub(super) fn latest_wait(interest: &Interest<'_>, now: Instant) -> Instant {
+    now.plus_ms(lifetime_ms(interest) / LIFETIME_PARTS)
 }
 
 impl<O: Output> Turn<'_, O> {
@@ -55,7 +52,7 @@ impl<O: Output> Turn<'_, O> {
         let (Tier::Pool { .. }, Some(pool)) = (wait.tier, &state.pool) else { return true };
         let is_retransmission = state.now >= wait.began.plus_ms(FIRST_SUPPRESSION_MS.into())
             && state.tables.in_records(wait.entry).any(|record| record.face == face);
-        let limit = state.now + patience(asked.packet);
+        let limit = latest_wait(asked.packet, state.now);
         (wait.limit, wait.deadline) = (wait.limit.min(limit), wait.deadline.min(limit));
         state.waits.watch(limit);
         !is_retransmission && !pool.links.leads_to_member(face) && limit > state.now
@@ -126,7 +123,7 @@ impl<O: Output> Turn<'_, O> {
 
     /// Answers those who wait with Data from another cache. Data that does not suit is a miss.
     #[inline(never)]
-    pub(super) fn end_wait_with(&mut self, slot: u16, data: &Data<'_>, stamp: Stamp) {
+    pub(super) fn end_wait_with(&mut self, slot: u16, data: &Data<'_>, stamp: &Stamp) {
         let Some(wait) = self.take_wait(slot) else { return };
         let (entry, mut state) = (wait.entry, HopState::new());
         let Some(asked) = self.asked_name(entry, data) else { return self.go_on(&wait) };
@@ -135,7 +132,7 @@ impl<O: Output> Turn<'_, O> {
             hash: self.state.tables.hash(self.state.tables.entry(entry).node()),
         };
         if self.state.scheme.is_some() {
-            match self.offer_found(entry, key, Cached { packet: data.as_bytes(), stamp }) {
+            match self.offer_found(entry, key, Cached { packet: data.as_bytes(), stamp: *stamp }) {
                 Some(hop_state) => state = hop_state,
                 None => return self.go_on(&wait),
             }
@@ -145,11 +142,11 @@ impl<O: Output> Turn<'_, O> {
                 let first = self.state.tables.in_records(entry).next().map(|record| record.face);
                 let (face, scope) = (first.unwrap_or(FaceId::SCHEME), Scope::of(asked));
                 self.count_request(face, asked, scope, Event::Hit(face, asked));
-                self.count_hit_in_pool(face, key.hash, scope, stamp);
+                self.count_hit_in_pool(face, key.hash, scope, stamp.tag);
                 FaceId::CONTENT_STORE
             }
             Tier::Pool { fetch, is_held, .. } => {
-                self.take_from_pool((entry, key), (fetch, is_held), data, stamp)
+                self.take_from_pool((entry, key), (fetch.owner, is_held), data, stamp)
             }
         };
         let (tables, egress) = (&self.state.tables, &mut self.state.egress);
@@ -203,10 +200,30 @@ impl<O: Output> Turn<'_, O> {
             Tier::Pool { fetch, .. } => LookupState::Pooled(fetch).set(tables.entry_mut(entry)),
         }
         tables.watch_expiry(entry);
-        let records: SmallVec<[InRecord; 2]> = tables.in_records(entry).copied().collect();
-        for (place, record) in records.iter().enumerate() {
-            let waits_again = self.with_downstream(record, |turn, from| {
-                let (name, is_first) = (from.interest.base_name(), place == 0);
+        let mut records = tables.in_records(entry).copied();
+        let (Some(first), second) = (records.next(), records.next()) else { return };
+        let others: Vec<InRecord> =
+            second.map(|second| [second].into_iter().chain(records).collect()).unwrap_or_default();
+        for (place, record) in [&first].into_iter().chain(&others).enumerate() {
+            if self.resume_interest(wait, record, (place == 0, place < others.len())) {
+                return;
+            }
+        }
+    }
+
+    /// Returns whether the entry waits for another tier now.
+    #[inline(never)]
+    fn resume_interest(
+        &mut self,
+        wait: &Wait,
+        record: &InRecord,
+        (is_first, others_follow): (bool, bool),
+    ) -> bool {
+        self.with_downstream(
+            record,
+            #[inline(always)]
+            |turn, from| {
+                let name = from.interest.base_name();
                 let ask = Ask {
                     from,
                     via: wait.via.filter(|_| is_first),
@@ -214,23 +231,20 @@ impl<O: Output> Turn<'_, O> {
                     congestion_mark: wait.congestion_mark && is_first,
                     joined: !is_first,
                     again: false,
-                    others_follow: place + 1 < records.len(),
+                    others_follow,
                 };
+                let route = turn.fib.route(from.interest.name());
                 if is_first && matches!(wait.tier, Tier::Shard) {
                     turn.count_request(from.face, name, ask.scope, Event::Miss(from.face, name));
-                    let route = turn.fib.route(from.interest.name());
-                    if turn.ask_pool(entry, &ask, route, wait.limit > turn.state.now) {
+                    if turn.ask_pool(wait.entry, &ask, route, wait.limit > turn.state.now) {
                         return true;
                     }
                 }
                 turn.out.observe(Event::Resumed(from.face, name));
-                turn.forward(entry, &ask, None);
+                turn.forward(wait.entry, &ask, Some(&route));
                 false
-            });
-            if waits_again {
-                return;
-            }
-        }
+            },
+        )
     }
 
     /// Ends the waits whose deadline has passed, and those for members that own nothing any more.
@@ -252,7 +266,7 @@ impl<O: Output> Turn<'_, O> {
             let Some(wait) = self.take_wait(slot) else { continue };
             if let (Some(link), Some(pool)) = (owner(&wait), &mut self.state.pool) {
                 pool.counters.fallbacks += 1;
-                if now - wait.began >= pool.links.node.pool_settings.lookup_timeout {
+                if now.as_nanos() - wait.began.as_nanos() >= pool.links.timeout_ns {
                     pool.links.health(link).time_out(wait.began);
                 }
             }

@@ -77,10 +77,11 @@ impl Worker {
         self.engine.peers().is_none_or(|peers| !peers.has_backlog())
     }
 
-    /// Takes frames from this worker's faces, whichever worker's names they have.
+    /// Takes frames from this worker's faces, whichever worker's names they have. The last messages
+    /// that they cause for other members of a pool leave with the next [`poll`](Self::poll).
     #[inline]
     pub fn receive(&mut self, frames: &[Frame<'_>], out: &mut impl Output) {
-        self.engine.receive(frames, out);
+        self.engine.turn(out, |turn| turn.receive(frames));
         self.flush();
     }
 
@@ -155,8 +156,11 @@ impl Worker {
     /// waker is woken, also if that was just before it was called.
     pub fn sleep<R>(&mut self, block: impl FnOnce(&mut Self) -> R) -> Option<R> {
         let boards = Arc::clone(&self.boards);
-        let has_work =
-            |this: &Self| !this.can_receive() || this.inbox.iter().any(|ring| !ring.is_empty());
+        let has_work = |this: &Self| {
+            !this.can_receive()
+                || this.engine.has_unsent()
+                || this.inbox.iter().any(|ring| !ring.is_empty())
+        };
         boards[self.index].doorbell.sleep(|| (!has_work(self)).then(|| block(self)))
     }
 }

@@ -125,7 +125,6 @@ struct Roster {
     faces: Vec<FaceId>,
     /// Each member's id and place, sorted.
     ids: Vec<(u64, usize)>,
-    field: Field,
     winners: Option<Arc<Winners>>,
 }
 
@@ -134,6 +133,8 @@ struct Roster {
 pub struct Pool {
     roster: Arc<Roster>,
     is_up: Arc<[bool]>,
+    /// Those that are up.
+    field: Arc<Field>,
 }
 
 impl Pool {
@@ -175,16 +176,24 @@ impl Pool {
         let winners = (members.len() > FEW).then(|| table(&runners)).flatten();
         let mut ids: Vec<_> = members.iter().map(Member::id).zip(0..).collect();
         ids.sort_unstable();
-        let (field, is_up) = (Field::new(&runners), vec![true; members.len()].into());
-        Ok(Self { roster: Arc::new(Roster { members, faces, ids, field, winners }), is_up })
+        Ok(Self::of(Arc::new(Roster { members, faces, ids, winners }), |_| false))
     }
 
     /// The same pool, in which the members that `is_down` accepts own nothing. Their names go to
     /// whoever would own them if they had left.
     #[must_use]
     pub fn with_down(&self, is_down: impl Fn(&Member) -> bool) -> Self {
-        let is_up = self.members().iter().map(|member| !is_down(member)).collect();
-        Self { roster: Arc::clone(&self.roster), is_up }
+        Self::of(Arc::clone(&self.roster), is_down)
+    }
+
+    fn of(roster: Arc<Roster>, is_down: impl Fn(&Member) -> bool) -> Self {
+        let is_up: Arc<[bool]> = roster.members.iter().map(|member| !is_down(member)).collect();
+        let runners = roster.members.iter().map(|member| member.runner).enumerate();
+        Self {
+            field: Arc::new(Field::new(runners.filter(|&(place, _)| is_up[place]).collect())),
+            roster,
+            is_up,
+        }
     }
 
     /// Every member, up or down, by name.
@@ -210,12 +219,11 @@ impl Pool {
     }
 
     /// The owner's place among the [`members`](Self::members).
-    #[inline]
+    #[inline(always)]
     pub(crate) fn owner_place(&self, name: Name<'_>) -> Option<usize> {
         let slot = (xxh3_64(placement_name(name).as_bytes()) % u64::from(SLOTS)) as u32;
-        let Roster { field, winners, .. } = &*self.roster;
-        let listed = winners.as_ref().and_then(|winners| winners.of(slot));
-        listed.filter(|&place| self.is_up[place]).or_else(|| field.winner(slot, &self.is_up))
+        let listed = self.roster.winners.as_ref().and_then(|winners| winners.of(slot));
+        listed.filter(|&place| self.is_up[place]).or_else(|| self.field.winner(slot))
     }
 
     /// The place of the member with this [id](Member::id).
@@ -232,8 +240,18 @@ impl Pool {
 /// The part of a name that chooses its owner: without an implicit digest, then a final segment 0,
 /// then final versions and timestamps. So a CanBePrefix Interest and the first segment of its answer
 /// have one owner, while the other segments spread.
-#[inline]
-pub fn placement_name(mut name: Name<'_>) -> Name<'_> {
+#[inline(always)]
+pub fn placement_name(name: Name<'_>) -> Name<'_> {
+    // Most names have short components and end in a generic one, which takes no more to find out.
+    let (bytes, mut at, mut is_generic) = (name.as_bytes(), 0, false);
+    while let Some(&[typ @ ..253, len @ ..253, ..]) = bytes.get(at..) {
+        (at, is_generic) = (at + 2 + usize::from(len), u32::from(typ) == types::GENERIC);
+    }
+    if is_generic && at == bytes.len() { name } else { without_version(name) }
+}
+
+#[inline(never)]
+fn without_version(mut name: Name<'_>) -> Name<'_> {
     let mut stage = 0;
     while let Some((rest, last)) = name.split_last() {
         stage = match last.typ() {

@@ -88,34 +88,64 @@ impl Runner {
     }
 }
 
+/// How many runners are ranked at once, by vector instructions.
+const LANES: usize = 4;
+
+/// Runners of one weight, with their places. Where there are too few, one is repeated.
+#[derive(Debug)]
+struct Heat {
+    keys: [[u32; LANES]; 4],
+    places: [u32; LANES],
+}
+
+impl Heat {
+    /// Each runner's rank, and then its place.
+    #[inline(always)]
+    fn ranks(&self, slot: u32) -> [u64; LANES] {
+        let round = |bits: [u32; LANES], keys: &[u32; LANES]| {
+            std::array::from_fn(|lane| {
+                fold(bits[lane].wrapping_add(keys[lane]).wrapping_mul(FACTOR) & MASK)
+            })
+        };
+        let ranks = self.keys.iter().fold([slot; LANES], round);
+        std::array::from_fn(|lane| u64::from(ranks[lane]) << 32 | u64::from(self.places[lane]))
+    }
+}
+
 /// The runners by weight. Among those of one weight the lowest rank arrives first, so only the
 /// first of each weight needs its time computed.
 #[derive(Debug)]
-pub(super) struct Field(Vec<Vec<(usize, Runner)>>);
+pub(super) struct Field(Vec<(Runner, Vec<Heat>)>);
 
 impl Field {
-    pub fn new(runners: &[Runner]) -> Self {
-        let mut placed: Vec<_> = runners.iter().copied().enumerate().collect();
-        placed.sort_by(|a, b| a.1.weight.total_cmp(&b.1.weight));
-        Self(placed.chunk_by(|a, b| a.1.weight == b.1.weight).map(<[_]>::to_vec).collect())
+    /// Takes the runners with their places.
+    pub fn new(mut runners: Vec<(usize, Runner)>) -> Self {
+        runners.sort_by(|a, b| a.1.weight.total_cmp(&b.1.weight));
+        let heat = |some: &[(usize, Runner)]| {
+            let lanes: [_; LANES] = std::array::from_fn(|lane| some[lane % some.len()]);
+            let keys = std::array::from_fn(|round| lanes.map(|(_, runner)| runner.keys[round]));
+            Heat { keys, places: lanes.map(|(place, _)| place as u32) }
+        };
+        let equals = runners.chunk_by(|a, b| a.1.weight == b.1.weight);
+        Self(equals.map(|equals| (equals[0].1, equals.chunks(LANES).map(heat).collect())).collect())
     }
 
-    /// The place of the first runner to reach a slot, among those that are up. Of two that arrive
-    /// together, the one with the lower place wins.
+    /// The place of the first runner to reach a slot. Of two that arrive together, the lower place wins.
     #[inline]
-    pub fn winner(&self, slot: u32, is_up: &[bool]) -> Option<usize> {
-        let first_of = |equals: &[(usize, Runner)]| {
-            let up = equals.iter().filter(|(place, _)| is_up[*place]);
-            let first =
-                up.map(|(place, runner)| u64::from(runner.rank(slot)) << 32 | *place as u64);
-            first.min().map(|first| ((first >> 32) as u32, first as u32 as usize))
+    pub fn winner(&self, slot: u32) -> Option<usize> {
+        let first_of = |heats: &[Heat]| {
+            let first = heats
+                .iter()
+                .fold(u64::MAX, |first, heat| heat.ranks(slot).into_iter().fold(first, u64::min));
+            ((first >> 32) as u32, first as u32 as usize)
         };
-        if let [equals] = &self.0[..] {
-            return first_of(equals).map(|(_, place)| place);
+        if let [(_, heats)] = &self.0[..] {
+            return Some(first_of(heats).1);
         }
-        // The bits of positive numbers sort as the numbers do.
-        let arrivals = self.0.iter().filter_map(|equals| {
-            first_of(equals).map(|(rank, place)| (equals[0].1.time(rank).to_bits(), place))
+        let arrivals = self.0.iter().map(|(any, heats)| {
+            let (rank, place) = first_of(heats);
+            // The bits of positive numbers sort as the numbers do.
+            (any.time(rank).to_bits(), place)
         });
         arrivals.min().map(|(_, place)| place)
     }

@@ -92,14 +92,15 @@ impl Channel {
     /// come before the next message.
     #[inline(always)]
     pub fn push(&mut self, terms: &Terms, message: &Message<'_>) -> bool {
-        let (head, body) = message.encode();
-        self.push_bytes(terms, &head, body)
+        let ((head, body), len) = (message.encode(), self.unsent.len());
+        self.unsent.extend_from_slice(&head.padded);
+        self.unsent.truncate(len + head.len);
+        self.push_bytes(terms, body)
     }
 
     #[inline(always)]
-    pub fn push_bytes(&mut self, terms: &Terms, head: &[u8], body: &[u8]) -> bool {
-        self.unsent.extend_from_slice(head);
-        self.unsent.extend_from_slice(body);
+    pub fn push_bytes(&mut self, terms: &Terms, bytes: &[u8]) -> bool {
+        self.unsent.extend_from_slice(bytes);
         self.unsent.len() >= terms.room
     }
 

@@ -1,21 +1,19 @@
 //! Whether another member is worth waiting for, judged from its answers to lookups.
 
-use std::time::Duration;
-
 use crate::Instant;
 
 /// After this many lookups in a row have timed out, Interests stop waiting for the member.
 const SILENT_AFTER: u8 = 3;
 /// A distance is the shortest round trip of a period, so that a stall does not count as one.
-const PERIOD: Duration = Duration::from_secs(1);
+const PERIOD_MS: u64 = 1000;
 const LEAST_SAMPLES: u8 = 8;
 
 pub(crate) struct Health {
     heard_at: Instant,
     timeouts: u8,
-    distance: Duration,
-    period_began: Instant,
-    period_shortest: Duration,
+    distance_ns: u64,
+    period_ends: Instant,
+    period_shortest_ns: u64,
     period_samples: u8,
 }
 
@@ -24,9 +22,9 @@ impl Health {
         Self {
             heard_at: Instant::ZERO,
             timeouts: 0,
-            distance: Duration::ZERO,
-            period_began: Instant::ZERO,
-            period_shortest: Duration::MAX,
+            distance_ns: 0,
+            period_ends: Instant::ZERO,
+            period_shortest_ns: u64::MAX,
             period_samples: 0,
         }
     }
@@ -40,15 +38,15 @@ impl Health {
     /// It has answered a lookup that was sent at `sent`.
     #[inline]
     pub fn measure(&mut self, sent: Instant, now: Instant) {
-        let round_trip = now - sent;
+        let round_trip = now.as_nanos() - sent.as_nanos();
         if self.period_samples == 0 {
-            self.period_began = now;
+            self.period_ends = now.plus_ms(PERIOD_MS);
         }
-        self.distance = self.distance.min(round_trip);
-        self.period_shortest = self.period_shortest.min(round_trip);
+        self.distance_ns = self.distance_ns.min(round_trip);
+        self.period_shortest_ns = self.period_shortest_ns.min(round_trip);
         self.period_samples = self.period_samples.saturating_add(1);
-        if self.period_samples >= LEAST_SAMPLES && now - self.period_began >= PERIOD {
-            self.distance = std::mem::replace(&mut self.period_shortest, Duration::MAX);
+        if now >= self.period_ends && self.period_samples >= LEAST_SAMPLES {
+            self.distance_ns = std::mem::replace(&mut self.period_shortest_ns, u64::MAX);
             self.period_samples = 0;
         }
     }
@@ -65,7 +63,7 @@ impl Health {
 
     /// The round trip to it; zero until that is known.
     #[inline]
-    pub fn distance(&self) -> Duration {
-        self.distance
+    pub fn distance_ns(&self) -> u64 {
+        self.distance_ns
     }
 }

@@ -5,19 +5,24 @@
 //! crossings, where "recent" grows with the cache. Steep popularity then gives many copies, and
 //! even popularity none. A copy leaves like any packet, when the policy evicts it.
 
-use poolcache_tables::{Key, NameHash};
+use poolcache_tables::{Key, NameHash, Tables, prefetch};
 
 use super::near::{Admission, NearCopies};
 
-/// A name is hot from this many recent crossings on.
-const HOT: u8 = 6;
-/// Counts halve after this many crossings for each packet of the cache.
-const PERIOD_PER_PACKET: usize = 1;
+/// A name is hot from this many recent crossings on, or from the least where room is plentiful.
+const HOT: usize = 6;
+const LEAST_HOT: usize = 3;
+/// Counts halve after as many crossings as the cache holds packets, but after no more than this.
+/// A larger cache lowers the threshold instead, so that the sketch stays small.
+const LONGEST_PERIOD: usize = 1 << 14;
 /// The sketch has this many counters for each crossing of a period, so that few names share both theirs.
 const COUNTERS_PER_CROSSING: usize = 4;
-const MAX_COUNTERS: usize = 1 << 16;
+/// How often the threshold is set anew, in crossings.
+const REVIEW_EVERY: usize = 256;
 /// Both counters of a name are in one line of the processor's cache.
 const LINE: usize = 64;
+/// The packet size at which a capacity in bytes is taken while the cache is empty.
+const USUAL_PACKET: u64 = 1024;
 
 pub(crate) enum HotCopies {
     ByDemand(Crossings),
@@ -30,15 +35,26 @@ impl HotCopies {
         limit.map_or(Self::ByDemand(Crossings::default()), |n| Self::Fixed(NearCopies::new(n)))
     }
 
-    /// Counts a request for a name that another member owns, at a cache of so many packets.
-    /// Returns whether its Data should be offered to [`admit`](Self::admit).
-    #[inline]
-    pub fn count_crossing(&mut self, name: NameHash, packets: impl FnOnce() -> usize) -> bool {
+    /// Starts to fetch the memory that [`count_crossing`](Self::count_crossing) will need.
+    #[inline(always)]
+    pub fn prefetch(&self, name: NameHash) {
+        if let Self::ByDemand(crossings) = self {
+            prefetch(crossings.lines.as_ptr().wrapping_add(crossings.place(name)));
+        }
+    }
+
+    /// Counts Data that another member owns, and decides on a copy of it. `key` has the Data's name,
+    /// and the hash of the name that was asked for.
+    #[inline(always)]
+    pub fn count_crossing(&mut self, key: Key<'_>, tables: &Tables) -> Admission {
         match self {
-            Self::ByDemand(crossings) => crossings.count(name, packets) >= HOT,
+            Self::ByDemand(crossings) => match crossings.is_hot(key.hash, tables) {
+                true => Admission::Admitted,
+                false => Admission::Refused,
+            },
             Self::Fixed(near) => {
-                near.count_request(name);
-                true
+                near.count_request(key.hash);
+                near.admit(key)
             }
         }
     }
@@ -52,47 +68,65 @@ impl HotCopies {
             near.count_request(name);
         }
     }
+}
 
-    pub fn admit(&mut self, key: Key<'_>) -> Admission {
-        match self {
-            Self::ByDemand(_) => Admission::Admitted,
-            Self::Fixed(near) => near.admit(key),
-        }
-    }
+/// About how many packets a full shard holds.
+pub(crate) fn packets_of(tables: &Tables) -> usize {
+    let mean = tables.cached_bytes().checked_div(tables.cached_packets() as u64);
+    let capacity = tables.capacity();
+    (capacity.amount() / capacity.cost(mean.unwrap_or(USUAL_PACKET) as usize)) as usize
 }
 
 /// A count-min sketch of recent crossings.
 #[derive(Default)]
 pub(crate) struct Crossings {
-    lines: Vec<[u8; LINE]>,
+    lines: Vec<Line>,
+    threshold: u8,
+    until_review: usize,
     until_halving: usize,
 }
 
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Line([u8; LINE]);
+
 impl Crossings {
-    #[inline]
-    fn count(&mut self, name: NameHash, packets: impl FnOnce() -> usize) -> u8 {
-        if self.until_halving == 0 {
-            self.begin_period(packets());
+    #[inline(always)]
+    fn place(&self, name: NameHash) -> usize {
+        (name.0 >> 12) as usize & self.lines.len().wrapping_sub(1)
+    }
+
+    #[inline(always)]
+    fn is_hot(&mut self, name: NameHash, tables: &Tables) -> bool {
+        if self.until_review == 0 {
+            self.review(packets_of(tables), tables.cached_packets());
         }
-        self.until_halving -= 1;
-        let place = (name.0 >> 12) as usize & (self.lines.len() - 1);
-        let (line, first, second) =
-            (&mut self.lines[place], name.0 as usize % LINE, (name.0 >> 6) as usize % LINE);
+        self.until_review -= 1;
+        let (place, first, second) =
+            (self.place(name), name.0 as usize % LINE, (name.0 >> 6) as usize % LINE);
+        let Line(line) = &mut self.lines[place];
         let count = line[first].min(line[second]).saturating_add(1);
         line[first] = line[first].max(count);
         line[second] = line[second].max(count);
-        count
+        count >= self.threshold
     }
 
     #[cold]
-    fn begin_period(&mut self, packets: usize) {
-        let most = MAX_COUNTERS / COUNTERS_PER_CROSSING;
-        self.until_halving = packets.saturating_mul(PERIOD_PER_PACKET).clamp(1, most);
-        let lines = (self.until_halving * COUNTERS_PER_CROSSING).div_ceil(LINE).next_power_of_two();
-        if lines == self.lines.len() {
-            self.lines.as_flattened_mut().iter_mut().for_each(|count| *count /= 2);
-        } else {
-            self.lines = vec![[0; LINE]; lines];
+    fn review(&mut self, packets: usize, cached: usize) {
+        let threshold =
+            if cached < packets / 2 { LEAST_HOT } else { HOT * LONGEST_PERIOD / packets.max(1) };
+        self.threshold = threshold.clamp(LEAST_HOT, HOT) as u8;
+        if self.until_halving == 0 {
+            self.until_halving = packets.clamp(1, LONGEST_PERIOD);
+            let lines =
+                (self.until_halving * COUNTERS_PER_CROSSING).div_ceil(LINE).next_power_of_two();
+            if lines == self.lines.len() {
+                self.lines.iter_mut().for_each(|Line(line)| *line = line.map(|count| count / 2));
+            } else {
+                self.lines = vec![Line([0; LINE]); lines];
+            }
         }
+        self.until_review = self.until_halving.min(REVIEW_EVERY);
+        self.until_halving -= self.until_review;
     }
 }

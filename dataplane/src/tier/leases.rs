@@ -57,7 +57,7 @@ fn key(name: NameHash, flags: Flags) -> u64 {
 
 impl Leases {
     /// Grants `asker` a lease, or holds its lookup if another has one.
-    #[inline]
+    #[inline(always)]
     pub fn request(
         &mut self,
         name: NameHash,

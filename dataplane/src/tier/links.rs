@@ -11,7 +11,7 @@ use super::health::Health;
 use super::message::Message;
 use crate::pool::{MAX_MEMBERS, Member, Pool};
 use crate::scheme::{NodeInfo, Role};
-use crate::{DropReason, FaceId};
+use crate::{DropReason, FaceId, Instant};
 
 /// A link outlasts its member, so that old bundles stay refused if that process comes back.
 const MAX_LINKS: usize = 2 * MAX_MEMBERS;
@@ -47,6 +47,10 @@ struct Link {
 
 pub(crate) struct Links {
     pub node: NodeInfo,
+    /// The node's checksum of erasures, as of the messages that are being made.
+    pub erasures: u64,
+    /// The node's time-out for lookups.
+    pub timeout_ns: u64,
     worker: u8,
     /// The node's pool, in which only those that take part are up, and this member's place in it.
     pool: Option<(Pool, usize)>,
@@ -66,20 +70,20 @@ pub(crate) struct Links {
 
 impl Links {
     pub fn new(node: NodeInfo, worker: u8) -> Self {
-        let (pool, made_with, faces, links, by_id, by_place, unsent, sealed, buffer) =
-            Default::default();
         let mut this = Self {
             node,
+            erasures: 0,
+            timeout_ns: 0,
             worker,
-            pool,
-            made_with,
-            faces,
-            links,
-            by_id,
-            by_place,
-            unsent,
-            sealed,
-            buffer,
+            pool: None,
+            made_with: Default::default(),
+            faces: Vec::new(),
+            links: Vec::new(),
+            by_id: HashMap::new(),
+            by_place: Vec::new(),
+            unsent: Vec::new(),
+            sealed: 0,
+            buffer: Vec::new(),
         };
         this.update();
         this
@@ -96,9 +100,14 @@ impl Links {
     /// Follows a change of [`node`](Self::node).
     pub fn update(&mut self) {
         let node = &self.node;
+        self.erasures = node.pool_settings.erasures;
+        self.timeout_ns = (Instant::ZERO + node.pool_settings.lookup_timeout).as_nanos();
         self.pool = node.pool.as_ref().and_then(|pool| {
             let me = pool.member(&node.name).filter(|me| self.takes_part(me))?;
-            let owners = pool.with_down(|member| !pool.is_up(member) || !self.takes_part(member));
+            let owners = match pool.members().iter().all(|member| self.takes_part(member)) {
+                true => pool.clone(),
+                false => pool.with_down(|member| !pool.is_up(member) || !self.takes_part(member)),
+            };
             Some((owners, pool.place_of(me.id())?))
         });
         let members = || node.pool.iter().flat_map(Pool::members);
@@ -131,11 +140,12 @@ impl Links {
 
     #[inline]
     pub fn leads_to_member(&self, face: FaceId) -> bool {
-        self.faces.binary_search(&face).is_ok()
+        self.faces.last().is_some_and(|&last| face <= last)
+            && self.faces.binary_search(&face).is_ok()
     }
 
     /// The owner of a name, if any member is up.
-    #[inline]
+    #[inline(always)]
     pub fn owner(&mut self, name: Name<'_>) -> Option<Party> {
         let (pool, me) = self.pool.as_ref()?;
         match pool.owner_place(name)? {
@@ -214,6 +224,7 @@ impl Links {
     #[inline(always)]
     pub fn push(&mut self, id: LinkId, message: &Message<'_>) -> bool {
         if self.links[usize::from(id.0)].terms.is_none() {
+            std::hint::cold_path();
             self.find(self.member(id).id());
         }
         let Link { terms: Some(terms), channel, .. } = &mut self.links[usize::from(id.0)] else {
@@ -223,6 +234,11 @@ impl Links {
             self.unsent.push(id);
         }
         channel.push(terms, message)
+    }
+
+    #[inline]
+    pub fn has_unsent(&self) -> bool {
+        !self.unsent.is_empty()
     }
 
     /// A link that may have unsent messages.
@@ -240,12 +256,12 @@ impl Links {
         fib: &FibView<'_>,
         mut send: impl FnMut(Option<FaceId>, &[u8]),
     ) {
-        let Self { node, links, sealed, buffer, .. } = self;
+        let Self { node, erasures, links, sealed, buffer, .. } = self;
         let Link { member, terms: Some(terms), channel, .. } = &mut links[usize::from(id.0)] else {
             return;
         };
         let face = member.face().or_else(|| node.face_towards(member.name(), fib));
-        channel.seal((terms, node.pool_settings.erasures), all, buffer, |bundle| {
+        channel.seal((terms, *erasures), all, buffer, |bundle| {
             *sealed += 1;
             send(face, bundle);
         });
@@ -274,7 +290,7 @@ pub fn seal_messages(
 ) -> Vec<Vec<u8>> {
     let (terms, mut channel, mut bundles) =
         (Terms::new(secrets, (from, 0), to), Channel::new(0), Vec::new());
-    channel.push_bytes(&terms, &[], bytes);
+    channel.push_bytes(&terms, bytes);
     channel.seal((&terms, 0), true, &mut Vec::new(), |bundle| bundles.push(bundle.to_vec()));
     bundles
 }

@@ -4,11 +4,8 @@
 //! A message is a byte of kind and flags, the length of the rest in two bytes, the fixed fields of
 //! its kind, and then a name or a Data packet. Numbers are little-endian.
 
-use std::time::Duration;
-
-use arrayvec::ArrayVec;
 use poolcache_tables::Selector;
-use poolcache_wire::{Data, Interest, MAX_PACKET, Name, Nonce, types};
+use poolcache_wire::{Data, Interest, MAX_PACKET, Name, Nonce, peek_name};
 
 const LOOKUP: u8 = 1;
 const HIT: u8 = 2;
@@ -19,7 +16,15 @@ const RELEASE: u8 = 6;
 const KIND_BITS: u8 = 0x0f;
 
 const HEAD: usize = 3;
+const TICKET: usize = 4;
+/// The ticket, the nonce and the lease.
+const LOOKUP_FIELDS: usize = 9;
+/// The length of the name that was asked for, and the freshness.
+const STORE_FIELDS: usize = 10;
+/// Those of a Hit: the ticket and the freshness.
 const MAX_FIELDS: usize = 12;
+/// An implicit digest as a name component: its type, its length and 32 bytes.
+const DIGEST: usize = 34;
 
 /// What an Interest asks for beside its name.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -47,6 +52,11 @@ impl Flags {
     #[inline]
     pub fn must_be_fresh(self) -> bool {
         self.0 & Self::MUST_BE_FRESH != 0
+    }
+
+    #[inline]
+    fn has_digest(self) -> bool {
+        self.0 & Self::HAS_DIGEST != 0
     }
 
     #[inline]
@@ -78,148 +88,211 @@ impl<'a> Lookup<'a> {
         Self { ticket, flags: Flags::of(selector), name: interest.name(), nonce, lease_ms: 0 }
     }
 
-    /// The name without the implicit digest, and that digest.
+    /// The name without the implicit digest.
     #[inline]
-    pub fn split(&self) -> (Name<'a>, Option<&'a [u8]>) {
-        let has_digest = self.flags.0 & Flags::HAS_DIGEST != 0;
-        match has_digest.then(|| self.name.split_last()).flatten() {
-            Some((base, digest)) => (base, Some(digest.value())),
-            None => (self.name, None),
+    pub fn base_name(&self) -> Name<'a> {
+        match self.flags.has_digest() {
+            true => self.name.split_last().map_or(self.name, |(base, _)| base),
+            false => self.name,
         }
+    }
+
+    #[inline]
+    pub fn digest(&self) -> Option<&'a [u8; 32]> {
+        self.name.as_bytes().last_chunk().filter(|_| self.flags.has_digest())
     }
 }
 
+/// Fetched Data for its owner. It ends the lease of the Interest that fetched it.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Message<'a> {
-    Lookup(Lookup<'a>),
-    /// Answers a lookup with Data, and says for how long that stays fresh. Whoever waits checks the packet.
-    Hit {
-        ticket: Ticket,
-        fresh_for: Duration,
-        packet: &'a [u8],
-    },
-    /// Answers a lookup: whoever asked has to fetch the Data.
-    Miss(Ticket),
-    /// Another member is fetching the Data. A Hit or a Miss may follow within this time.
-    Held {
-        ticket: Ticket,
-        millis: u8,
-    },
-    /// Fetched Data for its owner. It ends the lease of the Interest that asked for `asked`, which
-    /// is the Data's name or a prefix of it.
-    Store {
-        flags: Flags,
-        asked: Name<'a>,
-        fresh_for: Duration,
-        data: Data<'a>,
-    },
-    /// Ends a lease without Data.
-    Release {
-        flags: Flags,
-        asked: Name<'a>,
-    },
+pub(crate) struct Store<'a> {
+    pub flags: Flags,
+    /// What that Interest asked for: the Data's name, or a prefix of it.
+    pub asked: Name<'a>,
+    /// For how long the Data stays fresh.
+    pub fresh_ns: u64,
+    pub data: Data<'a>,
 }
 
-/// Bytes that are no message.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Malformed;
+/// A message to be sent.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Message<'a> {
+    Lookup(&'a Lookup<'a>),
+    Store(&'a Store<'a>),
+    /// Ends the lease for a name without Data.
+    Release(Flags, Name<'a>),
+    Answer(Ticket, Answer<'a>),
+}
+
+/// What becomes of a lookup.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Answer<'a> {
+    /// Data, which whoever waits must check, and for how long it stays fresh.
+    Hit { fresh_ns: u64, packet: &'a [u8] },
+    /// Whoever asked has to fetch the Data.
+    Miss,
+    /// Another member is fetching the Data. A Hit or a Miss may follow within this time.
+    Held { millis: u8 },
+}
+
+/// A checked message for the shard of a name.
+pub(crate) enum Request<'a> {
+    Lookup(Lookup<'a>),
+    Store(Store<'a>),
+    Release(Flags),
+}
+
+/// What decides which worker a message is for. It is found without checking the message.
+pub(crate) enum Subject<'a> {
+    /// The components of a [`Request`]'s name.
+    Name(&'a [u8]),
+    /// Of an [`Answer`].
+    Ticket(Ticket),
+}
+
+/// A length that no message has.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct TooLong;
 
 /// The length of the message that `bytes` starts with, or `None` until that is known.
 #[inline]
-pub(crate) fn message_len(bytes: &[u8]) -> Result<Option<usize>, Malformed> {
+pub(crate) fn message_len(bytes: &[u8]) -> Result<Option<usize>, TooLong> {
     let Some(&[_, low, high]) = bytes.first_chunk() else { return Ok(None) };
     match usize::from(u16::from_le_bytes([low, high])) {
-        len if len > MAX_FIELDS + MAX_PACKET => Err(Malformed),
+        len if len > MAX_FIELDS + MAX_PACKET => Err(TooLong),
         len => Ok(Some(HEAD + len)),
     }
 }
 
-#[inline(always)]
-fn take<const N: usize>(bytes: &mut &[u8]) -> Result<[u8; N], Malformed> {
-    let (field, rest) = bytes.split_first_chunk().ok_or(Malformed)?;
-    *bytes = rest;
-    Ok(*field)
+/// All of a message that comes before its name or Data.
+pub(crate) struct Head {
+    /// With padding, so that it is copied as one word.
+    pub padded: [u8; 16],
+    pub len: usize,
+}
+
+impl Head {
+    #[inline]
+    pub fn as_slice(&self) -> &[u8] {
+        &self.padded[..self.len]
+    }
 }
 
 impl<'a> Message<'a> {
     /// The encoding, in two parts.
     #[inline(always)]
-    pub fn encode(&self) -> (ArrayVec<u8, { HEAD + MAX_FIELDS }>, &'a [u8]) {
-        let nanos = |span: Duration| u64::try_from(span.as_nanos()).unwrap_or(u64::MAX);
+    pub fn encode(&self) -> (Head, &'a [u8]) {
         // The fields, as the low bytes of one number.
         let (kind, fields, len, body): (u8, u128, usize, &[u8]) = match *self {
-            Self::Lookup(Lookup { ticket, flags, name, nonce, lease_ms }) => {
+            Self::Lookup(&Lookup { ticket, flags, name, nonce, lease_ms }) => {
                 let rest = u128::from(nonce.0) | u128::from(lease_ms) << 32;
-                (LOOKUP | flags.0, u128::from(ticket.0) | rest << 32, 9, name.as_bytes())
+                (
+                    LOOKUP | flags.0,
+                    u128::from(ticket.0) | rest << 32,
+                    LOOKUP_FIELDS,
+                    name.as_bytes(),
+                )
             }
-            Self::Hit { ticket, fresh_for, packet } => {
-                let fields = u128::from(ticket.0) | u128::from(nanos(fresh_for)) << 32;
-                (HIT, fields, 12, packet)
+            Self::Store(&Store { flags, asked, fresh_ns, ref data }) => {
+                let fields = asked.as_bytes().len() as u128 | u128::from(fresh_ns) << 16;
+                (STORE | flags.0, fields, STORE_FIELDS, data.as_bytes())
             }
-            Self::Miss(ticket) => (MISS, ticket.0.into(), 4, &[]),
-            Self::Held { ticket, millis } => {
-                (HELD, u128::from(ticket.0) | u128::from(millis) << 32, 5, &[])
+            Self::Release(flags, name) => (RELEASE | flags.0, 0, 0, name.as_bytes()),
+            Self::Answer(ticket, Answer::Hit { fresh_ns, packet }) => {
+                (HIT, u128::from(ticket.0) | u128::from(fresh_ns) << 32, MAX_FIELDS, packet)
             }
-            Self::Store { flags, asked, fresh_for, data } => {
-                let fields = asked.as_bytes().len() as u128 | u128::from(nanos(fresh_for)) << 16;
-                (STORE | flags.0, fields, 10, data.as_bytes())
+            Self::Answer(ticket, Answer::Miss) => (MISS, ticket.0.into(), TICKET, &[]),
+            Self::Answer(ticket, Answer::Held { millis }) => {
+                (HELD, u128::from(ticket.0) | u128::from(millis) << 32, TICKET + 1, &[])
             }
-            Self::Release { flags, asked } => (RELEASE | flags.0, 0, 0, asked.as_bytes()),
         };
         let whole = u128::from(kind) | ((len + body.len()) as u128) << 8 | fields << 24;
-        let [head @ .., _] = whole.to_le_bytes();
-        let mut head = ArrayVec::from(head);
-        head.truncate(HEAD + len);
-        (head, body)
+        (Head { padded: whole.to_le_bytes(), len: HEAD + len }, body)
     }
+}
 
-    /// Checks that `bytes` are exactly one message.
+/// The kind and flags of a whole message, and what follows its length.
+#[inline(always)]
+fn open(message: &[u8]) -> Option<(u8, Flags, &[u8])> {
+    let (&[first, ..], rest) = message.split_first_chunk::<HEAD>()?;
+    Some((first & KIND_BITS, Flags(first & !KIND_BITS), rest))
+}
+
+#[inline(always)]
+fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
+    let (field, rest) = bytes.split_first_chunk()?;
+    *bytes = rest;
+    Some(*field)
+}
+
+impl<'a> Subject<'a> {
     #[inline(always)]
-    pub fn parse(mut bytes: &'a [u8]) -> Result<Self, Malformed> {
-        if message_len(bytes)? != Some(bytes.len()) {
-            return Err(Malformed);
-        }
-        let [first, ..] = take::<HEAD>(&mut bytes)?;
-        let flags = Flags(first & !KIND_BITS);
-        let ticket = |bytes: &mut &[u8]| take(bytes).map(|bits| Ticket(u32::from_le_bytes(bits)));
-        let span =
-            |bytes: &mut &[u8]| take(bytes).map(u64::from_le_bytes).map(Duration::from_nanos);
-        let name = |bytes| Name::parse(bytes).map_err(|_| Malformed);
-        Ok(match first & KIND_BITS {
+    pub fn of(message: &'a [u8]) -> Option<Self> {
+        let (kind, flags, mut rest) = open(message)?;
+        Some(match kind {
             LOOKUP => {
-                let (ticket, nonce) = (ticket(&mut bytes)?, Nonce(ticket(&mut bytes)?.0));
-                let ([lease_ms], name) = (take(&mut bytes)?, name(bytes)?);
-                if flags.0 & Flags::HAS_DIGEST != 0 && !ends_in_digest(name) {
-                    return Err(Malformed);
-                }
-                Self::Lookup(Lookup { ticket, flags, name, nonce, lease_ms })
-            }
-            HIT => Self::Hit {
-                ticket: ticket(&mut bytes)?,
-                fresh_for: span(&mut bytes)?,
-                packet: bytes,
-            },
-            MISS if bytes.len() == 4 => Self::Miss(ticket(&mut bytes)?),
-            HELD if bytes.len() == 5 => {
-                Self::Held { ticket: ticket(&mut bytes)?, millis: bytes[0] }
+                let digest = if flags.has_digest() { DIGEST } else { 0 };
+                Self::Name(rest.get(LOOKUP_FIELDS..rest.len().checked_sub(digest)?)?)
             }
             STORE => {
-                let asked_len = usize::from(u16::from_le_bytes(take(&mut bytes)?));
-                let fresh_for = span(&mut bytes)?;
-                let data = Data::parse(bytes).map_err(|_| Malformed)?;
-                let asked = match data.name().as_bytes() {
-                    whole if whole.len() == asked_len => data.name(),
-                    _ if !flags.can_be_prefix() => return Err(Malformed),
-                    whole => name(whole.get(..asked_len).ok_or(Malformed)?)?,
-                };
-                Self::Store { flags, asked, fresh_for, data }
+                let [low, high, ..] = take::<STORE_FIELDS>(&mut rest)?;
+                Self::Name(peek_name(rest)?.get(..u16::from_le_bytes([low, high]).into())?)
             }
-            RELEASE => Self::Release { flags, asked: name(bytes)? },
-            _ => return Err(Malformed),
+            RELEASE => Self::Name(rest),
+            _ => Self::Ticket(Ticket(u32::from_le_bytes(take(&mut rest)?))),
         })
     }
 }
 
+impl<'a> Request<'a> {
+    /// Checks a whole message. What it accepts has the name that [`Subject::of`] has found.
+    #[inline(always)]
+    pub fn parse(message: &'a [u8]) -> Option<Self> {
+        let (kind, flags, mut rest) = open(message)?;
+        match kind {
+            LOOKUP => {
+                let ticket = Ticket(u32::from_le_bytes(take(&mut rest)?));
+                let (nonce, [lease_ms]) =
+                    (Nonce(u32::from_le_bytes(take(&mut rest)?)), take(&mut rest)?);
+                let name = Name::parse(rest)
+                    .ok()
+                    .filter(|&name| !flags.has_digest() || ends_in_digest(name))?;
+                Some(Self::Lookup(Lookup { ticket, flags, name, nonce, lease_ms }))
+            }
+            STORE => {
+                let asked_len = usize::from(u16::from_le_bytes(take(&mut rest)?));
+                let (fresh_ns, data) =
+                    (u64::from_le_bytes(take(&mut rest)?), Data::parse(rest).ok()?);
+                let asked = match data.name().as_bytes() {
+                    whole if whole.len() == asked_len => data.name(),
+                    whole => Name::parse(whole.get(..asked_len)?)
+                        .ok()
+                        .filter(|_| flags.can_be_prefix())?,
+                };
+                Some(Self::Store(Store { flags, asked, fresh_ns, data }))
+            }
+            RELEASE => Name::parse(rest).is_ok().then_some(Self::Release(flags)),
+            _ => None,
+        }
+    }
+}
+
+impl<'a> Answer<'a> {
+    /// Checks a whole message, but for the Data of a Hit.
+    #[inline(always)]
+    pub fn parse(message: &'a [u8]) -> Option<Self> {
+        let (kind, _, rest) = open(message)?;
+        match (kind, rest.get(TICKET..)?) {
+            (HIT, mut packet) => {
+                Some(Self::Hit { fresh_ns: u64::from_le_bytes(take(&mut packet)?), packet })
+            }
+            (MISS, []) => Some(Self::Miss),
+            (HELD, &[millis]) => Some(Self::Held { millis }),
+            _ => None,
+        }
+    }
+}
+
 fn ends_in_digest(name: Name<'_>) -> bool {
-    name.split_last().is_some_and(|(_, last)| last.typ() == types::IMPLICIT_DIGEST)
+    name.split_last().is_some_and(|(_, last)| last.typ() == poolcache_wire::types::IMPLICIT_DIGEST)
 }

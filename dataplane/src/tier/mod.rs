@@ -14,10 +14,13 @@ mod relay;
 mod waits;
 
 pub(crate) use bundle::Bundle;
+pub(crate) use hot::packets_of;
 pub(crate) use leases::{Held, Verdict};
 pub use links::seal_messages;
 pub(crate) use links::{LinkId, Links, Party};
-pub(crate) use message::{Flags, Lookup, Message, Ticket, message_len};
+pub(crate) use message::{
+    Answer, Flags, Lookup, Message, Request, Store, Subject, Ticket, message_len,
+};
 pub(crate) use near::{Admission, NearCopies};
 pub(crate) use prefixes::PrefixId;
 pub(crate) use relay::{Relay, Step};

@@ -9,11 +9,11 @@ const PLACES: usize = 256;
 
 /// A lease lasts this long, and four round trips to the upstream, up to the most. The fixed part
 /// is for producers that take longer over some names than over others.
-const LEAST_LEASE: Duration = Duration::from_millis(150);
+const LEAST_LEASE_MS: u32 = 150;
 pub(crate) const LONGEST_LEASE_MS: u8 = 250;
 
 /// An owner is skipped if it is this much farther away than the upstream.
-const DETOUR: Duration = Duration::from_millis(10);
+const DETOUR_NS: u64 = 10_000_000;
 
 /// The bounds on the misses in a row after which a prefix is taken never to hit.
 const LEAST_MISSES: usize = 1 << 14;
@@ -23,13 +23,22 @@ const MOST_MISSES: usize = 1 << 18;
 pub(crate) struct PrefixId(u8);
 
 impl PrefixId {
-    /// Of a name's first two components, but never its last.
-    #[inline]
+    /// Of a name's first two components, but never its last. A component of over 252 bytes is cut
+    /// at a wrong place, which only puts its names together with others.
+    #[inline(always)]
     pub fn of(name: Name<'_>) -> Self {
         let whole = name.as_bytes();
-        let prefixes = name.prefixes().take(2).map(Name::as_bytes);
-        let prefix = prefixes.take_while(|prefix| prefix.len() < whole.len()).last();
-        Self(xxhash_rust::xxh3::xxh3_64(prefix.unwrap_or_default()) as u8)
+        let next = |at: usize| {
+            whole.get(at + 1).map(|&len| at + 2 + usize::from(len)).filter(|&end| end < whole.len())
+        };
+        let prefix = &whole[..next(0).map_or(0, |first| next(first).unwrap_or(first))];
+        let word = match (prefix.first_chunk(), prefix.last_chunk()) {
+            (Some(&first), Some(&last)) => {
+                u64::from_le_bytes(first).rotate_left(29) ^ u64::from_le_bytes(last)
+            }
+            _ => prefix.iter().fold(0, |word, &byte| word << 8 | u64::from(byte)),
+        };
+        Self(((word ^ word >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56) as u8)
     }
 }
 
@@ -51,31 +60,29 @@ impl PrefixRecord {
         self.upstream_micros = if old == 0 { new } else { (3 * old + new).div_ceil(4) };
     }
 
-    /// Whether more lookups have missed in a row than a cold pool of so many packets explains.
+    /// False if it is plain that an owner at this distance should be asked.
     #[inline]
-    pub fn never_hits(&self, pool_packets: impl FnOnce() -> usize) -> bool {
-        let misses = self.misses_in_a_row as usize;
-        misses > LEAST_MISSES && misses > pool_packets().saturating_mul(2).min(MOST_MISSES)
+    pub fn is_in_doubt(&self, distance_ns: u64) -> bool {
+        self.misses_in_a_row as usize > LEAST_MISSES || distance_ns > DETOUR_NS
+    }
+
+    /// Whether more lookups have missed in a row than a cold pool of so many packets explains.
+    pub fn never_hits(&self, pool_packets: usize) -> bool {
+        self.misses_in_a_row as usize
+            > pool_packets.saturating_mul(2).clamp(LEAST_MISSES, MOST_MISSES)
     }
 
     /// Whether the upstream is so much nearer than an owner at this distance that it should be asked instead.
-    #[inline]
-    pub fn is_nearer_than(&self, distance: Duration) -> bool {
-        distance > DETOUR && self.upstream().is_some_and(|upstream| distance > upstream + DETOUR)
+    pub fn is_nearer_than(&self, distance_ns: u64) -> bool {
+        self.upstream_micros > 0 && distance_ns > u64::from(self.upstream_micros) * 1000 + DETOUR_NS
     }
 
     #[inline]
     pub fn lease_ms(&self) -> u8 {
         match self.upstream_micros {
             0 => LONGEST_LEASE_MS,
-            micros => {
-                (LEAST_LEASE.as_millis() as u32 + micros / 250).min(LONGEST_LEASE_MS.into()) as u8
-            }
+            micros => (LEAST_LEASE_MS + micros / 250).min(LONGEST_LEASE_MS.into()) as u8,
         }
-    }
-
-    fn upstream(&self) -> Option<Duration> {
-        (self.upstream_micros > 0).then(|| Duration::from_micros(self.upstream_micros.into()))
     }
 }
 

@@ -47,8 +47,6 @@ pub(crate) struct Fetch {
     pub owner: Party,
     /// The owner was asked, and may have granted a lease.
     pub was_looked_up: bool,
-    /// This member may keep a copy.
-    pub is_hot: bool,
 }
 
 impl LookupState {
@@ -57,7 +55,6 @@ impl LookupState {
     const POOLED: u8 = 4;
     const REMOTE: u8 = 8;
     const LOOKED_UP: u8 = 16;
-    const HOT: u8 = 32;
 
     #[inline(always)]
     pub fn of(entry: &Entry) -> Self {
@@ -69,11 +66,7 @@ impl LookupState {
             _ => {
                 let link = LinkId(entry.lookup_number);
                 let owner = if has(Self::REMOTE) { Party::Member(link) } else { Party::Me };
-                Self::Pooled(Fetch {
-                    owner,
-                    was_looked_up: has(Self::LOOKED_UP),
-                    is_hot: has(Self::HOT),
-                })
+                Self::Pooled(Fetch { owner, was_looked_up: has(Self::LOOKED_UP) })
             }
         }
     }
@@ -89,10 +82,8 @@ impl LookupState {
             Self::Alone => (0, 0),
             Self::Waiting(slot) => (Self::WAITING, slot),
             Self::Transit => (Self::TRANSIT, 0),
-            Self::Pooled(Fetch { owner, was_looked_up, is_hot }) => {
-                let bits = Self::POOLED
-                    | (u8::from(was_looked_up) * Self::LOOKED_UP)
-                    | (u8::from(is_hot) * Self::HOT);
+            Self::Pooled(Fetch { owner, was_looked_up }) => {
+                let bits = Self::POOLED | (u8::from(was_looked_up) * Self::LOOKED_UP);
                 match owner {
                     Party::Me => (bits, 0),
                     Party::Member(link) => (bits | Self::REMOTE, link.0),
@@ -172,7 +163,7 @@ impl Waits {
     }
 
     /// Must follow [`next_ticket`](Self::next_ticket).
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, wait: Wait) {
         let slot = self.free.pop().expect("there was a ticket");
         self.slots[usize::from(slot)].wait = Some(wait);
@@ -196,7 +187,7 @@ impl Waits {
         self.slots.get_mut(usize::from(slot))?.wait.as_mut()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn remove(&mut self, place: u16) -> Option<Wait> {
         let slot = self.slots.get_mut(usize::from(place))?;
         let wait = slot.wait.take()?;

@@ -6,7 +6,7 @@ use poolcache_wire::LinkHeader;
 use crate::engine::Turn;
 use crate::engine::data::Answered;
 use crate::engine::egress::Egress;
-use crate::engine::messages::IncomingBurst;
+use crate::engine::messages::{Queue, Source};
 use crate::tier::{Bundle, LinkId, Links, Message, Party, Step, message_len};
 use crate::{DropReason, Event, FaceId, Output};
 
@@ -104,17 +104,15 @@ impl<O: Output> Turn<'_, O> {
     ) -> Result<(), DropReason> {
         let links = &mut self.state.pool.as_mut().ok_or(DropReason::NotANeighbour)?.links;
         let (link, opened) = links.open(bundle, plaintext)?;
-        let (mut rest, mut burst) = (&plaintext[..opened.whole], IncomingBurst::new());
+        let source =
+            Source { from: Party::Member(link), erasures: opened.erasures, step: Step::First };
+        let (mut rest, mut queue) = (&plaintext[..opened.whole], Queue::new());
         while let Ok(Some(len)) = message_len(rest)
             && let Some(message) = rest.split_off(..len)
         {
-            self.sort_message(
-                message,
-                (Party::Member(link), opened.erasures, Step::First),
-                &mut burst,
-            );
+            self.sort_message(message, &source, &mut queue);
         }
-        self.take_messages(&mut burst);
+        self.take_requests(&mut queue);
         opened.dropped.map_or(Ok(()), Err)
     }
 

@@ -7,9 +7,10 @@
 mod bundles;
 mod entry;
 mod owner;
+mod placement;
 
 use super::Turn;
-use super::messages::Incoming;
+use super::messages::Source;
 use crate::Output;
 use crate::tier::{LinkId, Message};
 
@@ -36,14 +37,14 @@ impl<O: Output> Turn<'_, O> {
     /// This member's checksum of the pool's erasures.
     #[inline]
     pub(super) fn erasures(&self) -> u64 {
-        self.state.pool.as_ref().map_or(0, |pool| pool.links.node.pool_settings.erasures)
+        self.state.pool.as_ref().map_or(0, |pool| pool.links.erasures)
     }
 
     /// Whether the sender of a message had erased just what this shard has. If not, one of the two
     /// may still hold erased Data, so none passes between them.
     #[inline]
-    pub(super) fn has_erased_alike(&mut self, incoming: &Incoming<'_>) -> bool {
-        let is_alike = incoming.erasures == self.erasures();
+    pub(super) fn has_erased_alike(&mut self, source: &Source) -> bool {
+        let is_alike = source.erasures == self.erasures();
         if !is_alike && let Some(pool) = &mut self.state.pool {
             pool.counters.erasure_conflicts += 1;
         }

@@ -1,15 +1,14 @@
 //! A member as the owner of names: it grants leases, holds lookups, and stores what others fetched.
 
-use std::time::Duration;
-
 use poolcache_tables::{Key, NameHash};
 use poolcache_wire::Data;
 
 use crate::engine::Turn;
-use crate::engine::messages::Incoming;
+use crate::engine::lookup::fresh_ns;
+use crate::engine::messages::Source;
 use crate::engine::scope::Scope;
-use crate::tier::{Flags, LinkId, Lookup, Message, Party, Step, Verdict};
-use crate::{DropReason, Output, Stamp};
+use crate::tier::{Answer, Flags, Held, LinkId, Lookup, Message, Party, Step, Store, Verdict};
+use crate::{DropReason, Instant, Output, Stamp};
 
 impl<O: Output> Turn<'_, O> {
     /// Answers a member's lookup that has missed.
@@ -29,36 +28,36 @@ impl<O: Output> Turn<'_, O> {
             true => pool.leases.request(key.hash, lookup, Party::Member(link), state.now),
             false => Verdict::Fetch,
         };
-        let (answer, count) = match verdict {
-            Verdict::Fetch => (Message::Miss(ticket), &mut state.egress.counters.misses),
-            Verdict::Wait(millis) => {
-                (Message::Held { ticket, millis }, &mut state.egress.counters.aggregated)
-            }
-        };
-        *count += 1;
-        self.tell(link, &answer);
+        if let Verdict::Wait(millis) = verdict {
+            state.egress.counters.aggregated += 1;
+            self.tell(link, &Message::Answer(ticket, Answer::Held { millis }));
+        } else {
+            state.egress.counters.misses += 1;
+            self.tell(link, &Message::Answer(ticket, Answer::Miss));
+        }
     }
 
+    /// `key` is of the name that was asked for.
     #[inline(always)]
     pub(in crate::engine) fn take_store(
         &mut self,
-        incoming: &Incoming<'_>,
-        flags: Flags,
-        data: &Data<'_>,
-        fresh_for: Duration,
+        store: &Store<'_>,
+        key: Key<'_>,
+        source: &Source,
     ) {
-        let (&Incoming { from, step, key, .. }, now) = (incoming, self.state.now);
+        let (Store { flags, fresh_ns, data, .. }, now) = (store, self.state.now);
         if Scope::of(data.name()) != Scope::Global {
             self.state.egress.drop(DropReason::Scope);
-        } else if !self.has_erased_alike(incoming) {
-            self.release_lease(key.hash, flags, from);
-        } else if let Step::Stamped(stamp) = step {
+        } else if !self.has_erased_alike(source) {
+            self.release_lease(key.hash, *flags, source.from);
+        } else if let Step::Stamped(stamp) = &source.step {
             self.keep(key, data, stamp);
         } else if let Some(pool) = &mut self.state.pool {
             pool.counters.stores_received += 1;
-            let stamp = Stamp { stored_at: now, fresh_until: now + fresh_for, tag: 0 };
+            let fresh_until = Instant::from_nanos(now.as_nanos().saturating_add(*fresh_ns));
+            let stamp = &Stamp { stored_at: now, fresh_until, tag: 0 };
             self.keep(key, data, stamp);
-            self.fulfil_lease(key.hash, flags, data, stamp);
+            self.fulfil_lease(key.hash, *flags, data, stamp);
         }
     }
 
@@ -69,7 +68,7 @@ impl<O: Output> Turn<'_, O> {
         name: NameHash,
         flags: Flags,
         data: &Data<'_>,
-        stamp: Stamp,
+        stamp: &Stamp,
     ) {
         if let Some(held) =
             self.state.pool.as_mut().and_then(|pool| pool.leases.end(name, flags, None))
@@ -88,14 +87,16 @@ impl<O: Output> Turn<'_, O> {
     }
 
     #[inline(never)]
-    fn answer_held(&mut self, held: Vec<crate::tier::Held>, found: Option<(&Data<'_>, Stamp)>) {
+    fn answer_held(&mut self, held: Vec<Held>, found: Option<(&Data<'_>, &Stamp)>) {
         for &(asker, ticket) in &held {
             match (asker, found) {
-                (Party::Member(link), Some((data, stamp))) => {
-                    let fresh_for = stamp.fresh_until - self.state.now;
-                    self.tell(link, &Message::Hit { ticket, fresh_for, packet: data.as_bytes() });
+                (Party::Member(link), _) => {
+                    let answer = found.map_or(Answer::Miss, |(data, stamp)| Answer::Hit {
+                        fresh_ns: fresh_ns(stamp, self.state.now),
+                        packet: data.as_bytes(),
+                    });
+                    self.tell(link, &Message::Answer(ticket, answer));
                 }
-                (Party::Member(link), None) => self.tell(link, &Message::Miss(ticket)),
                 (Party::Me, _) if self.hear_answer(asker, ticket, false).is_none() => {}
                 (Party::Me, Some((data, stamp))) => self.end_wait_with(ticket.slot(), data, stamp),
                 (Party::Me, None) => self.end_wait(ticket.slot()),

@@ -1,0 +1,177 @@
+//! Where Data stays that has come to its entry member: at its owner, and as a hot copy.
+
+use poolcache_tables::{EntryId, Key};
+use poolcache_wire::Data;
+
+use super::HOT_COPY;
+use crate::engine::Turn;
+use crate::engine::data::Answered;
+use crate::engine::lookup::fresh_ns;
+use crate::tier::{Admission, Fetch, Flags, LookupState, Message, Party, PrefixId, Store};
+use crate::{FaceId, Output, Stamp};
+
+/// One fetch in this many is timed.
+const TIME_EVERY: u32 = 8;
+
+#[inline(always)]
+fn is_longer(data: &Data<'_>, asked: Key<'_>) -> bool {
+    asked.name.as_bytes().len() < data.name().as_bytes().len()
+}
+
+impl<O: Output> Turn<'_, O> {
+    /// Takes Data that the pool had for `entry`, and returns the face that it counts as coming from.
+    #[inline(always)]
+    pub(in crate::engine) fn take_from_pool(
+        &mut self,
+        (entry, asked): (EntryId, Key<'_>),
+        (owner, was_held): (Party, bool),
+        data: &Data<'_>,
+        stamp: &Stamp,
+    ) -> FaceId {
+        self.state.egress.counters.satisfied += 1;
+        if owner != Party::Me && self.wants_copy((entry, asked), data) {
+            self.keep(asked, data, &Stamp { tag: HOT_COPY, ..*stamp });
+        }
+        let Some(pool) = &mut self.state.pool else { return FaceId::CONTENT_STORE };
+        if !was_held {
+            pool.counters.pool_hits += 1;
+            return FaceId::CONTENT_STORE;
+        }
+        pool.counters.pool_aggregated += 1;
+        owner.link().and_then(|link| pool.links.member(link).face()).unwrap_or(FaceId::SCHEME)
+    }
+
+    /// Whether to cache Data that another member owns. An older copy must not outlast it.
+    #[inline(always)]
+    fn wants_copy(&mut self, (entry, asked): (EntryId, Key<'_>), data: &Data<'_>) -> bool {
+        let state = &mut *self.state;
+        let Some(pool) = &mut state.pool else { return false };
+        if !is_longer(data, asked) && state.tables.is_cached(state.tables.entry(entry).node()) {
+            return true;
+        }
+        let admission =
+            pool.hot.count_crossing(Key { name: data.name(), hash: asked.hash }, &state.tables);
+        if let Admission::Refused = admission {
+            if is_longer(data, asked) {
+                state.aliases.remove(asked.hash.0);
+            }
+            return false;
+        }
+        pool.counters.hot_copies += 1;
+        if let Admission::InPlaceOf(name) = admission {
+            self.erase_packet(name.as_name());
+        }
+        true
+    }
+
+    /// Gives fetched Data to its owner. The listed entries have asked for `asked`, and `keep` is how
+    /// a lone node would cache the Data. Returns how this member does.
+    #[inline(always)]
+    pub(in crate::engine) fn place_in_pool(
+        &mut self,
+        answer: &Answered<'_>,
+        asked: Key<'_>,
+        keep: Option<Stamp>,
+    ) -> Option<Stamp> {
+        let mut tag = None;
+        for place in 0..self.state.entries.len() {
+            let entry = self.state.entries[place];
+            tag = tag.or(match (LookupState::of(self.state.tables.entry(entry)), &keep) {
+                (LookupState::Pooled(fetch), Some(stamp)) => {
+                    self.give_to_owner(answer, (entry, asked), fetch.owner, stamp)
+                }
+                (LookupState::Pooled(_), None) => {
+                    self.give_lease_back(entry);
+                    None
+                }
+                (LookupState::Transit, _) => None,
+                (LookupState::Alone | LookupState::Waiting(_), _) => keep.map(|stamp| stamp.tag),
+            });
+        }
+        keep.zip(tag).map(|(stamp, tag)| Stamp { tag, ..stamp })
+    }
+
+    /// Returns the tag to cache the Data with, if this member keeps it.
+    #[inline(always)]
+    fn give_to_owner(
+        &mut self,
+        answer: &Answered<'_>,
+        (entry, asked): (EntryId, Key<'_>),
+        owner: Party,
+        stamp: &Stamp,
+    ) -> Option<u64> {
+        let (state, data) = (&mut *self.state, answer.packet);
+        let (pool, flags) = (state.pool.as_mut()?, Flags::of(state.tables.entry(entry).selector));
+        if pool.fetches.is_multiple_of(TIME_EVERY)
+            && let Some(record) =
+                state.tables.out_records(entry).find(|record| record.face == answer.frame.face)
+        {
+            pool.prefixes.get(PrefixId::of(asked.name)).measure_upstream(state.now - record.sent);
+        }
+        pool.fetches = pool.fetches.wrapping_add(1);
+        let mut is_own = self.store_at(owner, (asked, flags), data, stamp);
+        if is_longer(data, asked) {
+            is_own |= self.store_under_full_name(answer, owner, stamp);
+        }
+        if is_own {
+            Some(stamp.tag)
+        } else {
+            self.wants_copy((entry, asked), data).then_some(HOT_COPY)
+        }
+    }
+
+    /// A longer name may have another owner, where a request for exactly that name will look.
+    #[inline(never)]
+    fn store_under_full_name(
+        &mut self,
+        answer: &Answered<'_>,
+        first: Party,
+        stamp: &Stamp,
+    ) -> bool {
+        let owner = self.state.pool.as_mut().and_then(|pool| pool.links.owner(answer.key.name));
+        owner.is_some_and(|owner| {
+            owner != first
+                && self.store_at(owner, (answer.key, Flags::default()), answer.packet, stamp)
+        })
+    }
+
+    /// Sends a Store, or ends the lease if this member is the owner. Says whether it is.
+    #[inline(always)]
+    fn store_at(
+        &mut self,
+        owner: Party,
+        (asked, flags): (Key<'_>, Flags),
+        data: &Data<'_>,
+        stamp: &Stamp,
+    ) -> bool {
+        if let (Party::Member(link), Some(pool)) = (owner, &mut self.state.pool) {
+            pool.counters.stores_sent += 1;
+            let fresh_ns = fresh_ns(stamp, self.state.now);
+            self.tell(
+                link,
+                &Message::Store(&Store { flags, asked: asked.name, fresh_ns, data: *data }),
+            );
+        } else {
+            self.fulfil_lease(asked.hash, flags, data, stamp);
+        }
+        owner == Party::Me
+    }
+
+    /// Tells the owner that the fetch for `entry` will bring nothing to store.
+    #[cold]
+    pub(in crate::engine) fn give_lease_back(&mut self, entry: EntryId) {
+        let (kept, state) = (*self.state.tables.entry(entry), &mut *self.state);
+        let LookupState::Pooled(Fetch { owner, was_looked_up: true }) = LookupState::of(&kept)
+        else {
+            return;
+        };
+        let (flags, record) = (Flags::of(kept.selector), state.tables.in_records(entry).next());
+        match (owner, &mut state.pool, record) {
+            (Party::Member(link), Some(pool), Some(record)) => {
+                let release = Message::Release(flags, state.tables.interest(record).base_name());
+                state.egress.tell(self.out, self.fib, (&mut pool.links, link), &release);
+            }
+            _ => self.release_lease(self.state.tables.hash(kept.node()), flags, Party::Me),
+        }
+    }
+}
