@@ -6,6 +6,7 @@ use poolcache_tables::{Key, NameHash, NodeId};
 use poolcache_wire::Data;
 
 use super::Turn;
+use super::scope::Scope;
 use crate::pipeline;
 use crate::tier::{Answer, Message, Party, Relay, Request, Step, Subject, Ticket};
 use crate::{BURST, DropReason, Instant, Output, Stamp};
@@ -127,6 +128,12 @@ impl<O: Output> Turn<'_, O> {
         }
         for &Queued { bytes, source, hash, guess } in &*queue {
             match Request::parse(bytes) {
+                // No member asks for a scoped name, and none may read this machine's own Data.
+                Some(Request::Lookup(lookup))
+                    if Scope::of(lookup.name) != Scope::Global && source.from != Party::Me =>
+                {
+                    self.state.egress.drop(DropReason::Scope);
+                }
                 Some(Request::Lookup(lookup)) => {
                     self.answer_lookup(
                         &lookup,

@@ -7,6 +7,7 @@
 
 use poolcache_tables::{EntryId, InRecord, Key};
 use poolcache_wire::{Data, Interest, LinkHeader, Name};
+use smallvec::SmallVec;
 
 use super::Turn;
 use super::interest::{Asked, lifetime_ms};
@@ -200,9 +201,14 @@ impl<O: Output> Turn<'_, O> {
             Tier::Pool { fetch, .. } => LookupState::Pooled(fetch).set(tables.entry_mut(entry)),
         }
         tables.watch_expiry(entry);
+        // A wait for the pool outlasts its Interests only if this process was stalled.
+        if matches!(wait.tier, Tier::Pool { .. }) && tables.entry(entry).expires() <= self.state.now
+        {
+            return self.give_lease_back(entry);
+        }
         let mut records = tables.in_records(entry).copied();
         let (Some(first), second) = (records.next(), records.next()) else { return };
-        let others: Vec<InRecord> =
+        let others: SmallVec<[InRecord; 4]> =
             second.map(|second| [second].into_iter().chain(records).collect()).unwrap_or_default();
         for (place, record) in [&first].into_iter().chain(&others).enumerate() {
             if self.resume_interest(wait, record, (place == 0, place < others.len())) {

@@ -8,7 +8,7 @@ use poolcache_wire::Name;
 use super::bundle::Bundle;
 use super::channel::{Channel, Opened, Terms};
 use super::health::Health;
-use super::message::Message;
+use super::message::{Message, message_len};
 use crate::pool::{MAX_MEMBERS, Member, Pool};
 use crate::scheme::{NodeInfo, Role};
 use crate::{DropReason, FaceId, Instant};
@@ -290,7 +290,13 @@ pub fn seal_messages(
 ) -> Vec<Vec<u8>> {
     let (terms, mut channel, mut bundles) =
         (Terms::new(secrets, (from, 0), to), Channel::new(0), Vec::new());
-    channel.push_bytes(&terms, bytes);
-    channel.seal((&terms, 0), true, &mut Vec::new(), |bundle| bundles.push(bundle.to_vec()));
+    let (mut rest, mut buffer) = (bytes, Vec::new());
+    while !rest.is_empty() {
+        let len = message_len(rest).ok().flatten().map_or(rest.len(), |len| len.min(rest.len()));
+        channel.push_bytes(&terms, &rest[..len]);
+        rest = &rest[len..];
+        let send = |bundle: &[u8]| bundles.push(bundle.to_vec());
+        channel.seal((&terms, 0), rest.is_empty(), &mut buffer, send);
+    }
     bundles
 }

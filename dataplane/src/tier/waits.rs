@@ -200,7 +200,7 @@ impl Waits {
     pub fn overdue(&mut self, now: Instant, is_futile: impl Fn(&Wait) -> bool) -> Vec<u16> {
         let (mut overdue, mut next) = (Vec::new(), Instant::NEVER);
         for (slot, wait) in
-            (0..).zip(&self.slots).filter_map(|(n, slot)| Some((n, slot.wait.as_ref()?)))
+            (0..=u16::MAX).zip(&self.slots).filter_map(|(n, slot)| Some((n, slot.wait.as_ref()?)))
         {
             if wait.deadline <= now || is_futile(wait) {
                 overdue.push((wait.began, slot));
