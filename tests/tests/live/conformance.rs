@@ -12,7 +12,8 @@ fn suite(address: &Address, arguments: &[&str]) -> Result<Process> {
     Process::spawn(Command::new(program).arg(address.to_string()).args(arguments))
 }
 
-fn keeps_every_rule(address: &Address, make: &str) -> Result<()> {
+/// Runs the whole suite, which must pass and skip nothing.
+pub fn keeps_every_rule(address: &Address, make: &str) -> Result<()> {
     let mut suite = suite(address, &["--expect", make])?;
     let status = suite.wait(Duration::from_secs(900))?;
     let report = suite.stdout();

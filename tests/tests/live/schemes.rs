@@ -98,7 +98,7 @@ fn every_scheme_fetches_the_right_bytes_and_then_answers_from_a_cache() -> Resul
     assert!(schemes.len() >= 32);
     for scheme in schemes {
         let scheme = scheme["name"].as_str().context("no name")?;
-        let told = if scheme == "poolcache" { Told::Pool } else { Told::Domain };
+        let told = if matches!(scheme, "pool" | "poolcache") { Told::Pool } else { Told::Domain };
         fetch_until_cached(scheme, &start(scheme, "", told)?).context(scheme.to_owned())?;
     }
     Ok(())

@@ -7,8 +7,10 @@ use anyhow::{Context, Result, ensure};
 use poolcache_tests::{Node, PATIENCE, QUIET};
 use serde_json::Value;
 
-/// What the engine drops of the packets that enter it. One without a route is a request too.
-const REFUSED: [&str; 4] = ["loop", "pit_full", "unsolicited_data", "unexpected_nack"];
+/// What the engine drops of the packets that enter it. One without a route is a request too. The
+/// last two are bundles between members of which one has just restarted.
+const REFUSED: [&str; 6] =
+    ["loop", "pit_full", "unsolicited_data", "unexpected_nack", "not_a_neighbour", "forged_bundle"];
 /// What the faces drop of the packets that leave the engine.
 const UNSENT: [&str; 4] = ["no_face", "face_down", "queue_full", "management_full"];
 
@@ -42,7 +44,9 @@ fn within(status: &Value) -> Result<()> {
     let (carried, drops) = (&status["carried"], &status["drops"]);
     let (received, sent) = (packets(&status["received"])?, packets(&status["sent"])?);
     ensure!(received > 0 && carried["received"] == status["received"], "on the way in: {status}");
-    let used = sum(status, &["requests", "management_interests", "answers"])?;
+    // A member's lookups count as requests, but the packet is their bundle, which is an answer.
+    let lookups = status["scheme"]["lookups"].as_u64().unwrap_or(0);
+    let used = sum(status, &["requests", "management_interests", "answers"])? - lookups;
     ensure!(received == used + sum(drops, &REFUSED)?, "in the engine: {status}");
     ensure!(sent == packets(&carried["sent"])? + sum(drops, &UNSENT)?, "on the way out: {status}");
     Ok(())

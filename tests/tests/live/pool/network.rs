@@ -9,13 +9,16 @@ use anyhow::Result;
 use poolcache_tests::{Client, Forwarder, Namespace, NodePlan, Process, interest, name};
 
 use super::traffic::Traffic;
-use super::{Origin, Pool};
+use super::{NO_COPIES, Origin, Pool, Setup, under_each_scheme};
 use crate::operation::figure;
 
 const SIZE: usize = 4;
 
 /// Runs `test` in the router's namespace, where the origin is. Member N is at 10.9.N.2.
-fn on_a_network(test: impl FnOnce(&Pool, &Origin) -> Result<()> + Send) -> Result<()> {
+fn on_a_network(
+    scheme: &'static str,
+    test: impl FnOnce(&Pool, &Origin) -> Result<()> + Send,
+) -> Result<()> {
     let router = Namespace::new()?;
     router.ip("address add 10.9.9.9/32 dev lo")?;
     let mut hosts = Vec::new();
@@ -36,7 +39,8 @@ fn on_a_network(test: impl FnOnce(&Pool, &Origin) -> Result<()> + Send) -> Resul
             .map(|n| NodePlan::at([10, 9, n as u8, 2].into()))
             .collect::<Result<Vec<_>>>()?;
         plans.iter_mut().for_each(|plan| plan.metrics.set_ip(plan.address.ip()));
-        let mut pool = Pool::empty(&plans[0], origin.node.plan.udp_uri(), "");
+        let setup = Setup::new(NO_COPIES).under(scheme).behind(&origin.node.plan.udp_uri());
+        let mut pool = Pool::empty(&plans[0], setup);
         for (plan, host) in plans.into_iter().zip(&hosts) {
             let setup = pool.setup(pool.members.len());
             pool.members.push(host.enter(|| setup.start(plan))?);
@@ -48,8 +52,8 @@ fn on_a_network(test: impl FnOnce(&Pool, &Origin) -> Result<()> + Send) -> Resul
 
 /// Puts nftables rules on what passes between the members, under load at each of them, until they
 /// count `alive` members and then for `hold`; then heals the network.
-fn survives(rules: &str, alive: [usize; SIZE], hold: Duration) -> Result<()> {
-    on_a_network(|pool, origin| {
+fn survives(scheme: &'static str, rules: &str, alive: [usize; SIZE], hold: Duration) -> Result<()> {
+    on_a_network(scheme, |pool, origin| {
         let nft = |script: &str| Process::run(Command::new("nft").arg(script));
         let start = |member: &poolcache_tests::Node| {
             Ok(Traffic::start(member.connect()?, 2000, Duration::from_millis(250)))
@@ -73,11 +77,16 @@ fn survives(rules: &str, alive: [usize; SIZE], hold: Duration) -> Result<()> {
         let healed = healed.elapsed();
         let tallies = traffic.into_iter().map(Traffic::finish).collect::<Result<Vec<_>>>()?;
         println!(
-            "{rules}: noticed in {noticed:.2?}, {flaps} changes after, healed in {healed:.2?}; {tallies:?}"
+            "{scheme}, {rules}: noticed in {noticed:.2?}, {flaps} changes after, healed in {healed:.2?}; {tallies:?}"
         );
 
         let sent: u64 = tallies.iter().map(|tally| tally.answered + tally.retransmitted).sum();
-        assert!(tallies.iter().any(|tally| tally.retransmitted > 0), "the fault did nothing");
+        // A lost lookup is a miss, and only a lost redirection has to be sent again.
+        let is_felt = match scheme {
+            "pool" => pool.total("fallbacks")? > 0,
+            _ => tallies.iter().any(|tally| tally.retransmitted > 0),
+        };
+        assert!(is_felt, "the fault did nothing");
         assert!(tallies.iter().all(|tally| tally.nacks == 0));
         // A loop would take an Interest through more than two members.
         assert!(pool.total("remote_requests")? <= sent && pool.total("redirected")? <= sent);
@@ -97,31 +106,32 @@ fn survives(rules: &str, alive: [usize; SIZE], hold: Duration) -> Result<()> {
 #[ignore = "needs root, iproute2 and nftables"]
 fn a_partition_makes_two_pools_and_then_one_again() -> Result<()> {
     let rules = "ip saddr 10.9.0.0/23 ip daddr 10.9.2.0/23 drop; ip saddr 10.9.2.0/23 ip daddr 10.9.0.0/23 drop";
-    survives(rules, [2, 2, 2, 2], Duration::from_secs(4))
+    under_each_scheme(|scheme| survives(scheme, rules, [2, 2, 2, 2], Duration::from_secs(4)))
 }
 
 #[test]
 #[ignore = "needs root, iproute2 and nftables"]
 fn a_member_that_hears_nobody_serves_alone() -> Result<()> {
-    survives("ip daddr 10.9.1.2 drop", [3, 1, 3, 3], Duration::from_secs(4))
+    survives("pool", "ip daddr 10.9.1.2 drop", [3, 1, 3, 3], Duration::from_secs(4))
 }
 
 #[test]
 #[ignore = "needs root, iproute2 and nftables"]
 fn two_members_with_one_way_loss_between_them_go_around_each_other() -> Result<()> {
-    survives("ip saddr 10.9.1.2 ip daddr 10.9.2.2 drop", [4, 3, 3, 4], Duration::from_secs(4))
+    let rules = "ip saddr 10.9.1.2 ip daddr 10.9.2.2 drop";
+    under_each_scheme(|scheme| survives(scheme, rules, [4, 3, 3, 4], Duration::from_secs(4)))
 }
 
 #[test]
 #[ignore = "needs root, iproute2 and nftables"]
-fn five_percent_loss_costs_retransmissions_and_no_member() -> Result<()> {
-    survives("numgen random mod 100 < 5 drop", [4, 4, 4, 4], Duration::from_secs(15))
+fn five_percent_loss_costs_misses_and_no_member() -> Result<()> {
+    survives("pool", "numgen random mod 100 < 5 drop", [4, 4, 4, 4], Duration::from_secs(15))
 }
 
 #[test]
 #[ignore = "needs root and iproute2"]
 fn a_member_whose_port_overflows_is_not_declared_dead() -> Result<()> {
-    on_a_network(|pool, _| {
+    on_a_network("pool", |pool, _| {
         let (busy, done) = (&pool.members[1], AtomicBool::new(false));
         // Each of these costs the member a digest of 8 KB, and the sender only a copy.
         let costly = interest(&name("/localhost/nowhere")).parameters(&[0; 8000]).to_vec();

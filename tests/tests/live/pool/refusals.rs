@@ -5,8 +5,8 @@ use std::net::UdpSocket;
 use anyhow::Result;
 use poolcache_tests::{Client, Forwarder, NodePlan, PATIENCE, eventually, interest, name};
 
-use super::{Pool, SECRET, STEADY, Setup, alive, item};
-use crate::operation::figure;
+use super::{Pool, SECRET, STEADY, Setup, alive, item, under_each_scheme};
+use crate::operation::{complaint, figure, poolcache};
 
 fn refused(pool: &Pool, why: &str, at_least: u64) -> Result<()> {
     let pointer = format!("/pool/refused/{why}");
@@ -16,7 +16,7 @@ fn refused(pool: &Pool, why: &str, at_least: u64) -> Result<()> {
 #[test]
 fn a_wrong_secret_a_wrong_version_and_a_replay_are_each_logged_once_and_change_nothing()
 -> Result<()> {
-    let (pool, _origin) = Pool::with_origin(2, STEADY)?;
+    let (mut pool, _origin) = Pool::with_origin(2, Setup::new(STEADY))?;
     let changes = figure(&pool.members[0], "/pool/changes")?;
     let stranger = Setup {
         secret: "another secret altogether",
@@ -42,6 +42,8 @@ fn a_wrong_secret_a_wrong_version_and_a_replay_are_each_logged_once_and_change_n
     refused(&pool, "replay", 3)?;
     refused(&pool, "version", 2)?;
 
+    // The log has a thread of its own, and this refusal came last.
+    pool.members[0].process.wait_for_output("another version")?;
     let log = pool.members[0].process.stderr();
     for words in ["not signed with this pool's secret", "repeats an earlier", "another version"] {
         assert_eq!(log.matches(words).count(), 1, "{log}");
@@ -56,7 +58,7 @@ fn a_wrong_secret_a_wrong_version_and_a_replay_are_each_logged_once_and_change_n
 #[test]
 fn a_secret_is_changed_one_member_at_a_time_without_a_refusal() -> Result<()> {
     const NEW: &str = "the secret that comes after it";
-    let (mut pool, _origin) = Pool::with_origin(2, STEADY)?;
+    let (mut pool, _origin) = Pool::with_origin(2, Setup::new(STEADY))?;
     for (step, (secret, other)) in
         [(SECRET, NEW), (NEW, SECRET), (NEW, NEW)].into_iter().enumerate()
     {
@@ -82,7 +84,7 @@ fn a_secret_is_changed_one_member_at_a_time_without_a_refusal() -> Result<()> {
 
 #[test]
 fn a_newcomer_with_a_members_name_ends_with_an_error() -> Result<()> {
-    let (pool, _origin) = Pool::with_origin(2, STEADY)?;
+    let (pool, _origin) = Pool::with_origin(2, Setup::new(STEADY))?;
     let mut namesake = Setup { more: String::new(), ..pool.setup(1) }.start(NodePlan::new()?)?;
     assert!(!namesake.process.wait(PATIENCE)?.success());
     assert!(namesake.process.stderr().contains("is called \"m1\" too"));
@@ -92,13 +94,29 @@ fn a_newcomer_with_a_members_name_ends_with_an_error() -> Result<()> {
 
 #[test]
 fn a_forged_hint_makes_no_member_store_what_it_does_not_own() -> Result<()> {
-    let (pool, _origin) = Pool::with_origin(3, STEADY)?;
-    let (mut outsider, hint) =
-        (Client::connect(&pool.members[0].udp())?, name("/poolcache/node/m0"));
-    let owned = pool.owned_by("m0", 0..90)?;
-    for wanted in (0..90).map(item) {
-        outsider.fetch(interest(&wanted).hints(&[hint.as_name()]))?;
-    }
-    assert_eq!(figure(&pool.members[0], "/cache/entries")?, owned.len() as u64);
+    under_each_scheme(|scheme| {
+        let (pool, _origin) = Pool::with_origin(3, Setup::new(STEADY).under(scheme))?;
+        let (mut outsider, hint) =
+            (Client::connect(&pool.members[0].udp())?, name("/poolcache/node/m0"));
+        let owned = pool.owned_by("m0", 0..90)?;
+        for wanted in (0..90).map(item) {
+            outsider.fetch(interest(&wanted).hints(&[hint.as_name()]))?;
+        }
+        assert_eq!(figure(&pool.members[0], "/cache/entries")?, owned.len() as u64);
+        Ok(())
+    })
+}
+
+#[test]
+fn the_manuals_example_secret_is_refused() -> Result<()> {
+    let plan = NodePlan::new()?;
+    let setup = Pool::empty(&plan, Setup::new("")).setup(0);
+    let file =
+        plan.write_config(&Setup { secret: "made by openssl rand -hex 32", ..setup }.toml(&plan))?;
+    let message = complaint(poolcache(&["run", "--config"])?.arg(file))?;
+    assert!(
+        message.contains("the manual's example") && message.contains("openssl rand"),
+        "{message}"
+    );
     Ok(())
 }
