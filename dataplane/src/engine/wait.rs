@@ -80,7 +80,10 @@ impl<O: Output> Turn<'_, O> {
                     pool.prefixes.get(prefix).count_answer(is_miss);
                 }
                 Some(_) => {}
-                None => pool.counters.late_answers += 1,
+                None => {
+                    pool.counters.late_answers += 1;
+                    pool.links.health(link).measure_late(ticket, state.now);
+                }
             }
         }
         wait.map(|wait| wait.began)
@@ -268,12 +271,14 @@ impl<O: Output> Turn<'_, O> {
                     .zip(state.pool.as_ref())
                     .is_some_and(|(link, pool)| !pool.links.is_up(link))
         };
-        for slot in state.waits.overdue(now, is_futile) {
-            let Some(wait) = self.take_wait(slot) else { continue };
+        for ticket in state.waits.overdue(now, is_futile) {
+            let Some(wait) = self.take_wait(ticket.slot()) else { continue };
             if let (Some(link), Some(pool)) = (owner(&wait), &mut self.state.pool) {
                 pool.counters.fallbacks += 1;
-                if now.as_nanos() - wait.began.as_nanos() >= pool.links.timeout_ns {
-                    pool.links.health(link).time_out(wait.began);
+                if matches!(wait.tier, Tier::Pool { is_held: false, .. })
+                    && now.as_nanos() - wait.began.as_nanos() >= pool.links.timeout_ns
+                {
+                    pool.links.health(link).time_out(ticket, wait.began);
                 }
             }
             self.go_on(&wait);

@@ -1,5 +1,6 @@
 //! Whether another member is worth waiting for, judged from its answers to lookups.
 
+use super::message::Ticket;
 use crate::Instant;
 
 /// After this many lookups in a row have timed out, Interests stop waiting for the member.
@@ -7,6 +8,8 @@ const SILENT_AFTER: u8 = 3;
 /// A distance is the shortest round trip of a period, so that a stall does not count as one.
 const PERIOD_MS: u64 = 1000;
 const LEAST_SAMPLES: u8 = 8;
+/// A lookup that has had no answer for this long is taken to be lost.
+const LOST_AFTER_MS: u64 = 2000;
 
 pub(crate) struct Health {
     heard_at: Instant,
@@ -15,6 +18,9 @@ pub(crate) struct Health {
     period_ends: Instant,
     period_shortest_ns: u64,
     period_samples: u8,
+    /// A lookup that has timed out, and when it was sent. A member that is farther away than the
+    /// time-out can be measured only by such lookups.
+    overdue: Option<(Ticket, Instant)>,
 }
 
 impl Health {
@@ -26,6 +32,7 @@ impl Health {
             period_ends: Instant::ZERO,
             period_shortest_ns: u64::MAX,
             period_samples: 0,
+            overdue: None,
         }
     }
 
@@ -51,9 +58,20 @@ impl Health {
         }
     }
 
+    /// It has answered a lookup that no longer waits.
+    #[cold]
+    pub fn measure_late(&mut self, ticket: Ticket, now: Instant) {
+        if let Some((_, sent)) = self.overdue.take_if(|(overdue, _)| *overdue == ticket) {
+            self.measure(sent, now);
+        }
+    }
+
     /// A lookup that was sent at `sent` has had no answer.
-    pub fn time_out(&mut self, sent: Instant) {
+    pub fn time_out(&mut self, ticket: Ticket, sent: Instant) {
         self.timeouts = self.timeouts.saturating_add((self.heard_at <= sent).into());
+        if self.overdue.is_none_or(|(_, earlier)| earlier.plus_ms(LOST_AFTER_MS) <= sent) {
+            self.overdue = Some((ticket, sent));
+        }
     }
 
     #[inline]

@@ -196,8 +196,8 @@ impl Waits {
         Some(wait)
     }
 
-    /// The slots whose deadline has come, or whose wait `is_futile` accepts, oldest first.
-    pub fn overdue(&mut self, now: Instant, is_futile: impl Fn(&Wait) -> bool) -> Vec<u16> {
+    /// The tickets whose deadline has come, or whose wait `is_futile` accepts, oldest first.
+    pub fn overdue(&mut self, now: Instant, is_futile: impl Fn(&Wait) -> bool) -> Vec<Ticket> {
         let (mut overdue, mut next) = (Vec::new(), Instant::NEVER);
         for (slot, wait) in
             (0..=u16::MAX).zip(&self.slots).filter_map(|(n, slot)| Some((n, slot.wait.as_ref()?)))
@@ -210,6 +210,6 @@ impl Waits {
         }
         self.due = next.max(now.plus_ms(SCAN_GAP_MS));
         overdue.sort_unstable();
-        overdue.into_iter().map(|(_, slot)| slot).collect()
+        overdue.into_iter().map(|(_, slot)| self.slots[usize::from(slot)].ticket).collect()
     }
 }

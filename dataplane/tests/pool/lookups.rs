@@ -169,3 +169,34 @@ fn an_interest_that_expires_while_its_member_is_stalled_is_not_forwarded() {
         assert_eq!((network.fetchers(), network.nodes[0].usage().pending), (vec![], 0));
     }
 }
+
+/// The usual latency at member 0, once it has settled, for Data that a far member 2 has.
+fn latency_with_a_far_owner(setup: Setup, round_trip_ms: u64, upstream_ms: u64) -> u64 {
+    let mut network = Network::new(Setup { scheme: "pool:near=0", packets: 1000, ..setup });
+    let names = Vec::from_iter(network.names_of(2, "/a").take(70));
+    names.iter().for_each(|uri| _ = network.fetch(2, uri));
+    network.fate = Box::new(move |_, _, _| vec![round_trip_ms / 2]);
+    network.upstream = Box::new(move |_, _, interest| {
+        (Reply::Data(data(&interest.name().to_string(), HOUR_MS)), upstream_ms)
+    });
+    // A miss shows how far the upstream is.
+    network.names_of(0, "/a").take(4).for_each(|uri| _ = network.fetch(0, &uri));
+    let latencies = names.iter().map(|uri| {
+        let request = network.ask(0, uri);
+        network.wait(1000);
+        network.latency(request)
+    });
+    let mut settled = Vec::from_iter(latencies).split_off(50);
+    settled.sort_unstable();
+    settled[settled.len() / 2]
+}
+
+#[test]
+fn a_far_owner_is_asked_only_if_it_is_nearer_than_the_upstream() {
+    for setup in Setup::both() {
+        for round_trip in [TIMEOUT_MS / 2, 3 * TIMEOUT_MS] {
+            assert_eq!(latency_with_a_far_owner(setup, round_trip, 5), 5);
+            assert_eq!(latency_with_a_far_owner(setup, round_trip, 500), round_trip);
+        }
+    }
+}
