@@ -93,7 +93,10 @@ impl Surroundings {
     pub fn reply(&self, face: FaceId, interest: &Interest<'_>) -> (Reply, u64) {
         let (refusal, millis) = self.upstreams[(face.number() - UP.number()) as usize].clone();
         let mut name = interest.base_name().to_buf();
-        if interest.can_be_prefix() && interest.implicit_digest().is_none() && name.as_name().len() == 2 {
+        if interest.can_be_prefix()
+            && interest.implicit_digest().is_none()
+            && name.as_name().len() == 2
+        {
             name.push(Component::generic("latest"));
         }
         (refusal.unwrap_or_else(|| Reply::Data(published(name.as_name()))), millis)

@@ -3,19 +3,20 @@
 //! Each round asks one question, at one member or at several within a few milliseconds. The
 //! reference is the same nodes with no pool and no cache, so it shows what forwarding alone yields.
 //! A lookup delays an Interest, and where two Interests meet in a PIT their order matters even to
-//! lone nodes. So the reference plays the round in several orders and with each request alone, and
-//! with and without a member that fails during it. Then:
+//! lone nodes. So the reference plays the round as it is, with each group of its requests, and with
+//! and without a member that fails during it; if that does not explain the pool's outcome, also
+//! with other gaps between those events. The rules are:
 //!
-//! - A consumer gets what it got in one of those plays: the same Data, the same Nack, or nothing.
-//! - Or it gets what a cache may give: Data that satisfies its Interest and that an upstream has
-//!   given to some member before, and for MustBeFresh only while that is fresh. A cache excuses no
-//!   Nack and no silence.
+//! - A consumer gets a Nack, or nothing, only if it got the same in one of those plays. So it gets
+//!   Data wherever forwarding alone is sure to yield Data.
+//! - It may always get what a cache may give, and no other Data: a packet that satisfies its
+//!   Interest and that an upstream has given to some member, for MustBeFresh only while it is fresh.
 //! - No member sends an Interest that it did not send, on that face and with those fields, in one
 //!   of the plays. A request that is alone in its round is sent no more often than there.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
-use poolcache_dataplane::FaceId;
+use poolcache_dataplane::{FaceId, Instant};
 use poolcache_wire::{Interest, Nonce, Rewrite};
 
 use crate::cases::{Dice, LIFETIME_MS, Question, Surroundings};
@@ -25,6 +26,12 @@ const ROUNDS: usize = 40;
 /// After this, every Interest has expired, and Data that is not fresh for an hour is stale.
 const ROUND_MS: u64 = 2 * LIFETIME_MS;
 
+/// When things may happen in a play: around the links' and the upstreams' delays, the suppression
+/// of retransmissions, and the end of a lookup and of a lease.
+const TIMES: &[u64] = &[0, 1, 2, 3, 4, 5, 8, 12, 20, 30, 40, 70, 100, 170, 260];
+
+/// A member, and a time in milliseconds from the start of a round.
+type Moment = (usize, u64);
 /// A member, a face and an Interest with its nonce set to 0.
 type Sent = (usize, FaceId, Vec<u8>);
 
@@ -40,10 +47,24 @@ struct Variety {
     fallbacks: u64,
 }
 
+#[derive(Debug)]
+struct Round {
+    question: Question,
+    askers: Vec<Moment>,
+    failure: Option<Moment>,
+}
+
+/// What the pool did in a round.
+#[derive(Debug)]
+struct Outcome {
+    /// With the member that was asked.
+    replies: Vec<(usize, Reply)>,
+    sent: Vec<Sent>,
+}
+
 /// What the reference did in the plays of a round.
 #[derive(Debug, Default)]
 struct Allowed {
-    /// With the member that was asked.
     replies: Vec<(usize, Reply)>,
     sent: BTreeSet<Sent>,
     most_sent: usize,
@@ -54,8 +75,14 @@ struct Case {
     surroundings: Vec<Surroundings>,
     pool: Network,
     apart: Network,
-    /// What upstreams have given to the pool in earlier rounds.
-    fetched: BTreeSet<Vec<u8>>,
+    /// What upstreams have given to the pool, with the end of the last round in which they did.
+    fetched: BTreeMap<Vec<u8>, Instant>,
+}
+
+/// Stops a member just before what happens at that moment.
+fn fail(network: &mut Network, (member, millis): Moment) {
+    millis.checked_sub(1).inspect(|&before| network.wait(before));
+    network.nodes[member].is_stopped = true;
 }
 
 fn take_sent(network: &mut Network) -> Vec<Sent> {
@@ -68,15 +95,13 @@ fn take_sent(network: &mut Network) -> Vec<Sent> {
     sent.collect()
 }
 
-/// Every order of the askers, with each of some gaps, and every smaller group of them likewise.
-fn plays(askers: &[(usize, u64)]) -> Vec<Vec<(usize, u64)>> {
+/// Every group of the askers, with each of them at each of `times`.
+fn plays(askers: &[Moment], times: &[u64]) -> Vec<Vec<Moment>> {
     let mut plays = vec![Vec::new()];
     for &(member, _) in askers {
-        let times = if askers.len() == 1 { &[0][..] } else { &[0, 1, 12, 40] };
-        let with = |play: &Vec<_>| {
-            times.iter().map(|&at| [&play[..], &[(member, at)]].concat()).collect::<Vec<_>>()
-        };
-        plays.extend(plays.iter().flat_map(with).collect::<Vec<_>>());
+        for play in plays.clone() {
+            plays.extend(times.iter().map(|&at| [&play[..], &[(member, at)]].concat()));
+        }
     }
     plays.retain(|play| play.iter().any(|&(_, at)| at == 0));
     plays.push(askers.to_vec());
@@ -100,7 +125,7 @@ impl Case {
             });
         let (trouble, mut fate) = (dice.pick(&[0, 0, 10, 50]), Dice::new(!seed));
         pool.fate = Box::new(move |_, _, _| fate.fate(trouble));
-        Self { dice, surroundings, pool, apart, fetched: BTreeSet::new() }
+        Self { dice, surroundings, pool, apart, fetched: BTreeMap::new() }
     }
 
     /// A stopped member may start again, and each member may learn of the changes so far.
@@ -120,20 +145,60 @@ impl Case {
         }
     }
 
-    fn play_apart(&mut self, question: &Question, askers: &[(usize, u64)], allowed: &mut Allowed) {
-        for play in plays(askers) {
-            let requests = Vec::from_iter(play.iter().map(|&at| question.ask(&mut self.apart, at)));
-            self.apart.wait(ROUND_MS);
-            for (&(member, _), request) in play.iter().zip(requests) {
-                let reply = (member, self.apart.reply(request));
-                if !allowed.replies.contains(&reply) {
-                    allowed.replies.push(reply);
+    fn play_apart(&mut self, round: &Round, times: &[u64]) -> Allowed {
+        let (apart, mut allowed) = (&mut self.apart, Allowed::default());
+        let victim = round.failure.map(|(member, _)| member);
+        let failures = victim.iter().flat_map(|&member| times.iter().map(move |&at| (member, at)));
+        for failure in failures.map(Some).chain([None]) {
+            for play in plays(&round.askers, times) {
+                let requests = Vec::from_iter(play.iter().map(|&at| round.question.ask(apart, at)));
+                failure.inspect(|&at| fail(apart, at));
+                apart.wait(ROUND_MS);
+                failure.inspect(|&(member, _)| apart.nodes[member].is_stopped = false);
+                for (&(member, _), request) in play.iter().zip(requests) {
+                    let reply = (member, apart.reply(request));
+                    if !allowed.replies.contains(&reply) {
+                        allowed.replies.push(reply);
+                    }
                 }
+                let sent = take_sent(apart);
+                allowed.most_sent = allowed.most_sent.max(sent.len());
+                allowed.sent.extend(sent);
             }
-            let sent = take_sent(&mut self.apart);
-            allowed.most_sent = allowed.most_sent.max(sent.len());
-            allowed.sent.extend(sent);
         }
+        allowed
+    }
+
+    fn play_pooled(&mut self, round: &Round) -> Outcome {
+        let (pool, Round { question, askers, failure }) = (&mut self.pool, round);
+        let requests = Vec::from_iter(askers.iter().map(|&at| question.ask(pool, at)));
+        if let &Some(at) = failure {
+            fail(pool, at);
+            // Some are told while their lookups wait for it.
+            (0..pool.nodes.len()).filter(|_| self.dice.one_in(3)).for_each(|it| pool.tell(it));
+        }
+        pool.wait(ROUND_MS);
+        for forwarded in &pool.forwarded {
+            if let Reply::Data(data) = &forwarded.reply {
+                self.fetched.insert(data.clone(), pool.now);
+            }
+        }
+        let replies = askers.iter().zip(requests).map(|(at, request)| (at.0, pool.reply(request)));
+        Outcome { replies: replies.collect(), sent: take_sent(pool) }
+    }
+
+    /// The rules at the top of this file.
+    fn is_explained(&self, round: &Round, outcome: &Outcome, allowed: &Allowed) -> bool {
+        let is_right = |reply: &(usize, Reply)| match &reply.1 {
+            Reply::Data(data) => {
+                let fetched_at = self.fetched.get(data);
+                fetched_at.is_some_and(|&at| round.question.accepts(data, at < self.pool.now))
+            }
+            _ => allowed.replies.contains(reply),
+        };
+        outcome.replies.iter().all(is_right)
+            && outcome.sent.iter().all(|sent| allowed.sent.contains(sent))
+            && (round.askers.len() > 1 || outcome.sent.len() <= allowed.most_sent)
     }
 
     fn round(&mut self, variety: &mut Variety) -> Result<(), String> {
@@ -144,46 +209,24 @@ impl Case {
         let askers = (first..first + count).map(|n| (n % members, dice.pick(&[0, 0, 1, 3, 15])));
         let askers = Vec::from_iter(askers);
         let failure = dice.one_in(12).then(|| (dice.below(members), dice.pick(&[0, 1, 2, 10, 40])));
+        let failure = failure.filter(|&(member, _)| !self.pool.nodes[member].is_stopped);
+        let round = Round { question, askers, failure };
 
-        let requests = Vec::from_iter(askers.iter().map(|&at| question.ask(&mut self.pool, at)));
-        let mut allowed = Allowed::default();
-        self.play_apart(&question, &askers, &mut allowed);
-        if let Some((member, millis)) = failure {
-            self.pool.wait(millis);
-            self.pool.nodes[member].is_stopped = true;
-            self.apart.nodes[member].is_stopped = true;
-            self.play_apart(&question, &askers, &mut allowed);
-            // Some are told while their lookups wait for it.
-            (0..members).filter(|_| self.dice.one_in(3)).for_each(|other| self.pool.tell(other));
+        let (outcome, mut allowed) = (self.play_pooled(&round), self.play_apart(&round, &[0]));
+        if !self.is_explained(&round, &outcome, &allowed) {
+            allowed = self.play_apart(&round, TIMES);
         }
-        self.pool.wait(ROUND_MS);
-
-        let data = self.pool.forwarded.iter().filter_map(|forwarded| match &forwarded.reply {
-            Reply::Data(data) => Some(data.clone()),
-            _ => None,
-        });
-        let just_fetched = BTreeSet::from_iter(data);
-        let blame = |what| Err(format!("{what}\n{question:?} at {askers:?}, failure {failure:?}"));
-        for (&(member, _), request) in askers.iter().zip(requests) {
-            let reply = self.pool.reply(request);
-            let is_cached = |data| {
-                just_fetched.contains(data) && question.accepts(data, false)
-                    || self.fetched.contains(data) && question.accepts(data, true)
-            };
-            *match (&reply, allowed.replies.contains(&(member, reply.clone()))) {
-                (Reply::Data(data), true) if is_cached(data) => &mut variety.data,
-                (Reply::Data(data), false) if is_cached(data) => &mut variety.only_from_a_cache,
-                (Reply::Nack(_), true) => &mut variety.nacks,
-                (Reply::Silence, true) => &mut variety.silences,
-                _ => return blame(format!("m{member} got {reply:?}, not {:?}", allowed.replies)),
+        if !self.is_explained(&round, &outcome, &allowed) {
+            return Err(format!("{round:?}\n{outcome:?}\n{allowed:?}"));
+        }
+        failure.inspect(|&(member, _)| self.apart.nodes[member].is_stopped = true);
+        for reply in &outcome.replies {
+            *match reply.1 {
+                Reply::Data(_) if allowed.replies.contains(reply) => &mut variety.data,
+                Reply::Data(_) => &mut variety.only_from_a_cache,
+                Reply::Nack(_) => &mut variety.nacks,
+                Reply::Silence => &mut variety.silences,
             } += 1;
-        }
-        self.fetched.extend(just_fetched);
-        let sent = take_sent(&mut self.pool);
-        if !sent.iter().all(|it| allowed.sent.contains(it))
-            || count == 1 && sent.len() > allowed.most_sent
-        {
-            return blame(format!("the pool sent {sent:?}, not {:?}", allowed.sent));
         }
         Ok(())
     }
