@@ -144,6 +144,8 @@ impl<'a> Deployment<'a> {
         let mut info = NodeInfo::named(map[id].name());
         info.neighbours = (0..).zip(map.neighbours(id)).map(neighbour).collect();
         info.pool = self.world.pool_of(id).map(|pool| self.pools[pool].clone());
+        // The default suits members in one place.
+        info.pool_settings.lookup_timeout += 2 * self.world.ways.widest_pool;
         if self.kind.uses_centrality {
             info.centrality = self.world.betweenness()[id.index()];
         }

@@ -38,6 +38,8 @@ pub(crate) struct Ways {
     by_origin: Vec<Vec<Option<Way>>>,
     /// A bound on the time from a consumer to a producer and back, by way of any member of its pool.
     pub longest_round_trip: Duration,
+    /// The longest delay from one member of a pool to another.
+    pub widest_pool: Duration,
 }
 
 impl Ways {
@@ -81,6 +83,7 @@ impl Routes {
         }
         routes.0.iter_mut().for_each(|routes| routes.sort_unstable());
         ways.longest_round_trip = 2 * (farthest + widest_pool);
+        ways.widest_pool = widest_pool;
         (routes, ways)
     }
 

@@ -4,6 +4,7 @@ mod analysis;
 mod bad_input;
 mod behaviour;
 mod catalogue;
+mod pool_tier;
 mod pools;
 mod published;
 mod sensors;

@@ -6,14 +6,14 @@ use rand::{Rng, SeedableRng};
 
 use crate::{Files, mean, scenario};
 
-fn assert_answered_at_once(row: &Row, case: &str) {
+pub fn assert_answered_at_once(row: &Row, case: &str) {
     for key in ["loss_ratio", "retransmissions", "nacks", "wrong_answers", "router_drops"] {
         assert_eq!(mean(row, key), 0.0, "{key} under {} in\n{case}", row.combination.scheme);
     }
 }
 
 /// A random map, with few names and many requests so that they meet on their way.
-fn random_case(seed: u64) -> String {
+pub fn random_case(seed: u64) -> String {
     let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(seed);
     let (map, routers) = match seed % 4 {
         0 => ("geometric]\nrouters = 24\nradius = 0.55", 24),
@@ -75,7 +75,7 @@ fn the_other_schemes_of_the_paper_answer_every_interest_too() {
 }
 
 /// The way from the entry to the owner and the way from the owner to the producer both cross `hub`.
-fn star(entry_weight: f64, far_weight: f64) -> String {
+pub fn star(entry_weight: f64, far_weight: f64) -> String {
     format!(
         "[nodes]\nc: role=consumer\np: role=producer\nhub:\nentry: pool=a weight={entry_weight}\n\
          far: pool=a weight={far_weight}\n\
