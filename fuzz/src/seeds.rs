@@ -4,6 +4,8 @@ use std::error::Error;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use poolcache_dataplane::pool::{Member, seal_messages};
+use poolcache_dataplane::scheme::SchemeKind;
 use poolcache_traces::workload::{Workload, generate_file};
 use poolcache_wire::management::{ControlParameters, Record, Scope};
 use poolcache_wire::{
@@ -75,6 +77,35 @@ fn under(header: LinkHeader<'_>, packet: &[u8]) -> Vec<u8> {
     frame
 }
 
+/// Every kind of message about the names that the target has asked for, and a bundle of another pool.
+fn bundles() -> Result<Vec<Vec<u8>>, Box<dyn Error>> {
+    let message = |kind: u8, fields: &[&[u8]]| {
+        let fields = fields.concat();
+        [&[kind][..], &(fields.len() as u16).to_le_bytes(), &fields].concat()
+    };
+    let mut streams = Vec::new();
+    for number in 0..8u32 {
+        let (suffix, flags) = if number < 4 { ("", 0) } else { ("/v=1", 0x10) };
+        let whole: NameBuf = format!("/{number}{suffix}").parse()?;
+        let (asked, ticket) = (whole.as_name().prefix(1).as_bytes(), (number / 2).to_le_bytes());
+        let data = DataBuilder::new(whole.as_name()).content(&[1; 100]).unsigned().to_vec();
+        let lookup = message(1 | flags, &[&ticket, b"once", &[250], asked]);
+        let messages = [
+            lookup.clone(),
+            message(5 | flags, &[&[asked.len() as u8, 0], &[1; 8], &data]),
+            lookup,
+            message(6 | flags, &[asked]),
+            message(4, &[&ticket, &[50]]),
+            message(2, &[&ticket, &[1; 8], &data]),
+            message(3, &[&[3, 0, 0, 0]]),
+        ];
+        streams.push([&[number as u8, 0][..], &messages.concat()].concat());
+    }
+    let [from, to] = ["b", "a"].map(|name| Member::new(name, 1.0, None));
+    streams.push([&[0, 0][..], &seal_messages(&[], &from, &to, &streams[0][2..])[0]].concat());
+    Ok(streams)
+}
+
 fn main() -> Result<(), Box<dyn Error>> {
     let [name, other, message] =
         ["/a/v=1/seg=0", "/b", "/localhop/poolcache/%00%01abcdefgh"].map(str::parse::<NameBuf>);
@@ -112,7 +143,11 @@ fn main() -> Result<(), Box<dyn Error>> {
     let stream = Vec::from_iter(
         frames.iter().flat_map(|(lead, frame)| [lead].into_iter().chain(frame).copied()),
     );
-    write("link", (0..32).map(|scheme| [&[scheme, scheme][..], &stream].concat()))?;
+    write(
+        "link",
+        (0..SchemeKind::all().count() as u8)
+            .map(|scheme| [&[scheme, scheme][..], &stream].concat()),
+    )?;
 
     let parameters =
         ControlParameters { name: Some(name.clone()), face_id: Some(300), ..Default::default() };
@@ -124,7 +159,11 @@ fn main() -> Result<(), Box<dyn Error>> {
     let envelope = |counter: u64| {
         [&b"POOL\x01"[..], &[1; 8], &[2; 8], &counter.to_be_bytes(), b"m\n"].concat()
     };
-    write("membership", [[3, 200, 100, 3].map(envelope).concat()])?;
+    // A record of two erasures, and a message with the only page of a document.
+    let record = b"\x05\x01\x07\x02\x09\x03\x08\x01a\x0b\x03\x08\x01b";
+    let page = b"\x00\x7f\x00\x00\x01\x01\x0c\x00abcdef\x00\x01\x01x";
+    write("membership", [&[3, 200, 100, 3].map(envelope).concat()[..], record, page])?;
+    write("bundles", bundles()?)?;
     write("topologies", MAPS)?;
     write("sensors", SENSOR_LOGS)?;
     write("uris", URIS)?;
