@@ -7,6 +7,7 @@ mod catalogue;
 mod pool_tier;
 mod pools;
 mod published;
+mod released;
 mod sensors;
 mod sweeps;
 
