@@ -151,7 +151,13 @@ fn the_packaged_file_and_every_example_in_the_manual_are_valid() {
     let examples: Vec<_> = examples.filter_map(|rest| rest.split("```").next()).collect();
     assert!(examples.len() > 2);
     for toml in examples.into_iter().chain([&*packaged]) {
-        assert_eq!(load(&Source::default(), toml).err(), None);
+        // Anybody can read a secret that is printed there, so it must be replaced first.
+        let secret = toml.split("\nsecret = \"").nth(1).and_then(|rest| rest.split('"').next());
+        if secret.is_some() {
+            refuses(toml, &["the manual's example", "openssl rand -hex 32"]);
+        }
+        let toml = secret.map_or(toml.into(), |secret| toml.replace(secret, "one of our own"));
+        assert_eq!(load(&Source::default(), &toml).err(), None);
     }
 }
 

@@ -209,14 +209,18 @@ impl Documents {
 
 #[cfg(test)]
 mod tests {
+    use std::net::{IpAddr, Ipv4Addr};
+
     use rand::rngs::SmallRng;
     use rand::{RngExt, SeedableRng};
 
     use super::*;
+    use crate::pool::damage::damaged;
+
+    const FROM: Process = (SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 6363), Boot([1; 8]));
 
     #[test]
     fn a_document_arrives_whole_over_a_lossy_link_while_it_changes() {
-        let from: Process = ("192.0.2.1:6363".parse().unwrap(), Boot([1; 8]));
         let content = |version: u64| -> Arc<[u8]> {
             (0..version * 9000).map(|n| (n * version % 251) as u8).collect()
         };
@@ -229,22 +233,74 @@ mod tests {
                     newest += 1;
                     theirs.publish(Topic::Routes, newest.into(), content(newest));
                 }
-                ours.want(from, Topic::Routes, newest.into(), now);
+                ours.want(FROM, Topic::Routes, newest.into(), now);
                 for page in
                     ours.requests(now).into_iter().flat_map(|(_, request)| theirs.pages(request))
                 {
                     if let Some(document) =
-                        rng.random_bool(0.9).then(|| ours.take_page(from, page, now)).flatten()
+                        rng.random_bool(0.9).then(|| ours.take_page(FROM, page, now)).flatten()
                     {
                         let version =
                             (1..=newest).find(|&n| Version::from(n) == document.version).unwrap();
                         assert_eq!(document.bytes, *content(version));
-                        ours.note(from, document.topic, document.version);
+                        ours.note(FROM, document.topic, document.version);
                         fetched = Some(version);
                     }
                 }
             }
             assert_eq!((fetched, ours.next_request()), (Some(12), None), "seed {seed}");
         }
+    }
+
+    #[test]
+    fn no_request_gets_more_than_a_window_or_bytes_that_the_document_lacks() {
+        let (mut documents, content) = (Documents::default(), [7; 3 * WINDOW]);
+        documents.publish(Topic::Routes, 1.into(), content.into());
+        let valid = PageRequest { topic: Topic::Routes, version: 1.into(), offset: WINDOW };
+        let edges = [content.len() - 1, content.len(), usize::MAX];
+        let valid_bytes = postcard::to_stdvec(&valid).unwrap();
+        let parsed = damaged(&valid_bytes, 3000).filter_map(|it| postcard::from_bytes(&it).ok());
+        for request in parsed.chain(edges.map(|offset| PageRequest { offset, ..valid })) {
+            let pages = documents.pages(request);
+            assert!(pages.len() <= WINDOW / PAGE, "{request:?}");
+            assert!(pages.iter().all(|page| page.of.offset + page.bytes.len() <= page.total));
+        }
+    }
+
+    #[test]
+    fn a_damaged_page_leaves_a_fetch_bounded_and_the_document_still_arrives() {
+        let (mut theirs, version) = (Documents::default(), Version::from(1));
+        theirs.publish(Topic::Routes, version, [7; 20].into());
+        let page = theirs.pages(PageRequest { topic: Topic::Routes, version, offset: 0 }).remove(0);
+        let too_long = Page { total: MAX_DOCUMENT + 1, ..page.clone() };
+        let valid = postcard::to_stdvec(&page).unwrap();
+        let parsed = damaged(&valid, 3000).filter_map(|bytes| postcard::from_bytes(&bytes).ok());
+        for bad in parsed.chain([too_long]) {
+            let mut ours = Documents::default();
+            assert!(ours.take_page(FROM, page.clone(), Duration::ZERO).is_none(), "nobody asked");
+            ours.want(FROM, Topic::Routes, version, Duration::ZERO);
+            let total = bad.total;
+            if let Some(document) = ours.take_page(FROM, bad, Duration::ZERO) {
+                assert_eq!(document.bytes.len(), total);
+            }
+            assert!(total <= MAX_DOCUMENT || ours.fetches.values().all(|it| it.bytes.is_empty()));
+            let arrived = (1..3 * TRIES).map(|step| RETRY * step).find_map(|now| {
+                ours.want(FROM, Topic::Routes, version, now);
+                let (_, request) = ours.requests(now).pop()?;
+                theirs.pages(request).into_iter().find_map(|page| ours.take_page(FROM, page, now))
+            });
+            assert_eq!(arrived.map(|it| (it.version, it.bytes.len())), Some((version, 20)));
+        }
+    }
+
+    #[test]
+    fn fetches_from_silent_members_are_few_at_once_and_end() {
+        let mut ours = Documents::default();
+        for port in 0..100 {
+            let from = (SocketAddr::new(FROM.0.ip(), port), FROM.1);
+            ours.want(from, Topic::Routes, 1.into(), Duration::ZERO);
+        }
+        let sent: usize = (0..3 * TRIES).map(|step| ours.requests(RETRY * step).len()).sum();
+        assert_eq!((sent, ours.next_request()), (MAX_FETCHES * TRIES as usize, None));
     }
 }

@@ -3,6 +3,10 @@
 //! An erasure has a number that sorts it after those that its member knew. The record lists the
 //! newest, and of the older ones keeps only a count and a sum. A member whose count or sum differs
 //! there has missed something that nobody can name any more, and empties its cache.
+//!
+//! After a partition the other side may have missed erasures too, and cannot tell. So that member
+//! issues its own again, unless every member had answered them. If it can no longer name them
+//! itself, it erases everything in the pool.
 
 use std::collections::BTreeMap;
 
@@ -40,7 +44,8 @@ struct Published {
 
 struct Erasure {
     prefix: NameBuf,
-    is_own: bool,
+    /// This member issued it, and some other may not have heard of it.
+    is_unconfirmed: bool,
     /// How many packets it removed here.
     erased: u64,
 }
@@ -49,6 +54,7 @@ struct Erasure {
 pub struct Erasures {
     forgotten: Forgotten,
     listed: BTreeMap<u64, Erasure>,
+    has_forgotten_unconfirmed: bool,
 }
 
 /// What a merge has found to do.
@@ -85,12 +91,20 @@ impl Erasures {
         is_new
     }
 
-    fn insert(&mut self, number: u64, prefix: NameBuf, is_own: bool) {
-        self.listed.insert(number, Erasure { prefix, is_own, erased: 0 });
+    fn insert(&mut self, number: u64, prefix: NameBuf, is_unconfirmed: bool) {
+        self.listed.insert(number, Erasure { prefix, is_unconfirmed, erased: 0 });
         if self.listed.len() > LISTED
-            && let Some((oldest, _)) = self.listed.pop_first()
+            && let Some((oldest, erasure)) = self.listed.pop_first()
         {
             self.forgotten.add(oldest);
+            self.has_forgotten_unconfirmed |= erasure.is_unconfirmed;
+        }
+    }
+
+    /// Notes that every member has carried out an erasure of this one.
+    pub fn confirm(&mut self, number: u64) {
+        if let Some(erasure) = self.listed.get_mut(&number) {
+            erasure.is_unconfirmed = false;
         }
     }
 
@@ -128,10 +142,14 @@ impl Erasures {
             older.keys().for_each(|&number| self.forgotten.add(number));
             missed.everything =
                 std::mem::replace(&mut self.forgotten, theirs.forgotten) != theirs.forgotten;
-            // The others may never have heard of this member's own, so those get new numbers.
-            unheard.extend(
-                older.into_values().filter(|it| it.is_own && missed.everything).map(|it| it.prefix),
-            );
+            let mut unconfirmed = older.into_values().filter(|it| it.is_unconfirmed);
+            if !missed.everything {
+                self.has_forgotten_unconfirmed |= unconfirmed.next().is_some();
+            } else if std::mem::take(&mut self.has_forgotten_unconfirmed) {
+                unheard.push(NameBuf::new());
+            } else {
+                unheard.extend(unconfirmed.map(|it| it.prefix));
+            }
         }
         for (number, prefix) in listed {
             if number > self.forgotten.up_to && self.add(number, prefix.clone()) {
@@ -145,7 +163,13 @@ impl Erasures {
 
 #[cfg(test)]
 mod tests {
+    use std::collections::BTreeSet;
+
+    use rand::rngs::SmallRng;
+    use rand::{RngExt, SeedableRng};
+
     use super::*;
+    use crate::pool::damage::damaged;
 
     fn erase(record: &mut Erasures, prefix: &str, times: std::ops::Range<u64>) {
         times.for_each(|time| {
@@ -193,5 +217,84 @@ mod tests {
         let (prefixes, everything) = merge(&mut away, &a);
         assert_eq!((prefixes.len(), everything, a.checksum()), (LISTED, false, away.checksum()));
         assert!(away.merge(b"\xff", 0, 0).is_none());
+    }
+
+    #[test]
+    fn when_both_sides_erased_more_than_is_listed_both_empty_their_caches() {
+        let (mut a, mut b) = (Erasures::default(), Erasures::default());
+        erase(&mut a, "/a", 1..300);
+        erase(&mut b, "/bb", 1001..1300);
+        assert!(merge(&mut a, &b).1);
+        assert_eq!(merge(&mut b, &a), (vec!["/".into()], false));
+        assert_eq!(a.checksum(), b.checksum());
+    }
+
+    #[test]
+    fn erasures_that_every_member_answered_are_not_issued_again_after_an_absence() {
+        let (mut away, mut b) = (Erasures::default(), Erasures::default());
+        for time in 1..300 {
+            let number = away.issue(NameBuf::new(), time, 1);
+            b.add(number, NameBuf::new());
+            away.confirm(number);
+        }
+        erase(&mut b, "/bb", 1001..1300);
+        assert!(merge(&mut away, &b).1);
+        assert_eq!(away.checksum(), b.checksum());
+    }
+
+    #[test]
+    fn a_damaged_record_changes_nothing_or_leaves_a_record_that_others_can_read() {
+        let record = || {
+            let mut record = Erasures::default();
+            erase(&mut record, "/a", 1..4);
+            record
+        };
+        let (valid, mut refused) = (record().encode(), 0);
+        for bytes in damaged(&valid, 5000) {
+            let mut ours = record();
+            if ours.merge(&bytes, 10, 7).is_none() {
+                assert_eq!(ours.encode(), valid);
+                refused += 1;
+            }
+            erase(&mut ours, "/b", 20..21);
+            assert!(Erasures::default().merge(&ours.encode(), 30, 8).is_some());
+        }
+        assert!((1..5000).contains(&refused));
+    }
+
+    #[test]
+    fn members_that_erase_and_meet_at_random_all_carry_out_every_erasure_and_then_agree() {
+        for seed in 0..30 {
+            let mut rng = SmallRng::seed_from_u64(seed);
+            // Each member's record, and the erased prefixes that its cache may still hold.
+            let mut members: [(Erasures, BTreeSet<NameBuf>); 3] = Default::default();
+            let meet = |members: &mut [(Erasures, BTreeSet<_>)], to: usize, from: usize, time| {
+                let record = members[from].0.encode();
+                let (ours, stale) = &mut members[to];
+                let missed = ours.merge(&record, time, to as u64).unwrap();
+                missed.erasures.iter().for_each(|(_, prefix)| _ = stale.remove(prefix));
+                if missed.everything || missed.erasures.iter().any(|it| it.1 == NameBuf::new()) {
+                    stale.clear();
+                }
+            };
+            let meetings = [0.003, 0.02, 0.3][seed as usize % 3];
+            for time in 1..900 {
+                let (at, prefix): (usize, NameBuf) =
+                    (rng.random_range(0..3), format!("/{time}").parse().unwrap());
+                // The members' clocks differ.
+                members[at].0.issue(prefix.clone(), time + 40 * at as u64, at as u64);
+                (1..3).for_each(|step| _ = members[(at + step) % 3].1.insert(prefix.clone()));
+                if rng.random_bool(meetings) {
+                    meet(&mut members, at, (at + rng.random_range(1..3)) % 3, time);
+                }
+            }
+            for turn in 0..90 {
+                meet(&mut members, turn % 3, turn / 3 % 3, 1000 + turn as u64);
+            }
+            for (record, stale) in &members {
+                assert_eq!(record.checksum(), members[0].0.checksum(), "seed {seed}");
+                assert_eq!(stale.first(), None, "seed {seed}");
+            }
+        }
     }
 }

@@ -1,6 +1,8 @@
 //! The live pool: keeps the engines' list of members true, and asks all members at once.
 
 mod agent;
+#[cfg(test)]
+mod damage;
 mod documents;
 mod envelope;
 mod erasing;

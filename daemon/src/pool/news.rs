@@ -51,13 +51,18 @@ impl Node {
                     // Whoever asked may have given up.
                     let _ = page.send(status);
                 }
-                Some(Waiting::Erase { command, prefix, erased_here, .. }) => {
+                Some(Waiting::Erase { command, prefix, number, erased_here }) => {
+                    // The members include this one, and those that are down.
+                    let all_were_asked = answers.len() + 1 >= pool.members.len();
                     let (mut erased, mut silent) = (erased_here, Vec::new());
                     for (name, answer) in answers {
                         match answer {
                             Some(Answer::Erased(count)) => erased = erased.saturating_add(count),
                             _ => silent.push(name.to_string()),
                         }
+                    }
+                    if silent.is_empty() && all_were_asked {
+                        pool.erasures.confirm(number);
                     }
                     self.erased_in_pool(command.as_name(), prefix, erased, &silent);
                 }

@@ -17,3 +17,19 @@ pub fn largest_payload(to: SocketAddr) -> io::Result<usize> {
         if to.is_ipv4() { (ip_mtu(&socket)?, 20) } else { (ipv6_mtu(&socket)?, 40) };
     Ok((mtu as usize).saturating_sub(ip_header + UDP_HEADER))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_datagram_of_the_largest_payload_arrives_and_the_headers_are_left_room() {
+        let socket = UdpSocket::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
+        let address = socket.local_addr().unwrap();
+        socket.connect(address).unwrap();
+        let largest = largest_payload(address).unwrap();
+        assert_eq!(largest + 28, ip_mtu(&socket).unwrap() as usize);
+        socket.send(&vec![0; largest]).unwrap();
+        assert_eq!(socket.recv(&mut vec![0; largest + 1]).unwrap(), largest);
+    }
+}

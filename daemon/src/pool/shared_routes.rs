@@ -45,6 +45,33 @@ fn of_application(routes: &[Route]) -> Option<(u64, u64)> {
     routes.iter().filter(is_registered).map(|route| (route.cost, route.flags & CHILD_INHERIT)).min()
 }
 
+/// The list of as many prefixes as may be shared: their number, its version and its bytes.
+fn encode(prefixes: &Prefixes) -> (usize, Version, Vec<u8>) {
+    let mut room = MAX_BYTES;
+    let listed = prefixes.iter().take(MAX_PREFIXES).map_while(|(prefix, &terms)| {
+        room = room.checked_sub(prefix.as_name().as_bytes().len())?;
+        Some((prefix.as_name().as_bytes(), terms))
+    });
+    let listed: Vec<_> = listed.collect();
+    if listed.is_empty() {
+        return Default::default();
+    }
+    let mut hasher = DefaultHasher::new();
+    listed.hash(&mut hasher);
+    let bytes = postcard::to_stdvec(&listed).expect("routes can be encoded");
+    (listed.len(), hasher.finish().into(), bytes)
+}
+
+/// The prefixes of another member's list that may be shared. `None` if the list is malformed.
+fn decode(list: &[u8]) -> Option<Prefixes> {
+    let listed: Vec<(&[u8], (u64, u64))> =
+        if list.is_empty() { Vec::new() } else { postcard::from_bytes(list).ok()? };
+    let named = listed.into_iter().take(MAX_PREFIXES).filter_map(|(prefix, terms)| {
+        Some((Name::parse(prefix).ok().filter(|&prefix| is_shareable(prefix))?.to_buf(), terms))
+    });
+    Some(named.collect())
+}
+
 impl Node {
     /// Tells the other members of a change, if any of these prefixes has one.
     pub fn share_routes<'a>(&mut self, prefixes: impl Iterator<Item = &'a NameBuf>) {
@@ -64,25 +91,10 @@ impl Node {
         if !has_changed {
             return;
         }
-        let mut room = MAX_BYTES;
-        let listed = shared.own.iter().take(MAX_PREFIXES).map_while(|(prefix, &terms)| {
-            room = room.checked_sub(prefix.as_name().as_bytes().len())?;
-            Some((prefix.as_name().as_bytes(), terms))
-        });
-        let listed: Vec<_> = listed.collect();
-        if listed.len() < shared.own.len() && !std::mem::replace(&mut shared.is_cut, true) {
+        let (listed, version, bytes) = encode(&shared.own);
+        if listed < shared.own.len() && !std::mem::replace(&mut shared.is_cut, true) {
             tracing::warn!(
-                "applications have registered more than can be shared; only {} prefixes are",
-                listed.len()
-            );
-        }
-        let (mut version, mut bytes) = (Version::default(), Vec::new());
-        if !listed.is_empty() {
-            let mut hasher = DefaultHasher::new();
-            listed.hash(&mut hasher);
-            (version, bytes) = (
-                hasher.finish().into(),
-                postcard::to_stdvec(&listed).expect("routes can be encoded"),
+                "applications have registered more than can be shared; only {listed} prefixes are"
             );
         }
         pool.order(Order::Publish(Topic::Routes, version, bytes.into()));
@@ -90,16 +102,11 @@ impl Node {
 
     /// Takes the list of a member's routes, in place of its earlier one.
     pub(super) fn take_routes(&mut self, from: Process, list: &[u8]) {
-        let listed: Option<Vec<(&[u8], (u64, u64))>> =
-            if list.is_empty() { Some(Vec::new()) } else { postcard::from_bytes(list).ok() };
-        let (Some(pool), Some(listed)) = (&mut self.pool, listed) else {
+        let (Some(pool), Some(prefixes)) = (&mut self.pool, decode(list)) else {
             return tracing::warn!(from = %from.0, "a member's list of routes is malformed");
         };
-        let named = listed.into_iter().take(MAX_PREFIXES).filter_map(|(prefix, terms)| {
-            Some((Name::parse(prefix).ok().filter(|&prefix| is_shareable(prefix))?.to_buf(), terms))
-        });
         pool.routes.offered.retain(|process, _| process.0 != from.0);
-        pool.routes.offered.insert(from, named.collect());
+        pool.routes.offered.insert(from, prefixes);
         self.install_shared_routes();
     }
 
@@ -149,5 +156,55 @@ impl SharedRoutes {
     /// Forgets the lists of the processes that `is_known` refuses.
     pub(super) fn retain(&mut self, is_known: impl Fn(Process) -> bool) {
         self.offered.retain(|&process, _| is_known(process));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::pool::damage::damaged;
+
+    fn prefixes(uris: impl IntoIterator<Item = impl AsRef<str>>) -> Prefixes {
+        uris.into_iter().map(|uri| (uri.as_ref().parse().unwrap(), (5, CHILD_INHERIT))).collect()
+    }
+
+    #[test]
+    fn a_list_arrives_as_it_was_and_its_version_follows_its_costs() {
+        let mut own = prefixes(["/", "/a/b", "/c"]);
+        let (listed, version, bytes) = encode(&own);
+        assert_eq!((listed, decode(&bytes).as_ref()), (3, Some(&own)));
+        own.values_mut().for_each(|(cost, _)| *cost += 1);
+        assert_ne!(encode(&own).1, version);
+        assert_eq!(encode(&Prefixes::new()), (0, Version::default(), Vec::new()));
+        assert_eq!(decode(&[]), Some(Prefixes::new()));
+    }
+
+    #[test]
+    fn scoped_and_overlong_prefixes_of_another_member_are_left_out() {
+        let deep = "/a".repeat(MAX_DEPTH + 1);
+        let (.., bytes) = encode(&prefixes(["/localhost/nfd", "/localhop/a", &deep, "/a"]));
+        assert_eq!(decode(&bytes), Some(prefixes(["/a"])));
+    }
+
+    #[test]
+    fn a_list_is_cut_at_its_limits() {
+        let many = prefixes((0..MAX_PREFIXES + 1).map(|n| format!("/{n}")));
+        let long = prefixes((0..300).map(|n| format!("/{n:04096}")));
+        assert_eq!([many, long].map(|all| encode(&all).0), [MAX_PREFIXES, MAX_BYTES / 4100]);
+    }
+
+    #[test]
+    fn a_damaged_list_is_refused_or_gives_no_more_prefixes_than_it_has_bytes_for() {
+        let (.., valid) = encode(&prefixes(["/a/b", "/localhost/nfd", "/c/seg=1"]));
+        let mut refused = 0;
+        for bytes in damaged(&valid, 5000) {
+            let Some(prefixes) = decode(&bytes) else {
+                refused += 1;
+                continue;
+            };
+            assert!(prefixes.len() <= bytes.len() / 3);
+            assert!(prefixes.keys().all(|prefix| !prefix.to_string().starts_with("/localhost/")));
+        }
+        assert!((1..5000).contains(&refused));
     }
 }
