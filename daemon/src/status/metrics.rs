@@ -157,13 +157,9 @@ impl Families<'_> {
         let own = own.and_then(|member| member.counters).unwrap_or_default();
         self.counter("pool_requests", "Interests that entered the pool here.", own.requests)?;
         self.counter("pool_local_hits", "Those answered from this cache.", own.local_hits)?;
-        self.counter("pool_redirected", "Those sent to their owner.", own.redirected)?;
-        self.counter(
-            "pool_fallbacks",
-            "Redirected Interests that the owner failed.",
-            own.fallbacks,
-        )?;
-        self.counter("pool_remote_requests", "Interests from other members.", own.remote_requests)?;
+        self.counter("pool_redirected", "Those whose owner was asked.", own.redirected)?;
+        self.counter("pool_fallbacks", "Requests that their owner failed.", own.fallbacks)?;
+        self.counter("pool_remote_requests", "Requests from other members.", own.remote_requests)?;
         self.counter("pool_remote_hits", "Those answered from this cache.", own.remote_hits)
     }
 }

@@ -197,11 +197,11 @@ pub struct MemberCounters {
     pub requests: u64,
     /// Those of them that its own cache answered.
     pub local_hits: u64,
-    /// Those of them that it sent to their owner.
+    /// Those of them that it looked up at their owner, or under `poolcache` sent there.
     pub redirected: u64,
-    /// Redirected Interests that it then sent elsewhere, as the owner failed them.
+    /// Those of the latter that it then forwarded elsewhere, as the owner failed them.
     pub fallbacks: u64,
-    /// Interests that other members sent to it.
+    /// Lookups and Interests that other members sent to it.
     pub remote_requests: u64,
     /// Those of them that its cache answered.
     pub remote_hits: u64,
