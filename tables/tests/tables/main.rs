@@ -2,4 +2,5 @@
 
 mod bounded;
 mod fib;
+mod replay_window;
 mod store;
