@@ -120,7 +120,7 @@ impl Network {
     }
 
     fn start(&self, member: usize) -> Node {
-        let mut node = Node::new(self.setup.workers, self.setup.packets, self.sessions[member]);
+        let mut node = Node::new(self.setup.workers, self.setup.packets, member as u64);
         let mut info = NodeInfo::named(format!("m{member}"));
         info.pool = Some(self.pool_at(member));
         info.pool_settings.secrets = vec![SECRET.to_vec()];
@@ -203,7 +203,8 @@ impl Network {
         via: Option<FaceId>,
     ) -> Request {
         self.requests += 1;
-        let face = FaceId::local(FIRST_CONSUMER + self.requests);
+        // One worker reads all of a member's consumers, so that ties fall alike in every network.
+        let face = FaceId::local(FIRST_CONSUMER + 2 * self.requests + member as u32 % 2);
         self.schedule(millis, member, face, via, interest.nonce(Nonce(self.requests)).to_vec());
         Request { face, sent: self.now.plus_ms(millis) }
     }

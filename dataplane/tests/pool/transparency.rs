@@ -70,6 +70,13 @@ struct Allowed {
     most_sent: usize,
 }
 
+/// What the pool did that the reference does not explain.
+#[derive(Debug, PartialEq, Eq)]
+enum Fault {
+    Reply,
+    Interest,
+}
+
 struct Case {
     dice: Dice,
     surroundings: Vec<Surroundings>,
@@ -116,8 +123,8 @@ impl Case {
         let surroundings =
             Vec::from_iter((0..members).map(|me| Surroundings::new(&mut dice, me, members)));
         let setup = Setup { members, workers, scheme, packets, mtu };
-        let [mut pool, apart] = [setup, Setup { workers: 1, scheme: "lce", packets: 0, ..setup }]
-            .map(|setup| {
+        let [mut pool, apart] =
+            [setup, Setup { scheme: "lce", packets: 0, ..setup }].map(|setup| {
                 let (mut network, theirs) = (Network::new(setup), surroundings.clone());
                 theirs.iter().zip(&mut network.nodes).for_each(|(it, node)| it.install(node));
                 network.upstream = Box::new(move |by, face, asked| theirs[by].reply(face, asked));
@@ -187,8 +194,8 @@ impl Case {
         Outcome { replies: replies.collect(), sent: take_sent(pool) }
     }
 
-    /// The rules at the top of this file.
-    fn is_explained(&self, round: &Round, outcome: &Outcome, allowed: &Allowed) -> bool {
+    /// Applies the rules at the top of this file.
+    fn fault(&self, round: &Round, outcome: &Outcome, allowed: &Allowed) -> Option<Fault> {
         let is_right = |reply: &(usize, Reply)| match &reply.1 {
             Reply::Data(data) => {
                 let fetched_at = self.fetched.get(data);
@@ -196,12 +203,15 @@ impl Case {
             }
             _ => allowed.replies.contains(reply),
         };
-        outcome.replies.iter().all(is_right)
-            && outcome.sent.iter().all(|sent| allowed.sent.contains(sent))
-            && (round.askers.len() > 1 || outcome.sent.len() <= allowed.most_sent)
+        if !outcome.replies.iter().all(is_right) {
+            return Some(Fault::Reply);
+        }
+        let is_too_much = round.askers.len() == 1 && outcome.sent.len() > allowed.most_sent;
+        let is_new = |sent| !allowed.sent.contains(sent);
+        (is_too_much || outcome.sent.iter().any(is_new)).then_some(Fault::Interest)
     }
 
-    fn round(&mut self, variety: &mut Variety) -> Result<(), String> {
+    fn round(&mut self, variety: &mut Variety) -> Result<(), (Fault, String)> {
         self.change_membership();
         let (dice, members) = (&mut self.dice, self.surroundings.len());
         let (question, first) = (Question::new(dice), dice.below(members));
@@ -213,13 +223,13 @@ impl Case {
         let round = Round { question, askers, failure };
 
         let (outcome, mut allowed) = (self.play_pooled(&round), self.play_apart(&round, &[0]));
-        if !self.is_explained(&round, &outcome, &allowed) {
+        if self.fault(&round, &outcome, &allowed).is_some() {
             allowed = self.play_apart(&round, TIMES);
         }
-        if !self.is_explained(&round, &outcome, &allowed) {
-            return Err(format!("{round:?}\n{outcome:?}\n{allowed:?}"));
-        }
         failure.inspect(|&(member, _)| self.apart.nodes[member].is_stopped = true);
+        if let Some(fault) = self.fault(&round, &outcome, &allowed) {
+            return Err((fault, format!("{round:?}\n{outcome:?}\n{allowed:?}")));
+        }
         for reply in &outcome.replies {
             *match reply.1 {
                 Reply::Data(_) if allowed.replies.contains(reply) => &mut variety.data,
@@ -243,30 +253,23 @@ impl Case {
     }
 }
 
-fn check(seed: u64, scheme: &'static str, variety: &mut Variety) -> Result<(), String> {
-    let mut case = Case::new(seed, scheme);
-    for round in 0..ROUNDS {
-        let outcome = case.round(variety);
-        let around = &case.surroundings;
-        outcome.map_err(|why| format!("seed {seed}, round {round}: {why}\n{around:?}"))?;
-    }
-    case.assert_nothing_is_left();
-    variety.pool_hits += case.pool.count("pool_hits");
-    variety.pool_aggregated += case.pool.count("pool_aggregated");
-    variety.fallbacks += case.pool.count("fallbacks");
-    Ok(())
-}
-
 /// `POOLCACHE_SEEDS` sets the number of random networks.
 #[test]
 fn consumers_get_the_same_answers_from_a_pool_as_from_its_nodes_apart() {
-    let seeds = std::env::var("POOLCACHE_SEEDS").map_or(300, |count| count.parse().unwrap());
+    let seeds = std::env::var("POOLCACHE_SEEDS").map_or(500, |count| count.parse().unwrap());
     let mut variety = Variety::default();
-    let failures = (0..seeds).filter_map(|seed| {
-        check(seed, ["pool", "pool", "pool:near=2"][seed as usize % 3], &mut variety).err()
-    });
-    let failures = Vec::from_iter(failures.take(5));
-    assert!(failures.is_empty(), "{}", failures.join("\n\n"));
+    for seed in 0..seeds {
+        let mut case = Case::new(seed, ["pool", "pool", "pool:near=2"][seed as usize % 3]);
+        for round in 0..ROUNDS {
+            if let Err((fault, details)) = case.round(&mut variety) {
+                panic!("seed {seed}, round {round}: {fault:?}\n{details}\n{:?}", case.surroundings);
+            }
+        }
+        case.assert_nothing_is_left();
+        variety.pool_hits += case.pool.count("pool_hits");
+        variety.pool_aggregated += case.pool.count("pool_aggregated");
+        variety.fallbacks += case.pool.count("fallbacks");
+    }
     let Variety { data, nacks, silences, only_from_a_cache, pool_hits, pool_aggregated, fallbacks } =
         variety;
     let counts = [data, nacks, silences, only_from_a_cache, pool_hits, pool_aggregated, fallbacks];
@@ -276,6 +279,10 @@ fn consumers_get_the_same_answers_from_a_pool_as_from_its_nodes_apart() {
 /// That scheme forwards through the owner, whose routes and upstreams then decide.
 #[test]
 fn the_comparison_tells_the_scheme_poolcache_from_nodes_apart() {
-    let differs = |seed: &u64| check(2 * seed, "poolcache", &mut Variety::default()).is_err();
-    assert!((0..20).filter(differs).count() >= 15);
+    let mut faults = Vec::new();
+    for mut case in (0..4).map(|seed| Case::new(2 * seed, "poolcache")) {
+        let outcomes = (0..ROUNDS).map(|_| case.round(&mut Variety::default()));
+        faults.extend(outcomes.filter_map(Result::err).map(|(fault, _)| fault));
+    }
+    assert!(faults.contains(&Fault::Reply) && faults.contains(&Fault::Interest), "{faults:?}");
 }

@@ -34,7 +34,7 @@ fn four_members_behind_one_router_hit_as_often_as_under_poolcache() {
 fn on_the_papers_network_it_hits_nearly_as_often_as_poolcache() {
     let results = with_both_schemes(Preset::find("poolcache").unwrap().scenario().unwrap());
     assert_answered_at_once(&results.rows()[0], "the preset");
-    assert_hit_ratios_within(results.rows(), 0.03);
+    assert_hit_ratios_within(results.rows(), 0.015);
 }
 
 #[test]
