@@ -4,6 +4,7 @@ mod help;
 mod plain_text;
 mod real_data;
 mod replay;
+mod replay_pool;
 mod sim;
 mod terminal;
 

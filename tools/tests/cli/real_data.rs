@@ -49,6 +49,18 @@ fn one_cache_has_the_hits_that_libcachesim_counts() {
 
 #[test]
 #[ignore = "needs the reference data in POOLCACHE_DATA"]
+fn a_pool_of_four_hits_within_two_points_of_one_cache_of_four_times_the_size() {
+    let [pool, single] = ["--pool 4 --cache 125", "--cache 500"].map(|caches| {
+        json(data(), &format!("replay requests/nasa-19950801.tsv {caches} --window 1"))
+    });
+    let [pool, apart, single] = [&pool, &pool["apart"], &single]
+        .map(|report| 100.0 * report["hit_ratio"].as_f64().unwrap());
+    println!("pool {pool:.2}, one cache {single:.2}, four apart {apart:.2}");
+    assert!((pool - single).abs() < 2.0 && pool > apart + 10.0);
+}
+
+#[test]
+#[ignore = "needs the reference data in POOLCACHE_DATA"]
 fn captures_have_the_packets_that_wireshark_counts_with_any_number_of_workers() {
     let captures = [
         ("ndnsd-minindn-c5.pcap", [2433, 1200, 58], 0),
