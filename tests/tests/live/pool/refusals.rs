@@ -58,7 +58,8 @@ fn a_wrong_secret_a_wrong_version_and_a_replay_are_each_logged_once_and_change_n
 #[test]
 fn a_secret_is_changed_one_member_at_a_time_without_a_refusal() -> Result<()> {
     const NEW: &str = "the secret that comes after it";
-    let (mut pool, _origin) = Pool::with_origin(2, Setup::new(STEADY))?;
+    let (mut pool, origin) = Pool::with_origin(2, Setup::new(STEADY))?;
+    let mut items = 0..0;
     for (step, (secret, other)) in
         [(SECRET, NEW), (NEW, SECRET), (NEW, NEW)].into_iter().enumerate()
     {
@@ -74,7 +75,13 @@ fn a_secret_is_changed_one_member_at_a_time_without_a_refusal() -> Result<()> {
                 Ok(member.process.stderr().matches("reloaded").nth(step).map(drop))
             })?;
             pool.total("requests")?;
+            items = items.end..items.end + 20;
+            origin.asked_during(&pool.members[index], items.clone())?;
         }
+    }
+    for member in &pool.members {
+        assert!(figure(member, "/scheme/lookups")? > 0);
+        assert_eq!(figure(member, "/drops/forged_bundle")?, 0);
     }
     pool.members.push(Setup { secret: NEW, ..pool.setup(2) }.start(NodePlan::new()?)?);
     pool.agree()?;
