@@ -220,3 +220,23 @@ fn a_hit_counts_only_from_the_owner_and_with_the_name_that_was_asked_for() {
         assert_eq!(network.reply(request), Reply::Data(expected));
     }
 }
+
+#[test]
+fn the_secret_can_be_changed_one_member_at_a_time() {
+    for mut network in Setup::both().map(Network::new) {
+        let (uri, new) = (network.name_of(2, "/a"), &b"another secret"[..]);
+        network.fetch(2, &uri);
+        for secrets in [&[SECRET, new][..], &[new, SECRET], &[new]] {
+            for member in 0..3 {
+                let secrets = Vec::from_iter(secrets.iter().map(|secret| secret.to_vec()));
+                network.nodes[member]
+                    .configure(|info| info.pool_settings.secrets = secrets.clone());
+                network.nodes[0].erase("/");
+                network.fetch(0, &uri);
+            }
+        }
+        assert_eq!(network.fetchers(), [2]);
+        let bundles = network.seal(0, 2, &store("/b"));
+        assert_dropped(&mut network, bundles, &[ForgedBundle]);
+    }
+}

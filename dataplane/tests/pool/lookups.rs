@@ -200,3 +200,22 @@ fn a_far_owner_is_asked_only_if_it_is_nearer_than_the_upstream() {
         }
     }
 }
+
+#[test]
+fn the_answer_to_a_consumer_that_has_gone_is_not_given_to_the_next_one() {
+    for mut network in Setup::both().map(Network::new) {
+        network.fate = Box::new(|_, _, _| vec![10]);
+        let names = Vec::from_iter(network.names_of(2, "/a").take(8));
+        names[..4].iter().for_each(|uri| _ = network.fetch(2, uri));
+        let gone = Vec::from_iter(names[..4].iter().map(|uri| network.ask(0, uri)));
+        network.wait(5);
+        network.nodes[0].engines().for_each(|engine| engine.forget_faces(|face| face.is_local()));
+        let next = Vec::from_iter(names[4..].iter().map(|uri| network.ask(0, uri)));
+        network.finish();
+        assert!(gone.iter().all(|&request| network.reply(request) == Reply::Silence));
+        for (request, uri) in next.into_iter().zip(&names[4..]) {
+            assert_eq!(network.reply(request), Reply::Data(data(uri, HOUR_MS)));
+            assert_eq!(network.latency(request), 2 * 10 + UPSTREAM_MS);
+        }
+    }
+}
