@@ -92,3 +92,31 @@ fn what_was_erased_while_a_member_was_paused_stays_erased_and_the_rest_stays_cac
         Ok(())
     })
 }
+
+#[test]
+fn a_member_that_missed_more_erasures_than_are_on_record_empties_its_cache_and_no_other_does()
+-> Result<()> {
+    let (mut pool, origin) = Pool::with_origin(2, Setup::new(""))?;
+    let entries = |pool: &Pool, member: usize| figure(&pool.members[member], "/cache/entries");
+    eventually("both members to cache something", || {
+        origin.asked_during(&pool.members[0], 0..60)?;
+        Ok((entries(&pool, 0)? > 0 && entries(&pool, 1)? > 0).then_some(()))
+    })?;
+    pool.members[1].process.pause()?;
+    shows_down(&pool.members[0], "m1")?;
+    let (mut operator, before) = (pool.members[0].connect()?, entries(&pool, 0)?);
+    for number in 0..300 {
+        operator.command(Verb::CsErase, &everything_under(&format!("/other/{number}")))?;
+    }
+    pool.members[1].process.signal(Signal::CONT)?;
+    pool.members[1].process.wait_for_output("cache emptied")?;
+    pool.agree()?;
+    assert_eq!((entries(&pool, 0)?, entries(&pool, 1)?), (before, 0));
+
+    let mut items = 60..60;
+    eventually("the members to share again", || {
+        items = items.end..items.end + 30;
+        origin.asked_during(&pool.members[0], items.clone())?;
+        Ok(origin.asked_during(&pool.members[1], items.clone())?.is_empty().then_some(()))
+    })
+}
