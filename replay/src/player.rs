@@ -211,7 +211,9 @@ impl Player {
             let now = self.now;
             let mut frames = entering.iter().map(|packet| Frame::new(ORIGIN, now, packet));
             for _ in 0..entering.len().div_ceil(BURST) {
-                self.receive(&frames.by_ref().take(BURST).collect::<ArrayVec<_, BURST>>());
+                let mut burst = ArrayVec::<_, BURST>::new();
+                frames.by_ref().take(BURST).for_each(|frame| burst.push(frame));
+                self.receive(&burst);
             }
             drop(frames);
             entering.clear();

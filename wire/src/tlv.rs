@@ -159,7 +159,7 @@ fn put_long_var(out: &mut Vec<u8>, number: u64) {
 }
 
 /// Appends an element's type and length; the caller appends `len` bytes of value.
-#[inline]
+#[inline(always)]
 pub fn put_head(out: &mut Vec<u8>, typ: u32, len: usize) {
     put_var(out, typ.into());
     put_var(out, len as u64);

@@ -13,9 +13,9 @@ use poolcache_dataplane::Policy;
 /// The instructions of a request when they were last accepted, from a release build for x86-64.
 const ACCEPTED: [(Load, Nodes, f64); 4] = [
     (Load::Hit, Nodes::Lone(1), 644.0),
-    (Load::Miss, Nodes::Lone(1), 2667.0),
-    (Load::Hit, POOL, 3000.0),
-    (Load::Miss, POOL, 6000.0),
+    (Load::Miss, Nodes::Lone(1), 2683.0),
+    (Load::Hit, POOL, 3931.0),
+    (Load::Miss, POOL, 6295.0),
 ];
 const POOL: Nodes = Nodes::Pool(4);
 const TOLERANCE: f64 = 1.05;

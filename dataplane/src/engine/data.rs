@@ -184,7 +184,8 @@ impl<O: Output> Turn<'_, O> {
                 let (face, pit_token) = (record.face, state.tables.pit_token(record));
                 let is_echo = face == from && !turn_back && face.link_type() != LinkType::AdHoc;
                 // A token is owed its own answer.
-                let is_repeat = pit_token.is_empty() && state.served[..earlier].contains(&face);
+                let is_repeat =
+                    earlier > 0 && pit_token.is_empty() && state.served[..earlier].contains(&face);
                 if record.expires <= state.now || is_echo || is_repeat {
                     continue;
                 }

@@ -7,7 +7,7 @@ use super::Turn;
 use super::interest::{Asked, lifetime_ms};
 use super::scope::Scope;
 use crate::scheme::Forward;
-use crate::{DropReason, FaceId, LinkType, NextHop, Output, Strategy};
+use crate::{DropReason, FaceId, Instant, LinkType, NextHop, Output, Strategy};
 
 /// Retransmissions are ignored for this long after sending, and for twice as long after each one
 /// that is not, up to the most.
@@ -16,6 +16,18 @@ const MAX_SUPPRESSION_MS: u16 = 250;
 
 fn next_suppression(millis: u16) -> u16 {
     (millis.max(FIRST_SUPPRESSION_MS) * 2).min(MAX_SUPPRESSION_MS)
+}
+
+/// The record of asking `face` for the first time.
+#[inline(always)]
+pub(super) fn first_out_record(
+    interest: &Interest<'_>,
+    nonce: Nonce,
+    face: FaceId,
+    sent: Instant,
+) -> OutRecord {
+    let expires = sent.plus_ms(lifetime_ms(interest));
+    OutRecord { sent, expires, face, nonce, suppression_ms: FIRST_SUPPRESSION_MS, nack: None }
 }
 
 /// An Interest that is in the PIT and may need sending.
@@ -250,8 +262,8 @@ impl<'t, O: Output> Turn<'t, O> {
                 return state.egress.drop(DropReason::TooLarge);
             }
         }
-        let (sent, expires) = (state.now, state.now.plus_ms(lifetime_ms(interest)));
-        let record = OutRecord { sent, expires, face, nonce, suppression_ms, nack: None };
+        let record =
+            OutRecord { suppression_ms, ..first_out_record(interest, nonce, face, state.now) };
         state.tables.set_out_record(entry, record);
         // The scheme chose itself as the upstream, so it has seen the Interest.
         if face != FaceId::SCHEME {

@@ -12,7 +12,7 @@ use smallvec::SmallVec;
 use super::Turn;
 use super::interest::{Asked, lifetime_ms};
 use super::scope::Scope;
-use super::strategy::{Ask, FIRST_SUPPRESSION_MS};
+use super::strategy::{Ask, FIRST_SUPPRESSION_MS, first_out_record};
 use crate::scheme::HopState;
 use crate::tier::{LookupState, Party, Ticket, Tier, Wait};
 use crate::{Cached, Event, FaceId, Instant, Output, Stamp};
@@ -38,7 +38,16 @@ impl<O: Output> Turn<'_, O> {
     ) {
         let (began, via, congestion_mark) = (self.state.now, ask.via, ask.congestion_mark);
         let deadline = deadline.min(limit);
-        self.state.waits.add(Wait { entry, tier, began, deadline, limit, via, congestion_mark });
+        self.state.waits.add(Wait {
+            entry,
+            tier,
+            began,
+            deadline,
+            limit,
+            via,
+            congestion_mark,
+            was_joined: false,
+        });
         LookupState::Waiting(ticket.slot()).set(self.state.tables.entry_mut(entry));
     }
 
@@ -47,6 +56,7 @@ impl<O: Output> Turn<'_, O> {
     pub(super) fn may_share_wait(&mut self, slot: u16, asked: &Asked<'_>) -> bool {
         let (state, face) = (&mut *self.state, asked.frame.face);
         let Some(wait) = state.waits.get(slot) else { return false };
+        wait.was_joined = true;
         if wait.via.or(asked.frame.via).is_some() {
             return false;
         }
@@ -197,6 +207,7 @@ impl<O: Output> Turn<'_, O> {
     }
 
     /// Takes the next tier, or forwards the entry's Interests in their order of arrival.
+    #[inline(never)]
     fn go_on(&mut self, wait: &Wait) {
         let (entry, tables) = (wait.entry, &mut self.state.tables);
         match wait.tier {
@@ -209,7 +220,43 @@ impl<O: Output> Turn<'_, O> {
         {
             return self.give_lease_back(entry);
         }
-        let mut records = tables.in_records(entry).copied();
+        if !self.send_as_chosen(wait) {
+            self.resume_interests(wait);
+        }
+    }
+
+    /// Forwards the usual Interest where it lies: one that waits alone, leaves unchanged, and whose
+    /// next hop still holds. Returns false for any other.
+    #[inline(always)]
+    fn send_as_chosen(&mut self, wait: &Wait) -> bool {
+        let (state, Tier::Pool { next_hop, .. }) = (&mut *self.state, wait.tier) else {
+            return false;
+        };
+        let mut records = state.tables.in_records(wait.entry);
+        let (Some(record), None) = (records.next(), records.next()) else { return false };
+        drop(records);
+        let (interest, face) = (state.tables.interest(record), next_hop.face);
+        let is_usual = next_hop.fib_version == self.fib.version() as u32
+            && !wait.was_joined
+            && state.scheme.is_none()
+            && interest.nonce().is_some()
+            && interest.hop_limit().is_none()
+            && interest.hints().as_bytes().is_empty();
+        if is_usual {
+            let header =
+                LinkHeader { congestion_mark: wait.congestion_mark, ..LinkHeader::default() };
+            let sent = first_out_record(&interest, record.nonce, face, state.now);
+            self.out.observe(Event::Resumed(record.face, interest.base_name()));
+            state.egress.counters.interests_out += 1;
+            state.egress.send(self.out, face, &header, interest.as_bytes(), record.face);
+            state.tables.set_out_record(wait.entry, sent);
+        }
+        is_usual
+    }
+
+    #[inline(never)]
+    fn resume_interests(&mut self, wait: &Wait) {
+        let mut records = self.state.tables.in_records(wait.entry).copied();
         let (Some(first), second) = (records.next(), records.next()) else { return };
         let others: SmallVec<[InRecord; 4]> =
             second.map(|second| [second].into_iter().chain(records).collect()).unwrap_or_default();

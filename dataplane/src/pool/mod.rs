@@ -222,8 +222,10 @@ impl Pool {
     #[inline(always)]
     pub(crate) fn owner_place(&self, name: Name<'_>) -> Option<usize> {
         let slot = (xxh3_64(placement_name(name).as_bytes()) % u64::from(SLOTS)) as u32;
-        let listed = self.roster.winners.as_ref().and_then(|winners| winners.of(slot));
-        listed.filter(|&place| self.is_up[place]).or_else(|| self.field.winner(slot))
+        match self.roster.winners.as_ref().and_then(|winners| winners.of(slot)) {
+            Some(place) if self.is_up[place] => Some(place),
+            _ => self.field.winner(slot),
+        }
     }
 
     /// The place of the member with this [id](Member::id).

@@ -112,6 +112,17 @@ impl Heat {
     }
 }
 
+/// The lowest rank, and the place of its runner.
+#[inline(always)]
+fn first_of(heats: &[Heat], slot: u32) -> (u32, usize) {
+    let mut first = u64::MAX;
+    for heat in heats {
+        let [a, b, c, d] = heat.ranks(slot);
+        first = first.min(a.min(b).min(c.min(d)));
+    }
+    ((first >> 32) as u32, first as u32 as usize)
+}
+
 /// The runners by weight. Among those of one weight the lowest rank arrives first, so only the
 /// first of each weight needs its time computed.
 #[derive(Debug)]
@@ -131,19 +142,18 @@ impl Field {
     }
 
     /// The place of the first runner to reach a slot. Of two that arrive together, the lower place wins.
-    #[inline]
+    #[inline(always)]
     pub fn winner(&self, slot: u32) -> Option<usize> {
-        let first_of = |heats: &[Heat]| {
-            let first = heats
-                .iter()
-                .fold(u64::MAX, |first, heat| heat.ranks(slot).into_iter().fold(first, u64::min));
-            ((first >> 32) as u32, first as u32 as usize)
-        };
-        if let [(_, heats)] = &self.0[..] {
-            return Some(first_of(heats).1);
+        match &self.0[..] {
+            [(_, heats)] => Some(first_of(heats, slot).1),
+            _ => self.winner_by_time(slot),
         }
+    }
+
+    #[inline(never)]
+    fn winner_by_time(&self, slot: u32) -> Option<usize> {
         let arrivals = self.0.iter().map(|(any, heats)| {
-            let (rank, place) = first_of(heats);
+            let (rank, place) = first_of(heats, slot);
             // The bits of positive numbers sort as the numbers do.
             (any.time(rank).to_bits(), place)
         });

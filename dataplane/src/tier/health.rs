@@ -43,7 +43,7 @@ impl Health {
     }
 
     /// It has answered a lookup that was sent at `sent`.
-    #[inline]
+    #[inline(always)]
     pub fn measure(&mut self, sent: Instant, now: Instant) {
         let round_trip = now.as_nanos() - sent.as_nanos();
         if self.period_samples == 0 {

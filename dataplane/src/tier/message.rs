@@ -83,7 +83,7 @@ pub(crate) struct Lookup<'a> {
 }
 
 impl<'a> Lookup<'a> {
-    #[inline]
+    #[inline(always)]
     pub fn of(interest: &Interest<'a>, selector: Selector, nonce: Nonce, ticket: Ticket) -> Self {
         Self { ticket, flags: Flags::of(selector), name: interest.name(), nonce, lease_ms: 0 }
     }

@@ -24,7 +24,7 @@ pub(crate) use message::{
 pub(crate) use near::{Admission, NearCopies};
 pub(crate) use prefixes::PrefixId;
 pub(crate) use relay::{Relay, Step};
-pub(crate) use waits::{Fetch, LookupState, Tier, Wait, Waits};
+pub(crate) use waits::{ChosenHop, Fetch, LookupState, Tier, Wait, Waits};
 
 use self::hot::HotCopies;
 use self::leases::Leases;

@@ -103,7 +103,16 @@ pub(crate) enum Tier {
         prefix: PrefixId,
         /// The owner has said that another member is fetching the Data.
         is_held: bool,
+        next_hop: ChosenHop,
     },
+}
+
+/// Best-route's choice for the first Interest of a wait. It spares a miss a second FIB lookup.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct ChosenHop {
+    pub face: FaceId,
+    /// The low bits of the FIB's version at the time.
+    pub fib_version: u32,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -117,6 +126,8 @@ pub(crate) struct Wait {
     /// What came with the first Interest and is not in the PIT.
     pub via: Option<FaceId>,
     pub congestion_mark: bool,
+    /// A later Interest has come for the entry.
+    pub was_joined: bool,
 }
 
 struct Slot {

@@ -14,6 +14,7 @@ const TOGETHER: usize = 32;
 pub struct FibView<'a> {
     trie: &'a Trie,
     guard: Guard,
+    version: u64,
 }
 
 /// A lookup on its way down: the edge that it tries next.
@@ -30,7 +31,13 @@ struct Step<'n> {
 impl<'a> FibView<'a> {
     #[inline]
     pub(super) fn new(trie: &'a Trie) -> Self {
-        Self { trie, guard: crossbeam_epoch::pin() }
+        Self { trie, guard: crossbeam_epoch::pin(), version: trie.version() }
+    }
+
+    /// How many changes the FIB had had when this view was made.
+    #[inline]
+    pub fn version(&self) -> u64 {
+        self.version
     }
 
     /// Takes what `node` adds to `route`, and gives the step below it if there can be one.

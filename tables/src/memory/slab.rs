@@ -29,7 +29,7 @@ impl<T: Copy> Slab<T> {
         Self { values: vec![filler], holes: Vec::new() }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn insert(&mut self, value: T) -> u32 {
         if let Some(place) = self.holes.pop() {
             self.values[place as usize] = value;

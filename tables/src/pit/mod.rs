@@ -274,6 +274,7 @@ impl Tables {
     }
 
     /// The Interest of a record, as it arrived.
+    #[inline]
     pub fn interest(&self, record: &InRecord) -> Interest<'_> {
         Interest::parse(self.interest_bytes(record)).expect("only checked packets are kept")
     }

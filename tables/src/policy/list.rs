@@ -65,6 +65,25 @@ impl Queue {
     #[inline(always)]
     pub fn push(&mut self, nodes: &mut Nodes, id: NodeId) {
         self.list.push(nodes, id);
+        self.note_push(nodes, id);
+    }
+
+    /// Makes a node of the queue its newest.
+    #[inline(always)]
+    pub fn renew(&mut self, nodes: &mut Nodes, id: NodeId) {
+        let (List { newest, oldest }, node) = (&mut self.list, &mut nodes[id]);
+        let (newer, older) = (node.newer, node.older);
+        if newer != NodeId::NONE {
+            (node.newer, node.older) = (NodeId::NONE, *newest);
+            nodes[newer].older = older;
+            *(if older == NodeId::NONE { oldest } else { &mut nodes[older].newer }) = newer;
+            nodes[std::mem::replace(newest, id)].newer = id;
+        }
+        self.note_push(nodes, id);
+    }
+
+    #[inline(always)]
+    fn note_push(&mut self, nodes: &mut Nodes, id: NodeId) {
         self.pushes = self.pushes.wrapping_add(1);
         let earlier = std::mem::replace(&mut self.recent[self.pushes % 16], id);
         if let Some(earlier) = nodes.all.get_mut(earlier.0 as usize) {

@@ -20,7 +20,6 @@ impl Replacement for Lru {
     }
 
     fn touch(&mut self, nodes: &mut Nodes, id: NodeId, _: Instant) {
-        self.0.list.remove(nodes, id);
-        self.0.push(nodes, id);
+        self.0.renew(nodes, id);
     }
 }

@@ -10,7 +10,8 @@ use crate::engine::strategy::Ask;
 use crate::engine::wait::latest_wait;
 use crate::scheme::node_of;
 use crate::tier::{
-    Fetch, LinkId, Lookup, LookupState, Message, Party, PrefixId, Tier, Verdict, packets_of,
+    ChosenHop, Fetch, LinkId, Lookup, LookupState, Message, Party, PrefixId, Tier, Verdict,
+    packets_of,
 };
 use crate::{Event, FaceId, Instant, Output, Strategy};
 
@@ -62,21 +63,22 @@ impl<'t, O: Output> Turn<'t, O> {
             self.give_up(entry, NackReason::NoRoute);
             return true;
         }
-        if is_from_member.is_none() || is_redirected || !self.suits_pool(ask, route) {
+        if is_from_member.is_none() || is_redirected {
             return false;
         }
+        let Some(upstream) = self.sole_upstream(ask, route) else { return false };
         if is_from_member == Some(true) {
             LookupState::Transit.set(self.state.tables.entry_mut(entry));
             return false;
         }
-        self.ask_owner(entry, ask, may_wait)
+        self.ask_owner(entry, ask, upstream, may_wait)
     }
 
-    /// Whether the Interest would go to one other forwarder. Any other has its own way, which an
-    /// answer from the pool would hide, or a producer that is quicker to ask.
+    /// The one other forwarder that the Interest would go to. Any other Interest has its own way,
+    /// which an answer from the pool would hide, or a producer that is quicker to ask.
     #[inline(always)]
-    fn suits_pool(&self, ask: &Ask<'_>, route: Route<'t>) -> bool {
-        let (interest, Some(pool)) = (ask.from.interest, &self.state.pool) else { return false };
+    fn sole_upstream(&self, ask: &Ask<'_>, route: Route<'t>) -> Option<FaceId> {
+        let (interest, pool) = (ask.from.interest, self.state.pool.as_ref()?);
         let mut hops = route.hops;
         if !interest.hints().as_bytes().is_empty() {
             let spent = self.hints_to_drop(interest, ask.from.spent_hints.into());
@@ -86,16 +88,19 @@ impl<'t, O: Output> Turn<'t, O> {
             true => pool.links.node.pool_settings.local_upstreams.contains(&face),
             false => interest.hop_limit() != Some(1),
         };
-        ask.via.is_none()
-            && route.strategy != Strategy::Multicast
-            && hops
-                .iter()
-                .find(|hop| ask.may_use(hop.face, false))
-                .is_some_and(|hop| is_upstream(hop.face))
+        let face = hops.iter().find(|hop| ask.may_use(hop.face, false))?.face;
+        (ask.via.is_none() && route.strategy != Strategy::Multicast && is_upstream(face))
+            .then_some(face)
     }
 
     #[inline(always)]
-    fn ask_owner(&mut self, entry: EntryId, ask: &Ask<'_>, may_wait: bool) -> bool {
+    fn ask_owner(
+        &mut self,
+        entry: EntryId,
+        ask: &Ask<'_>,
+        upstream: FaceId,
+        may_wait: bool,
+    ) -> bool {
         let (now, interest, face) = (self.state.now, ask.from.interest, ask.from.face);
         let (state, name) = (&mut *self.state, interest.base_name());
         let Some(pool) = &mut state.pool else { return false };
@@ -146,9 +151,10 @@ impl<'t, O: Output> Turn<'t, O> {
         if is_held {
             self.out.observe(Event::Joined(face, name));
         }
+        let next_hop = ChosenHop { face: upstream, fib_version: self.fib.version() as u32 };
         self.begin_wait(
             (entry, ask),
-            (ticket, Tier::Pool { fetch, prefix, is_held }),
+            (ticket, Tier::Pool { fetch, prefix, is_held, next_hop }),
             (deadline, limit),
         );
         true
