@@ -1,6 +1,7 @@
 //! The threads that forward, and what the control thread can ask of their engines.
 
 mod shard;
+mod spin;
 
 use std::task::Waker;
 use std::thread::{self, JoinHandle};
@@ -20,7 +21,7 @@ use crate::config::Config;
 use crate::node::Event;
 use crate::pool::ServeUntil;
 use crate::status::{CacheStatus, Packets, Status};
-use shard::{Job, Shard};
+use shard::{Job, Polling, Shard};
 
 /// The control thread waits when a worker is this many jobs behind.
 const MAX_JOBS: usize = 1024;
@@ -68,8 +69,9 @@ impl Workers {
                 node.clone(),
             );
             let (index, faces, events) = (worker.index(), faces.clone(), events.clone());
-            let (cpu, busy_poll) =
-                (config.threads.cpus.get(index).copied(), config.threads.busy_poll);
+            let cpu = config.threads.cpus.get(index).copied();
+            let polling =
+                Polling { busy_poll: config.threads.busy_poll, is_member: config.pool.is_some() };
             let ((sender, jobs), (report, started)) =
                 (crossbeam_channel::bounded(MAX_JOBS), crossbeam_channel::bounded(1));
             workers.wakers.push(faces.waker(index));
@@ -85,7 +87,7 @@ impl Workers {
             let run = move || match start() {
                 Ok(shard) => {
                     drop(report);
-                    if let Err(error) = shard.run(&jobs, busy_poll) {
+                    if let Err(error) = shard.run(&jobs, polling) {
                         // The control thread may be waiting for a job, which this ends.
                         drop(jobs);
                         drop(events.send(Event::Failed(

@@ -7,14 +7,25 @@ use crossbeam_channel::{Receiver, TryRecvError};
 use poolcache_dataplane::{Engine, FaceId, Frame, Instant, Worker};
 use poolcache_faces::{Error, Faces, Outlet, Reactor};
 
+use super::spin::Spin;
 use crate::pool::ServeUntil;
 
-/// How long a worker looks for more before it sleeps: about what sleeping and waking would cost.
-const SPIN: Duration = Duration::from_micros(30);
 const LONGEST_SLEEP: Duration = Duration::from_secs(3600);
 /// A pass over the PIT is followed by this many times as long without one, so that applications
 /// which connect or register in a loop cannot take more than a twentieth of a worker's time.
 const REST_FACTOR: u32 = 20;
+/// How often a pool's member polls again before it sends, unless it has had so many frames.
+const MORE_POLLS: usize = 4;
+const ENOUGH_FRAMES: usize = 256;
+
+/// How a worker polls its faces.
+#[derive(Clone, Copy)]
+pub struct Polling {
+    /// It never sleeps.
+    pub busy_poll: bool,
+    /// Its node is in a pool.
+    pub is_member: bool,
+}
 
 /// Something that the control thread wants done on a worker's thread.
 pub type Job = Box<dyn FnOnce(&mut Shard) + Send>;
@@ -83,12 +94,16 @@ impl Shard {
     }
 
     /// Forwards until the sender of `jobs` is gone.
-    pub fn run(mut self, jobs: &Receiver<Job>, busy_poll: bool) -> Result<(), Error> {
+    pub fn run(
+        mut self,
+        jobs: &Receiver<Job>,
+        Polling { busy_poll, is_member }: Polling,
+    ) -> Result<(), Error> {
         while !self.open {
             let Ok(job) = jobs.recv() else { return Ok(()) };
             job(&mut self);
         }
-        let mut last_work = Instant::ZERO;
+        let mut spin = Spin::default();
         loop {
             // One job a turn: however many there are, packets come between them.
             let had_job = match jobs.try_recv().map(|job| job(&mut self)) {
@@ -96,17 +111,19 @@ impl Shard {
                 done => done.is_ok(),
             };
             let (frames, now) = if self.worker.can_receive() {
-                let may_sleep = !busy_poll && !had_job && self.reactor.now() > last_work + SPIN;
-                (self.receive(may_sleep)?, self.reactor.now())
+                let may_sleep = !busy_poll && !had_job && spin.may_sleep(self.reactor.now());
+                let mut frames = self.receive(may_sleep)?;
+                if is_member {
+                    frames = self.receive_more(frames)?;
+                }
+                (frames, self.reactor.now())
             } else {
                 // The worker that is behind may need this CPU.
                 std::thread::yield_now();
                 (0, self.faces.now())
             };
             self.cache.check(self.worker.engine_mut(), now);
-            if self.worker.poll(now, self.reactor.output()) || frames > 0 {
-                last_work = now;
-            }
+            spin.end_turn(self.worker.poll(now, self.reactor.output()) || frames > 0, now);
             if self.chores.due().is_some_and(|due| due <= now) {
                 self.do_chores();
                 // What they sent may be for other workers.
@@ -114,6 +131,22 @@ impl Shard {
             }
             self.reactor.flush();
         }
+    }
+
+    /// Takes what has arrived while `frames` were forwarded, without waiting, and returns the total.
+    /// A member's turn ends with a datagram and a wake-up for each other member, so fewer and longer
+    /// turns cost less: about 15% of `udp-offload/hits/100/pool`.
+    fn receive_more(&mut self, mut frames: usize) -> Result<usize, Error> {
+        for _ in 0..MORE_POLLS {
+            if frames == 0 || frames >= ENOUGH_FRAMES || !self.worker.can_receive() {
+                break;
+            }
+            match self.receive(false)? {
+                0 => break,
+                more => frames += more,
+            }
+        }
+        Ok(frames)
     }
 
     fn receive(&mut self, may_sleep: bool) -> Result<usize, Error> {
