@@ -6,13 +6,14 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
 use poolcache_load::{ConsumerReport, Flood, Load, Names, Pace, Plan};
-use poolcache_tests::Signal;
+use poolcache_tests::{Process, Signal};
 use rustix::process::{Pid, WaitId, WaitIdOptions, waitid};
 use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 use tempfile::TempDir;
 
 use crate::echo::Echo;
 use crate::measure::Setup;
+use crate::pool;
 use crate::programs::{Entry, Launch, Running};
 use crate::row::{Face, Program, Row, Traffic};
 
@@ -25,7 +26,10 @@ const NAMES: usize = 4096;
 const WINDOWS: [usize; 3] = [256, 64, 16];
 /// More Data than poolcache's default cache holds, so that each miss then evicts.
 const FILL: u64 = 70_000;
+/// A pool stops looking up a prefix that never hits after twice its capacity in misses.
+const POOL_FILL: u64 = 3 * pool::CAPACITY as u64;
 const FILL_LIMIT: Duration = Duration::from_secs(20);
+const DOZE: Duration = Duration::from_millis(1);
 const SETTLING: Duration = Duration::from_millis(20);
 
 /// The CPUs that this process may use: the last for the load, and the others for forwarders.
@@ -102,6 +106,7 @@ impl<'a> Contestant<'a> {
                 let mut load = Load::start(Plan {
                     payload: row.payload,
                     names: match row.traffic {
+                        Traffic::Hits if row.pool.is_some() => Names::Repeated(pool::NAMES),
                         Traffic::Hits => Names::Repeated(NAMES),
                         Traffic::Misses => Names::Distinct,
                     },
@@ -119,12 +124,12 @@ impl<'a> Contestant<'a> {
         let (traffic, window) = (row.traffic, WINDOWS[0]);
         let mut this =
             Self { program, window, data_bytes, traffic, stop, driver, running, _dir: dir };
-        this.warm_up()?;
+        this.warm_up(if row.pool.is_some() { POOL_FILL } else { FILL })?;
         this.pause()?;
         Ok(this)
     }
 
-    fn warm_up(&mut self) -> Result<()> {
+    fn warm_up(&mut self, fill: u64) -> Result<()> {
         for window in WINDOWS {
             self.window = window;
             // A second chance, so that one stall of the machine does not shrink the window.
@@ -133,10 +138,10 @@ impl<'a> Contestant<'a> {
             }
         }
         let (began, mut data) = (Instant::now(), 0);
-        if matches!(self.program, Program::Poolcache | Program::Baseline)
+        if matches!(self.program, Program::Poolcache | Program::Baseline | Program::Lone)
             && self.traffic == Traffic::Misses
         {
-            while data < FILL && began.elapsed() < FILL_LIMIT {
+            while data < fill && began.elapsed() < FILL_LIMIT {
                 data += self.closed_loop(SETTLING)?.data;
             }
         }
@@ -145,20 +150,25 @@ impl<'a> Contestant<'a> {
 
     /// Ends the program without showing its log, as dropping it would.
     pub fn retire(mut self) {
-        let log = self.running.process().stdout_path().with_file_name("stderr");
-        let _only_noise = fs::remove_file(log);
+        for process in self.running.processes() {
+            let _only_noise = fs::remove_file(process.stdout_path().with_file_name("stderr"));
+        }
     }
 
     /// Lets the program run during `work`.
     pub fn awake<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        self.running.process().signal(Signal::CONT)?;
+        self.running.processes().iter_mut().try_for_each(|process| process.signal(Signal::CONT))?;
         let outcome = work(self);
         self.pause()?;
         outcome
     }
 
     fn pause(&mut self) -> Result<()> {
-        let process = self.running.process();
+        let [process] = self.running.processes() else {
+            // Stopped members would suspect each other. Idle ones are asleep after a moment.
+            std::thread::sleep(DOZE);
+            return self.running.processes().iter_mut().try_for_each(Process::ensure_running);
+        };
         process.signal(Signal::STOP)?;
         let pid = Pid::from_raw(process.id().try_into()?).context("a child has no id")?;
         let until = WaitIdOptions::STOPPED | WaitIdOptions::EXITED | WaitIdOptions::NOWAIT;
@@ -166,12 +176,14 @@ impl<'a> Contestant<'a> {
         process.ensure_running()
     }
 
-    /// The time that the program's threads have run. It is exact while the program is stopped.
+    /// The time that the program's threads have run. It is exact while none of them runs.
     pub fn cpu_time(&mut self) -> Result<Duration> {
         let mut nanos = 0;
-        for task in fs::read_dir(format!("/proc/{}/task", self.running.process().id()))? {
-            let text = fs::read_to_string(task?.path().join("schedstat"))?;
-            nanos += text.split(' ').next().unwrap_or_default().parse::<u64>()?;
+        for process in self.running.processes() {
+            for task in fs::read_dir(format!("/proc/{}/task", process.id()))? {
+                let text = fs::read_to_string(task?.path().join("schedstat"))?;
+                nanos += text.split(' ').next().unwrap_or_default().parse::<u64>()?;
+            }
         }
         Ok(Duration::from_nanos(nanos))
     }

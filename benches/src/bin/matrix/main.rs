@@ -6,6 +6,7 @@ mod contestant;
 mod echo;
 mod measure;
 mod page;
+mod pool;
 mod programs;
 mod relay;
 mod results;
@@ -29,7 +30,7 @@ use crate::row::Row;
 /// Measures poolcache beside NFD, ndn-rs and dpdk-testpmd. It needs root and two CPUs.
 #[derive(Parser)]
 struct Arguments {
-    /// The rows to measure, by any parts of their names: `memif`, `hits/1200`, or `targets`. All if none.
+    /// The rows to measure, by any parts of their names: `memif`, `hits/1200`, `pool`, or `targets`. All if none.
     rows: Vec<String>,
     /// Print the names of these rows, and measure nothing.
     #[arg(long)]

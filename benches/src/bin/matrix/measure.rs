@@ -67,13 +67,15 @@ impl Setup<'_> {
 struct Score<'a> {
     contestant: Contestant<'a>,
     turns: Vec<Carried>,
+    /// The CPU time for each Data, turn by turn.
+    costs: Vec<f64>,
     data: u64,
     cpu: Duration,
 }
 
 impl<'a> Score<'a> {
     fn new(contestant: Contestant<'a>) -> Self {
-        Self { contestant, turns: Vec::new(), data: 0, cpu: Duration::ZERO }
+        Self { contestant, turns: Vec::new(), costs: Vec::new(), data: 0, cpu: Duration::ZERO }
     }
 
     fn take_turn(&mut self, calm: &Calm) -> Result<()> {
@@ -86,6 +88,7 @@ impl<'a> Score<'a> {
         })?;
         self.cpu += cpu;
         self.data += lead.data + turn.data;
+        self.costs.push(cpu.as_nanos() as f64 / (lead.data + turn.data) as f64);
         self.turns.push(turn);
         Ok(())
     }
@@ -100,6 +103,7 @@ impl<'a> Score<'a> {
                 .context("it stopped answering")?,
             ratio: Spread::of(ratios).context("it never answered")?,
             ns_per_data: self.cpu.as_nanos() as f64 / self.data as f64,
+            cost_ratio: Spread::of(ours.costs.iter().zip(&self.costs).map(|(a, b)| a / b)),
         })
     }
 }
@@ -144,7 +148,11 @@ pub fn row(row: &Row, setup: &Setup<'_>) -> Result<Figures> {
         load_busy: median(ours.turns.iter().map(|turn| turn.busy)),
         ours: peak,
         peers,
-        open_loop: if setup.peak_only { None } else { Some(ours.contestant.awake(open_loop)?) },
+        open_loop: if setup.peak_only || row.pool.is_some() {
+            None
+        } else {
+            Some(ours.contestant.awake(open_loop)?)
+        },
         stolen: calm.stolen_share(),
     })
 }

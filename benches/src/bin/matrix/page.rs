@@ -22,6 +22,7 @@ pub fn update(page: &Path, results: &Results) -> Result<()> {
         ("rates", rates(results)),
         ("peers", peers(results)),
         ("open-loop", open_loop(results)),
+        ("pool", pool(results)),
         ("cores", cores(results)),
     ] {
         text = splice(&text, marker, &content).with_context(failed)?;
@@ -77,7 +78,7 @@ fn table(head: &str, lines: impl Iterator<Item = (Row, Vec<String>)>) -> String 
 }
 
 fn setting(results: &Results) -> String {
-    let settings: BTreeSet<_> = results.rows().map(|(_, figures)| &figures.setting).collect();
+    let settings: BTreeSet<_> = results.all_rows().map(|(_, figures)| &figures.setting).collect();
     let plain = |text: &str| text.replace(|c: char| c == '`' || c.is_control(), " ");
     settings.iter().map(|setting| format!("Measured on: `{}`.\n", plain(setting))).collect()
 }
@@ -133,6 +134,16 @@ fn open_loop(results: &Results) -> String {
     };
     let head = "Row | Data a second, under 0.1% loss | Median µs | 99% | 99.9% | Flood offered | Delivered";
     table(head, results.rows().filter_map(line))
+}
+
+fn pool(results: &Results) -> String {
+    let line = |(row, figures): (Row, &Figures)| {
+        let (ours, lone) = (figures.ours, figures.peers.get(&Program::Lone)?);
+        let cells = [ours.data_per_second.median, ours.ns_per_data, lone.ns_per_data].map(rounded);
+        Some((row, cells.into_iter().chain([with_quartiles(lone.cost_ratio?)]).collect()))
+    };
+    let head = "Row | Data a second | ns a request, all members | Lone node | Ratio (quartiles)";
+    table(head, results.all_rows().filter_map(line))
 }
 
 fn cores(results: &Results) -> String {

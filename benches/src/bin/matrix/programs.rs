@@ -5,6 +5,7 @@ use std::fs;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::Path;
 use std::process::{Command, Stdio};
+use std::slice;
 
 use anyhow::{Context, Result, ensure};
 use poolcache_load::{Plan, ProducerLink};
@@ -13,7 +14,7 @@ use poolcache_wire::management::{ControlParameters, Verb};
 
 use crate::row::{Face, Program, Row};
 
-const PREFIX: &str = "/load";
+pub const PREFIX: &str = "/load";
 /// The two ends of every veth pair.
 const FORWARDER_MAC: &str = "02:00:00:00:00:01";
 const LOAD_MAC: &str = "02:00:00:00:00:02";
@@ -22,13 +23,15 @@ const LOAD_MAC: &str = "02:00:00:00:00:02";
 pub enum Running {
     Nfd(Nfd),
     Other(Process),
+    Pool(Vec<Process>),
 }
 
 impl Running {
-    pub fn process(&mut self) -> &mut Process {
+    pub fn processes(&mut self) -> &mut [Process] {
         match self {
-            Self::Nfd(nfd) => &mut nfd.process,
-            Self::Other(process) => process,
+            Self::Nfd(nfd) => slice::from_mut(&mut nfd.process),
+            Self::Other(process) => slice::from_mut(process),
+            Self::Pool(members) => members,
         }
     }
 }
@@ -46,7 +49,7 @@ pub fn missing(program: Program) -> Option<&'static str> {
         Program::Nfd => "nfd",
         Program::NdnRs => "ndn-fwd",
         Program::Testpmd => "dpdk-testpmd",
-        Program::Poolcache | Program::Baseline | Program::Relay => return None,
+        Program::Poolcache | Program::Baseline | Program::Lone | Program::Relay => return None,
     };
     let path = env::var_os("PATH").unwrap_or_default();
     (!env::split_paths(&path).any(|dir| dir.join(command).is_file())).then_some(command)
@@ -62,7 +65,11 @@ pub struct Launch<'a> {
 
 impl Launch<'_> {
     pub fn start(&self, program: Program) -> Result<(Running, Entry)> {
+        if let (Program::Poolcache | Program::Baseline, Some(path)) = (program, self.row.pool) {
+            return self.pool(path);
+        }
         match program {
+            Program::Lone => self.lone(),
             Program::Poolcache => self.poolcache(["down", "up"]),
             Program::Baseline => self.poolcache(["down2", "up2"]),
             Program::Nfd => self.nfd(),
@@ -183,7 +190,7 @@ fn relay() -> Result<(Running, Entry)> {
     Ok((Running::Other(process), by_udp(&Address::Udp(listen), &Address::Udp(producer))?))
 }
 
-fn loopback() -> Result<SocketAddr> {
+pub fn loopback() -> Result<SocketAddr> {
     Ok((Ipv4Addr::LOCALHOST, free_port()?).into())
 }
 
@@ -204,7 +211,7 @@ fn entry(consumer: &str, producer: ProducerLink) -> Result<Entry> {
     })))
 }
 
-fn by_udp(forwarder: &Address, producer: &Address) -> Result<Entry> {
+pub fn by_udp(forwarder: &Address, producer: &Address) -> Result<Entry> {
     entry(&forwarder.to_string(), ProducerLink::Listen(producer.to_string().parse()?))
 }
 

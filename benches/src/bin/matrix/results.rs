@@ -29,6 +29,12 @@ impl Spread {
     }
 }
 
+impl fmt::Display for Spread {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:.2} ({:.2} to {:.2})", self.median, self.low, self.high)
+    }
+}
+
 /// One program in the closed loop.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Peak {
@@ -38,6 +44,9 @@ pub struct Peak {
     pub ratio: Spread,
     /// The CPU time of all its threads, polling included, for each Data.
     pub ns_per_data: f64,
+    /// poolcache's CPU time for each Data over this one's, within each round.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cost_ratio: Option<Spread>,
 }
 
 /// poolcache in the open loop. Each figure is the median of several trials.
@@ -78,7 +87,7 @@ impl Figures {
 impl fmt::Display for Figures {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for (program, peak) in [(&Program::Poolcache, &self.ours)].into_iter().chain(&self.peers) {
-            let Peak { window, data_per_second, ratio, ns_per_data } = peak;
+            let Peak { window, data_per_second, ratio, ns_per_data, cost_ratio } = peak;
             let (name, rate) = (program.name(), data_per_second.median);
             write!(f, "  {name:10}{rate:10.0} Data/s {ns_per_data:8.0} ns  window {window:3}  ")?;
             match program {
@@ -88,11 +97,10 @@ impl fmt::Display for Figures {
                     self.load_busy * 100.0,
                     self.stolen * 100.0
                 )?,
-                _ => writeln!(
-                    f,
-                    "ratio {:.2} ({:.2} to {:.2})",
-                    ratio.median, ratio.low, ratio.high
-                )?,
+                _ => match cost_ratio {
+                    Some(cost) => writeln!(f, "ratio {ratio}, of CPU time {cost}")?,
+                    None => writeln!(f, "ratio {ratio}")?,
+                },
             }
         }
         let Some(open) = self.open_loop else { return Ok(()) };
@@ -138,8 +146,13 @@ impl Results {
         self.0.insert(row.to_string(), figures);
     }
 
-    /// The rows that have figures, in the order of the matrix.
+    /// The rows of a single node that have figures, in the order of the matrix.
     pub fn rows(&self) -> impl Iterator<Item = (Row, &Figures)> {
+        self.all_rows().filter(|(row, _)| row.pool.is_none())
+    }
+
+    /// Those of a pool too.
+    pub fn all_rows(&self) -> impl Iterator<Item = (Row, &Figures)> {
         Row::all().into_iter().filter_map(|row| Some((row, self.get(&row)?)))
     }
 }

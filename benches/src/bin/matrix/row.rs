@@ -67,6 +67,8 @@ pub enum Program {
     Testpmd,
     /// Another build of poolcache.
     Baseline,
+    /// One node with the capacity of a whole pool.
+    Lone,
 }
 
 impl Program {
@@ -80,19 +82,29 @@ impl Program {
             Self::Relay => "relay",
             Self::Testpmd => "testpmd",
             Self::Baseline => "baseline",
+            Self::Lone => "lone node",
         }
     }
 }
 
 pub const PAYLOADS: [usize; 3] = [100, 1200, 8000];
 
-/// It prints as its name, such as `memif/hits/1200` or `memif/hits/100/2-workers`.
+/// The path between the members of a pool.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum MemberPath {
+    Loopback,
+    Mtu(usize),
+}
+
+/// It prints as its name, such as `memif/hits/1200`, `memif/hits/100/2-workers` or `udp/hits/100/pool`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Row {
     pub face: Face,
     pub traffic: Traffic,
     pub payload: usize,
     pub workers: usize,
+    /// Set if the forwarder is a pool.
+    pub pool: Option<MemberPath>,
 }
 
 /// The least that poolcache's rate should be on a row, as a multiple of a peer's.
@@ -116,7 +128,7 @@ pub const TARGETS: [(Row, Program, f64); 12] = {
 
 impl Row {
     pub const fn new(face: Face, traffic: Traffic, payload: usize) -> Self {
-        Self { face, traffic, payload, workers: 1 }
+        Self { face, traffic, payload, workers: 1, pool: None }
     }
 
     pub fn all() -> Vec<Self> {
@@ -131,6 +143,16 @@ impl Row {
                     rows.push(Self { workers: 2, ..Self::new(face, traffic, 100) });
                 }
             }
+        }
+        for traffic in Traffic::ALL {
+            let pool = |face, payload, path| Self {
+                pool: Some(path),
+                ..Self::new(face, traffic, payload)
+            };
+            for path in [MemberPath::Loopback, MemberPath::Mtu(1500)] {
+                rows.extend(PAYLOADS.map(|payload| pool(Face::UdpOffload, payload, path)));
+            }
+            rows.push(pool(Face::Udp, 100, MemberPath::Loopback));
         }
         rows
     }
@@ -158,6 +180,7 @@ impl Row {
     pub fn peers(&self) -> &'static [Program] {
         use Program::*;
         match (self.face, self.traffic) {
+            _ if self.pool.is_some() => &[Lone],
             (Face::Memif, Traffic::Hits) => &[Testpmd],
             // An echo cannot fragment.
             (Face::Xdp, Traffic::Hits) if self.payload < 1400 => &[Testpmd],
@@ -171,7 +194,14 @@ impl Row {
 impl fmt::Display for Row {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}/{}/{}", self.face.name(), self.traffic.name(), self.payload)?;
-        if self.workers > 1 { write!(f, "/{}-workers", self.workers) } else { Ok(()) }
+        if self.workers > 1 {
+            write!(f, "/{}-workers", self.workers)?;
+        }
+        match self.pool {
+            None => Ok(()),
+            Some(MemberPath::Loopback) => write!(f, "/pool"),
+            Some(MemberPath::Mtu(mtu)) => write!(f, "/pool/mtu-{mtu}"),
+        }
     }
 }
 
@@ -183,7 +213,8 @@ mod tests {
     fn a_pattern_matches_whole_parts_in_any_order() {
         let rows = Row::select(&["100/udp".into()]).unwrap();
         let names: Vec<_> = rows.iter().map(Row::to_string).collect();
-        assert_eq!(names, ["udp/hits/100", "udp/misses/100"]);
+        let pools = ["udp/hits/100/pool", "udp/misses/100/pool"];
+        assert_eq!(names, [["udp/hits/100", "udp/misses/100"], pools].concat());
         assert!(Row::select(&["udp".into(), "memi".into()]).is_err());
     }
 
