@@ -2,7 +2,7 @@
 #![no_main]
 
 /// It is no part of the public interface, so it is compiled in from its source.
-#[path = "../../faces/src/websocket/mod.rs"]
+#[path = "../../../dataplane/faces/src/websocket/mod.rs"]
 #[allow(unused)]
 mod websocket;
 

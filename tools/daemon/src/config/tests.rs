@@ -141,11 +141,11 @@ fn a_secret_file_lies_beside_the_configuration_and_its_line_end_does_not_count()
 #[test]
 fn the_packaged_file_and_every_example_in_the_manual_are_valid() {
     let packaged =
-        include_str!("../../../packaging/poolcache.toml").replace("group = \"poolcache\"", "");
+        include_str!("../../../../packaging/poolcache.toml").replace("group = \"poolcache\"", "");
     let pages = [
-        include_str!("../../../docs/configuration.md"),
-        include_str!("../../../docs/from-nfd.md"),
-        include_str!("../../../docs/pool.md"),
+        include_str!("../../../../docs/configuration.md"),
+        include_str!("../../../../docs/from-nfd.md"),
+        include_str!("../../../../docs/pool.md"),
     ];
     let examples = pages.iter().flat_map(|page| page.split("```toml\n").skip(1));
     let examples: Vec<_> = examples.filter_map(|rest| rest.split("```").next()).collect();

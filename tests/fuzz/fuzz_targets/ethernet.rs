@@ -2,9 +2,9 @@
 #![no_main]
 
 // These are no part of the public interface, so they are compiled in from their source.
-#[path = "../../devices/src/nic/checksum.rs"]
+#[path = "../../../dataplane/devices/src/nic/checksum.rs"]
 mod checksum;
-#[path = "../../devices/src/nic/framing.rs"]
+#[path = "../../../dataplane/devices/src/nic/framing.rs"]
 #[allow(unused)]
 mod framing;
 

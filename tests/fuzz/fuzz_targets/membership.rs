@@ -3,22 +3,22 @@
 #![no_main]
 
 // These are no part of the public interface, so they are compiled in from their source.
-#[path = "../../daemon/src/pool/documents.rs"]
+#[path = "../../../tools/daemon/src/pool/documents.rs"]
 #[allow(unused)]
 mod documents;
-#[path = "../../daemon/src/pool/envelope.rs"]
+#[path = "../../../tools/daemon/src/pool/envelope.rs"]
 #[allow(unused)]
 mod envelope;
-#[path = "../../daemon/src/pool/erasures.rs"]
+#[path = "../../../tools/daemon/src/pool/erasures.rs"]
 #[allow(unused)]
 mod erasures;
-#[path = "../../daemon/src/pool/identity.rs"]
+#[path = "../../../tools/daemon/src/pool/identity.rs"]
 #[allow(unused)]
 mod identity;
-#[path = "../../daemon/src/pool/message.rs"]
+#[path = "../../../tools/daemon/src/pool/message.rs"]
 #[allow(unused)]
 mod message;
-#[path = "../../daemon/src/pool/roster.rs"]
+#[path = "../../../tools/daemon/src/pool/roster.rs"]
 #[allow(unused)]
 mod roster;
 

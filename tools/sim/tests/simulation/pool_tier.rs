@@ -23,7 +23,7 @@ fn assert_hit_ratios_within(rows: &[Row], gap: f64) {
 #[test]
 fn four_members_behind_one_router_hit_as_often_as_under_poolcache() {
     let mut scenario = scenario("cache.capacity = 50\nworkload.requests = 5000");
-    let examples = Path::new(env!("CARGO_MANIFEST_DIR")).join("../examples");
+    let examples = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../examples");
     scenario.use_map(&examples.join("pool/four-members.graphml"));
     let results = with_both_schemes(scenario);
     assert_answered_at_once(&results.rows()[0], "four members");

@@ -2,7 +2,7 @@
 #![no_main]
 
 /// They are no part of the public interface, so they are compiled in from their source.
-#[path = "../../devices/src/memif/message.rs"]
+#[path = "../../../dataplane/devices/src/memif/message.rs"]
 #[allow(unused)]
 mod message;
 
