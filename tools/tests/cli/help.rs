@@ -1,5 +1,8 @@
 //! What the command says about itself.
 
+use std::fs;
+use std::path::Path;
+
 use tempfile::tempdir;
 
 use crate::{json, text};
@@ -22,12 +25,20 @@ fn every_command_has_an_example_a_manual_page_and_completions() {
     }
 }
 
+/// The text of every Markdown page at or under `path`.
+fn pages_under(path: &Path) -> String {
+    if path.is_dir() {
+        fs::read_dir(path).unwrap().map(|entry| pages_under(&entry.unwrap().path())).collect()
+    } else if path.extension().is_some_and(|extension| extension == "md") {
+        fs::read_to_string(path).unwrap()
+    } else {
+        String::new()
+    }
+}
+
 #[test]
 fn everything_that_list_names_has_a_summary_and_is_in_the_manual() {
-    let docs = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs")).unwrap();
-    let manual = String::from_iter(
-        docs.filter_map(|page| std::fs::read_to_string(page.unwrap().path()).ok()),
-    );
+    let manual = pages_under(Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs")));
     let list = json(".", "list");
     for entry in
         ["schemes", "policies", "presets"].iter().flat_map(|group| list[group].as_array().unwrap())

@@ -143,9 +143,9 @@ fn the_packaged_file_and_every_example_in_the_manual_are_valid() {
     let packaged =
         include_str!("../../../../packaging/poolcache.toml").replace("group = \"poolcache\"", "");
     let pages = [
-        include_str!("../../../../docs/configuration.md"),
-        include_str!("../../../../docs/from-nfd.md"),
-        include_str!("../../../../docs/pool.md"),
+        include_str!("../../../../docs/operate/configuration.md"),
+        include_str!("../../../../docs/operate/from-nfd.md"),
+        include_str!("../../../../docs/operate/pool.md"),
     ];
     let examples = pages.iter().flat_map(|page| page.split("```toml\n").skip(1));
     let examples: Vec<_> = examples.filter_map(|rest| rest.split("```").next()).collect();
