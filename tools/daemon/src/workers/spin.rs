@@ -69,7 +69,7 @@ mod tests {
 
     #[test]
     fn a_worker_looks_for_work_only_while_that_finds_some() {
-        let (spin, now) = (&mut Spin::default(), &mut Instant::ZERO);
+        let (spin, now) = (&mut Spin::default(), &mut Instant::default());
         assert_eq!(looked(spin, now, 10), 9990);
         assert!(looked(spin, now, 100) < 500);
         assert!(looked(spin, now, 10) > 8500);
