@@ -32,21 +32,15 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod counters;
-mod engine;
-mod io;
-mod pipeline;
-pub mod pool;
-pub mod scheme;
-mod schemes;
-mod tier;
-
-pub use counters::{Counters, DropReason, Drops, Usage};
-pub use engine::{Engine, EngineConfig};
-pub use io::{BURST, Event, Frame, Output, Recall, Stage};
-pub use pipeline::{Cpus, MAX_WORKERS, Worker};
+pub use poolcache_engine::{
+    BURST, Counters, Cpus, DropReason, Drops, Engine, EngineConfig, Event, Frame, MAX_WORKERS,
+    Output, Recall, Stage, Usage, Worker,
+};
 pub use poolcache_tables::{
     Cached, Capacity, FaceId, Fib, FibEntry, FibWriter, Instant, LinkType, NextHop, PitLimits,
     Policy, Stamp, Strategy, UnknownName,
 };
-pub use schemes::iot;
+
+pub mod iot;
+pub mod pool;
+pub mod scheme;

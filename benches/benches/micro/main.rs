@@ -12,7 +12,7 @@ mod sync {
 }
 
 /// The ring is no part of the public interface, so it is compiled in from its source.
-#[path = "../../../dataplane/src/pipeline/ring.rs"]
+#[path = "../../../dataplane/engine/src/workers/ring.rs"]
 #[allow(unused)]
 mod ring;
 

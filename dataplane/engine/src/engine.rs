@@ -1,130 +1,21 @@
-//! The forwarding engine: its state, and what a driver or a control plane can ask of it.
-//!
-//! A burst goes through [`burst`], and each packet of it then through [`interest`], [`data`] or
-//! [`nack`]. The rules are NFD's.
-
-mod burst;
-mod data;
-mod egress;
-mod hooks;
-mod interest;
-mod lookup;
-mod messages;
-mod nack;
-mod pool;
-mod scope;
-mod strategy;
-mod upkeep;
-mod wait;
+//! The engine as a driver or a control plane sees it.
 
 use std::any::Any;
 
-pub(crate) use data::Tour;
-use poolcache_tables::{BoundedMap, DeadNonces, EntryId, FibView, NameHash, NameHasher, Tables};
-use poolcache_wire::{Name, NameBuf, Reassembler, ReassemblyLimits};
-use rand::SeedableRng;
-use rand_xoshiro::Xoshiro256PlusPlus;
+use poolcache_node::NodeInfo;
+use poolcache_tables::{Cached, Capacity, FaceId, Fib, Instant, NameHasher};
+use poolcache_wire::{Name, NameBuf};
 
-use self::egress::Egress;
-use crate::pipeline::{Peers, PendingPrefixes};
-use crate::scheme::{Host, NodeInfo, Scheme};
-use crate::tier::{PoolTier, Waits};
-use crate::{
-    Cached, Capacity, Counters, FaceId, Fib, Frame, Instant, Output, PitLimits, Policy, Recall,
-    Usage,
-};
-
-/// How to build a node's engines.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct EngineConfig {
-    /// The size of the whole node's cache.
-    pub capacity: Capacity,
-    /// What leaves the cache when it is full.
-    pub policy: Policy,
-    /// The bounds of the whole node's PIT.
-    pub pit: PitLimits,
-    /// Makes every run alike. Leave it out on a network: with it, names can be built to collide.
-    pub seed: Option<u64>,
-    /// Names of this node's network. An Interest whose hint leads here loses the hint.
-    pub regions: Vec<NameBuf>,
-}
-
-impl EngineConfig {
-    /// A node with this cache.
-    pub fn new(capacity: Capacity, policy: Policy) -> Self {
-        Self { capacity, policy, pit: PitLimits::default(), seed: None, regions: Vec::new() }
-    }
-
-    /// The same, alike in every run.
-    #[must_use]
-    pub fn seeded(self, seed: u64) -> Self {
-        Self { seed: Some(seed), ..self }
-    }
-
-    pub(crate) fn hasher(&self) -> NameHasher {
-        self.seed.map_or_else(NameHasher::random, NameHasher::seeded)
-    }
-}
-
-impl Default for EngineConfig {
-    fn default() -> Self {
-        Self::new(Capacity::Packets(65536), Policy::default())
-    }
-}
+use crate::forwarder::{Forwarder, State};
+use crate::scheme::{Scheme, SchemeHost};
+use crate::tier::PoolTier;
+use crate::workers::Outboxes;
+use crate::{Counters, EngineConfig, Frame, Output, Usage};
 
 /// One NDN forwarder, or one worker's shard of one. Drivers number their faces from 256.
 pub struct Engine {
     fib: Fib,
     state: State,
-}
-
-pub(crate) struct State {
-    now: Instant,
-    chores_at: Instant,
-    hasher: NameHasher,
-    tables: Tables,
-    dead: DeadNonces,
-    /// For the name of a CanBePrefix Interest, the longer name that answered it last.
-    aliases: BoundedMap<NameHash>,
-    prefixes: PendingPrefixes,
-    egress: Egress,
-    scheme: Option<Box<Host>>,
-    pool: Option<Box<PoolTier>>,
-    /// Lets a lone node find out with one test that it has neither.
-    has_scheme_or_pool: bool,
-    waits: Waits,
-    reassembler: Reassembler<FaceId>,
-    regions: Vec<NameBuf>,
-    admits: bool,
-    serves: bool,
-    lots: Xoshiro256PlusPlus,
-    /// Scratch space, kept so that packets allocate nothing.
-    entries: Vec<EntryId>,
-    served: Vec<FaceId>,
-    rewritten: Vec<u8>,
-    resumed: Vec<u8>,
-    reassembled: Vec<u8>,
-}
-
-/// An engine at work: with a view of the routes, and somewhere to send.
-///
-/// It [lends](Output::lend) Data to its output. So the frames and messages that it is given must
-/// outlast it, and whatever stores or erases a cached packet must recall first.
-pub(crate) struct Turn<'a, O: Output> {
-    state: &'a mut State,
-    fib: &'a FibView<'a>,
-    out: &'a mut O,
-    /// False while the frame at hand is one that the engine has made.
-    frames_last: bool,
-}
-
-/// A scheme that panics must not leave loans behind.
-impl<O: Output> Drop for Turn<'_, O> {
-    #[inline(always)]
-    fn drop(&mut self) {
-        self.out.recall(Recall::All);
-    }
 }
 
 impl Engine {
@@ -137,45 +28,23 @@ impl Engine {
         config: &EngineConfig,
         fib: Fib,
         hasher: NameHasher,
-        peers: Option<Box<Peers>>,
+        outboxes: Option<Box<Outboxes>>,
     ) -> Self {
-        let (index, shards) = peers.as_ref().map_or((0, 1), |peers| peers.position());
-        let seed = hasher.hash_value(index);
-        let capacity = config.capacity.part(index, shards);
-        let state = State {
-            now: Instant::ZERO,
-            chores_at: Instant::ZERO,
-            hasher,
-            tables: Tables::new(capacity, config.policy, config.pit.part(shards), seed),
-            dead: DeadNonces::default(),
-            aliases: BoundedMap::new(1),
-            prefixes: PendingPrefixes::new(peers.as_deref()),
-            egress: Egress::new(peers),
-            scheme: None,
-            pool: None,
-            has_scheme_or_pool: false,
-            waits: Waits::new(index),
-            reassembler: Reassembler::new(ReassemblyLimits::default()),
-            regions: config.regions.clone(),
-            admits: true,
-            serves: true,
-            lots: Xoshiro256PlusPlus::seed_from_u64(seed),
-            entries: Vec::new(),
-            served: Vec::new(),
-            rewritten: Vec::new(),
-            resumed: Vec::new(),
-            reassembled: Vec::new(),
-        };
-        Self { fib, state }
+        Self { fib, state: State::new(config, hasher, outboxes) }
     }
 
     #[inline]
-    pub(crate) fn turn<O: Output>(&mut self, out: &mut O, work: impl FnOnce(&mut Turn<'_, O>)) {
+    pub(crate) fn with_forwarder<O: Output>(
+        &mut self,
+        out: &mut O,
+        work: impl FnOnce(&mut Forwarder<'_, O>),
+    ) {
         let fib = &self.fib.view();
-        let mut turn = Turn { state: &mut self.state, fib, out, frames_last: true };
-        work(&mut turn);
-        turn.run_scheme_actions();
-        drop(turn);
+        let mut forwarder =
+            Forwarder { state: &mut self.state, fib, out, frames_outlive_call: true };
+        work(&mut forwarder);
+        forwarder.run_scheme_actions();
+        drop(forwarder);
         self.state.tables.tidy();
     }
 
@@ -188,20 +57,20 @@ impl Engine {
     #[inline(always)]
     fn send_bundles(&mut self, out: &mut impl Output) {
         if self.has_unsent() {
-            self.turn(out, |turn| turn.send_bundles());
+            self.with_forwarder(out, |forwarder| forwarder.send_bundles());
         }
     }
 
     /// Forwards frames, in their order. It also does whatever timed work has fallen due.
     pub fn receive(&mut self, frames: &[Frame<'_>], out: &mut impl Output) {
-        self.turn(out, |turn| turn.receive(frames));
+        self.with_forwarder(out, |forwarder| forwarder.receive(frames));
         self.send_bundles(out);
     }
 
     /// Does what [`receive`](Self::receive) does, faster for a driver that never has a burst.
     #[inline]
     pub fn receive_one(&mut self, frame: &Frame<'_>, out: &mut impl Output) {
-        self.turn(out, |turn| turn.receive_one(frame));
+        self.with_forwarder(out, |forwarder| forwarder.receive_one(frame));
         self.send_bundles(out);
     }
 
@@ -209,7 +78,7 @@ impl Engine {
     pub fn advance(&mut self, now: Instant, out: &mut impl Output) {
         self.state.now = self.state.now.max(now);
         if self.state.next_deadline() <= self.state.now {
-            self.turn(out, |turn| turn.run_timers());
+            self.with_forwarder(out, |forwarder| forwarder.run_timers());
         }
         self.send_bundles(out);
     }
@@ -290,13 +159,13 @@ impl Engine {
     /// gives multicast ones to their new next hops. It reads the whole PIT.
     pub fn reforward(&mut self, now: Instant, out: &mut impl Output) {
         self.state.now = self.state.now.max(now);
-        self.turn(out, |turn| turn.reforward());
+        self.with_forwarder(out, |forwarder| forwarder.reforward());
         self.send_bundles(out);
     }
 
     /// Sets the caching scheme, and what it knows about this node. Its timer is due at once.
     pub fn set_scheme(&mut self, scheme: Box<dyn Scheme>, node: NodeInfo) {
-        let seed: u64 = rand::Rng::random(&mut self.state.lots);
+        let seed: u64 = rand::Rng::random(&mut self.state.rng);
         if let Some(policy) = scheme.policy() {
             self.state.tables.set_policy(policy, !seed);
         }
@@ -304,7 +173,7 @@ impl Engine {
         state.pool = scheme
             .pool_tier()
             .map(|options| Box::new(PoolTier::new(options, node.clone(), position)));
-        state.scheme = (!scheme.is_inert()).then(|| Box::new(Host::new(scheme, node, seed)));
+        state.scheme = (!scheme.is_inert()).then(|| Box::new(SchemeHost::new(scheme, node, seed)));
         state.has_scheme_or_pool = state.scheme.is_some() || state.pool.is_some();
     }
 
@@ -333,19 +202,12 @@ impl Engine {
     }
 
     #[inline]
-    pub(crate) fn peers(&self) -> Option<&Peers> {
-        self.state.egress.peers.as_deref()
+    pub(crate) fn outboxes(&self) -> Option<&Outboxes> {
+        self.state.egress.outboxes.as_deref()
     }
 
     #[inline]
-    pub(crate) fn peers_mut(&mut self) -> Option<&mut Peers> {
-        self.state.egress.peers.as_deref_mut()
-    }
-}
-
-impl<O: Output> Turn<'_, O> {
-    #[inline]
-    pub(crate) fn enter(&mut self, stage: crate::Stage) {
-        self.out.enter(stage);
+    pub(crate) fn outboxes_mut(&mut self) -> Option<&mut Outboxes> {
+        self.state.egress.outboxes.as_deref_mut()
     }
 }

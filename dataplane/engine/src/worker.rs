@@ -4,14 +4,10 @@ use std::sync::Arc;
 use std::task::Waker;
 
 use arrayvec::ArrayVec;
+use poolcache_tables::{Fib, Instant};
 
-use super::peers::Board;
-use super::ring::{Consumer, ring};
-use super::{Message, Peers};
-use crate::{BURST, Engine, EngineConfig, Fib, Frame, Instant, Output, Stage};
-
-/// The most workers of one node. Each pair of them has two rings.
-pub const MAX_WORKERS: usize = 64;
+use crate::workers::{Consumer, Outboxes, WorkerMessage, WorkerStatus, ring};
+use crate::{BURST, Engine, EngineConfig, Frame, MAX_WORKERS, Output, Stage};
 
 /// The most messages that one poll takes from one worker, so that faces get their turn.
 const MESSAGES_PER_POLL: usize = 8 * BURST;
@@ -25,7 +21,7 @@ pub struct Worker {
     engine: Engine,
     index: usize,
     inbox: Vec<Consumer>,
-    boards: Arc<[Board]>,
+    statuses: Arc<[WorkerStatus]>,
 }
 
 impl Worker {
@@ -35,7 +31,7 @@ impl Worker {
     /// If `count` is 0 or above [`MAX_WORKERS`].
     pub fn team(count: usize, config: &EngineConfig, fib: &Fib) -> Vec<Self> {
         assert!((1..=MAX_WORKERS).contains(&count), "a node has 1 to {MAX_WORKERS} workers");
-        let boards: Arc<[Board]> = (0..count).map(|_| Board::default()).collect();
+        let statuses: Arc<[WorkerStatus]> = (0..count).map(|_| WorkerStatus::default()).collect();
         let ring_bytes = if count <= 8 { 256 << 10 } else { 128 << 10 };
         let mut inboxes: Vec<Vec<Consumer>> = (0..count).map(|_| Vec::new()).collect();
         let mut link = |from: usize, to: usize| {
@@ -47,10 +43,10 @@ impl Worker {
             (0..count).map(|from| (0..count).map(|to| link(from, to)).collect()).collect();
         let hasher = config.hasher();
         let worker = |(index, (inbox, rings))| {
-            let peers =
-                (count > 1).then(|| Box::new(Peers::new(index, Arc::clone(&boards), rings)));
-            let engine = Engine::shard(config, fib.clone(), hasher.clone(), peers);
-            Self { engine, index, inbox, boards: Arc::clone(&boards) }
+            let outboxes =
+                (count > 1).then(|| Box::new(Outboxes::new(index, Arc::clone(&statuses), rings)));
+            let engine = Engine::shard(config, fib.clone(), hasher.clone(), outboxes);
+            Self { engine, index, inbox, statuses: Arc::clone(&statuses) }
         };
         inboxes.into_iter().zip(outboxes).enumerate().map(worker).collect()
     }
@@ -74,14 +70,14 @@ impl Worker {
     /// [`poll`](Self::poll): the backlog is bounded, and what exceeds it is dropped.
     #[inline]
     pub fn can_receive(&self) -> bool {
-        self.engine.peers().is_none_or(|peers| !peers.has_backlog())
+        self.engine.outboxes().is_none_or(|outboxes| !outboxes.has_backlog())
     }
 
     /// Takes frames from this worker's faces, whichever worker's names they have. The last messages
     /// that they cause for other members of a pool leave with the next [`poll`](Self::poll).
     #[inline]
     pub fn receive(&mut self, frames: &[Frame<'_>], out: &mut impl Output) {
-        self.engine.turn(out, |turn| turn.receive(frames));
+        self.engine.with_forwarder(out, |forwarder| forwarder.receive(frames));
         self.flush();
     }
 
@@ -91,8 +87,8 @@ impl Worker {
         let mut taken = 0;
         for consumer in self.inbox.iter_mut().filter(|consumer| !consumer.is_empty()) {
             consumer.read(|records| {
-                self.engine.turn(out, |turn| {
-                    turn.enter(Stage::Hash);
+                self.engine.with_forwarder(out, |forwarder| {
+                    forwarder.out.enter(Stage::Hash);
                     records.prefetch();
                     // Frames and the messages of lookups are each taken in bursts. At most one of
                     // the two is being collected, so that all keep their order.
@@ -100,35 +96,35 @@ impl Worker {
                     let mut relayed = ArrayVec::<_, BURST>::new();
                     for record in records.take(MESSAGES_PER_POLL) {
                         taken += 1;
-                        let message = Message::decode(record);
+                        let message = WorkerMessage::decode(record);
                         let (is_frame, is_relayed) = (
-                            matches!(message, Message::Frame(_)),
-                            matches!(message, Message::Tier(..)),
+                            matches!(message, WorkerMessage::Frame(_)),
+                            matches!(message, WorkerMessage::Tier(..)),
                         );
                         // A packet to send is independent of what came before it.
-                        let is_send = matches!(message, Message::Send { .. });
+                        let is_send = matches!(message, WorkerMessage::Send { .. });
                         if frames.is_full() || !(is_frame || is_send || frames.is_empty()) {
-                            turn.process(&frames);
+                            forwarder.process(&frames);
                             frames.clear();
                         }
                         if relayed.is_full() || !(is_relayed || is_send || relayed.is_empty()) {
-                            turn.take_relayed(&relayed);
+                            forwarder.take_relayed(&relayed);
                             relayed.clear();
                         }
                         match message {
-                            Message::Frame(frame) => frames.push(frame),
-                            Message::Tier(relay, [_, bytes]) => relayed.push((relay, bytes)),
-                            _ => turn.resume(&message),
+                            WorkerMessage::Frame(frame) => frames.push(frame),
+                            WorkerMessage::Tier(relay, [_, bytes]) => relayed.push((relay, bytes)),
+                            _ => forwarder.resume(&message),
                         }
                     }
-                    turn.take_relayed(&relayed);
-                    turn.process(&frames);
+                    forwarder.take_relayed(&relayed);
+                    forwarder.process(&frames);
                 });
             });
         }
         self.engine.advance(now, out);
-        if let Some(peers) = self.engine.peers_mut() {
-            peers.finished += taken;
+        if let Some(outboxes) = self.engine.outboxes_mut() {
+            outboxes.finished += taken;
         }
         self.flush();
         taken > 0
@@ -136,31 +132,31 @@ impl Worker {
 
     #[inline]
     fn flush(&mut self) {
-        if let Some(peers) = self.engine.peers_mut() {
-            peers.flush();
+        if let Some(outboxes) = self.engine.outboxes_mut() {
+            outboxes.flush();
         }
     }
 
     /// Whether no packet is on its way between workers.
     pub fn is_settled(&self) -> bool {
-        self.engine.peers().is_none_or(Peers::are_settled)
+        self.engine.outboxes().is_none_or(Outboxes::are_settled)
     }
 
     /// Sets how other workers end this one's [`sleep`](Self::sleep). Only the first call counts.
     pub fn set_waker(&mut self, waker: Waker) {
-        self.boards[self.index].doorbell.waker.get_or_init(|| waker);
+        self.statuses[self.index].parker.waker.get_or_init(|| waker);
     }
 
     /// Calls `block` unless other workers have left work, or this one has a backlog for them.
     /// `block` must return by the engine's [next deadline](Engine::next_deadline), and when the
     /// waker is woken, also if that was just before it was called.
     pub fn sleep<R>(&mut self, block: impl FnOnce(&mut Self) -> R) -> Option<R> {
-        let boards = Arc::clone(&self.boards);
+        let statuses = Arc::clone(&self.statuses);
         let has_work = |this: &Self| {
             !this.can_receive()
                 || this.engine.has_unsent()
                 || this.inbox.iter().any(|ring| !ring.is_empty())
         };
-        boards[self.index].doorbell.sleep(|| (!has_work(self)).then(|| block(self)))
+        statuses[self.index].parker.park(|| (!has_work(self)).then(|| block(self)))
     }
 }

@@ -1,25 +1,9 @@
 //! What a node is told about itself: by its configuration file, or by the simulator in its place.
 
-use poolcache_tables::FibView;
-use poolcache_wire::{Component, Name, NameBuf};
+use poolcache_tables::{FaceId, FibView};
 
-use crate::FaceId;
+use crate::node_prefix;
 use crate::pool::{Member, Pool, PoolSettings};
-
-const NODES: &[u8] = b"\x08\x09poolcache\x08\x04node";
-
-/// The name that leads to a node, `/poolcache/node/NAME`. A scheme puts it in a forwarding hint to
-/// reach a node that is not adjacent, so the nodes between need a route for it.
-pub fn node_prefix(node: &str) -> NameBuf {
-    let mut prefix = Name::parse(NODES).unwrap_or_default().to_buf();
-    prefix.push(Component::generic(node));
-    prefix
-}
-
-/// The node that a [`node_prefix`] leads to.
-pub(crate) fn node_of(prefix: Name<'_>) -> Option<&[u8]> {
-    Some(Name::parse(prefix.as_bytes().strip_prefix(NODES)?).ok()?.get(0)?.value())
-}
 
 /// What is at the other end of a link.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -72,7 +56,7 @@ pub struct NodeInfo {
     /// Its betweenness centrality, in any unit that all nodes share.
     pub centrality: f64,
     /// What it does about sensor data.
-    pub iot: crate::iot::Settings,
+    pub iot: crate::sensors::Settings,
 }
 
 impl NodeInfo {
@@ -109,7 +93,8 @@ impl NodeInfo {
     }
 
     /// The face of the peer that is the node with this name, or the next on the way to it.
-    pub(crate) fn face_towards(&self, node: &str, fib: &FibView<'_>) -> Option<FaceId> {
+    #[doc(hidden)]
+    pub fn face_towards(&self, node: &str, fib: &FibView<'_>) -> Option<FaceId> {
         let member = || self.pool.as_ref()?.member(node)?.face();
         let routed = || {
             let hops = fib.route(node_prefix(node).as_name()).hops;

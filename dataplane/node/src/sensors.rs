@@ -4,9 +4,8 @@ use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
 
+use poolcache_tables::UnknownName;
 use poolcache_wire::{Name, NameBuf};
-
-use crate::UnknownName;
 
 /// An enum whose values have names in flags and configuration.
 macro_rules! modes {
@@ -123,7 +122,8 @@ impl Settings {
     }
 
     /// Whether a copy of this name may not be served once it is stale.
-    pub(crate) fn expires(&self, name: Name<'_>) -> bool {
+    #[doc(hidden)]
+    pub fn expires(&self, name: Name<'_>) -> bool {
         matches!(self.freshness, Freshness::Expiration | Freshness::Event) && self.covers(name)
     }
 
@@ -133,7 +133,8 @@ impl Settings {
     }
 
     /// The sensors with the longest prefix of a name.
-    pub(super) fn sensors_of(&self, name: Name<'_>) -> Option<&Sensors> {
+    #[doc(hidden)]
+    pub fn sensors_of(&self, name: Name<'_>) -> Option<&Sensors> {
         let matching = self.sensors.iter().filter(|s| name.starts_with(s.prefix.as_name()));
         matching.max_by_key(|sensors| sensors.prefix.as_name().as_bytes().len())
     }

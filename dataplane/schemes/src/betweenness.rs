@@ -3,8 +3,10 @@
 //! notes that. On the way back the first such node is the highest, and the nearest to the consumer
 //! among equals.
 
-use super::{mark, numbers_state, state_numbers};
-use crate::scheme::{Answer, Context, Delivery, Forward, Miss, Scheme, SchemeKind};
+use poolcache_engine::scheme::{Answer, Context, Delivery, Forward, Miss, Scheme};
+
+use crate::SchemeKind;
+use crate::hop_state::{mark, numbers_state, state_numbers};
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(
     "betweenness",

@@ -1,10 +1,11 @@
 //! Consumer-cache (Meddeb, 2017): every router that has a consumer serves and stores whatever
 //! passes through it. A router has one if it was told so, or once an Interest comes unmarked.
 
-use super::mark;
-use crate::scheme::{
-    Answer, Context, Delivery, Forward, Miss, Placement, Plan, Request, Role, Scheme, SchemeKind,
-};
+use poolcache_engine::scheme::{Answer, Context, Delivery, Forward, Miss, Plan, Request, Scheme};
+use poolcache_node::Role;
+
+use crate::hop_state::mark;
+use crate::{Placement, SchemeKind};
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(
     "consumer-cache",

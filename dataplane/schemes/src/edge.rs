@@ -1,10 +1,10 @@
 //! Caching at the edge: a consumer's first router looks up and stores for it, and marks the
 //! Interest so that later routers do neither.
 
-use super::mark;
-use crate::scheme::{
-    Answer, Context, Delivery, Forward, Miss, Placement, Plan, Request, Scheme, SchemeKind,
-};
+use poolcache_engine::scheme::{Answer, Context, Delivery, Forward, Miss, Plan, Request, Scheme};
+
+use crate::hop_state::mark;
+use crate::{Placement, SchemeKind};
 
 pub(super) const KIND: SchemeKind =
     SchemeKind::new("edge", "Only a consumer's first router caches for it", |_, _| Box::new(Edge))

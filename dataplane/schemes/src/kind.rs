@@ -1,10 +1,11 @@
-//! What is known of a scheme before it is built, and finding one by its name.
+//! What is known of a scheme before it is built.
 
 use std::fmt;
-use std::str::FromStr;
 
-use super::{Need, NodeInfo, Param, Params, Scheme, SchemeError};
-use crate::UnknownName;
+use poolcache_engine::scheme::Scheme;
+use poolcache_node::NodeInfo;
+
+use crate::{Need, Param, Params, SchemeError};
 
 /// The nodes at which a scheme may store Data, so that a comparison can give each the same total.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -90,46 +91,12 @@ impl SchemeKind {
         Self { uses_centrality: true, ..self }
     }
 
-    /// Every built-in kind.
-    pub fn all() -> impl Iterator<Item = Self> + Clone {
-        crate::schemes::FAMILIES.iter().copied().flatten().copied()
-    }
-
-    /// Reads `name` or `name:parameter=value:parameter=value`. The kinds in `own` come before the
-    /// built-in ones.
-    pub fn parse(text: &str, own: &[Self]) -> Result<(Self, Params), SchemeError> {
-        let mut parts = text.split(':').map(str::trim);
-        let name = parts.next().unwrap_or_default();
-        let kinds = || own.iter().copied().chain(Self::all());
-        let unknown =
-            || SchemeError::Name(UnknownName::new("scheme", name, kinds().map(|kind| kind.name)));
-        let kind = kinds().find(|kind| kind.name.eq_ignore_ascii_case(name)).ok_or_else(unknown)?;
-        let given = parts.map(|part| {
-            let (key, value) = part.split_once('=')?;
-            Some((key.trim(), value.trim().parse().ok()?))
-        });
-        let given: Option<Vec<_>> = given.collect();
-        Ok((
-            kind,
-            kind.configure(given.ok_or_else(|| SchemeError::Syntax(text.into(), kind.name))?)?,
-        ))
-    }
-
     /// Checks the values that were given, and adds the defaults of the others.
     pub fn configure<'a>(
         &self,
         given: impl IntoIterator<Item = (&'a str, f64)>,
     ) -> Result<Params, SchemeError> {
         Params::check(self.name, self.params, given)
-    }
-}
-
-impl FromStr for SchemeKind {
-    type Err = UnknownName;
-
-    fn from_str(name: &str) -> Result<Self, UnknownName> {
-        let unknown = || UnknownName::new("scheme", name, Self::all().map(|kind| kind.name));
-        Self::all().find(|kind| kind.name.eq_ignore_ascii_case(name)).ok_or_else(unknown)
     }
 }
 

@@ -1,8 +1,10 @@
 //! Leave a copy down (Laoutaris, Che and Stavrakakis, 2006). Data from a producer or a cache is
 //! unmarked; the first node to get it keeps a copy and marks it for the others.
 
-use super::mark;
-use crate::scheme::{Answer, Context, Delivery, Scheme, SchemeKind};
+use poolcache_engine::scheme::{Answer, Context, Delivery, Scheme};
+
+use crate::SchemeKind;
+use crate::hop_state::mark;
 
 pub(super) const KIND: SchemeKind =
     SchemeKind::new("lcd", "Only the node below the one that answered keeps a copy", |_, _| {

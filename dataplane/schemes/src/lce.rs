@@ -1,6 +1,8 @@
 //! Leave a copy everywhere, which is what the engine does by itself.
 
-use crate::scheme::{Scheme, SchemeKind};
+use poolcache_engine::scheme::Scheme;
+
+use crate::SchemeKind;
 
 pub(super) const KIND: SchemeKind =
     SchemeKind::new("lce", "Every node on the way back keeps a copy", |_, _| Box::new(Lce))

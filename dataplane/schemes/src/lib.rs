@@ -1,56 +1,36 @@
-//! The built-in caching schemes, one in each file.
+//! The built-in caching schemes, one in each file, and the registry that finds a scheme by its name.
+//!
+//! Programs use this crate through `poolcache-dataplane`.
+//!
+//! ```
+//! use poolcache_node::NodeInfo;
+//! use poolcache_schemes::SchemeKind;
+//!
+//! let (kind, params) = SchemeKind::parse("prob:p=0.2", &[])?;
+//! let scheme = (kind.build)(&params, &NodeInfo::named("a"));
+//! assert!(!scheme.is_inert());
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod betweenness;
+mod bounds;
 mod consumer_cache;
 mod edge;
+mod hop_state;
 pub mod iot;
+mod kind;
 mod lcd;
 mod lce;
+mod need;
 mod none;
+mod param;
 mod pool;
 mod poolcache;
 mod probcache;
+mod registry;
 mod survey;
 mod unanswered;
 
-use crate::scheme::{HopState, Param, SchemeKind};
-
-const TABLE: Param =
-    Param::whole("table", "The most names that a router keeps a record of", 65536, (1, 1 << 24));
-
-/// Longer prefixes of a name leave no trace in a scheme's records, which bounds the work for one packet.
-const MAX_DEPTH: usize = 16;
-
-/// The registry. Commands, help and the manual list schemes in this order.
-pub(crate) const FAMILIES: &[&[SchemeKind]] = &[
-    &[
-        none::KIND,
-        pool::KIND,
-        poolcache::KIND,
-        lce::KIND,
-        lcd::KIND,
-        probcache::KIND,
-        betweenness::KIND,
-        edge::KIND,
-        consumer_cache::KIND,
-    ],
-    // Each further family is a folder with its own list.
-    iot::KINDS,
-    survey::KINDS,
-];
-
-/// Hop state that says only that a node with the scheme sent the packet.
-fn mark() -> HopState {
-    HopState::from_iter([1])
-}
-
-/// Hop state that holds numbers.
-fn numbers_state<const N: usize>(numbers: [u64; N]) -> HopState {
-    numbers.iter().flat_map(|number| number.to_be_bytes()).collect()
-}
-
-/// The numbers in hop state, if it holds exactly so many.
-fn state_numbers<const N: usize>(state: &[u8]) -> Option<[u64; N]> {
-    let (numbers, []) = state.as_chunks::<8>() else { return None };
-    Some(<[[u8; 8]; N]>::try_from(numbers).ok()?.map(u64::from_be_bytes))
-}
+pub use kind::{Placement, SchemeKind};
+pub use need::Need;
+pub use param::{Param, Params, SchemeError};

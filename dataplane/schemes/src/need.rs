@@ -4,12 +4,12 @@
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Need {
-    /// The adjacent routers, in [`NodeInfo::neighbours`](super::NodeInfo::neighbours).
+    /// The adjacent routers, in [`NodeInfo::neighbours`](poolcache_node::NodeInfo::neighbours).
     Neighbours,
-    /// The same [`NodeInfo::domain`](super::NodeInfo::domain) at all its members, and at each of them
-    /// and every router between them a route for each member's [`node_prefix`](super::node_prefix).
+    /// The same [`NodeInfo::domain`](poolcache_node::NodeInfo::domain) at all its members, and at each of them
+    /// and every router between them a route for each member's [`node_prefix`](poolcache_node::node_prefix).
     Domain,
-    /// [`NodeInfo::controller`](super::NodeInfo::controller), a member of the domain.
+    /// [`NodeInfo::controller`](poolcache_node::NodeInfo::controller), a member of the domain.
     Controller,
     /// Objects that are fetched in several segments.
     Segments,

@@ -1,6 +1,8 @@
 //! No caching: the baseline.
 
-use crate::scheme::{Answer, Context, Delivery, Placement, Plan, Request, Scheme, SchemeKind};
+use poolcache_engine::scheme::{Answer, Context, Delivery, Plan, Request, Scheme};
+
+use crate::{Placement, SchemeKind};
 
 pub(super) const KIND: SchemeKind =
     SchemeKind::new("none", "No node caches", |_, _| Box::new(NoCaching))

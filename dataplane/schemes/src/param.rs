@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::UnknownName;
+use poolcache_tables::UnknownName;
 
 /// A number that tunes a scheme.
 #[derive(Clone, Copy, Debug)]
@@ -121,4 +121,7 @@ pub enum SchemeError {
     /// The parameters after this scheme's name cannot be read.
     #[error("scheme {0:?}: write a parameter like {1}:NAME=NUMBER")]
     Syntax(String, &'static str),
+    /// A scheme cannot be [registered](crate::SchemeKind::register) under this name.
+    #[error("cannot register a scheme as {0:?}: choose a new name of letters, digits, - and _")]
+    UnusableName(&'static str),
 }

@@ -1,7 +1,8 @@
-//! The pool as a cache tier. The work is the engine's, in [`crate::tier`]; this switches it on.
+//! The pool as a cache tier. The work is the engine's; this switches it on.
 
-use crate::scheme::{Param, Placement, Scheme, SchemeKind};
-use crate::tier::Options;
+use poolcache_engine::scheme::{PoolOptions, Scheme};
+
+use crate::{Param, Placement, SchemeKind};
 
 const NEAR: Param = Param {
     name: "near",
@@ -16,21 +17,21 @@ pub(super) const KIND: SchemeKind = SchemeKind::new(
     "The members of a pool look names up in each other's caches, and each forwards for itself",
     |params, _| {
         let hot_copies = (params.get(&NEAR) >= 0.0).then(|| params.count(&NEAR));
-        Box::new(PoolTier(Options { hot_copies }))
+        Box::new(PoolTier(PoolOptions { hot_copies }))
     },
 )
 .with_params(&[NEAR])
 .placed(Placement::Pool)
 .shardable();
 
-struct PoolTier(Options);
+struct PoolTier(PoolOptions);
 
 impl Scheme for PoolTier {
     fn is_inert(&self) -> bool {
         true
     }
 
-    fn pool_tier(&self) -> Option<Options> {
+    fn pool_tier(&self) -> Option<PoolOptions> {
         Some(self.0)
     }
 }

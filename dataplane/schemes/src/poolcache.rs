@@ -9,16 +9,16 @@
 //! A producer may be an application of the entry member, to which no other member has a route. The
 //! entry then marks the Interest, and on a miss the owner sends it back.
 
+use poolcache_engine::scheme::{
+    Admission, Answer, Context, Delivery, Forward, Hit, Miss, NearCopies, Plan, Request, Scheme,
+};
+use poolcache_node::node_of;
+use poolcache_node::pool::Member;
+use poolcache_tables::{Cached, FaceId, Key, NextHop, Strategy};
 use poolcache_wire::NackReason;
 
-use super::mark;
-use crate::pool::Member;
-use crate::scheme::{
-    Answer, Context, Delivery, Forward, Hit, Key, Miss, Param, Placement, Plan, Request, Scheme,
-    SchemeKind, node_of,
-};
-use crate::tier::{Admission, NearCopies};
-use crate::{Cached, FaceId, NextHop, Strategy};
+use crate::hop_state::mark;
+use crate::{Param, Placement, SchemeKind};
 
 const NEAR: Param = Param::whole(
     "near",

@@ -2,11 +2,13 @@
 //! caches, counted from the source, keeps a copy with probability `N / (window * size) * (x/c)^c`,
 //! where `N` is the room in the caches from the previous one down to the consumer.
 
-use super::{numbers_state, state_numbers};
-use crate::Cached;
-use crate::scheme::{
-    Answer, Context, Delivery, Forward, Hit, Miss, Param, Plan, Request, Scheme, SchemeKind,
+use poolcache_engine::scheme::{
+    Answer, Context, Delivery, Forward, Hit, Miss, Plan, Request, Scheme,
 };
+use poolcache_tables::Cached;
+
+use crate::hop_state::{numbers_state, state_numbers};
+use crate::{Param, SchemeKind};
 
 const WINDOW: Param =
     Param::number("window", "The target time window; a longer one caches less", 10.0, (0.001, 1e6));

@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
+use poolcache_engine::scheme::Context;
+use poolcache_tables::{BoundedMap, Instant, NameHash};
 use poolcache_wire::Name;
 
-use super::MAX_DEPTH;
-use crate::Instant;
-use crate::scheme::{BoundedMap, Context, NameHash};
+use crate::bounds::MAX_DEPTH;
 
 /// An Interest that comes again sooner is another consumer's, not a sign of loss.
 const SOONEST: Duration = Duration::from_millis(400);

@@ -1,56 +1,19 @@
 //! A burst's way through the stages. With a million names nearly every lookup misses the
 //! processor's cache, so each stage starts the loads of all packets before the next stage waits.
 
-use std::ops::Deref;
-
 use arrayvec::ArrayVec;
-use poolcache_tables::{Key, Lines, NameHash, NodeId, Route};
+use poolcache_tables::{Instant, Lines, Route};
 use poolcache_wire::{Error, Fragment, Kind, LinkFrame, LinkHeader, Name, Packet, peek_name};
 
-use super::Turn;
-use crate::pipeline::Message;
-use crate::{BURST, DropReason, Frame, Instant, Output, Stage};
+use super::Forwarder;
+use super::packet::{Incoming, ParsedFrame};
+use crate::workers::WorkerMessage;
+use crate::{BURST, DropReason, Frame, Output, Stage};
 
 /// How many cached packets are on their way from memory while one is forwarded.
 const PACKETS_AHEAD: usize = 6;
 
-/// A checked packet on its way through the stages.
-pub(super) struct Job<'a> {
-    pub frame: &'a Frame<'a>,
-    pub header: &'a LinkHeader<'a>,
-    pub key: Key<'a>,
-    /// Probably the name's node.
-    pub guess: Option<NodeId>,
-    packet: Packet<'a>,
-    /// Its place in the burst's list of routes, if it will probably need one.
-    route: u8,
-}
-
-impl<'a> Job<'a> {
-    #[inline(always)]
-    fn new(frame: &'a Frame<'a>, header: &'a LinkHeader<'a>, packet: Packet<'a>) -> Self {
-        let key = Key { name: packet.base_name(), hash: NameHash(0) };
-        Self { frame, header, key, guess: None, packet, route: u8::MAX }
-    }
-}
-
-type Jobs<'a> = ArrayVec<Job<'a>, BURST>;
-
-/// A job whose kind of packet is known.
-#[derive(Clone, Copy)]
-pub(super) struct Arrival<'a, P> {
-    job: &'a Job<'a>,
-    pub packet: &'a P,
-}
-
-impl<'a, P> Deref for Arrival<'a, P> {
-    type Target = Job<'a>;
-
-    #[inline(always)]
-    fn deref(&self) -> &Job<'a> {
-        self.job
-    }
-}
+type ParsedFrames<'a> = ArrayVec<ParsedFrame<'a>, BURST>;
 
 static BARE: LinkHeader<'static> = LinkHeader {
     pit_token: &[],
@@ -62,11 +25,11 @@ static BARE: LinkHeader<'static> = LinkHeader {
     congestion_mark: false,
 };
 
-impl<'t, O: Output> Turn<'t, O> {
+impl<'t, O: Output> Forwarder<'t, O> {
     /// Takes frames from faces: keeps those of this worker's names, and hands over the others.
     #[inline]
     pub(crate) fn receive(&mut self, frames: &[Frame<'_>]) {
-        if self.state.egress.peers.is_none() {
+        if self.state.egress.outboxes.is_none() {
             return self.process(frames);
         }
         self.out.enter(Stage::Hash);
@@ -74,7 +37,7 @@ impl<'t, O: Output> Turn<'t, O> {
         for frame in frames {
             let hash = peek_name(frame.bytes).map(|name| self.state.hasher.hash(name));
             match hash.and_then(|hash| self.state.egress.other_owner(hash)) {
-                Some(owner) => self.state.egress.hand_over(owner, &Message::Frame(*frame)),
+                Some(owner) => self.state.egress.hand_over(owner, &WorkerMessage::Frame(*frame)),
                 None => own.push(*frame),
             }
             // A fragment may complete another worker's packet, which must keep its place in line.
@@ -89,15 +52,15 @@ impl<'t, O: Output> Turn<'t, O> {
 
     /// Takes a frame that the engine has made, and that is gone before the turn ends.
     pub(super) fn receive_own(&mut self, frame: Frame<'_>) {
-        let outer = std::mem::replace(&mut self.frames_last, false);
+        let outer = std::mem::replace(&mut self.frames_outlive_call, false);
         self.receive(&[frame]);
-        self.frames_last = outer;
+        self.frames_outlive_call = outer;
     }
 
     /// Takes frames of this worker's names.
     pub(crate) fn process(&mut self, mut frames: &[Frame<'_>]) {
         while let Some(first) = frames.first() {
-            self.catch_up(first.at);
+            self.advance_clock(first.at);
             frames = &frames[self.burst(&frames[..frames.len().min(BURST)])..];
         }
         self.out.enter(Stage::Idle);
@@ -108,15 +71,16 @@ impl<'t, O: Output> Turn<'t, O> {
     #[inline(always)]
     fn burst(&mut self, frames: &[Frame<'_>]) -> usize {
         let mut headers = ArrayVec::<LinkHeader<'_>, BURST>::new();
-        let (mut jobs, mut routes, mut cached) = (Jobs::new(), ArrayVec::new(), ArrayVec::new());
+        let (mut burst, mut routes, mut cached) =
+            (ParsedFrames::new(), ArrayVec::new(), ArrayVec::new());
         self.out.enter(Stage::Parse);
-        let fragment = self.parse(frames, &mut headers, &mut jobs);
+        let fragment = self.parse(frames, &mut headers, &mut burst);
         self.out.enter(Stage::Hash);
-        self.hash(&mut jobs);
+        self.hash(&mut burst);
         self.out.enter(Stage::Lookup);
-        self.look_ahead(&mut jobs, &mut routes, &mut cached);
+        self.look_ahead(&mut burst, &mut routes, &mut cached);
         self.out.enter(Stage::Forward);
-        self.forward_all(&jobs, &routes, &cached);
+        self.forward_all(&burst, &routes, &cached);
         let Some((at, fragment)) = fragment else { return frames.len() };
         self.reassemble(&frames[at], &fragment);
         at + 1
@@ -128,17 +92,19 @@ impl<'t, O: Output> Turn<'t, O> {
         &mut self,
         frames: &'a [Frame<'f>],
         headers: &'a mut ArrayVec<LinkHeader<'f>, BURST>,
-        jobs: &mut Jobs<'a>,
+        burst: &mut ParsedFrames<'a>,
     ) -> Option<(usize, Fragment<'f>)> {
         let mut unusual = ArrayVec::<usize, BURST>::new();
         let mut fragment = None;
         for (at, frame) in frames.iter().enumerate() {
             match Packet::parse_usual(frame.bytes) {
-                Some(packet @ Packet::Interest(_)) => jobs.push(Job::new(frame, &BARE, packet)),
-                Some(packet) => jobs.push(Job::new(frame, &BARE, packet)),
-                None => match self.parse_unusual(frame, headers, jobs) {
+                Some(packet @ Packet::Interest(_)) => {
+                    burst.push(ParsedFrame::new(frame, &BARE, packet))
+                }
+                Some(packet) => burst.push(ParsedFrame::new(frame, &BARE, packet)),
+                None => match self.parse_unusual(frame, headers, burst) {
                     Ok(false) => {}
-                    Ok(true) => unusual.push(jobs.len() - 1),
+                    Ok(true) => unusual.push(burst.len() - 1),
                     Err(piece) => {
                         fragment = Some((at, piece));
                         break;
@@ -147,7 +113,7 @@ impl<'t, O: Output> Turn<'t, O> {
             }
         }
         for (at, header) in unusual.into_iter().zip(&*headers) {
-            jobs[at].header = header;
+            burst[at].header = header;
         }
         fragment
     }
@@ -158,13 +124,13 @@ impl<'t, O: Output> Turn<'t, O> {
         &mut self,
         frame: &'a Frame<'f>,
         headers: &mut ArrayVec<LinkHeader<'f>, BURST>,
-        jobs: &mut Jobs<'a>,
+        burst: &mut ParsedFrames<'a>,
     ) -> Result<bool, Fragment<'f>> {
         match LinkFrame::parse(frame.bytes) {
             Ok(LinkFrame::Packet(header, bytes)) => match Packet::parse_under(&header, bytes) {
                 Ok(packet) => {
                     headers.push(header);
-                    jobs.push(Job::new(frame, &BARE, packet));
+                    burst.push(ParsedFrame::new(frame, &BARE, packet));
                     return Ok(true);
                 }
                 Err(error) => self.refuse(&header, bytes, error),
@@ -177,11 +143,11 @@ impl<'t, O: Output> Turn<'t, O> {
     }
 
     #[inline(never)]
-    fn hash(&self, jobs: &mut [Job<'_>]) {
+    fn hash(&self, burst: &mut [ParsedFrame<'_>]) {
         let (hasher, tables) = (&self.state.hasher, &self.state.tables);
-        for job in jobs {
-            job.key.hash = hasher.hash(job.key.name.as_bytes());
-            tables.prefetch_index(job.key.hash);
+        for parsed in burst {
+            parsed.key.hash = hasher.hash(parsed.key.name.as_bytes());
+            tables.prefetch_index(parsed.key.hash);
         }
     }
 
@@ -189,20 +155,20 @@ impl<'t, O: Output> Turn<'t, O> {
     #[inline(never)]
     fn look_ahead(
         &self,
-        jobs: &mut [Job<'_>],
+        burst: &mut [ParsedFrame<'_>],
         routes: &mut ArrayVec<Route<'t>, BURST>,
         cached: &mut ArrayVec<Lines, BURST>,
     ) {
         let tables = &self.state.tables;
-        for job in &mut *jobs {
-            job.guess = tables.prefetch_node(job.key.hash);
+        for parsed in &mut *burst {
+            parsed.guess = tables.prefetch_node(parsed.key.hash);
         }
         let mut misses = ArrayVec::<Name<'_>, BURST>::new();
-        for job in jobs {
-            if let Some(lines) = tables.prefetch_packet(&mut job.guess, job.key.hash) {
+        for parsed in burst {
+            if let Some(lines) = tables.prefetch_packet(&mut parsed.guess, parsed.key.hash) {
                 cached.push(lines);
-            } else if let Packet::Interest(interest) = &job.packet {
-                job.route = misses.len() as u8;
+            } else if let Packet::Interest(interest) = &parsed.packet {
+                parsed.route = misses.len() as u8;
                 misses.push(interest.name());
             }
         }
@@ -211,16 +177,16 @@ impl<'t, O: Output> Turn<'t, O> {
     }
 
     #[inline(never)]
-    fn forward_all(&mut self, jobs: &[Job<'_>], routes: &[Route<'t>], cached: &[Lines]) {
+    fn forward_all(&mut self, burst: &[ParsedFrame<'_>], routes: &[Route<'t>], cached: &[Lines]) {
         self.state.prefixes.refresh();
         let mut cached = cached.iter();
         cached.by_ref().take(PACKETS_AHEAD).for_each(|lines| lines.prefetch());
-        for job in jobs {
+        for parsed in burst {
             if let Some(lines) = cached.next() {
                 lines.prefetch();
             }
-            self.state.now = self.state.now.max(job.frame.at);
-            self.dispatch(job, routes);
+            self.state.now = self.state.now.max(parsed.frame.at);
+            self.dispatch(parsed, routes);
         }
     }
 
@@ -237,31 +203,31 @@ impl<'t, O: Output> Turn<'t, O> {
             };
             (header, *bytes)
         };
-        let (Ok(packet), None) = (&Packet::parse_under(header, bytes), &self.state.egress.peers)
+        let (Ok(packet), None) = (&Packet::parse_under(header, bytes), &self.state.egress.outboxes)
         else {
             return self.receive(std::slice::from_ref(frame));
         };
-        self.catch_up(frame.at);
+        self.advance_clock(frame.at);
         self.state.prefixes.refresh();
         let key = self.state.hasher.key(packet.base_name());
-        self.dispatch(&Job { key, ..Job::new(frame, header, *packet) }, &[]);
+        self.dispatch(&ParsedFrame { key, ..ParsedFrame::new(frame, header, *packet) }, &[]);
     }
 
     #[inline(always)]
-    fn dispatch(&mut self, job: &Job<'_>, routes: &[Route<'t>]) {
-        match &job.packet {
+    fn dispatch(&mut self, parsed: &ParsedFrame<'_>, routes: &[Route<'t>]) {
+        match &parsed.packet {
             Packet::Interest(packet) => {
                 self.state.egress.counters.interests += 1;
-                let route = routes.get(usize::from(job.route));
-                self.interest(&Arrival { job, packet }, route);
+                let route = routes.get(usize::from(parsed.route));
+                self.on_incoming_interest(&Incoming { parsed, packet }, route);
             }
             Packet::Data(packet) => {
                 self.state.egress.counters.data += 1;
-                self.data(&Arrival { job, packet });
+                self.on_incoming_data(&Incoming { parsed, packet });
             }
             Packet::Nack(packet, reason) => {
                 self.state.egress.counters.nacks += 1;
-                self.nack(&Arrival { job, packet }, *reason);
+                self.on_incoming_nack(&Incoming { parsed, packet }, *reason);
             }
         }
         self.run_scheme_actions();
@@ -295,29 +261,31 @@ impl<'t, O: Output> Turn<'t, O> {
     }
 
     /// Carries on with what another worker has begun.
-    pub(crate) fn resume(&mut self, message: &Message<'_>) {
+    pub(crate) fn resume(&mut self, message: &WorkerMessage<'_>) {
         match *message {
-            Message::Frame(frame) => self.process(&[frame]),
-            Message::Tier(relay, [_, bytes]) => self.take_relayed(&[(relay, bytes)]),
-            Message::Erase(name) => Name::parse(name).map_or((), |name| self.erase_packet(name)),
+            WorkerMessage::Frame(frame) => self.process(&[frame]),
+            WorkerMessage::Tier(relay, [_, bytes]) => self.take_relayed(&[(relay, bytes)]),
+            WorkerMessage::Erase(name) => {
+                Name::parse(name).map_or((), |name| self.erase_packet(name))
+            }
             #[allow(unsafe_code)]
             // SAFETY: the message outlasts the turn, which recalls when it ends.
-            Message::Send { face, header, packet, from } => unsafe {
+            WorkerMessage::Send { face, header, packet, from } => unsafe {
                 self.out.lend(face, &header, packet, from);
             },
-            Message::Tour(frame, tour, served) => {
+            WorkerMessage::PrefixSearch(frame, search, served) => {
                 self.state.now = self.state.now.max(frame.at);
                 self.state.prefixes.refresh();
                 let Ok((header, packet @ Packet::Data(data))) = Packet::parse(frame.bytes) else {
                     return self.state.egress.drop(DropReason::Malformed);
                 };
-                let job = &Job {
+                let parsed = &ParsedFrame {
                     key: self.state.hasher.key(data.name()),
-                    ..Job::new(&frame, &header, packet)
+                    ..ParsedFrame::new(&frame, &header, packet)
                 };
                 self.state.served.clear();
                 self.state.served.extend(served.iter());
-                self.tour(&Arrival { job, packet: &data }, tour);
+                self.search_prefixes(&Incoming { parsed, packet: &data }, search);
             }
         }
     }

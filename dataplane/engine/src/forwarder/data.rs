@@ -4,125 +4,138 @@
 //! anywhere, it then tours the workers of its prefixes, shortest first, so that it finds them
 //! without a PIT token. With one worker the same tour stays in place.
 
-use poolcache_tables::{DeadNonces, Key, NodeId};
+use poolcache_tables::{Cached, DeadNonces, FaceId, Key, LinkType, NodeId, Stamp};
 use poolcache_wire::{Data, LinkHeader, Name};
 
-use super::Turn;
-use super::burst::Arrival;
+use super::Forwarder;
+use super::packet::IncomingData;
 use super::scope::Scope;
-use crate::pipeline::{Faces, Message};
 use crate::scheme::Delivery;
-use crate::{Cached, DropReason, FaceId, LinkType, Output, Recall, Stamp};
+use crate::workers::{PrefixSearch, ServedFaces, WorkerMessage};
+use crate::{DropReason, Output, Recall};
 
-pub(super) type Answered<'a> = Arrival<'a, Data<'a>>;
-
-/// How far Data has come.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Tour {
-    /// The number of components of the longest prefix visited.
-    pub visited: u16,
-    /// Some entry has taken it.
-    pub solicited: bool,
-    pub stored: bool,
-    /// It is to be stored like this when it is home again.
-    pub keep: Option<Stamp>,
-}
-
-impl<O: Output> Turn<'_, O> {
+impl<O: Output> Forwarder<'_, O> {
     #[inline(never)]
-    pub(super) fn data(&mut self, answer: &Answered<'_>) {
-        if Scope::of(answer.key.name) != Scope::Global && !self.admits_scoped(answer) {
+    pub(super) fn on_incoming_data(&mut self, incoming: &IncomingData<'_>) {
+        if Scope::of(incoming.key.name) != Scope::Global && !self.admits_scoped(incoming) {
             return;
         }
         self.state.served.clear();
-        let mut tour = Tour::default();
-        if let Some(node) = self.state.tables.confirm(answer.key, answer.guess)
-            && self.find_entries(answer, node, true)
+        let mut search = PrefixSearch::default();
+        if let Some(node) = self.state.tables.confirm(incoming.key, incoming.guess)
+            && self.find_pit_matches(incoming, node, true)
         {
             // Storing before the entries go keeps the node, and spares a second lookup.
-            let keep = self.deliver(answer, answer.key);
+            let keep = self.deliver(incoming, incoming.key);
             if let Some(stamp) = keep {
-                self.store(answer.key, Some(node), answer.packet, stamp);
+                self.insert_into_content_store(incoming.key, Some(node), incoming.packet, stamp);
             }
-            self.finish_entries(answer);
-            (tour.solicited, tour.stored) = (true, keep.is_some());
+            self.remove_satisfied_entries(incoming);
+            (search.solicited, search.stored) = (true, keep.is_some());
             self.state.egress.counters.answers += 1;
         }
-        if !tour.solicited || self.state.prefixes.any() {
-            self.tour(answer, tour);
+        if !search.solicited || self.state.prefixes.any() {
+            self.search_prefixes(incoming, search);
         }
     }
 
     /// Whether Data under /localhost or /localhop goes on to the PIT.
     #[cold]
     #[inline(never)]
-    fn admits_scoped(&mut self, answer: &Answered<'_>) -> bool {
-        let is_admitted = Scope::of(answer.key.name).admits(answer.frame.face);
+    fn admits_scoped(&mut self, incoming: &IncomingData<'_>) -> bool {
+        let is_admitted = Scope::of(incoming.key.name).admits(incoming.frame.face);
         if !is_admitted {
             self.state.egress.drop(DropReason::Scope);
         }
-        is_admitted && !self.take_bundle(answer)
+        is_admitted && !self.take_bundle(incoming)
     }
 
     #[inline(never)]
-    pub(super) fn tour(&mut self, answer: &Answered<'_>, mut tour: Tour) {
-        let name = answer.key.name;
+    pub(super) fn search_prefixes(
+        &mut self,
+        incoming: &IncomingData<'_>,
+        mut search: PrefixSearch,
+    ) {
+        let name = incoming.key.name;
         let prefixes = (1..).zip(name.prefixes()).take_while(|&(_, prefix)| prefix != name);
-        for (depth, prefix) in prefixes.skip(tour.visited.into()) {
+        for (depth, prefix) in prefixes.skip(search.visited.into()) {
             if !self.state.prefixes.any_of_depth(depth) {
                 continue;
             }
             let key = self.state.hasher.key(prefix);
             if let Some(owner) = self.state.egress.other_owner(key.hash) {
                 if self.state.prefixes.may_be_at(owner, key.hash) {
-                    return self.travel(owner, answer, Tour { visited: depth - 1, ..tour });
+                    return self.continue_search_at(
+                        owner,
+                        incoming,
+                        PrefixSearch { visited: depth - 1, ..search },
+                    );
                 }
             } else if let Some(node) = self.state.tables.find(key)
-                && self.find_entries(answer, node, false)
+                && self.find_pit_matches(incoming, node, false)
             {
-                self.state.egress.counters.answers += u64::from(!tour.solicited);
-                tour.solicited = true;
-                tour.keep = tour.keep.or(self.deliver(answer, key));
-                self.finish_entries(answer);
+                self.state.egress.counters.answers += u64::from(!search.solicited);
+                search.solicited = true;
+                search.keep = search.keep.or(self.deliver(incoming, key));
+                self.remove_satisfied_entries(incoming);
                 // Most of what a member fetches is cached at other members.
-                if self.state.pool.is_none() || tour.stored || tour.keep.is_some() {
-                    self.remember_alias(key, answer.key);
+                if self.state.pool.is_none() || search.stored || search.keep.is_some() {
+                    self.remember_alias(key, incoming.key);
                 }
             }
         }
-        if let Some(stamp) = tour.keep.filter(|_| !tour.stored) {
-            match self.state.egress.other_owner(answer.key.hash) {
-                Some(home) => self.travel(home, answer, Tour { visited: u16::MAX, ..tour }),
-                None => {
-                    self.store(answer.key, self.state.tables.find(answer.key), answer.packet, stamp)
-                }
+        if let Some(stamp) = search.keep.filter(|_| !search.stored) {
+            match self.state.egress.other_owner(incoming.key.hash) {
+                Some(home) => self.continue_search_at(
+                    home,
+                    incoming,
+                    PrefixSearch { visited: u16::MAX, ..search },
+                ),
+                None => self.insert_into_content_store(
+                    incoming.key,
+                    self.state.tables.find(incoming.key),
+                    incoming.packet,
+                    stamp,
+                ),
             }
-        } else if !tour.solicited {
-            match self.offer_unsolicited(answer) {
+        } else if !search.solicited {
+            match self.scheme_on_unsolicited(incoming) {
                 true => self.state.egress.counters.answers += 1,
                 false => self.state.egress.drop(DropReason::Unsolicited),
             }
         }
     }
 
-    fn travel(&mut self, worker: usize, answer: &Answered<'_>, tour: Tour) {
-        let served = Faces::Listed(&self.state.served);
-        self.state.egress.hand_over(worker, &Message::Tour(*answer.frame, tour, served));
+    fn continue_search_at(
+        &mut self,
+        worker: usize,
+        incoming: &IncomingData<'_>,
+        search: PrefixSearch,
+    ) {
+        let served = ServedFaces::Listed(&self.state.served);
+        self.state
+            .egress
+            .hand_over(worker, &WorkerMessage::PrefixSearch(*incoming.frame, search, served));
     }
 
     /// Lists the entries of `node` that the Data satisfies, and says whether there is one. Only a
     /// face that was asked can satisfy an entry.
     #[inline(always)]
-    fn find_entries(&mut self, answer: &Answered<'_>, node: NodeId, is_exact: bool) -> bool {
+    fn find_pit_matches(
+        &mut self,
+        incoming: &IncomingData<'_>,
+        node: NodeId,
+        is_exact: bool,
+    ) -> bool {
         let (tables, found) = (&self.state.tables, &mut self.state.entries);
         found.clear();
         for id in tables.entries(node) {
             let entry = tables.entry(id);
             let digest_fits =
-                || tables.in_records(id).all(|r| tables.interest(r).matches(answer.packet));
+                || tables.in_records(id).all(|r| tables.interest(r).matches(incoming.packet));
             if self.state.now < entry.expires()
                 && (is_exact || entry.selector.can_be_prefix)
-                && tables.out_records(id).any(|record| record.face == answer.frame.face)
+                && tables.out_records(id).any(|record| record.face == incoming.frame.face)
                 && (!entry.selector.has_digest || digest_fits())
             {
                 found.push(id);
@@ -134,49 +147,54 @@ impl<O: Output> Turn<'_, O> {
     /// Sends the Data to the faces of the listed entries, which have asked for `asked`. Says how to
     /// store it, if at all.
     #[inline(always)]
-    fn deliver(&mut self, answer: &Answered<'_>, asked: Key<'_>) -> Option<Stamp> {
+    fn deliver(&mut self, incoming: &IncomingData<'_>, asked: Key<'_>) -> Option<Stamp> {
         let now = self.state.now;
         let stamp = Stamp {
             stored_at: now,
-            fresh_until: now.plus_ms(answer.packet.freshness_ms()),
+            fresh_until: now.plus_ms(incoming.packet.freshness_ms()),
             tag: 0,
         };
-        let may_keep = !answer.header.no_cache && answer.frame.face != FaceId::MANAGEMENT;
+        let may_keep = !incoming.header.no_cache && incoming.frame.face != FaceId::MANAGEMENT;
         if self.state.has_scheme_or_pool {
-            return self.deliver_steered(answer, asked.name, (stamp, may_keep));
+            return self.deliver_with_scheme(incoming, asked.name, (stamp, may_keep));
         }
-        self.send_downstream(answer, &[], false);
+        self.on_outgoing_data(incoming, &[], false);
         may_keep.then_some(stamp)
     }
 
     /// The scheme or the pool has a say.
     #[inline(never)]
-    fn deliver_steered(
+    fn deliver_with_scheme(
         &mut self,
-        answer: &Answered<'_>,
+        incoming: &IncomingData<'_>,
         asked: Name<'_>,
         (stamp, may_keep): (Stamp, bool),
     ) -> Option<Stamp> {
         let mut keep = may_keep.then_some(stamp);
         if self.state.scheme.is_some() {
             let Delivery { store, stamp, state, turn_back } =
-                self.plan_delivery(answer, stamp.fresh_until);
+                self.scheme_on_data(incoming, stamp.fresh_until);
             keep = (may_keep && store).then_some(stamp);
-            self.send_downstream(answer, &state, turn_back);
+            self.on_outgoing_data(incoming, &state, turn_back);
         } else {
-            self.send_downstream(answer, &[], false);
+            self.on_outgoing_data(incoming, &[], false);
         }
         if self.state.pool.is_none() {
             return keep;
         }
         let tables = &self.state.tables;
         let hash = tables.hash(tables.entry(*self.state.entries.first()?).node());
-        self.place_in_pool(answer, Key { name: asked, hash }, keep)
+        self.place_in_pool(incoming, Key { name: asked, hash }, keep)
     }
 
     #[inline(always)]
-    fn send_downstream(&mut self, answer: &Answered<'_>, scheme_state: &[u8], turn_back: bool) {
-        let (state, from) = (&mut *self.state, answer.frame.face);
+    fn on_outgoing_data(
+        &mut self,
+        incoming: &IncomingData<'_>,
+        scheme_state: &[u8],
+        turn_back: bool,
+    ) {
+        let (state, from) = (&mut *self.state, incoming.frame.face);
         for &entry in &state.entries {
             // Within an entry faces differ, so only those of earlier entries can have had the Data.
             let earlier = state.served.len();
@@ -192,7 +210,7 @@ impl<O: Output> Turn<'_, O> {
                 if pit_token.is_empty() {
                     state.served.push(face);
                 }
-                let congestion_mark = answer.header.congestion_mark;
+                let congestion_mark = incoming.header.congestion_mark;
                 let header = LinkHeader {
                     pit_token,
                     scheme_state,
@@ -200,8 +218,8 @@ impl<O: Output> Turn<'_, O> {
                     ..LinkHeader::default()
                 };
                 state.egress.counters.data_out += 1;
-                let packet = answer.packet.as_bytes();
-                if self.frames_last {
+                let packet = incoming.packet.as_bytes();
+                if self.frames_outlive_call {
                     #[allow(unsafe_code)]
                     // SAFETY: the frame outlasts the turn, which recalls when it ends.
                     unsafe {
@@ -215,13 +233,13 @@ impl<O: Output> Turn<'_, O> {
     }
 
     #[inline(always)]
-    fn finish_entries(&mut self, answer: &Answered<'_>) {
+    fn remove_satisfied_entries(&mut self, incoming: &IncomingData<'_>) {
         while let Some(entry) = self.state.entries.pop() {
             // A looping Interest finds the Data in the cache, unless that is stale too soon.
             if self.state.tables.entry(entry).selector.must_be_fresh
-                && answer.packet.freshness_ms() < DeadNonces::LIFETIME_MS
+                && incoming.packet.freshness_ms() < DeadNonces::LIFETIME_MS
             {
-                self.state.bury_nonces(entry, self.state.now);
+                self.state.record_dead_nonces(entry, self.state.now);
             }
             self.state.egress.counters.satisfied += 1;
             self.state.remove_entry(entry);
@@ -229,7 +247,7 @@ impl<O: Output> Turn<'_, O> {
     }
 
     #[inline(always)]
-    pub(super) fn store(
+    pub(super) fn insert_into_content_store(
         &mut self,
         key: Key<'_>,
         node: Option<NodeId>,
@@ -252,7 +270,7 @@ impl<O: Output> Turn<'_, O> {
     pub(super) fn erase_packet(&mut self, name: Name<'_>) {
         let key = self.state.hasher.key(name);
         if let Some(worker) = self.state.egress.other_owner(key.hash) {
-            self.state.egress.hand_over(worker, &Message::Erase(name.as_bytes()));
+            self.state.egress.hand_over(worker, &WorkerMessage::Erase(name.as_bytes()));
         } else if let Some(node) = self.state.tables.find(key) {
             self.out.recall(Recall::Cached);
             self.state.tables.erase(node);

@@ -1,20 +1,21 @@
 //! The ways out of an engine: to a face, to another worker, or into a drop counter.
 
+use poolcache_tables::{FaceId, LinkType};
 use poolcache_wire::{Interest, LinkHeader, NackReason};
 
-use crate::pipeline::{Message, Peers};
-use crate::{Counters, DropReason, FaceId, LinkType, Output};
+use crate::workers::{Outboxes, WorkerMessage};
+use crate::{Counters, DropReason, Output};
 
-pub(super) struct Egress {
+pub(crate) struct Egress {
     pub counters: Counters,
-    pub peers: Option<Box<Peers>>,
+    pub outboxes: Option<Box<Outboxes>>,
     /// Frames that answer the scheme's own Interests.
     pub replies: Vec<Vec<u8>>,
 }
 
 impl Egress {
-    pub fn new(peers: Option<Box<Peers>>) -> Self {
-        Self { counters: Counters::default(), peers, replies: Vec::new() }
+    pub fn new(outboxes: Option<Box<Outboxes>>) -> Self {
+        Self { counters: Counters::default(), outboxes, replies: Vec::new() }
     }
 
     #[cold]
@@ -31,7 +32,7 @@ impl Egress {
         packet: &[u8],
         from: FaceId,
     ) {
-        if self.stays(out, face, header, packet, from) {
+        if self.is_own_face(out, face, header, packet, from) {
             out.send(face, header, packet, from);
         }
     }
@@ -50,7 +51,7 @@ impl Egress {
         packet: &[u8],
         from: FaceId,
     ) {
-        if self.stays(out, face, header, packet, from) {
+        if self.is_own_face(out, face, header, packet, from) {
             // SAFETY: the caller's promise is the same.
             unsafe { out.lend(face, header, packet, from) };
         }
@@ -58,7 +59,7 @@ impl Egress {
 
     /// Says whether the face is one of this worker's, and otherwise takes the packet to it.
     #[inline(always)]
-    fn stays(
+    fn is_own_face(
         &mut self,
         out: &impl Output,
         face: FaceId,
@@ -69,7 +70,7 @@ impl Egress {
         if face == FaceId::SCHEME {
             self.reply_to_scheme(header, packet);
         } else if let Some(worker) = out.other_worker_for(face) {
-            self.hand_over(worker, &Message::Send { face, header: *header, packet, from });
+            self.hand_over(worker, &WorkerMessage::Send { face, header: *header, packet, from });
         } else {
             return true;
         }
@@ -103,19 +104,19 @@ impl Egress {
     /// This worker's number, and how many there are.
     #[inline(always)]
     pub fn position(&self) -> (usize, usize) {
-        self.peers.as_ref().map_or((0, 1), |peers| peers.position())
+        self.outboxes.as_ref().map_or((0, 1), |outboxes| outboxes.position())
     }
 
     /// The worker that owns a name, if it is another.
     #[inline(always)]
     pub fn other_owner(&self, hash: poolcache_tables::NameHash) -> Option<usize> {
-        let (me, workers) = self.peers.as_ref()?.position();
+        let (me, workers) = self.outboxes.as_ref()?.position();
         Some(hash.shard(workers)).filter(|&owner| owner != me)
     }
 
     #[inline(always)]
-    pub fn hand_over(&mut self, worker: usize, message: &Message<'_>) {
-        if self.peers.as_mut().is_some_and(|peers| peers.push(worker, message)) {
+    pub fn hand_over(&mut self, worker: usize, message: &WorkerMessage<'_>) {
+        if self.outboxes.as_mut().is_some_and(|outboxes| outboxes.push(worker, message)) {
             self.counters.handed_over += 1;
         } else {
             self.drop(DropReason::WorkerBehind);

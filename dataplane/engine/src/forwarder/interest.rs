@@ -1,62 +1,63 @@
 //! The way of an Interest: checks, the PIT, the content store, and upstream.
 
-use poolcache_tables::{Downstream, EntryId, NodeId, Route, Selector};
+use poolcache_tables::{Downstream, EntryId, FaceId, LinkType, NodeId, Route, Selector};
 use poolcache_wire::{Interest, NackReason, Name, Nonce};
 use rand::Rng;
 
-use super::Turn;
-use super::burst::Arrival;
+use super::Forwarder;
+use super::packet::{IncomingInterest, PendingInterest, lifetime_ms};
 use super::scope::Scope;
-use super::strategy::{Ask, Outcome};
+use super::strategy::Outcome;
 use crate::scheme::Plan;
 use crate::tier::LookupState;
-use crate::{DropReason, Event, FaceId, LinkType, Output};
+use crate::{DropReason, Event, Output};
 
-/// An Interest waits for an hour at most, whatever it asks for.
-const MAX_LIFETIME_MS: u32 = 3_600_000;
-
-pub(super) type Asked<'a> = Arrival<'a, Interest<'a>>;
-
-/// How long an Interest may wait.
-#[inline(always)]
-pub(super) fn lifetime_ms(interest: &Interest<'_>) -> u64 {
-    interest.lifetime_ms().min(MAX_LIFETIME_MS).into()
-}
-
-impl<'t, O: Output> Turn<'t, O> {
+impl<'t, O: Output> Forwarder<'t, O> {
     /// `route` is that of the name, if it was looked up ahead.
     #[inline(always)]
-    pub(super) fn interest(&mut self, asked: &Asked<'_>, route: Option<&Route<'t>>) {
-        let (interest, scope) = (asked.packet, Scope::of(asked.key.name));
-        if let Err(reason) = check(asked, scope) {
+    pub(super) fn on_incoming_interest(
+        &mut self,
+        incoming: &IncomingInterest<'_>,
+        route: Option<&Route<'t>>,
+    ) {
+        let (interest, scope) = (incoming.packet, Scope::of(incoming.key.name));
+        if let Err(reason) = check(incoming, scope) {
             return self.state.egress.drop(reason);
         }
-        let mut node = self.state.tables.confirm(asked.key, asked.guess);
+        let mut node = self.state.tables.confirm(incoming.key, incoming.guess);
         let is_pending = node.is_some_and(|node| self.state.tables.is_pending(node));
         if is_pending {
-            node = self.state.expire_name(asked.key);
+            node = self.state.expire_name(incoming.key);
         }
         if interest
             .nonce()
-            .is_some_and(|n| self.state.dead.contains(asked.key.hash, n, self.state.now))
+            .is_some_and(|n| self.state.dead.contains(incoming.key.hash, n, self.state.now))
         {
-            return self.refuse_interest(asked, DropReason::Loop);
+            return self.refuse_interest(incoming, DropReason::Loop);
         }
         let mut plan = Plan::default();
         if self.state.scheme.is_some() {
-            let Some(chosen) = self.plan_interest(asked, scope) else { return };
+            let Some(chosen) = self.scheme_on_interest(incoming, scope) else { return };
             plan = chosen;
         }
-        if is_pending && let Some(entry) = self.entry_for(asked, node, &plan) {
-            return self.join(asked, entry, scope, &plan);
+        if is_pending && let Some(entry) = self.find_pit_entry(incoming, node, &plan) {
+            return self.on_pending_interest(incoming, entry, scope, &plan);
         }
-        if !(plan.lookup && self.state.serves && self.look_up(asked, node, scope, &plan)) {
-            self.miss(asked, node, route, scope, &plan);
+        if !(plan.lookup
+            && self.state.serves
+            && self.answer_from_content_store(incoming, node, scope, &plan))
+        {
+            self.on_content_store_miss(incoming, node, route, scope, &plan);
         }
     }
 
-    fn entry_for(&self, asked: &Asked<'_>, node: Option<NodeId>, plan: &Plan) -> Option<EntryId> {
-        let (tables, selector) = (&self.state.tables, self.selector(asked.packet, plan));
+    fn find_pit_entry(
+        &self,
+        incoming: &IncomingInterest<'_>,
+        node: Option<NodeId>,
+        plan: &Plan,
+    ) -> Option<EntryId> {
+        let (tables, selector) = (&self.state.tables, self.selector(incoming.packet, plan));
         tables.entries(node?).find(|&entry| tables.entry(entry).selector == selector)
     }
 
@@ -84,15 +85,15 @@ impl<'t, O: Output> Turn<'t, O> {
     }
 
     #[inline(always)]
-    fn downstream<'a>(&mut self, asked: &Asked<'a>, plan: &Plan) -> Downstream<'a> {
+    fn downstream<'a>(&mut self, incoming: &IncomingInterest<'a>, plan: &Plan) -> Downstream<'a> {
         Downstream {
-            face: asked.frame.face,
-            nonce: asked.packet.nonce().unwrap_or_else(|| Nonce(self.state.lots.random())),
-            expires: self.state.now.plus_ms(lifetime_ms(asked.packet)),
+            face: incoming.frame.face,
+            nonce: incoming.packet.nonce().unwrap_or_else(|| Nonce(self.state.rng.random())),
+            expires: self.state.now.plus_ms(lifetime_ms(incoming.packet)),
             note: plan.note,
-            interest: asked.packet,
-            pit_token: asked.header.pit_token,
-            scheme_state: asked.header.scheme_state,
+            interest: incoming.packet,
+            pit_token: incoming.header.pit_token,
+            scheme_state: incoming.header.scheme_state,
             spent_hints: plan.drop_hints as u16,
         }
     }
@@ -100,65 +101,80 @@ impl<'t, O: Output> Turn<'t, O> {
     /// Nothing here answers the Interest and nobody waits for the same: it gets a new entry, which
     /// waits for a lookup elsewhere or is forwarded.
     #[inline(never)]
-    fn miss(
+    fn on_content_store_miss(
         &mut self,
-        asked: &Asked<'_>,
+        incoming: &IncomingInterest<'_>,
         node: Option<NodeId>,
         route: Option<&Route<'t>>,
         scope: Scope,
         plan: &Plan,
     ) {
-        let (from, selector) = (self.downstream(asked, plan), self.selector(asked.packet, plan));
-        let Ok(entry) = self.state.tables.add_entry(asked.key.hash, node, selector, &from) else {
-            return self.refuse_interest(asked, DropReason::PitFull);
+        let (from, selector) =
+            (self.downstream(incoming, plan), self.selector(incoming.packet, plan));
+        let Ok(entry) = self.state.tables.add_entry(incoming.key.hash, node, selector, &from)
+        else {
+            return self.refuse_interest(incoming, DropReason::PitFull);
         };
-        let ask = Ask::first(asked, &from, scope);
+        let pending = PendingInterest::first(incoming, &from, scope);
         if selector.can_be_prefix {
-            let depth = self.state.prefixes.add(asked.key);
+            let depth = self.state.prefixes.add(incoming.key);
             self.state.tables.entry_mut(entry).depth = depth;
-            if plan.lookup && self.ask_other_shard(entry, &ask, asked.key) {
+            if plan.lookup && self.ask_other_shard(entry, &pending, incoming.key) {
                 return;
             }
         }
         self.count_request(
             from.face,
-            asked.key.name,
+            incoming.key.name,
             scope,
-            Event::Miss(from.face, asked.key.name),
+            Event::Miss(from.face, incoming.key.name),
         );
         if self.state.has_scheme_or_pool {
-            self.ask_pool_or_forward(entry, &ask, route, plan.lookup);
+            self.ask_pool_or_forward(entry, &pending, route, plan.lookup);
         } else {
-            self.forward(entry, &ask, route);
+            self.after_receive_interest(entry, &pending, route);
         }
     }
 
     /// The Interest waits with earlier ones. The strategy decides whether to ask upstream again.
     #[inline(never)]
-    fn join(&mut self, asked: &Asked<'_>, entry: EntryId, scope: Scope, plan: &Plan) {
-        let (from, name) = (self.downstream(asked, plan), asked.key.name);
+    fn on_pending_interest(
+        &mut self,
+        incoming: &IncomingInterest<'_>,
+        entry: EntryId,
+        scope: Scope,
+        plan: &Plan,
+    ) {
+        let (from, name) = (self.downstream(incoming, plan), incoming.key.name);
         if self.has_looped(entry, from.face, from.nonce) {
-            return self.refuse_interest(asked, DropReason::Loop);
+            return self.refuse_interest(incoming, DropReason::Loop);
         }
         if let LookupState::Waiting(slot) = LookupState::of(self.state.tables.entry(entry))
-            && !self.may_share_wait(slot, asked)
+            && !self.may_share_wait(slot, incoming)
         {
             self.cut_wait_short(slot);
             if self.state.tables.entry_if_used(entry).is_none() {
-                return self.miss(asked, self.state.tables.find(asked.key), None, scope, plan);
+                return self.on_content_store_miss(
+                    incoming,
+                    self.state.tables.find(incoming.key),
+                    None,
+                    scope,
+                    plan,
+                );
             }
         }
         if self.state.tables.in_records(entry).all(|record| record.face != from.face) {
             self.out.observe(Event::Joined(from.face, name));
         }
         if self.state.tables.join(entry, &from).is_err() {
-            return self.refuse_interest(asked, DropReason::PitFull);
+            return self.refuse_interest(incoming, DropReason::PitFull);
         }
         self.count_in_pool(from.face, scope);
-        let ask = Ask { joined: true, ..Ask::first(asked, &from, scope) };
+        let pending =
+            PendingInterest { joined: true, ..PendingInterest::first(incoming, &from, scope) };
         let outcome = match LookupState::is_waiting(self.state.tables.entry(entry)) {
             true => Outcome::Suppressed,
-            false => self.forward(entry, &ask, None),
+            false => self.after_receive_interest(entry, &pending, None),
         };
         let event = match outcome {
             Outcome::Suppressed => Event::Aggregated(from.face, name),
@@ -200,7 +216,7 @@ impl<'t, O: Output> Turn<'t, O> {
     }
 
     #[cold]
-    fn refuse_interest(&mut self, asked: &Asked<'_>, reason: DropReason) {
+    fn refuse_interest(&mut self, incoming: &IncomingInterest<'_>, reason: DropReason) {
         let nack = match reason {
             DropReason::Loop => NackReason::Duplicate,
             _ => NackReason::Congestion,
@@ -208,21 +224,21 @@ impl<'t, O: Output> Turn<'t, O> {
         self.state.egress.drop(reason);
         self.state.egress.nack(
             self.out,
-            asked.frame.face,
-            asked.packet,
-            asked.header.pit_token,
+            incoming.frame.face,
+            incoming.packet,
+            incoming.header.pit_token,
             nack,
         );
     }
 }
 
 #[inline(always)]
-fn check(asked: &Asked<'_>, scope: Scope) -> Result<(), DropReason> {
-    if asked.packet.hop_limit() == Some(0) {
+fn check(incoming: &IncomingInterest<'_>, scope: Scope) -> Result<(), DropReason> {
+    if incoming.packet.hop_limit() == Some(0) {
         Err(DropReason::HopLimit)
-    } else if !scope.admits(asked.frame.face) {
+    } else if !scope.admits(incoming.frame.face) {
         Err(DropReason::Scope)
-    } else if asked.header.next_hop_face.is_some() && asked.frame.via.is_none() {
+    } else if incoming.header.next_hop_face.is_some() && incoming.frame.via.is_none() {
         Err(DropReason::NextHopRefused)
     } else {
         Ok(())

@@ -6,18 +6,16 @@
 
 use std::ops::ControlFlow::{self, Break, Continue};
 
-use poolcache_tables::{EntryId, Key, NameHash, NodeId};
+use poolcache_tables::{Cached, EntryId, FaceId, Instant, Key, NameHash, NodeId, Stamp};
 use poolcache_wire::{Data, LinkHeader};
 
-use super::Turn;
-use super::interest::Asked;
+use super::Forwarder;
 use super::messages::Source;
+use super::packet::{IncomingInterest, PendingInterest};
 use super::scope::Scope;
-use super::strategy::Ask;
-use crate::pipeline;
 use crate::scheme::Plan;
-use crate::tier::{Answer, Flags, Lookup, Message, Party, Relay, Step, Store, Ticket, Tier};
-use crate::{Cached, Event, FaceId, Instant, Output, Stamp};
+use crate::tier::{Answer, Flags, Lookup, Message, Party, RelayHeader, Step, Store, Ticket, Tier};
+use crate::{Event, Output, workers};
 
 /// Another worker always answers, unless its ring and backlog were full.
 const SHARD_TIMEOUT_MS: u64 = 250;
@@ -28,28 +26,34 @@ pub(super) fn fresh_ns(stamp: &Stamp, now: Instant) -> u64 {
     stamp.fresh_until.as_nanos().saturating_sub(now.as_nanos())
 }
 
-impl<O: Output> Turn<'_, O> {
+impl<O: Output> Forwarder<'_, O> {
     /// Returns whether this shard has answered the Interest.
     #[inline(always)]
-    pub(super) fn look_up(
+    pub(super) fn answer_from_content_store(
         &mut self,
-        asked: &Asked<'_>,
+        incoming: &IncomingInterest<'_>,
         node: Option<NodeId>,
         scope: Scope,
         plan: &Plan,
     ) -> bool {
         node.is_some_and(
             #[inline(always)]
-            |node| self.serve(asked, node, scope, plan),
-        ) || asked.packet.can_be_prefix() && self.look_up_longer(asked, scope, plan)
+            |node| self.serve(incoming, node, scope, plan),
+        ) || incoming.packet.can_be_prefix() && self.look_up_longer(incoming, scope, plan)
     }
 
     #[inline(never)]
-    fn look_up_longer(&mut self, asked: &Asked<'_>, scope: Scope, plan: &Plan) -> bool {
+    fn look_up_longer(
+        &mut self,
+        incoming: &IncomingInterest<'_>,
+        scope: Scope,
+        plan: &Plan,
+    ) -> bool {
         let longer =
-            self.longer_name(asked.key).filter(|_| asked.packet.implicit_digest().is_none());
-        let node = longer.and_then(|longer| self.state.tables.find_under(asked.key.name, longer));
-        node.is_some_and(|node| self.serve(asked, node, scope, plan))
+            self.longer_name(incoming.key).filter(|_| incoming.packet.implicit_digest().is_none());
+        let node =
+            longer.and_then(|longer| self.state.tables.find_under(incoming.key.name, longer));
+        node.is_some_and(|node| self.serve(incoming, node, scope, plan))
     }
 
     fn longer_name(&self, prefix: Key<'_>) -> Option<NameHash> {
@@ -58,16 +62,21 @@ impl<O: Output> Turn<'_, O> {
 
     /// Makes a CanBePrefix entry wait, if another worker may have a longer name for it.
     #[inline(never)]
-    pub(super) fn ask_other_shard(&mut self, entry: EntryId, ask: &Ask<'_>, key: Key<'_>) -> bool {
+    pub(super) fn ask_other_shard(
+        &mut self,
+        entry: EntryId,
+        pending: &PendingInterest<'_>,
+        key: Key<'_>,
+    ) -> bool {
         if let Some(longer) = self.longer_name(key).filter(|_| self.state.serves)
             && let Some(worker) = self.state.egress.other_owner(longer)
             && let Some(ticket) = self.state.waits.next_ticket()
         {
             let selector = self.state.tables.entry(entry).selector;
-            let lookup = Lookup::of(ask.from.interest, selector, ask.from.nonce, ticket);
+            let lookup = Lookup::of(pending.from.interest, selector, pending.from.nonce, ticket);
             self.relay(worker, &Message::Lookup(&lookup), &Source::own(Step::Longer(longer)));
             let deadline = self.state.now.plus_ms(SHARD_TIMEOUT_MS);
-            self.begin_wait((entry, ask), (ticket, Tier::Shard), (deadline, Instant::NEVER));
+            self.begin_wait((entry, pending), (ticket, Tier::Shard), (deadline, Instant::NEVER));
             return true;
         }
         false
@@ -160,13 +169,13 @@ impl<O: Output> Turn<'_, O> {
             pool.counters.remote_hits += 1;
             state.egress.counters.hits += 1;
             self.out.observe(Event::Hit(FaceId::SCHEME, key.name));
-            state.egress.tell(self.out, self.fib, (&mut pool.links, link), &hit);
+            state.egress.send_message(self.out, self.fib, (&mut pool.links, link), &hit);
         } else {
             let (relay, (head, body)) =
-                (Relay::new(state.now, 0, 0, Step::Stamped(stamp)), hit.encode());
+                (RelayHeader::new(state.now, 0, 0, Step::Stamped(stamp)), hit.encode());
             state.egress.hand_over(
                 ticket.worker(),
-                &pipeline::Message::Tier(relay, [head.as_slice(), body]),
+                &workers::WorkerMessage::Tier(relay, [head.as_slice(), body]),
             );
         }
         state.tables.touch(node, state.now);
@@ -174,7 +183,7 @@ impl<O: Output> Turn<'_, O> {
 
     /// Caches Data that did not come in a frame, where a request for `asked` will find it.
     #[inline(never)]
-    pub(super) fn keep(&mut self, asked: Key<'_>, data: &Data<'_>, stamp: &Stamp) {
+    pub(super) fn store_for_lookup(&mut self, asked: Key<'_>, data: &Data<'_>, stamp: &Stamp) {
         let mut key = asked;
         if asked.name.as_bytes().len() < data.name().as_bytes().len() {
             key = self.state.hasher.key(data.name());
@@ -186,12 +195,12 @@ impl<O: Output> Turn<'_, O> {
             let source = Source { erasures: self.erasures(), ..Source::own(Step::Stamped(*stamp)) };
             self.relay(worker, &Message::Store(&store), &source);
         } else {
-            self.store(key, self.state.tables.find(key), data, *stamp);
+            self.insert_into_content_store(key, self.state.tables.find(key), data, *stamp);
         }
     }
 
     pub(super) fn remember_alias(&mut self, prefix: Key<'_>, longer: Key<'_>) {
-        if self.state.tables.capacity().amount() > 0 || self.state.egress.peers.is_some() {
+        if self.state.tables.capacity().amount() > 0 || self.state.egress.outboxes.is_some() {
             self.state.aliases.set_limit(2 * self.state.tables.cached_packets() + 1024);
             self.state.aliases.insert(prefix.hash.0, longer.hash);
             self.state.tables.set_bytes_beside(self.state.aliases.bytes());
@@ -200,8 +209,14 @@ impl<O: Output> Turn<'_, O> {
 
     /// Answers with the packet at `node`, if there is one that will do.
     #[inline(always)]
-    fn serve(&mut self, asked: &Asked<'_>, node: NodeId, scope: Scope, plan: &Plan) -> bool {
-        let (tables, interest) = (&self.state.tables, asked.packet);
+    fn serve(
+        &mut self,
+        incoming: &IncomingInterest<'_>,
+        node: NodeId,
+        scope: Scope,
+        plan: &Plan,
+    ) -> bool {
+        let (tables, interest) = (&self.state.tables, incoming.packet);
         let is_stale = |copy: Cached<'_>| copy.stamp.fresh_until <= self.state.now;
         let differs = |copy: Cached<'_>| !interest.matches(&copy.data());
         if !tables.is_cached(node)
@@ -212,27 +227,27 @@ impl<O: Output> Turn<'_, O> {
         }
         if self.state.has_scheme_or_pool {
             if self.state.scheme.is_some() {
-                return self.serve_by_scheme(asked, node, scope, plan);
+                return self.serve_by_scheme(incoming, node, scope, plan);
             }
-            self.count_hit_in_pool(asked.frame.face, asked.key.hash, scope, tables.tag(node));
+            self.count_hit_in_pool(incoming.frame.face, incoming.key.hash, scope, tables.tag(node));
         }
-        self.reply(asked, node, scope, &[]);
+        self.on_content_store_hit(incoming, node, scope, &[]);
         true
     }
 
     #[inline(always)]
-    pub(super) fn reply(
+    pub(super) fn on_content_store_hit(
         &mut self,
-        asked: &Asked<'_>,
+        incoming: &IncomingInterest<'_>,
         node: NodeId,
         scope: Scope,
         scheme_state: &[u8],
     ) {
-        let (face, name) = (asked.frame.face, asked.key.name);
+        let (face, name) = (incoming.frame.face, incoming.key.name);
         self.count_request(face, name, scope, Event::Hit(face, name));
         let state = &mut *self.state;
         if let Some(copy) = state.tables.cached(node) {
-            let pit_token = asked.header.pit_token;
+            let pit_token = incoming.header.pit_token;
             let header = LinkHeader { pit_token, scheme_state, ..LinkHeader::default() };
             state.egress.counters.data_out += 1;
             #[allow(unsafe_code)]

@@ -1,28 +1,28 @@
 //! What happens to PIT entries without a packet: expiry, closed faces and changed routes.
 
-use poolcache_tables::{Downstream, EntryId, InRecord, Key, NodeId};
+use poolcache_tables::{Downstream, EntryId, FaceId, InRecord, Instant, Key, NodeId};
 use poolcache_wire::Interest;
 use smallvec::SmallVec;
 
+use super::packet::PendingInterest;
 use super::scope::Scope;
-use super::strategy::Ask;
-use super::{State, Turn};
+use super::{Forwarder, State};
 use crate::tier::LookupState;
-use crate::{DropReason, FaceId, Instant, Output};
+use crate::{DropReason, Output};
 
 /// How often unfinished fragments and dead nonces are looked at while there are any.
-const CHORE_MS: u64 = 500;
+const CLEANUP_MS: u64 = 500;
 
 impl State {
     #[inline(always)]
-    pub(super) fn next_deadline(&self) -> Instant {
-        let has_chores = !self.reassembler.is_empty() || !self.dead.is_empty();
-        let chores = if has_chores { self.chores_at } else { Instant::NEVER };
-        self.tables.next_sweep().min(chores).min(self.next_scheme_deadline())
+    pub(crate) fn next_deadline(&self) -> Instant {
+        let needs_cleanup = !self.reassembler.is_empty() || !self.dead.is_empty();
+        let cleanup = if needs_cleanup { self.cleanup_at } else { Instant::NEVER };
+        self.tables.next_sweep().min(cleanup).min(self.next_scheme_deadline())
     }
 
     #[inline(always)]
-    pub(super) fn next_scheme_deadline(&self) -> Instant {
+    pub(crate) fn next_scheme_deadline(&self) -> Instant {
         self.scheme.as_ref().map_or(self.waits.due(), |host| host.wake_at.min(self.waits.due()))
     }
 
@@ -35,16 +35,16 @@ impl State {
         self.tables.remove_entry(id);
     }
 
-    pub(super) fn bury_nonces(&mut self, entry: EntryId, died: Instant) {
+    pub(super) fn record_dead_nonces(&mut self, entry: EntryId, removed_at: Instant) {
         let hash = self.tables.hash(self.tables.entry(entry).node());
         for record in self.tables.out_records(entry) {
-            self.dead.insert(hash, record.nonce, died);
+            self.dead.insert(hash, record.nonce, removed_at);
         }
     }
 
     /// Removes an entry that got no Data.
-    pub(super) fn abandon(&mut self, entry: EntryId, died: Instant) {
-        self.bury_nonces(entry, died);
+    pub(super) fn remove_unsatisfied(&mut self, entry: EntryId, removed_at: Instant) {
+        self.record_dead_nonces(entry, removed_at);
         self.egress.counters.unsatisfied += 1;
         self.remove_entry(entry);
     }
@@ -58,11 +58,11 @@ impl State {
                 entry.expires() <= self.now && !LookupState::is_waiting(entry)
             };
             let Some(entry) = self.tables.entries(node).find(is_over) else { return Some(node) };
-            self.abandon(entry, self.tables.entry(entry).expires());
+            self.remove_unsatisfied(entry, self.tables.entry(entry).expires());
         }
     }
 
-    pub(super) fn forget_faces(&mut self, is_gone: impl Fn(FaceId) -> bool, as_downstream: bool) {
+    pub(crate) fn forget_faces(&mut self, is_gone: impl Fn(FaceId) -> bool, as_downstream: bool) {
         for entry in self.tables.all_entries().collect::<Vec<_>>() {
             let asked = self.tables.out_records(entry).map(|record| record.face);
             for face in asked.filter(|&face| is_gone(face)).collect::<SmallVec<[_; 4]>>() {
@@ -72,16 +72,16 @@ impl State {
             let gone: SmallVec<[_; 4]> =
                 waiting.filter(|&face| as_downstream && is_gone(face)).collect();
             if !gone.into_iter().all(|face| self.tables.leave(entry, face)) {
-                self.abandon(entry, self.now);
+                self.remove_unsatisfied(entry, self.now);
             }
         }
     }
 }
 
-impl<O: Output> Turn<'_, O> {
+impl<O: Output> Forwarder<'_, O> {
     /// Moves the clock on, and does the timed work that is then due.
     #[inline(always)]
-    pub(super) fn catch_up(&mut self, now: Instant) {
+    pub(super) fn advance_clock(&mut self, now: Instant) {
         self.state.now = self.state.now.max(now);
         if self.state.next_deadline() <= self.state.now {
             self.run_timers();
@@ -89,7 +89,7 @@ impl<O: Output> Turn<'_, O> {
     }
 
     #[cold]
-    pub(super) fn run_timers(&mut self) {
+    pub(crate) fn run_timers(&mut self) {
         if self.state.waits.due() <= self.state.now {
             self.end_overdue_waits();
         }
@@ -99,12 +99,12 @@ impl<O: Output> Turn<'_, O> {
             state.tables.sweep(now, &mut state.entries);
             while let Some(entry) = state.entries.pop() {
                 if !LookupState::is_waiting(state.tables.entry(entry)) {
-                    state.abandon(entry, state.tables.entry(entry).expires());
+                    state.remove_unsatisfied(entry, state.tables.entry(entry).expires());
                 }
             }
         }
-        if state.chores_at <= now {
-            state.chores_at = now.plus_ms(CHORE_MS);
+        if state.cleanup_at <= now {
+            state.cleanup_at = now.plus_ms(CLEANUP_MS);
             state.dead.expire(now);
             state.reassembler.expire(now - Instant::ZERO);
             state.egress.counters.drops[DropReason::Incomplete] +=
@@ -113,7 +113,7 @@ impl<O: Output> Turn<'_, O> {
         self.run_scheme_timer();
     }
 
-    pub(super) fn reforward(&mut self) {
+    pub(crate) fn reforward(&mut self) {
         for entry in self.state.tables.all_entries().collect::<Vec<_>>() {
             self.forward_again(entry);
         }
@@ -128,9 +128,9 @@ impl<O: Output> Turn<'_, O> {
         if tables.entry(entry).is_directed || LookupState::is_waiting(tables.entry(entry)) {
             return;
         }
-        self.with_downstream(&record.clone(), |turn, from| {
+        self.with_downstream(&record.clone(), |forwarder, from| {
             let (scope, via, congestion_mark) = (Scope::of(from.interest.name()), None, false);
-            let ask = Ask {
+            let pending = PendingInterest {
                 from,
                 via,
                 scope,
@@ -139,7 +139,7 @@ impl<O: Output> Turn<'_, O> {
                 again: true,
                 others_follow: false,
             };
-            turn.forward(entry, &ask, None)
+            forwarder.after_receive_interest(entry, &pending, None)
         });
     }
 

@@ -2,14 +2,13 @@
 //! another member, in a bundle, or from another worker of this node.
 
 use arrayvec::ArrayVec;
-use poolcache_tables::{Key, NameHash, NodeId};
+use poolcache_tables::{Instant, Key, NameHash, NodeId, Stamp};
 use poolcache_wire::Data;
 
-use super::Turn;
+use super::Forwarder;
 use super::scope::Scope;
-use crate::pipeline;
-use crate::tier::{Answer, Message, Party, Relay, Request, Step, Subject, Ticket};
-use crate::{BURST, DropReason, Instant, Output, Stamp};
+use crate::tier::{Answer, Message, Party, RelayHeader, Request, Step, Subject, Ticket};
+use crate::{BURST, DropReason, Output, workers};
 
 /// Where a message has come from, and how far.
 #[derive(Clone, Copy)]
@@ -38,7 +37,7 @@ pub(super) struct Queued<'a> {
 
 pub(super) type Queue<'a> = ArrayVec<Queued<'a>, BURST>;
 
-impl<O: Output> Turn<'_, O> {
+impl<O: Output> Forwarder<'_, O> {
     /// Hands a message to the worker that it is for. Of this worker's own, an answer is taken at
     /// once, and a request waits in `queue` while its name's memory is fetched.
     #[inline(always)]
@@ -88,15 +87,15 @@ impl<O: Output> Turn<'_, O> {
             (Party::Member(link), Some(pool)) => pool.links.member(link).id(),
             _ => 0,
         };
-        let relay = Relay::new(state.now, member, source.erasures, source.step);
-        state.egress.hand_over(worker, &pipeline::Message::Tier(relay, parts));
+        let relay = RelayHeader::new(state.now, member, source.erasures, source.step);
+        state.egress.hand_over(worker, &workers::WorkerMessage::Tier(relay, parts));
     }
 
     /// Takes up to a burst of messages that other workers have handed over.
-    pub(crate) fn take_relayed(&mut self, messages: &[(Relay, &[u8])]) {
+    pub(crate) fn take_relayed(&mut self, messages: &[(RelayHeader, &[u8])]) {
         let Some((last, _)) = messages.last() else { return };
-        self.catch_up(last.at);
-        let source = |(relay, _): &(Relay, _)| {
+        self.advance_clock(last.at);
+        let source = |(relay, _): &(RelayHeader, _)| {
             let from = match relay.member {
                 0 => Party::Me,
                 id => Party::Member(self.state.pool.as_mut()?.links.find(id)?),
@@ -160,7 +159,7 @@ impl<O: Output> Turn<'_, O> {
                 let Ok(data) = &Data::parse(packet) else {
                     return self.state.egress.drop(DropReason::Malformed);
                 };
-                let Some(began) = self.hear_answer(source.from, ticket, false) else { return };
+                let Some(began) = self.match_answer(source.from, ticket, false) else { return };
                 let stamp = match source.step {
                     Step::Stamped(stamp) => stamp,
                     _ if !self.has_erased_alike(source) => return self.end_wait(ticket.slot()),
@@ -173,11 +172,11 @@ impl<O: Output> Turn<'_, O> {
                 };
                 self.end_wait_with(ticket.slot(), data, &stamp);
             }
-            Some(Answer::Miss) if self.hear_answer(source.from, ticket, true).is_some() => {
+            Some(Answer::Miss) if self.match_answer(source.from, ticket, true).is_some() => {
                 self.end_wait(ticket.slot())
             }
             Some(Answer::Held { millis })
-                if self.hear_answer(source.from, ticket, false).is_some() =>
+                if self.match_answer(source.from, ticket, false).is_some() =>
             {
                 self.prolong_wait(ticket.slot(), millis);
             }

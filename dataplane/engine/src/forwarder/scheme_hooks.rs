@@ -2,29 +2,27 @@
 //! runs when there is no scheme. Names under /localhost and /localhop bypass the scheme: they are
 //! forwarded by the FIB, and not cached.
 
-use poolcache_tables::{EntryId, Key, NodeId, Route};
+use poolcache_tables::{Cached, EntryId, FaceId, Instant, Key, NodeId, Route, Stamp};
 use poolcache_wire::{Data, LinkHeader, NackReason, Name, Packet};
 use smallvec::SmallVec;
 
-use super::data::Answered;
-use super::interest::Asked;
 use super::nack::MAX_RETRIES;
+use super::packet::{IncomingData, IncomingInterest, PendingInterest};
 use super::scope::Scope;
-use super::strategy::Ask;
-use super::{State, Turn};
+use super::{Forwarder, State};
 use crate::scheme::{
-    Action, Answer, Context, Delivery, Envelope, Forward, Hit, HopState, Miss, Plan, Request,
-    Scheme, Surroundings, Waiting,
+    Action, Answer, Context, ControlMessage, Delivery, Forward, Hit, HopState, Miss, NodeView,
+    Plan, Request, Scheme, Waiting,
 };
-use crate::{Cached, DropReason, Event, FaceId, Frame, Instant, Output, Stamp};
+use crate::{DropReason, Event, Frame, Output};
 
 /// The most actions that one packet or timer may set off, directly or not.
 const MAX_ACTIONS: usize = 1 << 16;
 
-fn request<'a>(asked: &Asked<'a>, note: u64) -> Request<'a> {
-    let (face, state) = (asked.frame.face, asked.header.scheme_state);
-    let is_directed = asked.frame.via.is_some();
-    Request { face, interest: asked.packet, key: asked.key, state, note, is_directed }
+fn request<'a>(incoming: &IncomingInterest<'a>, note: u64) -> Request<'a> {
+    let (face, state) = (incoming.frame.face, incoming.header.scheme_state);
+    let is_directed = incoming.frame.via.is_some();
+    Request { face, interest: incoming.packet, key: incoming.key, state, note, is_directed }
 }
 
 /// Shows the scheme a cached packet that would answer a request.
@@ -42,27 +40,31 @@ fn offer_hit(
     hit.serve.then_some(hit.state)
 }
 
-impl<'t, O: Output> Turn<'t, O> {
+impl<'t, O: Output> Forwarder<'t, O> {
     /// Calls the scheme, if there is one.
-    fn consult<R>(
+    fn call_scheme<R>(
         &mut self,
         call: impl FnOnce(&mut dyn Scheme, &mut Context<'_>) -> R,
     ) -> Option<R> {
         let State { now, hasher, tables, scheme, egress, .. } = &mut *self.state;
         let (now, fib, worker) = (*now, self.fib, egress.position());
-        Some(scheme.as_mut()?.call(Surroundings { now, hasher, tables, fib, worker }, call))
+        Some(scheme.as_mut()?.call(NodeView { now, hasher, tables, fib, worker }, call))
     }
 
     /// `None` if the scheme has taken the Interest.
     #[inline(never)]
-    pub(super) fn plan_interest(&mut self, asked: &Asked<'_>, scope: Scope) -> Option<Plan> {
+    pub(super) fn scheme_on_interest(
+        &mut self,
+        incoming: &IncomingInterest<'_>,
+        scope: Scope,
+    ) -> Option<Plan> {
         let mut plan = Plan::default();
         if scope == Scope::Global {
-            self.consult(|scheme, context| {
-                scheme.on_interest(context, &request(asked, 0), &mut plan)
+            self.call_scheme(|scheme, context| {
+                scheme.on_interest(context, &request(incoming, 0), &mut plan)
             });
-        } else if Envelope::is_one(asked.key.name) {
-            self.hear(asked.frame.face, asked.key.name);
+        } else if ControlMessage::is_one(incoming.key.name) {
+            self.on_control_message(incoming.frame.face, incoming.key.name);
             return None;
         }
         (!plan.consume).then_some(plan)
@@ -70,13 +72,13 @@ impl<'t, O: Output> Turn<'t, O> {
 
     /// Takes a control message: for this node's scheme, or to pass on.
     #[cold]
-    fn hear(&mut self, face: FaceId, name: Name<'_>) {
-        let heard = self.consult(|scheme, context| {
+    fn on_control_message(&mut self, face: FaceId, name: Name<'_>) {
+        let heard = self.call_scheme(|scheme, context| {
             if !context.node().is_peer(face) {
                 return Err(DropReason::NotANeighbour);
             }
-            let Envelope { payload, address } =
-                Envelope::parse(name).ok_or(DropReason::Malformed)?;
+            let ControlMessage { payload, address } =
+                ControlMessage::parse(name).ok_or(DropReason::Malformed)?;
             match address {
                 None => scheme.on_message(context, face, payload),
                 Some(address) if address.to == context.node().name => {
@@ -94,22 +96,27 @@ impl<'t, O: Output> Turn<'t, O> {
     #[inline(never)]
     pub(super) fn serve_by_scheme(
         &mut self,
-        asked: &Asked<'_>,
+        incoming: &IncomingInterest<'_>,
         node: NodeId,
         scope: Scope,
         plan: &Plan,
     ) -> bool {
-        let state = self.consult(|scheme, context| {
-            offer_hit(scheme, context, &request(asked, plan.note), context.tables().cached(node)?)
+        let state = self.call_scheme(|scheme, context| {
+            offer_hit(
+                scheme,
+                context,
+                &request(incoming, plan.note),
+                context.tables().cached(node)?,
+            )
         });
         let Some(Some(state)) = state else { return false };
         self.count_hit_in_pool(
-            asked.frame.face,
-            asked.key.hash,
+            incoming.frame.face,
+            incoming.key.hash,
             scope,
             self.state.tables.tag(node),
         );
-        self.reply(asked, node, scope, &state);
+        self.on_content_store_hit(incoming, node, scope, &state);
         true
     }
 
@@ -121,7 +128,7 @@ impl<'t, O: Output> Turn<'t, O> {
         key: Key<'_>,
         copy: Cached<'_>,
     ) -> Option<HopState> {
-        self.consult(|scheme, context| {
+        self.call_scheme(|scheme, context| {
             let tables = context.tables();
             let record = tables.in_records(entry).next()?;
             let (interest, state) = (&tables.interest(record), tables.scheme_state(record));
@@ -135,25 +142,25 @@ impl<'t, O: Output> Turn<'t, O> {
         })?
     }
 
-    pub(super) fn plan_forward(
+    pub(super) fn scheme_on_miss(
         &mut self,
         entry: EntryId,
-        ask: &Ask<'_>,
+        pending: &PendingInterest<'_>,
         route: Route<'_>,
     ) -> Forward {
-        let mut forward = Forward { note: ask.from.note, ..Forward::default() };
-        if self.state.scheme.is_some() && ask.scope == Scope::Global {
-            let (from, kept) = (ask.from, self.state.tables.entry(entry));
+        let mut forward = Forward { note: pending.from.note, ..Forward::default() };
+        if self.state.scheme.is_some() && pending.scope == Scope::Global {
+            let (from, kept) = (pending.from, self.state.tables.entry(entry));
             let hash = self.state.tables.hash(kept.node());
             let key = Key { name: from.interest.base_name(), hash };
             let (face, state) = (from.face, from.scheme_state);
-            let (note, is_directed) = (from.note, ask.via.is_some());
+            let (note, is_directed) = (from.note, pending.via.is_some());
             let request = Request { face, interest: from.interest, key, state, note, is_directed };
-            let (joined, again) = (ask.joined, ask.again);
+            let (joined, again) = (pending.joined, pending.again);
             let Route { hops, strategy } = route;
             let (spent_hints, refusals) = (from.spent_hints.into(), kept.retries);
             let miss = Miss { request, hops, strategy, spent_hints, joined, again, refusals };
-            self.consult(|scheme, context| scheme.on_miss(context, &miss, &mut forward));
+            self.call_scheme(|scheme, context| scheme.on_miss(context, &miss, &mut forward));
             if forward.note != from.note {
                 self.state.tables.set_note(entry, face, forward.note);
             }
@@ -161,7 +168,7 @@ impl<'t, O: Output> Turn<'t, O> {
         forward
     }
 
-    pub(super) fn scheme_retries(
+    pub(super) fn scheme_on_nack(
         &mut self,
         entry: EntryId,
         by: FaceId,
@@ -172,7 +179,7 @@ impl<'t, O: Output> Turn<'t, O> {
             return false;
         }
         let hash = self.state.tables.hash(self.state.tables.entry(entry).node());
-        let retries = self.consult(|scheme, context| {
+        let retries = self.call_scheme(|scheme, context| {
             let tables = context.tables();
             let record = tables.in_records(entry).max_by_key(|record| record.expires)?;
             let (interest, state) = (&tables.interest(record), tables.scheme_state(record));
@@ -188,13 +195,13 @@ impl<'t, O: Output> Turn<'t, O> {
     }
 
     #[inline(never)]
-    pub(super) fn plan_delivery(
+    pub(super) fn scheme_on_data(
         &mut self,
-        answered: &Answered<'_>,
+        incoming: &IncomingData<'_>,
         fresh_until: Instant,
     ) -> Delivery {
         let stamp = Stamp { stored_at: self.state.now, fresh_until, tag: 0 };
-        let store = Scope::of(answered.key.name) == Scope::Global;
+        let store = Scope::of(incoming.key.name) == Scope::Global;
         let mut delivery = Delivery { store, stamp, state: Default::default(), turn_back: false };
         if store {
             let State { tables, entries, .. } = &*self.state;
@@ -204,32 +211,32 @@ impl<'t, O: Output> Turn<'t, O> {
                     waiting.push(Waiting { face: record.face, note: record.note });
                 }
             }
-            self.consult(|scheme, context| {
-                scheme.on_data(context, &answer(answered, &waiting), &mut delivery)
+            self.call_scheme(|scheme, context| {
+                scheme.on_data(context, &answer(incoming, &waiting), &mut delivery)
             });
         }
         delivery
     }
 
     /// Returns whether the scheme has a use for the Data.
-    pub(super) fn offer_unsolicited(&mut self, answered: &Answered<'_>) -> bool {
-        Scope::of(answered.key.name) == Scope::Global
-            && self
-                .consult(|scheme, context| scheme.on_unsolicited(context, &answer(answered, &[])))
-                == Some(true)
+    pub(super) fn scheme_on_unsolicited(&mut self, incoming: &IncomingData<'_>) -> bool {
+        Scope::of(incoming.key.name) == Scope::Global
+            && self.call_scheme(|scheme, context| {
+                scheme.on_unsolicited(context, &answer(incoming, &[]))
+            }) == Some(true)
     }
 
     pub(super) fn run_scheme_timer(&mut self) {
         if let Some(host) = self.state.scheme.as_mut().filter(|host| host.wake_at <= self.state.now)
         {
             host.wake_at = Instant::NEVER;
-            self.consult(|scheme, context| scheme.on_timer(context));
+            self.call_scheme(|scheme, context| scheme.on_timer(context));
             self.run_scheme_actions();
         }
     }
 
     #[inline(always)]
-    pub(super) fn run_scheme_actions(&mut self) {
+    pub(crate) fn run_scheme_actions(&mut self) {
         if let Some(host) = &self.state.scheme
             && !(host.actions.is_empty() && self.state.egress.replies.is_empty())
             && !host.is_acting
@@ -264,9 +271,9 @@ impl<'t, O: Output> Turn<'t, O> {
                     tables.touch(node, *now);
                 }
             }
-            Action::Release(name) => self.refuse_held(name.as_name()),
+            Action::Release(name) => self.nack_from_scheme(name.as_name()),
             Action::OwnMail(payload) => {
-                self.consult(|scheme, context| {
+                self.call_scheme(|scheme, context| {
                     scheme.on_mail(context, &context.node().name, &payload)
                 });
             }
@@ -276,7 +283,7 @@ impl<'t, O: Output> Turn<'t, O> {
                 }
                 Ok(data) => {
                     let key = self.state.hasher.key(data.name());
-                    self.store(key, self.state.tables.find(key), &data, stamp);
+                    self.insert_into_content_store(key, self.state.tables.find(key), &data, stamp);
                 }
                 Err(error) => self.state.egress.drop(error.into()),
             },
@@ -295,13 +302,13 @@ impl<'t, O: Output> Turn<'t, O> {
             }
             Action::Reply(frame) => {
                 if let Ok((header, packet)) = Packet::parse(&frame) {
-                    self.consult(|scheme, context| {
+                    self.call_scheme(|scheme, context| {
                         scheme.on_reply(context, &packet, header.scheme_state)
                     });
                 }
             }
             Action::Evicted(packet, stamp) => {
-                self.consult(|scheme, context| {
+                self.call_scheme(|scheme, context| {
                     scheme.on_evict(context, Cached { packet: &packet, stamp })
                 });
             }
@@ -310,20 +317,21 @@ impl<'t, O: Output> Turn<'t, O> {
     }
 
     /// Treats the entries that wait for the scheme as if that upstream had sent a Nack.
-    fn refuse_held(&mut self, name: Name<'_>) {
+    fn nack_from_scheme(&mut self, name: Name<'_>) {
         let Some(node) = self.state.expire_name(self.state.hasher.key(name)) else { return };
         for entry in self.state.tables.entries(node).collect::<SmallVec<[_; 4]>>() {
-            if !self.state.tables.remove_out_record(entry, FaceId::SCHEME) || self.is_awaited(entry)
+            if !self.state.tables.remove_out_record(entry, FaceId::SCHEME)
+                || self.has_pending_upstream(entry)
             {
                 continue;
             }
             if self.state.tables.entry(entry).retries < MAX_RETRIES
-                && self.scheme_retries(entry, FaceId::SCHEME, NackReason::NoRoute)
+                && self.scheme_on_nack(entry, FaceId::SCHEME, NackReason::NoRoute)
             {
                 self.state.tables.entry_mut(entry).retries += 1;
                 self.forward_again(entry);
             } else {
-                self.give_up(entry, NackReason::NoRoute);
+                self.nack_all_downstreams(entry, NackReason::NoRoute);
             }
         }
     }
@@ -334,14 +342,14 @@ impl<'t, O: Output> Turn<'t, O> {
     }
 }
 
-fn answer<'a>(answered: &Answered<'a>, waiting: &'a [Waiting]) -> Answer<'a> {
-    let (face, state) = (answered.frame.face, answered.header.scheme_state);
+fn answer<'a>(incoming: &IncomingData<'a>, waiting: &'a [Waiting]) -> Answer<'a> {
+    let (face, state) = (incoming.frame.face, incoming.header.scheme_state);
     Answer {
         face,
-        data: answered.packet,
-        key: answered.key,
+        data: incoming.packet,
+        key: incoming.key,
         state,
         waiting,
-        no_cache: answered.header.no_cache,
+        no_cache: incoming.header.no_cache,
     }
 }

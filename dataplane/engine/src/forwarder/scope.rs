@@ -1,8 +1,7 @@
 //! How far a name may travel.
 
+use poolcache_tables::FaceId;
 use poolcache_wire::Name;
-
-use crate::FaceId;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Scope {

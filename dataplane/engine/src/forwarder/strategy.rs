@@ -1,13 +1,12 @@
 //! Sending an Interest upstream: NFD's best-route and multicast strategies.
 
-use poolcache_tables::{Downstream, EntryId, OutRecord, Route};
+use poolcache_tables::{EntryId, FaceId, Instant, NextHop, OutRecord, Route, Strategy};
 use poolcache_wire::{Interest, LinkHeader, MAX_PACKET, NackReason, Name, Nonce, Rewrite};
 
-use super::Turn;
-use super::interest::{Asked, lifetime_ms};
-use super::scope::Scope;
+use super::Forwarder;
+use super::packet::{PendingInterest, lifetime_ms};
 use crate::scheme::Forward;
-use crate::{DropReason, FaceId, Instant, LinkType, NextHop, Output, Strategy};
+use crate::{DropReason, Output};
 
 /// Retransmissions are ignored for this long after sending, and for twice as long after each one
 /// that is not, up to the most.
@@ -30,43 +29,6 @@ pub(super) fn first_out_record(
     OutRecord { sent, expires, face, nonce, suppression_ms: FIRST_SUPPRESSION_MS, nack: None }
 }
 
-/// An Interest that is in the PIT and may need sending.
-#[derive(Clone, Copy)]
-pub(super) struct Ask<'a> {
-    pub from: &'a Downstream<'a>,
-    pub via: Option<FaceId>,
-    pub scope: Scope,
-    pub congestion_mark: bool,
-    /// Others waited before it.
-    pub joined: bool,
-    /// It is not a new arrival: only faces that are not working on it yet get it.
-    pub again: bool,
-    /// Others in its entry have yet to be forwarded, so a refusal is for this one alone.
-    pub others_follow: bool,
-}
-
-impl<'a> Ask<'a> {
-    #[inline(always)]
-    pub fn first(asked: &Asked<'_>, from: &'a Downstream<'a>, scope: Scope) -> Self {
-        let (via, congestion_mark) = (asked.frame.via, asked.header.congestion_mark);
-        Self {
-            from,
-            via,
-            scope,
-            congestion_mark,
-            joined: false,
-            again: false,
-            others_follow: false,
-        }
-    }
-
-    #[inline(always)]
-    pub fn may_use(&self, face: FaceId, turn_back: bool) -> bool {
-        (face != self.from.face || turn_back || face.link_type() == LinkType::AdHoc)
-            && self.scope.permits(self.from.face, face)
-    }
-}
-
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Outcome {
     Sent,
@@ -75,46 +37,51 @@ pub(super) enum Outcome {
     NoRoute,
 }
 
-impl<'t, O: Output> Turn<'t, O> {
+impl<'t, O: Output> Forwarder<'t, O> {
     #[inline(always)]
-    pub(super) fn forward(
+    pub(super) fn after_receive_interest(
         &mut self,
         entry: EntryId,
-        ask: &Ask<'_>,
+        pending: &PendingInterest<'_>,
         route: Option<&Route<'t>>,
     ) -> Outcome {
-        let interest = ask.from.interest;
+        let interest = pending.from.interest;
         let route = route.copied().unwrap_or_else(|| self.fib.route(interest.name()));
         if self.state.scheme.is_none()
-            && ask.via.is_none()
+            && pending.via.is_none()
             && interest.hints().as_bytes().is_empty()
         {
-            self.apply_strategy(entry, ask, route, None)
+            self.apply_strategy(entry, pending, route, None)
         } else {
-            self.forward_steered(entry, ask, route)
+            self.forward_with_overrides(entry, pending, route)
         }
     }
 
     /// Something other than the name has a say: the driver, the scheme or a forwarding hint.
     #[inline(never)]
-    fn forward_steered(&mut self, entry: EntryId, ask: &Ask<'_>, mut route: Route<'t>) -> Outcome {
-        self.state.tables.entry_mut(entry).is_directed = ask.via.is_some();
-        let mut forward = self.plan_forward(entry, ask, route);
+    fn forward_with_overrides(
+        &mut self,
+        entry: EntryId,
+        pending: &PendingInterest<'_>,
+        mut route: Route<'t>,
+    ) -> Outcome {
+        self.state.tables.entry_mut(entry).is_directed = pending.via.is_some();
+        let mut forward = self.scheme_on_miss(entry, pending, route);
         forward.drop_hints = self.hints_to_drop(
-            ask.from.interest,
-            usize::from(ask.from.spent_hints) + forward.drop_hints,
+            pending.from.interest,
+            usize::from(pending.from.spent_hints) + forward.drop_hints,
         );
-        if let Some(via) = ask.via {
-            return self.send_to_each(entry, ask, [via], Some(&forward));
+        if let Some(via) = pending.via {
+            return self.send_to_each(entry, pending, [via], Some(&forward));
         }
         if !forward.via.is_empty() {
-            return self.send_to_each(entry, ask, forward.via.iter().copied(), Some(&forward));
+            return self.send_to_each(entry, pending, forward.via.iter().copied(), Some(&forward));
         }
         let first_hint = forward.first_hint.as_deref().map(|hint| hint.as_name());
         let hints =
-            first_hint.into_iter().chain(ask.from.interest.hints().skip(forward.drop_hints));
+            first_hint.into_iter().chain(pending.from.interest.hints().skip(forward.drop_hints));
         route.hops = self.hops_by_hints(hints).unwrap_or(route.hops);
-        self.apply_strategy(entry, ask, route, Some(&forward))
+        self.apply_strategy(entry, pending, route, Some(&forward))
     }
 
     /// The next hops of the first hint that has any. `None` if there is no hint.
@@ -143,31 +110,31 @@ impl<'t, O: Output> Turn<'t, O> {
     fn apply_strategy(
         &mut self,
         entry: EntryId,
-        ask: &Ask<'_>,
+        pending: &PendingInterest<'_>,
         route: Route<'_>,
         forward: Option<&Forward>,
     ) -> Outcome {
         let turn_back = forward.is_some_and(|forward| forward.turn_back);
-        let is_usable = |hop: &&NextHop| ask.may_use(hop.face, turn_back);
+        let is_usable = |hop: &&NextHop| pending.may_use(hop.face, turn_back);
         let mut faces = route.hops.iter().filter(is_usable).map(|hop| hop.face);
         if route.strategy == Strategy::Multicast {
-            return self.send_to_each(entry, ask, faces, forward);
+            return self.send_to_each(entry, pending, faces, forward);
         }
-        let face = if (ask.joined || ask.again) && self.is_awaited(entry) {
-            let Some(face) = self.face_to_retry(entry, ask, faces) else {
+        let face = if (pending.joined || pending.again) && self.has_pending_upstream(entry) {
+            let Some(face) = self.face_to_retry(entry, pending, faces) else {
                 return Outcome::Suppressed;
             };
             face
         } else {
-            let Some(face) = faces.next() else { return self.reject(entry, ask) };
+            let Some(face) = faces.next() else { return self.on_no_route(entry, pending) };
             face
         };
-        self.send_interest(entry, ask, face, FIRST_SUPPRESSION_MS, forward);
+        self.on_outgoing_interest(entry, pending, face, FIRST_SUPPRESSION_MS, forward);
         Outcome::Sent
     }
 
     /// Whether some upstream may still answer.
-    pub(super) fn is_awaited(&self, entry: EntryId) -> bool {
+    pub(super) fn has_pending_upstream(&self, entry: EntryId) -> bool {
         self.state.tables.out_records(entry).any(|record| record.is_pending(self.state.now))
     }
 
@@ -176,13 +143,13 @@ impl<'t, O: Output> Turn<'t, O> {
     fn face_to_retry(
         &mut self,
         entry: EntryId,
-        ask: &Ask<'_>,
+        pending: &PendingInterest<'_>,
         faces: impl Iterator<Item = FaceId> + Clone,
     ) -> Option<FaceId> {
         let (tables, now) = (&mut self.state.tables, self.state.now);
         let suppression = tables.entry(entry).suppression_ms.max(FIRST_SUPPRESSION_MS);
         let last_sent = tables.out_records(entry).map(|record| record.sent).max()?;
-        if ask.again || now < last_sent.plus_ms(suppression.into()) {
+        if pending.again || now < last_sent.plus_ms(suppression.into()) {
             return None;
         }
         tables.entry_mut(entry).suppression_ms = next_suppression(suppression);
@@ -198,7 +165,7 @@ impl<'t, O: Output> Turn<'t, O> {
     fn send_to_each(
         &mut self,
         entry: EntryId,
-        ask: &Ask<'_>,
+        pending: &PendingInterest<'_>,
         faces: impl IntoIterator<Item = FaceId>,
         forward: Option<&Forward>,
     ) -> Outcome {
@@ -208,7 +175,7 @@ impl<'t, O: Output> Turn<'t, O> {
             let suppression = match earlier.filter(|record| now < record.expires) {
                 None => FIRST_SUPPRESSION_MS,
                 Some(record)
-                    if ask.again || now < record.sent.plus_ms(record.suppression_ms.into()) =>
+                    if pending.again || now < record.sent.plus_ms(record.suppression_ms.into()) =>
                 {
                     if outcome == Outcome::NoRoute {
                         outcome = Outcome::Suppressed;
@@ -217,36 +184,36 @@ impl<'t, O: Output> Turn<'t, O> {
                 }
                 Some(record) => next_suppression(record.suppression_ms),
             };
-            self.send_interest(entry, ask, face, suppression, forward);
+            self.on_outgoing_interest(entry, pending, face, suppression, forward);
             outcome = Outcome::Sent;
         }
         outcome
     }
 
     #[cold]
-    fn reject(&mut self, entry: EntryId, ask: &Ask<'_>) -> Outcome {
+    fn on_no_route(&mut self, entry: EntryId, pending: &PendingInterest<'_>) -> Outcome {
         self.state.egress.drop(DropReason::NoRoute);
-        match ask.others_follow {
-            true => self.release(entry, ask.from.face, NackReason::NoRoute),
-            false => self.give_up(entry, NackReason::NoRoute),
+        match pending.others_follow {
+            true => self.nack_downstream(entry, pending.from.face, NackReason::NoRoute),
+            false => self.nack_all_downstreams(entry, NackReason::NoRoute),
         }
         Outcome::NoRoute
     }
 
     #[inline(always)]
-    fn send_interest(
+    fn on_outgoing_interest(
         &mut self,
         entry: EntryId,
-        ask: &Ask<'_>,
+        pending: &PendingInterest<'_>,
         face: FaceId,
         suppression_ms: u16,
         forward: Option<&Forward>,
     ) {
-        let (state, interest) = (&mut *self.state, ask.from.interest);
+        let (state, interest) = (&mut *self.state, pending.from.interest);
         if interest.hop_limit() == Some(1) && !face.is_local() {
             return state.egress.drop(DropReason::LastHop);
         }
-        let nonce = salted(ask.from.nonce, forward.map_or(0, |forward| forward.nonce_salt));
+        let nonce = salted(pending.from.nonce, forward.map_or(0, |forward| forward.nonce_salt));
         let rewrite = Rewrite {
             nonce: (interest.nonce() != Some(nonce)).then_some(nonce),
             spend_hop: interest.hop_limit().is_some(),
@@ -268,10 +235,10 @@ impl<'t, O: Output> Turn<'t, O> {
         // The scheme chose itself as the upstream, so it has seen the Interest.
         if face != FaceId::SCHEME {
             let scheme_state = forward.map_or(&[][..], |forward| &forward.state);
-            let congestion_mark = ask.congestion_mark;
+            let congestion_mark = pending.congestion_mark;
             let header = LinkHeader { scheme_state, congestion_mark, ..LinkHeader::default() };
             state.egress.counters.interests_out += 1;
-            state.egress.send(self.out, face, &header, packet, ask.from.face);
+            state.egress.send(self.out, face, &header, packet, pending.from.face);
         }
     }
 }

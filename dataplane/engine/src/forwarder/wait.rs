@@ -5,17 +5,17 @@
 //! that passes is a miss. So nothing is admitted twice, and no tier can change more than where Data
 //! comes from and how soon.
 
-use poolcache_tables::{EntryId, InRecord, Key};
+use poolcache_tables::{Cached, EntryId, FaceId, InRecord, Instant, Key, Stamp};
 use poolcache_wire::{Data, Interest, LinkHeader, Name};
 use smallvec::SmallVec;
 
-use super::Turn;
-use super::interest::{Asked, lifetime_ms};
+use super::Forwarder;
+use super::packet::{IncomingInterest, PendingInterest, lifetime_ms};
 use super::scope::Scope;
-use super::strategy::{Ask, FIRST_SUPPRESSION_MS, first_out_record};
+use super::strategy::{FIRST_SUPPRESSION_MS, first_out_record};
 use crate::scheme::HopState;
 use crate::tier::{LookupState, Party, Ticket, Tier, Wait};
-use crate::{Cached, Event, FaceId, Instant, Output, Stamp};
+use crate::{Event, Output};
 
 /// An Interest spends at most this part of its lifetime waiting for the pool.
 const LIFETIME_PARTS: u64 = 4;
@@ -26,17 +26,17 @@ pub(super) fn latest_wait(interest: &Interest<'_>, now: Instant) -> Instant {
     now.plus_ms(lifetime_ms(interest) / LIFETIME_PARTS)
 }
 
-impl<O: Output> Turn<'_, O> {
+impl<O: Output> Forwarder<'_, O> {
     /// Makes `entry` wait until `deadline`, which may later be moved up to `limit`. `ticket` is the
     /// [next one](crate::tier::Waits::next_ticket).
     #[inline(always)]
     pub(super) fn begin_wait(
         &mut self,
-        (entry, ask): (EntryId, &Ask<'_>),
+        (entry, pending): (EntryId, &PendingInterest<'_>),
         (ticket, tier): (Ticket, Tier),
         (deadline, limit): (Instant, Instant),
     ) {
-        let (began, via, congestion_mark) = (self.state.now, ask.via, ask.congestion_mark);
+        let (began, via, congestion_mark) = (self.state.now, pending.via, pending.congestion_mark);
         let deadline = deadline.min(limit);
         self.state.waits.add(Wait {
             entry,
@@ -53,17 +53,17 @@ impl<O: Output> Turn<'_, O> {
 
     /// Whether an Interest that finds its entry waiting can wait too. It cannot if it would not
     /// have waited by itself, or if its consumer is asking again.
-    pub(super) fn may_share_wait(&mut self, slot: u16, asked: &Asked<'_>) -> bool {
-        let (state, face) = (&mut *self.state, asked.frame.face);
+    pub(super) fn may_share_wait(&mut self, slot: u16, incoming: &IncomingInterest<'_>) -> bool {
+        let (state, face) = (&mut *self.state, incoming.frame.face);
         let Some(wait) = state.waits.get(slot) else { return false };
         wait.was_joined = true;
-        if wait.via.or(asked.frame.via).is_some() {
+        if wait.via.or(incoming.frame.via).is_some() {
             return false;
         }
         let (Tier::Pool { .. }, Some(pool)) = (wait.tier, &state.pool) else { return true };
         let is_retransmission = state.now >= wait.began.plus_ms(FIRST_SUPPRESSION_MS.into())
             && state.tables.in_records(wait.entry).any(|record| record.face == face);
-        let limit = latest_wait(asked.packet, state.now);
+        let limit = latest_wait(incoming.packet, state.now);
         (wait.limit, wait.deadline) = (wait.limit.min(limit), wait.deadline.min(limit));
         state.waits.watch(limit);
         !is_retransmission && !pool.links.leads_to_member(face) && limit > state.now
@@ -71,7 +71,7 @@ impl<O: Output> Turn<'_, O> {
 
     /// Notes an answer to a lookup. If that lookup still waits for `from`, says since when.
     #[inline(always)]
-    pub(super) fn hear_answer(
+    pub(super) fn match_answer(
         &mut self,
         from: Party,
         ticket: Ticket,
@@ -140,7 +140,9 @@ impl<O: Output> Turn<'_, O> {
     pub(super) fn end_wait_with(&mut self, slot: u16, data: &Data<'_>, stamp: &Stamp) {
         let Some(wait) = self.take_wait(slot) else { return };
         let (entry, mut state) = (wait.entry, HopState::new());
-        let Some(asked) = self.asked_name(entry, data) else { return self.go_on(&wait) };
+        let Some(asked) = self.asked_name(entry, data) else {
+            return self.resume_after_miss(&wait);
+        };
         let key = Key {
             name: asked,
             hash: self.state.tables.hash(self.state.tables.entry(entry).node()),
@@ -148,7 +150,7 @@ impl<O: Output> Turn<'_, O> {
         if self.state.scheme.is_some() {
             match self.offer_found(entry, key, Cached { packet: data.as_bytes(), stamp: *stamp }) {
                 Some(hop_state) => state = hop_state,
-                None => return self.go_on(&wait),
+                None => return self.resume_after_miss(&wait),
             }
         }
         let from = match wait.tier {
@@ -194,7 +196,7 @@ impl<O: Output> Turn<'_, O> {
     #[inline(never)]
     pub(super) fn end_wait(&mut self, slot: u16) {
         if let Some(wait) = self.take_wait(slot) {
-            self.go_on(&wait);
+            self.resume_after_miss(&wait);
         }
     }
 
@@ -202,13 +204,13 @@ impl<O: Output> Turn<'_, O> {
     #[cold]
     pub(super) fn cut_wait_short(&mut self, slot: u16) {
         if let Some(wait) = self.take_wait(slot) {
-            self.go_on(&Wait { limit: self.state.now, ..wait });
+            self.resume_after_miss(&Wait { limit: self.state.now, ..wait });
         }
     }
 
     /// Takes the next tier, or forwards the entry's Interests in their order of arrival.
     #[inline(never)]
-    fn go_on(&mut self, wait: &Wait) {
+    fn resume_after_miss(&mut self, wait: &Wait) {
         let (entry, tables) = (wait.entry, &mut self.state.tables);
         match wait.tier {
             Tier::Shard => LookupState::Alone.set(tables.entry_mut(entry)),
@@ -278,9 +280,9 @@ impl<O: Output> Turn<'_, O> {
         self.with_downstream(
             record,
             #[inline(always)]
-            |turn, from| {
+            |forwarder, from| {
                 let name = from.interest.base_name();
-                let ask = Ask {
+                let pending = PendingInterest {
                     from,
                     via: wait.via.filter(|_| is_first),
                     scope: Scope::of(name),
@@ -289,15 +291,25 @@ impl<O: Output> Turn<'_, O> {
                     again: false,
                     others_follow,
                 };
-                let route = turn.fib.route(from.interest.name());
+                let route = forwarder.fib.route(from.interest.name());
                 if is_first && matches!(wait.tier, Tier::Shard) {
-                    turn.count_request(from.face, name, ask.scope, Event::Miss(from.face, name));
-                    if turn.ask_pool(wait.entry, &ask, route, wait.limit > turn.state.now) {
+                    forwarder.count_request(
+                        from.face,
+                        name,
+                        pending.scope,
+                        Event::Miss(from.face, name),
+                    );
+                    if forwarder.ask_pool(
+                        wait.entry,
+                        &pending,
+                        route,
+                        wait.limit > forwarder.state.now,
+                    ) {
                         return true;
                     }
                 }
-                turn.out.observe(Event::Resumed(from.face, name));
-                turn.forward(wait.entry, &ask, Some(&route));
+                forwarder.out.observe(Event::Resumed(from.face, name));
+                forwarder.after_receive_interest(wait.entry, &pending, Some(&route));
                 false
             },
         )
@@ -328,7 +340,7 @@ impl<O: Output> Turn<'_, O> {
                     pool.links.health(link).time_out(ticket, wait.began);
                 }
             }
-            self.go_on(&wait);
+            self.resume_after_miss(&wait);
         }
     }
 }

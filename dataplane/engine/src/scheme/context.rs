@@ -2,16 +2,20 @@
 
 use std::collections::VecDeque;
 
-use poolcache_tables::{FibView, Key, NameHasher, Tables};
+use poolcache_tables::{
+    Cached, Capacity, FaceId, FibView, Instant, Key, NameHasher, NextHop, Stamp, Strategy, Tables,
+};
 use poolcache_wire::{MAX_PACKET, Name, NameBuf, Nonce};
-use rand::{Rng, SeedableRng};
+use rand::Rng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::{Address, Envelope, HopState, NodeInfo, Scheme};
-use crate::{Cached, Capacity, DropReason, FaceId, Instant, NextHop, Stamp, Strategy};
+use super::{Address, ControlMessage, HopState};
+use crate::DropReason;
+use poolcache_node::NodeInfo;
 
 /// Something to do after the present packet.
-pub(crate) enum Action {
+#[doc(hidden)]
+pub enum Action {
     Erase(NameBuf),
     Touch(NameBuf),
     Release(NameBuf),
@@ -24,19 +28,8 @@ pub(crate) enum Action {
     Refuse(DropReason),
 }
 
-/// A scheme inside an engine.
-pub(crate) struct Host {
-    pub scheme: Box<dyn Scheme>,
-    pub node: NodeInfo,
-    pub actions: VecDeque<Action>,
-    pub is_acting: bool,
-    pub wake_at: Instant,
-    watches_evictions: bool,
-    lots: Xoshiro256PlusPlus,
-}
-
 /// The parts of the engine that a scheme may read.
-pub(crate) struct Surroundings<'a> {
+pub(crate) struct NodeView<'a> {
     pub now: Instant,
     pub hasher: &'a NameHasher,
     pub tables: &'a Tables,
@@ -45,51 +38,21 @@ pub(crate) struct Surroundings<'a> {
     pub worker: (usize, usize),
 }
 
-impl Host {
-    pub fn new(scheme: Box<dyn Scheme>, node: NodeInfo, seed: u64) -> Self {
-        Self {
-            watches_evictions: scheme.watches_evictions(),
-            scheme,
-            node,
-            actions: VecDeque::new(),
-            is_acting: false,
-            wake_at: Instant::ZERO,
-            lots: Xoshiro256PlusPlus::seed_from_u64(seed),
-        }
-    }
-
-    #[inline]
-    pub fn call<R>(
-        &mut self,
-        around: Surroundings<'_>,
-        call: impl FnOnce(&mut dyn Scheme, &mut Context<'_>) -> R,
-    ) -> R {
-        let Self { scheme, node, actions, wake_at, lots, .. } = self;
-        call(scheme.as_mut(), &mut Context { around, node, actions, wake_at, lots })
-    }
-
-    pub fn note_eviction(&mut self, copy: Cached<'_>) {
-        if self.watches_evictions {
-            self.actions.push_back(Action::Evicted(copy.packet.to_vec(), copy.stamp));
-        }
-    }
-}
-
 /// A scheme's node. What a scheme asks for here is done after the present packet, in order. With
 /// several workers, each has its own scheme and sees only its own shard of the cache.
 pub struct Context<'a> {
-    around: Surroundings<'a>,
-    node: &'a NodeInfo,
-    actions: &'a mut VecDeque<Action>,
-    wake_at: &'a mut Instant,
-    lots: &'a mut Xoshiro256PlusPlus,
+    pub(super) view: NodeView<'a>,
+    pub(super) node: &'a NodeInfo,
+    pub(super) actions: &'a mut VecDeque<Action>,
+    pub(super) wake_at: &'a mut Instant,
+    pub(super) rng: &'a mut Xoshiro256PlusPlus,
 }
 
 impl<'a> Context<'a> {
     /// The time.
     #[inline]
     pub fn now(&self) -> Instant {
-        self.around.now
+        self.view.now
     }
 
     /// What the node was told about itself.
@@ -99,12 +62,13 @@ impl<'a> Context<'a> {
     }
 
     pub(crate) fn tables(&self) -> &'a Tables {
-        self.around.tables
+        self.view.tables
     }
 
     /// Runs a scheme that another one wraps, with a timer of its own. What it asks for is returned,
     /// for the outer one to [`push`](Self::push).
-    pub(crate) fn nested<R>(
+    #[doc(hidden)]
+    pub fn nested<R>(
         &mut self,
         timer: &mut Instant,
         call: impl FnOnce(&mut Self) -> R,
@@ -117,13 +81,14 @@ impl<'a> Context<'a> {
         (result, self.actions.split_off(earlier))
     }
 
-    pub(crate) fn push(&mut self, action: Action) {
+    #[doc(hidden)]
+    pub fn push(&mut self, action: Action) {
         self.actions.push_back(action);
     }
 
     /// A name with this node's hash of it.
     pub fn key<'n>(&self, name: Name<'n>) -> Key<'n> {
-        self.around.hasher.key(name)
+        self.view.hasher.key(name)
     }
 
     /// The cached packet of exactly this name. Looking does not count as a use.
@@ -158,36 +123,36 @@ impl<'a> Context<'a> {
 
     /// The face of the peer that is the node with this name, or the next on the way to it.
     pub fn face_towards(&self, node: &str) -> Option<FaceId> {
-        self.node.face_towards(node, self.around.fib)
+        self.node.face_towards(node, self.view.fib)
     }
 
     /// The strategy for a name.
     pub fn strategy(&self, name: Name<'_>) -> Strategy {
-        self.around.fib.route(name).strategy
+        self.view.fib.route(name).strategy
     }
 
     /// This worker's part of a number that holds for the whole node.
     pub fn part_of(&self, whole: usize) -> usize {
-        let (index, workers) = self.around.worker;
+        let (index, workers) = self.view.worker;
         Capacity::Packets(whole as u64).part(index, workers).amount() as usize
     }
 
     /// The FIB's next hops for a name, cheapest first.
     pub fn next_hops(&self, name: Name<'_>) -> &'a [NextHop] {
-        self.around.fib.route(name).hops
+        self.view.fib.route(name).hops
     }
 
     /// A random number from 0 up to but not including 1. A seeded engine draws the same ones.
     pub fn random(&mut self) -> f64 {
-        self.lots.random()
+        self.rng.random()
     }
 
     /// A nonce for an Interest of the scheme's own.
     pub fn nonce(&mut self) -> Nonce {
-        Nonce(self.lots.random())
+        Nonce(self.rng.random())
     }
 
-    /// Calls [`Scheme::on_timer`] at `time`, unless it is to be called earlier. After each call
+    /// Calls [`on_timer`](super::Scheme::on_timer) at `time`, unless it is to be called earlier. After each call
     /// the timer is off until this sets it again.
     pub fn wake_at(&mut self, time: Instant) {
         *self.wake_at = time.max(Instant::from_nanos(self.now().as_nanos() + 1)).min(*self.wake_at);
@@ -209,7 +174,7 @@ impl<'a> Context<'a> {
     }
 
     /// Sends a packet as it is, past the PIT. It counts as control traffic. Data sent like this
-    /// reaches the neighbour's [`Scheme::on_unsolicited`].
+    /// reaches the neighbour's [`on_unsolicited`](super::Scheme::on_unsolicited).
     pub fn send(&mut self, face: FaceId, packet: &[u8], state: &[u8]) {
         self.actions.push_back(match HopState::try_from(state) {
             Ok(state) if packet.len() <= MAX_PACKET => Action::Send(face, state, packet.to_vec()),
@@ -217,14 +182,14 @@ impl<'a> Context<'a> {
         });
     }
 
-    /// Sends up to 8,700 bytes to a neighbour's [`Scheme::on_message`], as one Interest that gets
+    /// Sends up to 8,700 bytes to a neighbour's [`on_message`](super::Scheme::on_message), as one Interest that gets
     /// no answer. It may be lost, repeated or overtaken.
     pub fn send_message(&mut self, face: FaceId, payload: &[u8]) {
-        let interest = Envelope { payload, address: None }.encode(self.nonce());
+        let interest = ControlMessage { payload, address: None }.encode(self.nonce());
         self.send(face, &interest, &[]);
     }
 
-    /// Like [`send_message`](Self::send_message), to [`Scheme::on_mail`] at any node that peers
+    /// Like [`send_message`](Self::send_message), to [`on_mail`](super::Scheme::on_mail) at any node that peers
     /// have a route to, or at this one. The two names count towards the size.
     pub fn send_mail(&mut self, to: &str, payload: &[u8]) {
         let from = &self.node.name;
@@ -239,7 +204,7 @@ impl<'a> Context<'a> {
         match (self.face_towards(address.to), address.hops_left.checked_sub(1)) {
             (Some(face), Some(hops_left)) => {
                 let address = Some(Address { hops_left, ..address });
-                let interest = Envelope { payload, address }.encode(self.nonce());
+                let interest = ControlMessage { payload, address }.encode(self.nonce());
                 self.send(face, &interest, &[]);
             }
             (None, _) => self.actions.push_back(Action::Refuse(DropReason::NoRoute)),
@@ -248,14 +213,14 @@ impl<'a> Context<'a> {
     }
 
     /// Refuses the Interests of this name that were forwarded to [`FaceId::SCHEME`], as an upstream
-    /// would: [`Scheme::on_nack`] may send them another way, or else they get a Nack.
+    /// would: [`on_nack`](super::Scheme::on_nack) may send them another way, or else they get a Nack.
     pub fn refuse(&mut self, name: Name<'_>) {
         self.actions.push_back(Action::Release(name.to_buf()));
     }
 
     /// Gives the engine a frame as if it had come from [`FaceId::SCHEME`]. An Interest counts as
     /// control traffic, goes by `via` or else like any other, and its answer reaches
-    /// [`Scheme::on_reply`]. Data answers the Interests that were forwarded to that face.
+    /// [`on_reply`](super::Scheme::on_reply). Data answers the Interests that were forwarded to that face.
     pub fn inject(&mut self, frame: &[u8], via: Option<FaceId>) {
         self.actions.push_back(Action::Inject(frame.to_vec(), via));
     }

@@ -1,6 +1,6 @@
 //! Popularity in fixed memory.
 
-use super::NameHash;
+use poolcache_tables::NameHash;
 
 /// A count-min sketch of how often names were seen lately. It may overcount but never undercounts,
 /// except that all counts halve from time to time so that old popularity fades.

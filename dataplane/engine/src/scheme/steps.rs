@@ -3,11 +3,9 @@
 use std::sync::Arc;
 
 use arrayvec::ArrayVec;
-use poolcache_tables::Key;
+use poolcache_tables::{FaceId, Key, NextHop, Stamp, Strategy};
 use poolcache_wire::{Data, Interest, LinkHeader, NameBuf};
 use smallvec::SmallVec;
-
-use crate::{FaceId, NextHop, Stamp, Strategy};
 
 /// Bytes that travel with a packet to the next node's scheme. Empty sends no header field. What
 /// arrives may come from anyone, so read it as any other input.

@@ -11,12 +11,12 @@
 //! Each direction between two processes has its own key, and the worker and the number make the
 //! nonce. All bundles of one sending worker have one name, so one receiving worker opens them all.
 
+use poolcache_node::pool::Member;
 use poolcache_wire::{Component, Name, tlv, types};
 use ring::aead::{AES_128_GCM, Aad, LessSafeKey, Nonce, Tag};
 use ring::hkdf::{HKDF_SHA256, Salt};
 
 use crate::MAX_WORKERS;
-use crate::pool::Member;
 
 const PREFIX: &[u8] = b"\x08\x08localhop\x08\x04pool";
 /// A SignatureInfo with a type that no specification assigns, and the head of the SignatureValue.

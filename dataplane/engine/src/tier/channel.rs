@@ -6,13 +6,13 @@
 //! many of its bytes continue an earlier message, and the sender's checksum of erasures. A message
 //! that spans bundles is lost unless they all arrive, in order.
 
+use poolcache_node::pool::Member;
 use poolcache_tables::ReplayWindow;
 use poolcache_wire::MAX_PACKET;
 
 use super::bundle::{self, Bundle, Key};
 use super::message::{Message, message_len};
 use crate::DropReason;
-use crate::pool::Member;
 
 const TRAILER: usize = 10;
 /// However small the MTU, a bundle carries this much. The face then cuts it into fragments.
@@ -28,7 +28,7 @@ struct Inbound {
 }
 
 /// What both ends must agree on. It is made again when the secrets or a member change.
-pub(super) struct Terms {
+pub(super) struct ChannelConfig {
     seal_with: Key,
     open_with: Vec<Key>,
     encoded_name: Vec<u8>,
@@ -37,7 +37,7 @@ pub(super) struct Terms {
     room: usize,
 }
 
-impl Terms {
+impl ChannelConfig {
     pub fn new(secrets: &[Vec<u8>], (me, worker): (&Member, u8), other: &Member) -> Self {
         let secrets = if secrets.is_empty() { &[Vec::new()] } else { secrets };
         let encoded_name = bundle::encoded_name(me, worker, other);
@@ -91,35 +91,36 @@ impl Channel {
     /// Appends a message, and says whether a bundle is full. [`seal`](Self::seal) must then
     /// come before the next message.
     #[inline(always)]
-    pub fn push(&mut self, terms: &Terms, message: &Message<'_>) -> bool {
+    pub fn push(&mut self, config: &ChannelConfig, message: &Message<'_>) -> bool {
         let ((head, body), len) = (message.encode(), self.unsent.len());
         self.unsent.extend_from_slice(&head.padded);
         self.unsent.truncate(len + head.len);
-        self.push_bytes(terms, body)
+        self.push_bytes(config, body)
     }
 
     #[inline(always)]
-    pub fn push_bytes(&mut self, terms: &Terms, bytes: &[u8]) -> bool {
+    pub fn push_bytes(&mut self, config: &ChannelConfig, bytes: &[u8]) -> bool {
         self.unsent.extend_from_slice(bytes);
-        self.unsent.len() >= terms.room
+        self.unsent.len() >= config.room
     }
 
     /// Gives `send` the bundles that are full, and with `all` also the last one.
     pub fn seal(
         &mut self,
-        (terms, erasures): (&Terms, u64),
+        (config, erasures): (&ChannelConfig, u64),
         all: bool,
         buffer: &mut Vec<u8>,
         mut send: impl FnMut(&[u8]),
     ) {
         let mut sent = 0;
-        for piece in self.unsent.chunks(terms.room).filter(|piece| all || piece.len() == terms.room)
+        for piece in
+            self.unsent.chunks(config.room).filter(|piece| all || piece.len() == config.room)
         {
             let mut trailer = [0; TRAILER];
             trailer[..2].copy_from_slice(&(self.continued.min(piece.len()) as u16).to_le_bytes());
             trailer[2..].copy_from_slice(&erasures.to_le_bytes());
-            let nonce = (&terms.seal_with, terms.worker, self.next_number);
-            bundle::seal(nonce, &terms.encoded_name, [piece, &trailer], buffer);
+            let nonce = (&config.seal_with, config.worker, self.next_number);
+            bundle::seal(nonce, &config.encoded_name, [piece, &trailer], buffer);
             send(buffer);
             sent += piece.len();
             // Only the last message can reach past the end of a bundle.
@@ -131,12 +132,12 @@ impl Channel {
     /// Leaves the messages that a bundle completes in `buffer`. A refused bundle changes nothing.
     pub fn open(
         &mut self,
-        terms: &Terms,
+        config: &ChannelConfig,
         bundle: &Bundle<'_>,
         buffer: &mut Vec<u8>,
     ) -> Result<Opened, DropReason> {
         buffer.clear();
-        if !terms.open_with.iter().any(|key| bundle.open(key, buffer)) {
+        if !config.open_with.iter().any(|key| bundle.open(key, buffer)) {
             return Err(DropReason::ForgedBundle);
         }
         let worker = usize::from(bundle.worker);

@@ -1,7 +1,8 @@
 //! Whether another member is worth waiting for, judged from its answers to lookups.
 
+use poolcache_tables::Instant;
+
 use super::message::Ticket;
-use crate::Instant;
 
 /// After this many lookups in a row have timed out, Interests stop waiting for the member.
 const SILENT_AFTER: u8 = 3;

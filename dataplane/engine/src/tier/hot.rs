@@ -7,7 +7,7 @@
 
 use poolcache_tables::{Key, NameHash, Tables, prefetch};
 
-use super::near::{Admission, NearCopies};
+use crate::scheme::{Admission, NearCopies};
 
 /// A name is hot from this many recent crossings on, or from the least where room is plentiful.
 const HOT: usize = 6;

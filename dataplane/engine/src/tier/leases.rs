@@ -5,13 +5,12 @@
 
 use hashbrown::HashTable;
 use hashbrown::hash_table::Entry;
-use poolcache_tables::NameHash;
+use poolcache_tables::{Instant, NameHash};
 use poolcache_wire::Nonce;
 
 use super::links::Party;
 use super::message::{Flags, Lookup, Ticket};
 use super::prefixes::LONGEST_LEASE_MS;
-use crate::Instant;
 
 /// The bounds of one worker. Beyond them a lookup simply misses.
 const MAX_LEASES: usize = 1 << 16;
@@ -33,7 +32,7 @@ struct Lease {
 }
 
 /// What a lookup that has missed is told.
-pub(crate) enum Verdict {
+pub(crate) enum LeaseReply {
     Fetch,
     /// Wait for up to so many milliseconds.
     Wait(u8),
@@ -64,9 +63,9 @@ impl Leases {
         lookup: &Lookup<'_>,
         asker: Party,
         now: Instant,
-    ) -> Verdict {
+    ) -> LeaseReply {
         if lookup.lease_ms == 0 {
-            return Verdict::Fetch;
+            return LeaseReply::Fetch;
         }
         if self.leases.len() >= self.sweep_at_len || self.held >= MAX_HELD {
             self.sweep(now);
@@ -91,11 +90,11 @@ impl Leases {
                     }
                     lease.held.push((asker, lookup.ticket));
                     self.held += 1;
-                    return Verdict::Wait((lease.until - now).as_millis() as u8 + 1);
+                    return LeaseReply::Wait((lease.until - now).as_millis() as u8 + 1);
                 }
             }
         }
-        Verdict::Fetch
+        LeaseReply::Fetch
     }
 
     /// Ends a lease, and returns the lookups that it held, if any. With `only_of`, it ends only a
@@ -152,7 +151,10 @@ mod tests {
         let (ticket, flags, nonce) = (Ticket(0), Flags::default(), Nonce(asker.into()));
         let lookup = Lookup { ticket, flags, name: Name::ROOT, nonce, lease_ms: 100 };
         let hash = NameHash(name.wrapping_mul(0x9e37_79b9_7f4a_7c15));
-        matches!(leases.request(hash, &lookup, Party::Member(LinkId(asker)), now), Verdict::Wait(_))
+        matches!(
+            leases.request(hash, &lookup, Party::Member(LinkId(asker)), now),
+            LeaseReply::Wait(_)
+        )
     }
 
     #[test]

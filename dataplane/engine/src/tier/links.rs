@@ -2,16 +2,16 @@
 
 use std::collections::HashMap;
 
-use poolcache_tables::FibView;
+use poolcache_node::pool::{MAX_MEMBERS, Member, Pool};
+use poolcache_node::{NodeInfo, Role};
+use poolcache_tables::{FaceId, FibView, Instant};
 use poolcache_wire::Name;
 
 use super::bundle::Bundle;
-use super::channel::{Channel, Opened, Terms};
+use super::channel::{Channel, ChannelConfig, Opened};
 use super::health::Health;
 use super::message::{Message, message_len};
-use crate::pool::{MAX_MEMBERS, Member, Pool};
-use crate::scheme::{NodeInfo, Role};
-use crate::{DropReason, FaceId, Instant};
+use crate::DropReason;
 
 /// A link outlasts its member, so that old bundles stay refused if that process comes back.
 const MAX_LINKS: usize = 2 * MAX_MEMBERS;
@@ -40,7 +40,7 @@ impl Party {
 struct Link {
     member: Member,
     /// `None` while the member takes no part.
-    terms: Option<Box<Terms>>,
+    config: Option<Box<ChannelConfig>>,
     channel: Channel,
     health: Health,
 }
@@ -55,7 +55,7 @@ pub(crate) struct Links {
     /// The node's pool, in which only those that take part are up, and this member's place in it.
     pool: Option<(Pool, usize)>,
     /// What the links' terms were made with.
-    made_with: (Vec<Vec<u8>>, Option<u64>),
+    key_source: (Vec<Vec<u8>>, Option<u64>),
     /// The faces that lead to members, sorted.
     faces: Vec<FaceId>,
     links: Vec<Link>,
@@ -76,7 +76,7 @@ impl Links {
             timeout_ns: 0,
             worker,
             pool: None,
-            made_with: Default::default(),
+            key_source: Default::default(),
             faces: Vec::new(),
             links: Vec::new(),
             by_id: HashMap::new(),
@@ -118,12 +118,12 @@ impl Links {
         self.faces = members().filter_map(Member::face).chain(adjacent.map(|n| n.face)).collect();
         self.faces.sort_unstable();
         self.by_place = vec![None; members().count()];
-        let made_with = (node.pool_settings.secrets.clone(), self.me().and_then(Member::session));
-        let keys_hold = std::mem::replace(&mut self.made_with, made_with) == self.made_with;
+        let key_source = (node.pool_settings.secrets.clone(), self.me().and_then(Member::session));
+        let keys_hold = std::mem::replace(&mut self.key_source, key_source) == self.key_source;
         for link in &mut self.links {
             let now = self.pool.as_ref().and_then(|(pool, _)| pool.member(link.member.name()));
             if !keys_hold || now != Some(&link.member) {
-                link.terms = None;
+                link.config = None;
             }
         }
     }
@@ -173,14 +173,14 @@ impl Links {
             return None;
         }
         let id = self.by_id.get(&member.id()).copied().or_else(|| self.add(&member))?;
-        if self.links[usize::from(id.0)].terms.is_none() {
-            let terms = Terms::new(&self.made_with.0, (self.me()?, self.worker), &member);
+        if self.links[usize::from(id.0)].config.is_none() {
+            let config = ChannelConfig::new(&self.key_source.0, (self.me()?, self.worker), &member);
             let link = &mut self.links[usize::from(id.0)];
             if link.member.session() != member.session() {
                 link.channel.forget_inbound();
                 link.health = Health::new();
             }
-            (link.member, link.terms) = (member, Some(Box::new(terms)));
+            (link.member, link.config) = (member, Some(Box::new(config)));
         }
         self.by_place[place] = Some(id);
         Some(id)
@@ -188,12 +188,12 @@ impl Links {
 
     fn add(&mut self, member: &Member) -> Option<LinkId> {
         let (channel, health) = (Channel::new(self.sealed), Health::new());
-        let link = Link { member: member.clone(), terms: None, channel, health };
+        let link = Link { member: member.clone(), config: None, channel, health };
         let place = if self.links.len() < MAX_LINKS {
             self.links.push(link);
             self.links.len() - 1
         } else {
-            let unused = self.links.iter().position(|link| link.terms.is_none())?;
+            let unused = self.links.iter().position(|link| link.config.is_none())?;
             self.by_id.remove(&std::mem::replace(&mut self.links[unused], link).member.id());
             unused
         };
@@ -223,17 +223,17 @@ impl Links {
     /// Queues a message, unless its member is gone. Returns whether to [`seal`](Self::seal) now.
     #[inline(always)]
     pub fn push(&mut self, id: LinkId, message: &Message<'_>) -> bool {
-        if self.links[usize::from(id.0)].terms.is_none() {
+        if self.links[usize::from(id.0)].config.is_none() {
             std::hint::cold_path();
             self.find(self.member(id).id());
         }
-        let Link { terms: Some(terms), channel, .. } = &mut self.links[usize::from(id.0)] else {
+        let Link { config: Some(config), channel, .. } = &mut self.links[usize::from(id.0)] else {
             return false;
         };
         if channel.is_empty() {
             self.unsent.push(id);
         }
-        channel.push(terms, message)
+        channel.push(config, message)
     }
 
     #[inline]
@@ -257,11 +257,12 @@ impl Links {
         mut send: impl FnMut(Option<FaceId>, &[u8]),
     ) {
         let Self { node, erasures, links, sealed, buffer, .. } = self;
-        let Link { member, terms: Some(terms), channel, .. } = &mut links[usize::from(id.0)] else {
+        let Link { member, config: Some(config), channel, .. } = &mut links[usize::from(id.0)]
+        else {
             return;
         };
         let face = member.face().or_else(|| node.face_towards(member.name(), fib));
-        channel.seal((terms, *erasures), all, buffer, |bundle| {
+        channel.seal((config, *erasures), all, buffer, |bundle| {
             *sealed += 1;
             send(face, bundle);
         });
@@ -274,9 +275,9 @@ impl Links {
         buffer: &mut Vec<u8>,
     ) -> Result<(LinkId, Opened), DropReason> {
         let id = self.find(bundle.sender).ok_or(DropReason::NotANeighbour)?;
-        let Link { terms, channel, .. } = &mut self.links[usize::from(id.0)];
-        let terms = terms.as_ref().ok_or(DropReason::NotANeighbour)?;
-        Ok((id, channel.open(terms, bundle, buffer)?))
+        let Link { config, channel, .. } = &mut self.links[usize::from(id.0)];
+        let config = config.as_ref().ok_or(DropReason::NotANeighbour)?;
+        Ok((id, channel.open(config, bundle, buffer)?))
     }
 }
 
@@ -288,15 +289,15 @@ pub fn seal_messages(
     to: &Member,
     bytes: &[u8],
 ) -> Vec<Vec<u8>> {
-    let (terms, mut channel, mut bundles) =
-        (Terms::new(secrets, (from, 0), to), Channel::new(0), Vec::new());
+    let (config, mut channel, mut bundles) =
+        (ChannelConfig::new(secrets, (from, 0), to), Channel::new(0), Vec::new());
     let (mut rest, mut buffer) = (bytes, Vec::new());
     while !rest.is_empty() {
         let len = message_len(rest).ok().flatten().map_or(rest.len(), |len| len.min(rest.len()));
-        channel.push_bytes(&terms, &rest[..len]);
+        channel.push_bytes(&config, &rest[..len]);
         rest = &rest[len..];
         let send = |bundle: &[u8]| bundles.push(bundle.to_vec());
-        channel.seal((&terms, 0), rest.is_empty(), &mut buffer, send);
+        channel.seal((&config, 0), rest.is_empty(), &mut buffer, send);
     }
     bundles
 }

@@ -1,5 +1,5 @@
 //! The state and the formats of the cache tiers behind a worker's own shard: other workers' shards,
-//! and the pool. The engine's steps that use them are in `engine/wait.rs` and `engine/pool`.
+//! and the pool. The engine's steps that use them are in `forwarder/wait.rs` and `forwarder/pool`.
 
 mod bundle;
 mod channel;
@@ -8,117 +8,21 @@ mod hot;
 mod leases;
 mod links;
 mod message;
-mod near;
+mod pool_tier;
 mod prefixes;
 mod relay;
 mod waits;
 
 pub(crate) use bundle::Bundle;
 pub(crate) use hot::packets_of;
-pub(crate) use leases::{Held, Verdict};
+pub(crate) use leases::{Held, LeaseReply};
 pub use links::seal_messages;
 pub(crate) use links::{LinkId, Links, Party};
 pub(crate) use message::{
     Answer, Flags, Lookup, Message, Request, Store, Subject, Ticket, message_len,
 };
-pub(crate) use near::{Admission, NearCopies};
 pub(crate) use prefixes::PrefixId;
-pub(crate) use relay::{Relay, Step};
+pub(crate) use relay::{RelayHeader, Step};
 pub(crate) use waits::{ChosenHop, Fetch, LookupState, Tier, Wait, Waits};
 
-use self::hot::HotCopies;
-use self::leases::Leases;
-use self::prefixes::Prefixes;
-use crate::Capacity;
-use crate::scheme::NodeInfo;
-
-/// The parameters of the scheme `pool`.
-#[derive(Clone, Copy, Debug)]
-pub struct Options {
-    /// The number of hot copies of the whole node, if it is fixed.
-    pub(crate) hot_copies: Option<usize>,
-}
-
-macro_rules! pool_counters {
-    ($($(#[$doc:meta])* $name:ident,)*) => {
-        /// The first seven have the names and the nearest meaning of the scheme `poolcache`'s.
-        #[derive(Default)]
-        pub(crate) struct PoolCounters {
-            $($(#[$doc])* pub $name: u64,)*
-        }
-
-        impl PoolCounters {
-            pub fn list(&self) -> Vec<(&'static str, u64)> {
-                vec![$((stringify!($name), self.$name)),*]
-            }
-        }
-    };
-}
-
-pool_counters! {
-    /// Requests from outside the pool.
-    entered,
-    /// Lookups from other members, and Interests that they redirected here under `poolcache`.
-    remote_requests,
-    /// Requests from outside that this cache answered, but not with a hot copy.
-    local_hits,
-    /// Those that a hot copy answered.
-    near_hits,
-    /// Remote requests that this cache answered.
-    remote_hits,
-    /// Lookups sent to other members.
-    redirects,
-    /// Those that got no answer in time.
-    fallbacks,
-    /// Remote requests that were lookups. They count as requests, although they are no packets.
-    lookups,
-    /// Lookups sent that the owner's cache answered.
-    pool_hits,
-    /// Requests that another member's fetch answered.
-    pool_aggregated,
-    /// Requests that were not looked up, as their prefix never hits or their owner is far or silent.
-    skipped_lookups,
-    /// Answers to lookups that no request waited for any more.
-    late_answers,
-    /// Data sent to its owner.
-    stores_sent,
-    /// Data received as its owner.
-    stores_received,
-    /// Hot copies made.
-    hot_copies,
-    /// Hits, lookups and stores that were ignored, as the two members had not erased the same.
-    erasure_conflicts,
-}
-
-/// One worker's part in the pool.
-pub(crate) struct PoolTier {
-    pub links: Links,
-    /// Whether the links have yet to follow a change of the node.
-    pub is_outdated: bool,
-    pub leases: Leases,
-    pub hot: HotCopies,
-    pub prefixes: Prefixes,
-    pub counters: PoolCounters,
-    /// Counts what is done only every so many times.
-    pub skips: u32,
-    pub fetches: u32,
-    /// Where bundles are opened.
-    pub plaintext: Vec<u8>,
-}
-
-impl PoolTier {
-    pub fn new(options: Options, node: NodeInfo, (worker, workers): (usize, usize)) -> Self {
-        let part = |whole: usize| Capacity::Packets(whole as u64).part(worker, workers).amount();
-        Self {
-            links: Links::new(node, worker as u8),
-            is_outdated: false,
-            leases: Leases::default(),
-            hot: HotCopies::new(options.hot_copies.map(|whole| part(whole) as usize)),
-            prefixes: Prefixes::new(),
-            counters: PoolCounters::default(),
-            skips: 0,
-            fetches: 0,
-            plaintext: Vec::new(),
-        }
-    }
-}
+pub(crate) use pool_tier::PoolTier;

@@ -1,9 +1,7 @@
 //! What goes with a message when one worker passes it to another.
 
 use bytemuck::{Pod, Zeroable};
-use poolcache_tables::NameHash;
-
-use crate::{Instant, Stamp};
+use poolcache_tables::{Instant, NameHash, Stamp};
 
 /// How far a message has come within a node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,7 +19,7 @@ pub(crate) enum Step {
 /// The fields as they lie in a ring.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-pub(crate) struct Relay {
+pub(crate) struct RelayHeader {
     pub at: Instant,
     /// The id of the member that sent the message; 0 for this node.
     pub member: u64,
@@ -31,7 +29,7 @@ pub(crate) struct Relay {
     words: [u64; 3],
 }
 
-impl Relay {
+impl RelayHeader {
     #[inline]
     pub fn new(at: Instant, member: u64, erasures: u64, step: Step) -> Self {
         let (step, words) = match step {

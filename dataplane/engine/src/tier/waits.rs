@@ -1,11 +1,10 @@
 //! The lookups that PIT entries wait for, wherever they were sent. Each has a deadline.
 
-use poolcache_tables::{Entry, EntryId};
+use poolcache_tables::{Entry, EntryId, FaceId, Instant};
 
 use super::links::{LinkId, Party};
 use super::message::Ticket;
 use super::prefixes::PrefixId;
-use crate::{FaceId, Instant};
 
 /// The most waits of one worker. Beyond that a lookup misses at once.
 const MAX_WAITS: usize = u16::MAX as usize;

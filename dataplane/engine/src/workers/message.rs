@@ -1,36 +1,48 @@
 //! What workers hand to each other, and how it lies in a ring.
 
 use bytemuck::{Pod, Zeroable, bytes_of, pod_read_unaligned};
+use poolcache_tables::{FaceId, Instant, Stamp};
 use poolcache_wire::{LinkHeader, NackReason};
 
-use crate::engine::Tour;
-use crate::tier::Relay;
-use crate::{FaceId, Frame, Instant, Stamp};
+use crate::Frame;
+use crate::tier::RelayHeader;
 
 /// A tour remembers this many faces. Any more might get the Data twice.
 const MAX_SERVED: usize = 4096;
 
+/// How far Data has come.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct PrefixSearch {
+    /// The number of components of the longest prefix visited.
+    pub visited: u16,
+    /// Some entry has taken it.
+    pub solicited: bool,
+    pub stored: bool,
+    /// It is to be stored like this when it is home again.
+    pub keep: Option<Stamp>,
+}
+
 #[derive(Clone, Copy)]
-pub(crate) enum Message<'a> {
+pub(crate) enum WorkerMessage<'a> {
     /// A frame of a name that the receiver owns.
     Frame(Frame<'a>),
     /// A packet for a face that only the receiver can send on.
     Send { face: FaceId, header: LinkHeader<'a>, packet: &'a [u8], from: FaceId },
     /// An encoded message of a lookup, in two parts. When it is read, the first is empty.
-    Tier(Relay, [&'a [u8]; 2]),
+    Tier(RelayHeader, [&'a [u8]; 2]),
     /// The components of a name whose cached packet is to go.
     Erase(&'a [u8]),
     /// Data on its way between the shards of its prefixes, and the faces that have had it.
-    Tour(Frame<'a>, Tour, Faces<'a>),
+    PrefixSearch(Frame<'a>, PrefixSearch, ServedFaces<'a>),
 }
 
 #[derive(Clone, Copy)]
-pub(crate) enum Faces<'a> {
+pub(crate) enum ServedFaces<'a> {
     Listed(&'a [FaceId]),
     Encoded(&'a [u8]),
 }
 
-impl Faces<'_> {
+impl ServedFaces<'_> {
     pub fn iter(&self) -> impl Iterator<Item = FaceId> {
         let (listed, encoded) = match *self {
             Self::Listed(faces) => (faces, &[][..]),
@@ -60,7 +72,7 @@ struct Head {
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-struct TourFields {
+struct SearchFields {
     stored_at: Instant,
     fresh_until: Instant,
     tag: u64,
@@ -74,7 +86,7 @@ const FRAME: u8 = 0;
 const SEND: u8 = 1;
 const TIER: u8 = 2;
 const ERASE: u8 = 3;
-const TOUR: u8 = 4;
+const SEARCH: u8 = 4;
 
 const NACKS: [Option<NackReason>; 5] = [
     None,
@@ -91,13 +103,15 @@ fn put(out: &mut &mut [u8], bytes: &[u8]) {
     *out = rest;
 }
 
-impl<'a> Message<'a> {
+impl<'a> WorkerMessage<'a> {
     #[inline(always)]
     fn extra_len(&self) -> usize {
         match self {
             Self::Send { header, .. } => header.pit_token.len() + header.scheme_state.len(),
-            Self::Tier(_, [head, _]) => size_of::<Relay>() + head.len(),
-            Self::Tour(_, _, served) => size_of::<TourFields>() + 4 * served.iter().count(),
+            Self::Tier(_, [head, _]) => size_of::<RelayHeader>() + head.len(),
+            Self::PrefixSearch(_, _, served) => {
+                size_of::<SearchFields>() + 4 * served.iter().count()
+            }
             Self::Frame(_) | Self::Erase(_) => 0,
         }
     }
@@ -106,7 +120,7 @@ impl<'a> Message<'a> {
     fn body(&self) -> &'a [u8] {
         match self {
             Self::Send { packet: body, .. } | Self::Tier(_, [_, body]) | Self::Erase(body) => body,
-            Self::Frame(frame) | Self::Tour(frame, ..) => frame.bytes,
+            Self::Frame(frame) | Self::PrefixSearch(frame, ..) => frame.bytes,
         }
     }
 
@@ -145,20 +159,20 @@ impl<'a> Message<'a> {
             Self::Tier(relay, [first, _]) => {
                 put(
                     &mut out,
-                    bytes_of(&Head { kind: TIER, extra: size_of::<Relay>() as u32, ..blank }),
+                    bytes_of(&Head { kind: TIER, extra: size_of::<RelayHeader>() as u32, ..blank }),
                 );
                 put(&mut out, bytes_of(relay));
                 put(&mut out, first);
             }
             Self::Erase(_) => put(&mut out, bytes_of(&Head { kind: ERASE, ..blank })),
-            Self::Tour(frame, tour, served) => {
-                let Stamp { stored_at, fresh_until, tag } = tour.keep.unwrap_or_default();
+            Self::PrefixSearch(frame, search, served) => {
+                let Stamp { stored_at, fresh_until, tag } = search.keep.unwrap_or_default();
                 let [solicited, stored, keep] =
-                    [tour.solicited, tour.stored, tour.keep.is_some()].map(u16::from);
-                let visited = tour.visited;
+                    [search.solicited, search.stored, search.keep.is_some()].map(u16::from);
+                let visited = search.visited;
                 let fields =
-                    TourFields { stored_at, fresh_until, tag, visited, solicited, stored, keep };
-                put(&mut out, bytes_of(&head(TOUR, frame)));
+                    SearchFields { stored_at, fresh_until, tag, visited, solicited, stored, keep };
+                put(&mut out, bytes_of(&head(SEARCH, frame)));
                 put(&mut out, bytes_of(&fields));
                 served.iter().for_each(|face| put(&mut out, &face.to_bits().to_ne_bytes()));
             }
@@ -192,12 +206,13 @@ impl<'a> Message<'a> {
             TIER => Self::Tier(pod_read_unaligned(extra), [&[], bytes]),
             ERASE => Self::Erase(bytes),
             _ => {
-                let (fields, served) = extra.split_at(size_of::<TourFields>());
-                let TourFields { stored_at, fresh_until, tag, visited, solicited, stored, keep } =
+                let (fields, served) = extra.split_at(size_of::<SearchFields>());
+                let SearchFields { stored_at, fresh_until, tag, visited, solicited, stored, keep } =
                     pod_read_unaligned(fields);
                 let keep = (keep != 0).then_some(Stamp { stored_at, fresh_until, tag });
-                let tour = Tour { visited, solicited: solicited != 0, stored: stored != 0, keep };
-                Self::Tour(frame, tour, Faces::Encoded(served))
+                let search =
+                    PrefixSearch { visited, solicited: solicited != 0, stored: stored != 0, keep };
+                Self::PrefixSearch(frame, search, ServedFaces::Encoded(served))
             }
         }
     }

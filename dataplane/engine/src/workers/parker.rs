@@ -9,15 +9,15 @@ use super::sync::{AtomicBool, fence};
 /// The sleeper announces itself and then looks for work; a sender publishes work and then looks
 /// for a sleeper. With a fence between the two steps of each, at least one sees the other.
 #[derive(Default)]
-pub(crate) struct Doorbell {
+pub(crate) struct Parker {
     is_asleep: AtomicBool,
     pub waker: OnceLock<Waker>,
 }
 
-impl Doorbell {
+impl Parker {
     /// Call after publishing work.
     #[inline]
-    pub fn ring(&self) {
+    pub fn unpark(&self) {
         if let Some(waker) = self.waker.get() {
             fence(SeqCst);
             if self.is_asleep.load(Relaxed) && self.is_asleep.swap(false, Relaxed) {
@@ -26,11 +26,11 @@ impl Doorbell {
         }
     }
 
-    /// Calls `nap`, which must look for work once more and only then block on the waker.
-    pub fn sleep<R>(&self, nap: impl FnOnce() -> R) -> R {
+    /// Calls `block`, which must look for work once more and only then block on the waker.
+    pub fn park<R>(&self, block: impl FnOnce() -> R) -> R {
         self.is_asleep.swap(true, Relaxed);
         fence(SeqCst);
-        let result = nap();
+        let result = block();
         self.is_asleep.swap(false, Relaxed);
         result
     }
@@ -55,17 +55,17 @@ mod model {
     #[test]
     fn a_worker_never_sleeps_through_a_record() {
         loom::model(|| {
-            let ((mut producer, consumer), bell) = (ring(32), Arc::new(Doorbell::default()));
-            bell.waker.set(Arc::new(Unpark(loom::thread::current())).into()).unwrap();
+            let ((mut producer, consumer), parker) = (ring(32), Arc::new(Parker::default()));
+            parker.waker.set(Arc::new(Unpark(loom::thread::current())).into()).unwrap();
             let sender = loom::thread::spawn({
-                let bell = Arc::clone(&bell);
+                let parker = Arc::clone(&parker);
                 move || {
                     producer.push(1);
                     producer.publish();
-                    bell.ring();
+                    parker.unpark();
                 }
             });
-            bell.sleep(|| consumer.is_empty().then(loom::thread::park));
+            parker.park(|| consumer.is_empty().then(loom::thread::park));
             assert!(!consumer.is_empty());
             sender.join().unwrap();
         });

@@ -5,36 +5,14 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicU32, AtomicU64};
 
 use poolcache_tables::{Key, NameHash};
 
-use super::Peers;
-use super::peers::Board;
+use super::Outboxes;
+use super::status::WorkerStatus;
 
 /// Names of this many components or more share the last bit of a mask.
 const DEEPEST: u16 = 63;
-const FILTER: usize = 4096;
-
-/// One worker's pending prefixes, as the others see them. Only that worker writes.
-pub(super) struct Notice {
-    /// Bit `n` is set while a prefix of `n` components is pending.
-    depths: AtomicU64,
-    /// How many are pending, by some bits of their hash.
-    counts: Box<[AtomicU32]>,
-}
-
-impl Default for Notice {
-    fn default() -> Self {
-        Self { depths: AtomicU64::new(0), counts: (0..FILTER).map(|_| AtomicU32::new(0)).collect() }
-    }
-}
-
-impl Notice {
-    fn count(&self, hash: NameHash) -> &AtomicU32 {
-        &self.counts[hash.0 as usize % FILTER]
-    }
-}
 
 pub(crate) struct PendingPrefixes {
     /// Entries here, by their number of components.
@@ -42,12 +20,13 @@ pub(crate) struct PendingPrefixes {
     own_depths: u64,
     /// The other workers' depths when the burst began.
     other_depths: u64,
-    shared: Option<(usize, Arc<[Board]>)>,
+    shared: Option<(usize, Arc<[WorkerStatus]>)>,
 }
 
 impl PendingPrefixes {
-    pub fn new(peers: Option<&Peers>) -> Self {
-        let shared = peers.map(|peers| (peers.position().0, Arc::clone(&peers.boards)));
+    pub fn new(outboxes: Option<&Outboxes>) -> Self {
+        let shared =
+            outboxes.map(|outboxes| (outboxes.position().0, Arc::clone(&outboxes.statuses)));
         Self { by_depth: Vec::new(), own_depths: 0, other_depths: 0, shared }
     }
 
@@ -67,12 +46,12 @@ impl PendingPrefixes {
         self.by_depth[depth] = self.by_depth[depth].wrapping_add_signed(by);
         let before = self.own_depths;
         self.own_depths = before & !(1 << depth) | u64::from(self.by_depth[depth] > 0) << depth;
-        if let Some((index, boards)) = &self.shared {
-            let notice = &boards[*index].prefixes;
-            let count = notice.count(hash);
+        if let Some((index, statuses)) = &self.shared {
+            let shared = &statuses[*index].prefixes;
+            let count = shared.count(hash);
             count.store(count.load(Relaxed).wrapping_add_signed(by), Release);
             if before != self.own_depths {
-                notice.depths.store(self.own_depths, Release);
+                shared.depths.store(self.own_depths, Release);
             }
         }
     }
@@ -80,10 +59,10 @@ impl PendingPrefixes {
     /// Reads the other workers' notices. Call it after frames have arrived and before forwarding them.
     #[inline(always)]
     pub fn refresh(&mut self) {
-        if let Some((index, boards)) = &self.shared {
-            let others = boards.iter().enumerate().filter(|(other, _)| other != index);
+        if let Some((index, statuses)) = &self.shared {
+            let others = statuses.iter().enumerate().filter(|(other, _)| other != index);
             self.other_depths =
-                others.fold(0, |all, (_, board)| all | board.prefixes.depths.load(Acquire));
+                others.fold(0, |all, (_, status)| all | status.prefixes.depths.load(Acquire));
         }
     }
 
@@ -101,6 +80,6 @@ impl PendingPrefixes {
     pub fn may_be_at(&self, worker: usize, hash: NameHash) -> bool {
         self.shared
             .as_ref()
-            .is_some_and(|(_, boards)| boards[worker].prefixes.count(hash).load(Acquire) > 0)
+            .is_some_and(|(_, statuses)| statuses[worker].prefixes.count(hash).load(Acquire) > 0)
     }
 }

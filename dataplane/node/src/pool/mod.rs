@@ -1,22 +1,18 @@
-//! A pool of caches, and which member owns a name.
-//!
-//! The answer depends only on the name and on the members' names and weights. It is the same on
-//! every machine and in every release, and when a member comes or goes only its own share moves.
+//! The members of a pool, and which of them owns a name.
 
-mod race;
+mod rendezvous;
 mod settings;
 
 use std::sync::Arc;
 
+use poolcache_tables::FaceId;
 use poolcache_wire::{Name, NameBuf, types};
 use xxhash_rust::xxh3::xxh3_64;
 
-use self::race::{Field, Runner, SLOTS, Winners};
+use self::rendezvous::{Candidate, Candidates, OwnerTable, SLOTS};
+use crate::node_prefix;
+
 pub use self::settings::PoolSettings;
-use crate::FaceId;
-use crate::scheme::node_prefix;
-#[doc(hidden)]
-pub use crate::tier::seal_messages;
 
 /// The most members of one pool.
 pub const MAX_MEMBERS: usize = 4096;
@@ -34,7 +30,7 @@ pub struct Member {
     weight: f64,
     face: Option<FaceId>,
     hint: Arc<NameBuf>,
-    runner: Runner,
+    candidate: Candidate,
     session: Option<u64>,
     mtu: usize,
 }
@@ -44,8 +40,9 @@ impl Member {
     /// route for its [`node_prefix`].
     pub fn new(name: impl Into<String>, weight: f64, face: Option<FaceId>) -> Self {
         let name = name.into();
-        let (hint, runner) = (Arc::new(node_prefix(&name)), Runner::new(name.as_bytes(), weight));
-        Self { name, weight, face, hint, runner, session: None, mtu: DEFAULT_MTU }
+        let (hint, candidate) =
+            (Arc::new(node_prefix(&name)), Candidate::new(name.as_bytes(), weight));
+        Self { name, weight, face, hint, candidate, session: None, mtu: DEFAULT_MTU }
     }
 
     /// The same member, known by a random number that its engines have had since they were given
@@ -62,17 +59,22 @@ impl Member {
         Self { mtu, ..self }
     }
 
-    pub(crate) fn session(&self) -> Option<u64> {
+    #[doc(hidden)]
+    #[inline]
+    pub fn session(&self) -> Option<u64> {
         self.session
     }
 
-    pub(crate) fn mtu(&self) -> usize {
+    #[doc(hidden)]
+    #[inline]
+    pub fn mtu(&self) -> usize {
         self.mtu
     }
 
     /// A hash of its name that is the same everywhere.
-    pub(crate) fn id(&self) -> u64 {
-        self.runner.id()
+    #[doc(hidden)]
+    pub fn id(&self) -> u64 {
+        self.candidate.id()
     }
 
     /// Its name.
@@ -92,13 +94,16 @@ impl Member {
         self.face
     }
 
-    pub(crate) fn hint(&self) -> Arc<NameBuf> {
+    #[doc(hidden)]
+    pub fn hint(&self) -> Arc<NameBuf> {
         Arc::clone(&self.hint)
     }
 
     /// A number of its own that is never 0.
-    pub(crate) fn salt(&self) -> u32 {
-        self.runner.fingerprint() | 1
+    #[doc(hidden)]
+    #[inline]
+    pub fn salt(&self) -> u32 {
+        self.candidate.fingerprint() | 1
     }
 }
 
@@ -118,47 +123,49 @@ pub enum PoolError {
 }
 
 #[derive(Debug)]
-struct Roster {
+struct MemberList {
     /// By name.
     members: Vec<Member>,
     /// Sorted.
     faces: Vec<FaceId>,
     /// Each member's id and place, sorted.
     ids: Vec<(u64, usize)>,
-    winners: Option<Arc<Winners>>,
+    owners: Option<Arc<OwnerTable>>,
 }
 
 /// The members of a pool, and which of them are down. Clones share the members.
 #[derive(Clone, Debug)]
 pub struct Pool {
-    roster: Arc<Roster>,
+    list: Arc<MemberList>,
     is_up: Arc<[bool]>,
     /// Those that are up.
-    field: Arc<Field>,
+    candidates_up: Arc<Candidates>,
 }
 
 impl Pool {
     /// A pool with every member up. With more than 16 members this fills a table of 8 MiB, so build
     /// it off the packet path, and use [`with_down`](Self::with_down) for passing failures.
     pub fn new(members: Vec<Member>) -> Result<Self, PoolError> {
-        Self::build(members, |runners| Some(Arc::new(Winners::new(runners))))
+        Self::build(members, |candidates| Some(Arc::new(OwnerTable::new(candidates))))
     }
 
     /// The same owners as [`new`](Self::new) gives, without the wait. It shares the table of
     /// `earlier` if the names and weights are the same, and may otherwise [lack](Self::lacks_table) one.
     pub fn like(members: Vec<Member>, earlier: &Self) -> Result<Self, PoolError> {
-        let same = |runners: &[Runner]| earlier.members().iter().map(|m| &m.runner).eq(runners);
-        Self::build(members, |runners| earlier.roster.winners.clone().filter(|_| same(runners)))
+        let same = |candidates: &[Candidate]| {
+            earlier.members().iter().map(|m| &m.candidate).eq(candidates)
+        };
+        Self::build(members, |candidates| earlier.list.owners.clone().filter(|_| same(candidates)))
     }
 
     /// Whether choosing an owner asks every member, although a table would be quicker.
     pub fn lacks_table(&self) -> bool {
-        self.members().len() > FEW && self.roster.winners.is_none()
+        self.members().len() > FEW && self.list.owners.is_none()
     }
 
     fn build(
         mut members: Vec<Member>,
-        table: impl FnOnce(&[Runner]) -> Option<Arc<Winners>>,
+        table: impl FnOnce(&[Candidate]) -> Option<Arc<OwnerTable>>,
     ) -> Result<Self, PoolError> {
         members.sort_by(|a, b| a.name.cmp(&b.name));
         if let Some([twin, _]) = members.array_windows().find(|[a, b]| a.name == b.name) {
@@ -172,33 +179,35 @@ impl Pool {
         }
         let mut faces: Vec<FaceId> = members.iter().filter_map(Member::face).collect();
         faces.sort_unstable();
-        let runners: Vec<Runner> = members.iter().map(|member| member.runner).collect();
-        let winners = (members.len() > FEW).then(|| table(&runners)).flatten();
+        let candidates: Vec<Candidate> = members.iter().map(|member| member.candidate).collect();
+        let owners = (members.len() > FEW).then(|| table(&candidates)).flatten();
         let mut ids: Vec<_> = members.iter().map(Member::id).zip(0..).collect();
         ids.sort_unstable();
-        Ok(Self::of(Arc::new(Roster { members, faces, ids, winners }), |_| false))
+        Ok(Self::of(Arc::new(MemberList { members, faces, ids, owners }), |_| false))
     }
 
     /// The same pool, in which the members that `is_down` accepts own nothing. Their names go to
     /// whoever would own them if they had left.
     #[must_use]
     pub fn with_down(&self, is_down: impl Fn(&Member) -> bool) -> Self {
-        Self::of(Arc::clone(&self.roster), is_down)
+        Self::of(Arc::clone(&self.list), is_down)
     }
 
-    fn of(roster: Arc<Roster>, is_down: impl Fn(&Member) -> bool) -> Self {
-        let is_up: Arc<[bool]> = roster.members.iter().map(|member| !is_down(member)).collect();
-        let runners = roster.members.iter().map(|member| member.runner).enumerate();
+    fn of(list: Arc<MemberList>, is_down: impl Fn(&Member) -> bool) -> Self {
+        let is_up: Arc<[bool]> = list.members.iter().map(|member| !is_down(member)).collect();
+        let candidates = list.members.iter().map(|member| member.candidate).enumerate();
         Self {
-            field: Arc::new(Field::new(runners.filter(|&(place, _)| is_up[place]).collect())),
-            roster,
+            candidates_up: Arc::new(Candidates::new(
+                candidates.filter(|&(place, _)| is_up[place]).collect(),
+            )),
+            list,
             is_up,
         }
     }
 
     /// Every member, up or down, by name.
     pub fn members(&self) -> &[Member] {
-        &self.roster.members
+        &self.list.members
     }
 
     /// The member with this name.
@@ -210,7 +219,7 @@ impl Pool {
     /// Whether a face leads to a member, up or down.
     #[inline]
     pub fn has_face(&self, face: FaceId) -> bool {
-        self.roster.faces.binary_search(&face).is_ok()
+        self.list.faces.binary_search(&face).is_ok()
     }
 
     /// The member that caches this name. `None` if all are down.
@@ -220,21 +229,24 @@ impl Pool {
 
     /// The owner's place among the [`members`](Self::members).
     #[inline(always)]
-    pub(crate) fn owner_place(&self, name: Name<'_>) -> Option<usize> {
+    #[doc(hidden)]
+    pub fn owner_place(&self, name: Name<'_>) -> Option<usize> {
         let slot = (xxh3_64(placement_name(name).as_bytes()) % u64::from(SLOTS)) as u32;
-        match self.roster.winners.as_ref().and_then(|winners| winners.of(slot)) {
+        match self.list.owners.as_ref().and_then(|owners| owners.of(slot)) {
             Some(place) if self.is_up[place] => Some(place),
-            _ => self.field.winner(slot),
+            _ => self.candidates_up.owner(slot),
         }
     }
 
     /// The place of the member with this [id](Member::id).
-    pub(crate) fn place_of(&self, id: u64) -> Option<usize> {
-        let ids = &self.roster.ids;
+    #[doc(hidden)]
+    pub fn place_of(&self, id: u64) -> Option<usize> {
+        let ids = &self.list.ids;
         ids.binary_search_by_key(&id, |&(id, _)| id).ok().map(|at| ids[at].1)
     }
 
-    pub(crate) fn is_up(&self, member: &Member) -> bool {
+    #[doc(hidden)]
+    pub fn is_up(&self, member: &Member) -> bool {
         self.place_of(member.id()).is_some_and(|place| self.is_up[place])
     }
 }

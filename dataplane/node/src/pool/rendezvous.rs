@@ -33,12 +33,12 @@ fn fold(bits: u32) -> u32 {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Runner {
+pub(super) struct Candidate {
     keys: [u32; 4],
     weight: f64,
 }
 
-impl Runner {
+impl Candidate {
     pub fn new(name: &[u8], weight: f64) -> Self {
         let hash = xxh3_128(name);
         Self { keys: [0, 32, 64, 96].map(|shift| (hash >> shift) as u32), weight }
@@ -93,12 +93,12 @@ const LANES: usize = 4;
 
 /// Runners of one weight, with their places. Where there are too few, one is repeated.
 #[derive(Debug)]
-struct Heat {
+struct CandidateGroup {
     keys: [[u32; LANES]; 4],
     places: [u32; LANES],
 }
 
-impl Heat {
+impl CandidateGroup {
     /// Each runner's rank, and then its place.
     #[inline(always)]
     fn ranks(&self, slot: u32) -> [u64; LANES] {
@@ -114,10 +114,10 @@ impl Heat {
 
 /// The lowest rank, and the place of its runner.
 #[inline(always)]
-fn first_of(heats: &[Heat], slot: u32) -> (u32, usize) {
+fn first_of(groups: &[CandidateGroup], slot: u32) -> (u32, usize) {
     let mut first = u64::MAX;
-    for heat in heats {
-        let [a, b, c, d] = heat.ranks(slot);
+    for group in groups {
+        let [a, b, c, d] = group.ranks(slot);
         first = first.min(a.min(b).min(c.min(d)));
     }
     ((first >> 32) as u32, first as u32 as usize)
@@ -126,34 +126,37 @@ fn first_of(heats: &[Heat], slot: u32) -> (u32, usize) {
 /// The runners by weight. Among those of one weight the lowest rank arrives first, so only the
 /// first of each weight needs its time computed.
 #[derive(Debug)]
-pub(super) struct Field(Vec<(Runner, Vec<Heat>)>);
+pub(super) struct Candidates(Vec<(Candidate, Vec<CandidateGroup>)>);
 
-impl Field {
+impl Candidates {
     /// Takes the runners with their places.
-    pub fn new(mut runners: Vec<(usize, Runner)>) -> Self {
-        runners.sort_by(|a, b| a.1.weight.total_cmp(&b.1.weight));
-        let heat = |some: &[(usize, Runner)]| {
+    pub fn new(mut candidates: Vec<(usize, Candidate)>) -> Self {
+        candidates.sort_by(|a, b| a.1.weight.total_cmp(&b.1.weight));
+        let group = |some: &[(usize, Candidate)]| {
             let lanes: [_; LANES] = std::array::from_fn(|lane| some[lane % some.len()]);
-            let keys = std::array::from_fn(|round| lanes.map(|(_, runner)| runner.keys[round]));
-            Heat { keys, places: lanes.map(|(place, _)| place as u32) }
+            let keys =
+                std::array::from_fn(|round| lanes.map(|(_, candidate)| candidate.keys[round]));
+            CandidateGroup { keys, places: lanes.map(|(place, _)| place as u32) }
         };
-        let equals = runners.chunk_by(|a, b| a.1.weight == b.1.weight);
-        Self(equals.map(|equals| (equals[0].1, equals.chunks(LANES).map(heat).collect())).collect())
+        let equals = candidates.chunk_by(|a, b| a.1.weight == b.1.weight);
+        Self(
+            equals.map(|equals| (equals[0].1, equals.chunks(LANES).map(group).collect())).collect(),
+        )
     }
 
     /// The place of the first runner to reach a slot. Of two that arrive together, the lower place wins.
     #[inline(always)]
-    pub fn winner(&self, slot: u32) -> Option<usize> {
+    pub fn owner(&self, slot: u32) -> Option<usize> {
         match &self.0[..] {
-            [(_, heats)] => Some(first_of(heats, slot).1),
-            _ => self.winner_by_time(slot),
+            [(_, groups)] => Some(first_of(groups, slot).1),
+            _ => self.owner_by_time(slot),
         }
     }
 
     #[inline(never)]
-    fn winner_by_time(&self, slot: u32) -> Option<usize> {
-        let arrivals = self.0.iter().map(|(any, heats)| {
-            let (rank, place) = first_of(heats, slot);
+    fn owner_by_time(&self, slot: u32) -> Option<usize> {
+        let arrivals = self.0.iter().map(|(any, groups)| {
+            let (rank, place) = first_of(groups, slot);
             // The bits of positive numbers sort as the numbers do.
             (any.time(rank).to_bits(), place)
         });
@@ -163,40 +166,40 @@ impl Field {
 
 /// The winner of nearly every slot.
 #[derive(Debug)]
-pub(super) struct Winners(Box<[u16]>);
+pub(super) struct OwnerTable(Box<[u16]>);
 
-impl Winners {
+impl OwnerTable {
     const UNDECIDED: u16 = u16::MAX;
     /// The race runs in laps, so that only arrivals in the same lap need their times compared.
-    const LAPS: u8 = 64;
+    const ROUNDS: u8 = 64;
     /// It ends when each slot has had this many visits on average; one in 3,000 has had none.
     const VISITS: f64 = 8.0;
 
-    pub fn new(runners: &[Runner]) -> Self {
-        let mut winners = vec![Self::UNDECIDED; SLOTS as usize].into_boxed_slice();
-        let mut won_in = vec![Self::LAPS; SLOTS as usize];
-        let mut visited = vec![0; runners.len()];
-        let end = Self::VISITS / runners.iter().map(|runner| runner.weight).sum::<f64>();
-        for lap in 0..Self::LAPS {
-            let time = end * f64::from(lap + 1) / f64::from(Self::LAPS);
-            for (number, (runner, visited)) in (0..).zip(runners.iter().zip(&mut visited)) {
-                for rank in std::mem::replace(visited, runner.visited_by(time))..*visited {
-                    let slot = runner.slot(rank);
-                    let (winner, won_in) =
-                        (&mut winners[slot as usize], &mut won_in[slot as usize]);
-                    let overtakes =
-                        || runner.time(rank) < runners[usize::from(*winner)].arrival(slot);
-                    if lap < *won_in || lap == *won_in && overtakes() {
-                        (*winner, *won_in) = (number, lap);
+    pub fn new(candidates: &[Candidate]) -> Self {
+        let mut owners = vec![Self::UNDECIDED; SLOTS as usize].into_boxed_slice();
+        let mut decided_in = vec![Self::ROUNDS; SLOTS as usize];
+        let mut visited = vec![0; candidates.len()];
+        let end = Self::VISITS / candidates.iter().map(|candidate| candidate.weight).sum::<f64>();
+        for round in 0..Self::ROUNDS {
+            let time = end * f64::from(round + 1) / f64::from(Self::ROUNDS);
+            for (number, (candidate, visited)) in (0..).zip(candidates.iter().zip(&mut visited)) {
+                for rank in std::mem::replace(visited, candidate.visited_by(time))..*visited {
+                    let slot = candidate.slot(rank);
+                    let (owner, decided_in) =
+                        (&mut owners[slot as usize], &mut decided_in[slot as usize]);
+                    let arrives_first =
+                        || candidate.time(rank) < candidates[usize::from(*owner)].arrival(slot);
+                    if round < *decided_in || round == *decided_in && arrives_first() {
+                        (*owner, *decided_in) = (number, round);
                     }
                 }
             }
         }
-        Self(winners)
+        Self(owners)
     }
 
     #[inline]
     pub fn of(&self, slot: u32) -> Option<usize> {
-        Some(self.0[slot as usize]).filter(|&winner| winner != Self::UNDECIDED).map(usize::from)
+        Some(self.0[slot as usize]).filter(|&owner| owner != Self::UNDECIDED).map(usize::from)
     }
 }

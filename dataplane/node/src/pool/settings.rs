@@ -3,7 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
-use crate::FaceId;
+use poolcache_tables::FaceId;
 
 /// How a member takes part in its pool under the scheme `pool`.
 #[derive(Clone, PartialEq, Eq)]

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use crate::Instant;
-use crate::scheme::{BoundedMap, Context};
+use poolcache_engine::scheme::Context;
+use poolcache_tables::{BoundedMap, Instant};
 
 pub(super) struct Agenda<V> {
     limit: usize,
@@ -50,7 +50,7 @@ impl<V> Agenda<V> {
     pub fn take_due(&mut self, context: &mut Context<'_>) -> Vec<(u64, V)> {
         let mut taken = Vec::new();
         while let Some(&(due, key)) = self.order.first() {
-            if due > context.now() || taken.len() == crate::BURST {
+            if due > context.now() || taken.len() == poolcache_engine::BURST {
                 context.wake_at(due);
                 break;
             }

@@ -1,10 +1,9 @@
 //! The fields of control messages and hop state. Numbers are big-endian.
 
+use poolcache_engine::scheme::HopState;
+use poolcache_tables::Instant;
 use poolcache_wire::LinkHeader;
 use xxhash_rust::xxh3::xxh3_64;
-
-use crate::Instant;
-use crate::scheme::HopState;
 
 /// Reads fields off the front of bytes that may come from anyone.
 pub(super) struct Reader<'a>(pub &'a [u8]);
@@ -78,7 +77,7 @@ impl Remaining {
     }
 }
 
-/// A frame for [`inject`](crate::scheme::Context::inject) that carries hop state.
+/// A frame for [`inject`](poolcache_engine::scheme::Context::inject) that carries hop state.
 pub(super) fn frame(packet: &[u8], scheme_state: &[u8]) -> Vec<u8> {
     let mut frame = Vec::new();
     LinkHeader { scheme_state, ..LinkHeader::default() }.encode(packet, &mut frame);

@@ -2,9 +2,10 @@
 
 use std::time::Duration;
 
-use crate::Instant;
-use crate::scheme::{BoundedMap, NameHash, Param, Params};
-use crate::schemes::TABLE;
+use poolcache_tables::{BoundedMap, Instant, NameHash};
+
+use crate::bounds::TABLE;
+use crate::{Param, Params};
 
 pub(super) const WINDOW: Param = Param::number(
     "window",

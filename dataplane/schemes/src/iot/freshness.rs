@@ -1,13 +1,13 @@
 //! Expiry that is set once, where Data enters the network, and that every cache keeps to (Meddeb,
 //! 2017, chapter 5).
 
+use poolcache_engine::scheme::Context;
+use poolcache_tables::{BoundedMap, Cached, Instant};
 use poolcache_wire::Data;
 
 use super::codec::{Id, Remaining};
 use super::gateway::Gateway;
-use super::settings::Freshness;
-use crate::scheme::{BoundedMap, Context};
-use crate::{Cached, Instant};
+use poolcache_node::sensors::Freshness;
 
 /// A scheme may store or pass on a packet later, from its own memory.
 const RECENT_PACKETS: usize = 4096;

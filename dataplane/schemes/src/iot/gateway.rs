@@ -7,13 +7,14 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use arrayvec::ArrayVec;
+use poolcache_engine::scheme::{Answer, Context};
+use poolcache_node::Role;
+use poolcache_tables::{BoundedMap, FaceId, Instant};
 use poolcache_wire::{Data, Name, types};
 
 use super::arma::{HISTORY, forecast};
 use super::codec::Id;
-use super::settings::Settings;
-use crate::scheme::{Answer, BoundedMap, Context, Role};
-use crate::{FaceId, Instant};
+use poolcache_node::sensors::Settings;
 
 /// Fits at one go. Each takes a few microseconds, which packets have to wait.
 const FITS: usize = 8;

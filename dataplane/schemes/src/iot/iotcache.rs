@@ -1,17 +1,18 @@
 //! IoTCache, from its outline in the CCC paper: a consumer's first router predicts each name's
 //! popularity, keeps the most popular, and fetches those anew as they expire.
 
+use poolcache_engine::scheme::{
+    Answer, Context, Delivery, Forward, Hit, Miss, Plan, Request, Scheme,
+};
+use poolcache_tables::{BoundedMap, Cached, Capacity, FaceId, NameHash};
 use poolcache_wire::NameBuf;
 
 use super::agenda::Agenda;
 use super::demand::{Demand, WINDOW};
 use super::lifetime::{self, COPIES, LIFETIME, Lifetime, SHORTEST_REFRESHED};
-use crate::scheme::{
-    Answer, BoundedMap, Context, Delivery, Forward, Hit, Miss, NameHash, Placement, Plan, Request,
-    Scheme, SchemeKind,
-};
-use crate::schemes::{TABLE, mark};
-use crate::{Cached, Capacity, FaceId};
+use crate::bounds::TABLE;
+use crate::hop_state::mark;
+use crate::{Placement, SchemeKind};
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(
     "iotcache",

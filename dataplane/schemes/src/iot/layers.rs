@@ -1,19 +1,19 @@
 //! Puts freshness and mobility around a scheme, which goes on as if it were alone: it keeps its
 //! hop state, its notes, its messages and its timer.
 
+use poolcache_engine::scheme::{
+    Action, Answer, Context, Delivery, Forward, Hit, HopState, Miss, Plan, Request, Scheme,
+};
+use poolcache_node::NodeInfo;
+use poolcache_tables::{Cached, FaceId, Instant, Policy};
 use poolcache_wire::{Data, NackReason, Packet};
 
 use super::codec::{Remaining, frame};
 use super::freshness::Expiry;
 use super::gateway::Gateway;
 use super::mobility::{Arrival, Finder};
-use super::settings::Freshness;
 use super::trailer::Trailer;
-use crate::scheme::{
-    Action, Answer, Context, Delivery, Forward, Hit, HopState, Miss, NodeInfo, Plan, Request,
-    Scheme,
-};
-use crate::{Cached, FaceId, Instant, Policy};
+use poolcache_node::sensors::Freshness;
 
 /// `scheme` inside the layers that `node.iot` asks for. With none it is returned as it is.
 pub fn layered(scheme: Box<dyn Scheme>, node: &NodeInfo) -> Box<dyn Scheme> {
@@ -44,7 +44,9 @@ struct Seen {
 }
 
 fn bare<'a>(request: &Request<'a>) -> Request<'a> {
-    Request { state: Trailer::split(request.state).0, ..*request }
+    let mut bare = *request;
+    bare.state = Trailer::split(request.state).0;
+    bare
 }
 
 impl Layers {
@@ -174,7 +176,8 @@ impl Scheme for Layers {
     }
 
     fn on_miss(&mut self, context: &mut Context<'_>, miss: &Miss<'_>, forward: &mut Forward) {
-        let own = Miss { request: bare(&miss.request), ..*miss };
+        let mut own = *miss;
+        own.request = bare(&miss.request);
         self.inner(context, |scheme, context| scheme.on_miss(context, &own, forward));
         let is_search = self.finder.as_mut().is_some_and(|f| f.on_miss(context, miss, forward));
         self.append(Trailer { is_search, ..Trailer::default() }, &mut forward.state);
@@ -194,7 +197,8 @@ impl Scheme for Layers {
         let (state, told) = Trailer::split(answer.state);
         let Seen { expires, onward, .. } = self.see(context, answer, told);
         delivery.stamp.fresh_until = expires.unwrap_or(delivery.stamp.fresh_until);
-        let own = Answer { state, ..*answer };
+        let mut own = *answer;
+        own.state = state;
         self.inner(context, |scheme, context| scheme.on_data(context, &own, delivery));
         if let (Some(expiry), Some(end)) = (&self.expiry, expires) {
             delivery.stamp.fresh_until = end;
@@ -207,7 +211,8 @@ impl Scheme for Layers {
     fn on_unsolicited(&mut self, context: &mut Context<'_>, answer: &Answer<'_>) -> bool {
         let (state, told) = Trailer::split(answer.state);
         let Seen { is_wanted, .. } = self.see(context, answer, told);
-        let own = Answer { state, ..*answer };
+        let mut own = *answer;
+        own.state = state;
         self.inner(context, |scheme, context| scheme.on_unsolicited(context, &own)) || is_wanted
     }
 
@@ -267,7 +272,7 @@ impl Scheme for Layers {
         false
     }
 
-    fn pool_tier(&self) -> Option<crate::tier::Options> {
+    fn pool_tier(&self) -> Option<poolcache_engine::scheme::PoolOptions> {
         self.scheme.pool_tier()
     }
 }

@@ -1,11 +1,13 @@
 //! Lifetime-based cooperative caching, from its outline in the CCC paper: a router keeps Data that it
 //! expects enough requests for before it expires, and adjusts what is enough to its own load.
 
+use poolcache_engine::scheme::{Answer, Context, Delivery, Hit, Plan, Request, Scheme};
+use poolcache_tables::Cached;
+
 use super::demand::{Demand, WINDOW};
 use super::lifetime::{self, LIFETIME, Lifetime};
-use crate::Cached;
-use crate::scheme::{Answer, Context, Delivery, Hit, Plan, Request, Scheme, SchemeKind};
-use crate::schemes::TABLE;
+use crate::SchemeKind;
+use crate::bounds::TABLE;
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(
     "lcc",

@@ -2,12 +2,13 @@
 
 use std::time::Duration;
 
+use poolcache_engine::scheme::{Answer, Context, Delivery, Hit};
+use poolcache_tables::{Cached, Instant};
 use poolcache_wire::{Data, InterestBuilder, Name};
 
 use super::codec::{Reader, Remaining, frame};
 use super::gateway::sensor_name;
-use crate::scheme::{Answer, Context, Delivery, Hit, Param, Params};
-use crate::{Cached, Instant};
+use crate::{Param, Params};
 
 pub(super) const LIFETIME: Param = Param::number(
     "lifetime",

@@ -1,8 +1,9 @@
 //! The layers' share of the hop state. It follows the scheme's own bytes, which the scheme gets back
 //! unchanged: the fields that are present, a byte that says which, and two bytes that mark it.
 
+use poolcache_engine::scheme::HopState;
+
 use super::codec::{Id, Reader, Remaining};
-use crate::scheme::HopState;
 
 const MARK: [u8; 2] = [0xf5, 0x1a];
 const REMAINING: u8 = 1;

@@ -1,14 +1,15 @@
 //! Breadcrumbs (Rosensweig and Kurose, 2009). Every router caches, and remembers where it last sent
 //! each name. After its own copy is gone, a recent trail sends the next Interest downstream.
 
+use poolcache_engine::scheme::{
+    Answer, Context, Delivery, Forward, Hit, Miss, Plan, Request, Scheme,
+};
+use poolcache_tables::{Cached, FaceId};
 use poolcache_wire::NackReason;
 
 use super::parts::search::{self, Leads, TIMEOUT};
-use crate::scheme::{
-    Answer, Context, Delivery, Forward, Hit, Miss, Need, Plan, Request, Scheme, SchemeKind,
-};
-use crate::schemes::TABLE;
-use crate::{Cached, FaceId};
+use crate::bounds::TABLE;
+use crate::{Need, SchemeKind};
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(
     "breadcrumbs",

@@ -2,18 +2,18 @@
 //! a path and advertises it for some hops. A copy `h` hops away has the potential `1 / (h + 1)`, so
 //! each router remembers the neighbour with the nearest, and Interests climb from one to the next.
 
+use poolcache_engine::scheme::{
+    Answer, Context, Delivery, Forward, Hit, Miss, Plan, Request, Scheme,
+};
+use poolcache_tables::{Cached, FaceId};
 use poolcache_wire::{NackReason, Name};
 
 use super::parts::can_store;
 use super::parts::letter::{Letter, Reader, Subject};
 use super::parts::search::{self, Leads, MAX_HOPS, TIMEOUT};
-use crate::scheme::{
-    Answer, Context, Delivery, Forward, Hit, Miss, Need, Param, Placement, Plan, Request, Scheme,
-    SchemeKind,
-};
-use crate::schemes::TABLE;
-use crate::schemes::mark;
-use crate::{Cached, FaceId};
+use crate::bounds::TABLE;
+use crate::hop_state::mark;
+use crate::{Need, Param, Placement, SchemeKind};
 
 const RADIUS: Param =
     Param::whole("radius", "For how many hops a copy is advertised", 2, (1, MAX_HOPS as u32));

@@ -2,15 +2,14 @@
 //! `k`, and keeps the segments whose number leaves that remainder. For the others it asks a router
 //! with the right label: a neighbour if there is one.
 
+use poolcache_engine::scheme::{Answer, Context, Delivery, Forward, Miss, Plan, Request, Scheme};
+use poolcache_node::NodeInfo;
+use poolcache_tables::FaceId;
 use poolcache_wire::{NackReason, Name};
 
 use super::parts::detour::{self, Detours, KEEPER};
 use super::parts::{members, segment_of, share_of};
-use crate::FaceId;
-use crate::scheme::{
-    Answer, Context, Delivery, Forward, Miss, Need, NodeInfo, Param, Plan, Request, Scheme,
-    SchemeKind,
-};
+use crate::{Need, Param, SchemeKind};
 
 const K: Param =
     Param::whole("k", "Over how many routers the segments of an object are spread", 3, (1, 4096));

@@ -5,18 +5,18 @@
 //! Producers know no such query, so the last router asks for the Data itself and answers the query
 //! with a fingerprint of it.
 
+use poolcache_engine::scheme::{
+    Answer, Context, Delivery, Forward, Hit, Miss, Plan, Request, Scheme,
+};
+use poolcache_tables::{BoundedMap, Cached, FaceId, NameHash};
 use poolcache_wire::{
     Component, Data, DataBuilder, InterestBuilder, MAX_PACKET, NackReason, Name, NameBuf, Packet,
     types,
 };
 use xxhash_rust::xxh3::{xxh3_64, xxh3_128_with_seed};
 
-use crate::scheme::{
-    Answer, BoundedMap, Context, Delivery, Forward, Hit, Miss, NameHash, Need, Placement, Plan,
-    Request, Scheme, SchemeKind,
-};
-use crate::schemes::mark;
-use crate::{Cached, FaceId};
+use crate::hop_state::mark;
+use crate::{Need, Placement, SchemeKind};
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(
     "client-cache",

@@ -4,18 +4,18 @@
 //!
 //! A copy's tag and a trail's hops are the router's distance from the producer.
 
+use poolcache_engine::scheme::{
+    Answer, Context, Delivery, Forward, Hit, HopState, Miss, Plan, Request, Scheme,
+};
+use poolcache_tables::{Cached, FaceId, Stamp};
 use poolcache_wire::NackReason;
 
 use super::parts::can_store;
 use super::parts::letter::{Letter, read_copy};
 use super::parts::search::{self, BEGAN, Leads, TIMEOUT};
-use crate::scheme::{
-    Answer, Context, Delivery, Forward, Hit, HopState, Miss, Need, Param, Plan, Request, Scheme,
-    SchemeKind,
-};
-use crate::schemes::TABLE;
-use crate::schemes::mark;
-use crate::{Cached, FaceId, Stamp};
+use crate::bounds::TABLE;
+use crate::hop_state::mark;
+use crate::{Need, Param, SchemeKind};
 
 const HOPS: Param = Param::whole(
     "hops",

@@ -2,9 +2,11 @@
 //! takes everything, and a full one only names that reach a threshold. The dynamic form sets the
 //! threshold anew from time to time, so that as many names reach it as the cache holds.
 
+use poolcache_engine::scheme::{Answer, Context, Delivery, Plan, Request, Scheme};
+
 use super::parts::records::{Records, WINDOW};
 use super::parts::topic;
-use crate::scheme::{Answer, Context, Delivery, Param, Params, Plan, Request, Scheme, SchemeKind};
+use crate::{Param, Params, SchemeKind};
 
 const THRESHOLD: Param = Param::whole(
     "threshold",

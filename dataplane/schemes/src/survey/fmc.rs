@@ -2,17 +2,18 @@
 //! gateway, which is also the controller. Access routers, fixed or mobile, sign up with it, and it
 //! supplies all of them with what any one asked for.
 
+use poolcache_engine::scheme::{
+    Answer, Context, Delivery, Forward, Hit, Miss, Plan, Request, Scheme,
+};
+use poolcache_node::{Role, node_prefix};
+use poolcache_tables::{BoundedMap, Cached, FaceId, Instant, Stamp};
 use poolcache_wire::{NackReason, Name};
 
 use super::parts::detour::{self, Detours, ENTRY, KEEPER};
 use super::parts::letter::{Letter, Reader, Subject, read_copy};
 use super::parts::topic;
-use crate::scheme::{
-    Answer, BoundedMap, Context, Delivery, Forward, Hit, Miss, Need, Param, Plan, Request, Role,
-    Scheme, SchemeKind, node_prefix,
-};
-use crate::schemes::TABLE;
-use crate::{Cached, FaceId, Instant, Stamp};
+use crate::bounds::TABLE;
+use crate::{Need, Param, SchemeKind};
 
 const THRESHOLD: Param = Param::whole(
     "threshold",

@@ -4,16 +4,17 @@
 //! Data can only retrace an Interest. So to bring it by the shortest path, a keeper off that path
 //! answers a miss with a Nack, and the entry asks again straight.
 
+use poolcache_engine::scheme::{
+    Answer, Context, Delivery, Forward, Hit, Miss, Plan, Request, Scheme,
+};
+use poolcache_node::NodeInfo;
+use poolcache_tables::{Cached, FaceId};
 use poolcache_wire::{NackReason, Name};
 
 use super::parts::detour::{self, BYPASS, Detours, KEEPER};
 use super::parts::letter::{Letter, read_copy};
-use crate::scheme::{
-    Answer, Context, Delivery, Forward, Hit, Miss, Need, NodeInfo, Plan, Request, Scheme,
-    SchemeKind,
-};
-use crate::schemes::mark;
-use crate::{Cached, FaceId};
+use crate::hop_state::mark;
+use crate::{Need, SchemeKind};
 
 const NEEDS: &[Need] = &[Need::Neighbours, Need::Domain];
 

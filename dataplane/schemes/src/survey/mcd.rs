@@ -1,9 +1,11 @@
 //! Move copy down (Laoutaris, Syntila and Stavrakakis, 2004): like `lcd`, but a cache that answers
 //! another router deletes its own copy. One that answers a consumer has nowhere to move it.
 
-use crate::Cached;
-use crate::scheme::{Answer, Context, Delivery, Hit, Need, Request, Scheme, SchemeKind};
-use crate::schemes::lcd::copy_down;
+use poolcache_engine::scheme::{Answer, Context, Delivery, Hit, Request, Scheme};
+use poolcache_tables::Cached;
+
+use crate::lcd::copy_down;
+use crate::{Need, SchemeKind};
 
 pub(super) const KIND: SchemeKind =
     SchemeKind::new("mcd", "A hit moves the copy one router down", |_, _| Box::new(Mcd))

@@ -20,7 +20,7 @@ mod sleep;
 mod tcs;
 mod wave;
 
-use crate::scheme::SchemeKind;
+use crate::SchemeKind;
 
 pub(super) const KINDS: &[SchemeKind] = &[
     mcd::KIND,

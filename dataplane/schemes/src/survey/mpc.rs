@@ -1,15 +1,14 @@
 //! Most popular content (Bernardini, Silverston and Festor, 2013). A router keeps a name only once
 //! its requests reach a threshold. It then suggests the packet to its neighbours, and counts anew.
 
+use poolcache_engine::scheme::{Answer, Context, Delivery, Hit, Plan, Request, Scheme};
+use poolcache_tables::{BoundedMap, Cached, FaceId};
 use poolcache_wire::Name;
 
 use super::parts::letter::{Letter, read_copy};
 use super::parts::topic;
-use crate::scheme::{
-    Answer, BoundedMap, Context, Delivery, Hit, Need, Param, Plan, Request, Scheme, SchemeKind,
-};
-use crate::schemes::TABLE;
-use crate::{Cached, FaceId};
+use crate::bounds::TABLE;
+use crate::{Need, Param, SchemeKind};
 
 const THRESHOLD: Param =
     Param::whole("threshold", "The requests that make a name popular", 5, (1, 1 << 24));

@@ -1,9 +1,11 @@
 //! Optimal cache placement based on content popularity. A full cache admits only the names that lead
 //! its request records. It absorbs their requests, so the next router up leads with the runners-up.
 
+use poolcache_engine::scheme::{Answer, Context, Delivery, Plan, Request, Scheme};
+
 use super::parts::records::{Records, WINDOW};
 use super::parts::topic;
-use crate::scheme::{Answer, Context, Delivery, Plan, Request, Scheme, SchemeKind};
+use crate::SchemeKind;
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(
     "ocpcp",

@@ -1,8 +1,10 @@
 //! One-touch caching: everything is admitted and a lot decides what leaves, so a hit needs no
 //! bookkeeping.
 
-use crate::Policy;
-use crate::scheme::{Scheme, SchemeKind};
+use poolcache_engine::scheme::Scheme;
+use poolcache_tables::Policy;
+
+use crate::SchemeKind;
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(
     "one-touch",

@@ -1,7 +1,9 @@
 //! Prob (Laoutaris, Syntila and Stavrakakis, 2004): each router on the way back draws its own lot.
 
+use poolcache_engine::scheme::{Answer, Context, Delivery, Scheme};
+
 use super::parts::chance;
-use crate::scheme::{Answer, Context, Delivery, Param, Scheme, SchemeKind};
+use crate::{Param, SchemeKind};
 
 const P: Param = chance("p", "The probability that a router keeps a copy");
 

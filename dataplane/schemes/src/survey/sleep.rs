@@ -7,16 +7,15 @@
 
 use std::time::Duration;
 
+use poolcache_engine::scheme::{Answer, Context, Delivery, Forward, Miss, Plan, Request, Scheme};
+use poolcache_node::NodeInfo;
+use poolcache_tables::FaceId;
 use poolcache_wire::{NackReason, Name};
 
 use super::parts::detour::{self, BYPASS, Detours, KEEPER};
 use super::parts::letter::{Letter, Reader, Subject, read_copy};
 use super::parts::{chance, members, seconds, share_of};
-use crate::FaceId;
-use crate::scheme::{
-    Answer, Context, Delivery, Forward, Miss, Need, NodeInfo, Param, Params, Plan, Request, Scheme,
-    SchemeKind,
-};
+use crate::{Need, Param, Params, SchemeKind};
 
 const COORDINATED: Param =
     Param::whole("coordinated", "1 for deputies in turn, 0 for sleeping by lot", 1, (0, 1));

@@ -4,12 +4,11 @@
 
 use std::collections::VecDeque;
 
+use poolcache_engine::scheme::{Answer, Context, Delivery, Forward, Miss, Plan, Request, Scheme};
 use poolcache_wire::{Name, types};
 
-use crate::scheme::{
-    Answer, Context, Delivery, Forward, Miss, Param, Placement, Plan, Request, Scheme, SchemeKind,
-};
-use crate::schemes::mark;
+use crate::hop_state::mark;
+use crate::{Param, Placement, SchemeKind};
 
 const THRESHOLD: Param =
     Param::whole("threshold", "How often each tag of a name must be in the list", 2, (1, 1 << 20));

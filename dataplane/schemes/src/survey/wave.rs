@@ -5,15 +5,15 @@
 //! window ends before `s * base + 1`: segment 0, then 1 and 2, then 3 to 6. Producers know nothing
 //! of this, so each router also keeps the window that a producer would have kept for it.
 
+use poolcache_engine::scheme::{
+    Answer, Context, Delivery, Forward, Hit, HopState, Miss, Plan, Request, Scheme,
+};
+use poolcache_tables::{BoundedMap, Cached};
 use poolcache_wire::Name;
 
 use super::parts::segment_of;
-use crate::Cached;
-use crate::scheme::{
-    Answer, BoundedMap, Context, Delivery, Forward, Hit, HopState, Miss, Need, Param, Plan,
-    Request, Scheme, SchemeKind,
-};
-use crate::schemes::TABLE;
+use crate::bounds::TABLE;
+use crate::{Need, Param, SchemeKind};
 
 const BASE: Param = Param::whole(
     "base",

@@ -1,14 +1,14 @@
 //! Bundles on their way in, on their way out, and through a router between two members.
 
-use poolcache_tables::FibView;
+use poolcache_tables::{FaceId, FibView};
 use poolcache_wire::LinkHeader;
 
-use crate::engine::Turn;
-use crate::engine::data::Answered;
-use crate::engine::egress::Egress;
-use crate::engine::messages::{Queue, Source};
+use crate::forwarder::Forwarder;
+use crate::forwarder::egress::Egress;
+use crate::forwarder::messages::{Queue, Source};
+use crate::forwarder::packet::IncomingData;
 use crate::tier::{Bundle, LinkId, Links, Message, Party, Step, message_len};
-use crate::{DropReason, Event, FaceId, Output};
+use crate::{DropReason, Event, Output};
 
 /// Ends a bundle's way where the routes to its member run in a circle.
 const MAX_HOPS: u8 = 64;
@@ -16,7 +16,7 @@ const MAX_HOPS: u8 = 64;
 impl Egress {
     /// Queues a message for a member, and sends the bundles that this fills.
     #[inline(always)]
-    pub(in crate::engine) fn tell(
+    pub(in crate::forwarder) fn send_message(
         &mut self,
         out: &mut impl Output,
         fib: &FibView<'_>,
@@ -61,10 +61,10 @@ impl Egress {
     }
 }
 
-impl<O: Output> Turn<'_, O> {
+impl<O: Output> Forwarder<'_, O> {
     /// Sends every message that waits for its bundle to fill.
     #[inline(never)]
-    pub(in crate::engine) fn send_bundles(&mut self) {
+    pub(crate) fn send_bundles(&mut self) {
         let Some(pool) = &mut self.state.pool else { return };
         while let Some(link) = pool.links.pop_unsent() {
             self.state.egress.seal(self.out, self.fib, (&mut pool.links, link), true);
@@ -73,12 +73,12 @@ impl<O: Output> Turn<'_, O> {
 
     /// Returns false if the Data is no bundle, or this node runs no pool tier.
     #[inline(never)]
-    pub(in crate::engine) fn take_bundle(&mut self, answer: &Answered<'_>) -> bool {
-        let Some(pool) = self.state.pool.as_mut().filter(|_| Bundle::is_one(answer.key.name))
+    pub(in crate::forwarder) fn take_bundle(&mut self, incoming: &IncomingData<'_>) -> bool {
+        let Some(pool) = self.state.pool.as_mut().filter(|_| Bundle::is_one(incoming.key.name))
         else {
             return false;
         };
-        let outcome = match Bundle::parse(answer.packet.as_bytes()) {
+        let outcome = match Bundle::parse(incoming.packet.as_bytes()) {
             None => Err(DropReason::Malformed),
             Some(bundle) if bundle.receiver == pool.links.node.name => {
                 let mut plaintext = std::mem::take(&mut pool.plaintext);
@@ -88,7 +88,7 @@ impl<O: Output> Turn<'_, O> {
                 }
                 outcome
             }
-            Some(bundle) => self.pass_bundle_on(answer, bundle.receiver),
+            Some(bundle) => self.pass_bundle_on(incoming, bundle.receiver),
         };
         match outcome {
             Ok(()) => self.state.egress.counters.answers += 1,
@@ -118,16 +118,26 @@ impl<O: Output> Turn<'_, O> {
 
     /// The hop state counts the routers that have passed the bundle on.
     #[cold]
-    fn pass_bundle_on(&mut self, answer: &Answered<'_>, receiver: &str) -> Result<(), DropReason> {
+    fn pass_bundle_on(
+        &mut self,
+        incoming: &IncomingData<'_>,
+        receiver: &str,
+    ) -> Result<(), DropReason> {
         let node = self.state.pool.as_ref().map(|pool| &pool.links.node);
-        let node =
-            node.filter(|node| node.is_peer(answer.frame.face)).ok_or(DropReason::NotANeighbour)?;
+        let node = node
+            .filter(|node| node.is_peer(incoming.frame.face))
+            .ok_or(DropReason::NotANeighbour)?;
         let face = node.face_towards(receiver, self.fib).ok_or(DropReason::NoRoute)?;
-        let hops = answer.header.scheme_state.first().copied().unwrap_or(0);
+        let hops = incoming.header.scheme_state.first().copied().unwrap_or(0);
         if hops >= MAX_HOPS {
             return Err(DropReason::HopLimit);
         }
-        self.state.egress.send_bundle(self.out, Some(face), &[hops + 1], answer.packet.as_bytes());
+        self.state.egress.send_bundle(
+            self.out,
+            Some(face),
+            &[hops + 1],
+            incoming.packet.as_bytes(),
+        );
         Ok(())
     }
 }

@@ -1,19 +1,19 @@
 //! A member as the entry of requests: which ones it asks the pool about, and asking.
 
-use poolcache_tables::{EntryId, NameHash, Route};
+use poolcache_node::node_of;
+use poolcache_tables::{EntryId, FaceId, Instant, NameHash, Route, Strategy};
 use poolcache_wire::{Interest, NackReason};
 
 use super::HOT_COPY;
-use crate::engine::Turn;
-use crate::engine::scope::Scope;
-use crate::engine::strategy::Ask;
-use crate::engine::wait::latest_wait;
-use crate::scheme::node_of;
+use crate::forwarder::Forwarder;
+use crate::forwarder::packet::PendingInterest;
+use crate::forwarder::scope::Scope;
+use crate::forwarder::wait::latest_wait;
 use crate::tier::{
-    ChosenHop, Fetch, LinkId, Lookup, LookupState, Message, Party, PrefixId, Tier, Verdict,
+    ChosenHop, Fetch, LeaseReply, LinkId, Lookup, LookupState, Message, Party, PrefixId, Tier,
     packets_of,
 };
-use crate::{Event, FaceId, Instant, Output, Strategy};
+use crate::{Event, Output};
 
 /// Where lookups seem not to pay, one in this many is still made, to notice when they do.
 const PROBE_EVERY: u32 = 16;
@@ -21,75 +21,76 @@ const PROBE_EVERY: u32 = 16;
 const SEND_BACK: &[u8] = &[1];
 
 /// What to do about an owner that may not be worth asking.
-enum Doubt {
-    Ask,
+enum OwnerUse {
+    /// Look the name up as usual.
+    LookUp,
     /// Fetch at once, and give the owner the Data.
     OnlyStore,
     /// Do as a lone node does.
     Bypass,
 }
 
-impl<'t, O: Output> Turn<'t, O> {
+impl<'t, O: Output> Forwarder<'t, O> {
     /// The way of a new entry at a member.
     #[inline(never)]
-    pub(in crate::engine) fn ask_pool_or_forward(
+    pub(in crate::forwarder) fn ask_pool_or_forward(
         &mut self,
         entry: EntryId,
-        ask: &Ask<'_>,
+        pending: &PendingInterest<'_>,
         route: Option<&Route<'t>>,
         may_wait: bool,
     ) {
-        let route = route.copied().unwrap_or_else(|| self.fib.route(ask.from.interest.name()));
-        if !self.ask_pool(entry, ask, route, may_wait) {
-            self.forward(entry, ask, Some(&route));
+        let route = route.copied().unwrap_or_else(|| self.fib.route(pending.from.interest.name()));
+        if !self.ask_pool(entry, pending, route, may_wait) {
+            self.after_receive_interest(entry, pending, Some(&route));
         }
     }
 
     /// Decides the pool's part in a request that this node's cache has missed. Returns false if
     /// the Interest is to be forwarded now.
     #[inline(always)]
-    pub(in crate::engine) fn ask_pool(
+    pub(in crate::forwarder) fn ask_pool(
         &mut self,
         entry: EntryId,
-        ask: &Ask<'_>,
+        pending: &PendingInterest<'_>,
         route: Route<'t>,
         may_wait: bool,
     ) -> bool {
-        let is_from_member = self.count_in_pool(ask.from.face, ask.scope);
+        let is_from_member = self.count_in_pool(pending.from.face, pending.scope);
         let is_redirected =
-            is_from_member == Some(true) && self.is_redirected_here(ask.from.interest);
-        if is_redirected && ask.from.scheme_state == SEND_BACK {
+            is_from_member == Some(true) && self.is_redirected_here(pending.from.interest);
+        if is_redirected && pending.from.scheme_state == SEND_BACK {
             // Its member has the producer, and fetches the Data itself after a Nack.
-            self.give_up(entry, NackReason::NoRoute);
+            self.nack_all_downstreams(entry, NackReason::NoRoute);
             return true;
         }
         if is_from_member.is_none() || is_redirected {
             return false;
         }
-        let Some(upstream) = self.sole_upstream(ask, route) else { return false };
+        let Some(upstream) = self.sole_upstream(pending, route) else { return false };
         if is_from_member == Some(true) {
             LookupState::Transit.set(self.state.tables.entry_mut(entry));
             return false;
         }
-        self.ask_owner(entry, ask, upstream, may_wait)
+        self.ask_owner(entry, pending, upstream, may_wait)
     }
 
     /// The one other forwarder that the Interest would go to. Any other Interest has its own way,
     /// which an answer from the pool would hide, or a producer that is quicker to ask.
     #[inline(always)]
-    fn sole_upstream(&self, ask: &Ask<'_>, route: Route<'t>) -> Option<FaceId> {
-        let (interest, pool) = (ask.from.interest, self.state.pool.as_ref()?);
+    fn sole_upstream(&self, pending: &PendingInterest<'_>, route: Route<'t>) -> Option<FaceId> {
+        let (interest, pool) = (pending.from.interest, self.state.pool.as_ref()?);
         let mut hops = route.hops;
         if !interest.hints().as_bytes().is_empty() {
-            let spent = self.hints_to_drop(interest, ask.from.spent_hints.into());
+            let spent = self.hints_to_drop(interest, pending.from.spent_hints.into());
             hops = self.hops_by_hints(interest.hints().skip(spent)).unwrap_or(hops);
         }
         let is_upstream = |face: FaceId| match face.is_local() {
             true => pool.links.node.pool_settings.local_upstreams.contains(&face),
             false => interest.hop_limit() != Some(1),
         };
-        let face = hops.iter().find(|hop| ask.may_use(hop.face, false))?.face;
-        (ask.via.is_none() && route.strategy != Strategy::Multicast && is_upstream(face))
+        let face = hops.iter().find(|hop| pending.may_use(hop.face, false))?.face;
+        (pending.via.is_none() && route.strategy != Strategy::Multicast && is_upstream(face))
             .then_some(face)
     }
 
@@ -97,11 +98,11 @@ impl<'t, O: Output> Turn<'t, O> {
     fn ask_owner(
         &mut self,
         entry: EntryId,
-        ask: &Ask<'_>,
+        pending: &PendingInterest<'_>,
         upstream: FaceId,
         may_wait: bool,
     ) -> bool {
-        let (now, interest, face) = (self.state.now, ask.from.interest, ask.from.face);
+        let (now, interest, face) = (self.state.now, pending.from.interest, pending.from.face);
         let (state, name) = (&mut *self.state, interest.base_name());
         let Some(pool) = &mut state.pool else { return false };
         let (selector, hash) = (
@@ -117,12 +118,12 @@ impl<'t, O: Output> Turn<'t, O> {
         };
         let lookup = &Lookup {
             lease_ms: record.lease_ms(),
-            ..Lookup::of(interest, selector, ask.from.nonce, ticket)
+            ..Lookup::of(interest, selector, pending.from.nonce, ticket)
         };
         let (deadline, is_held) = match owner {
             Party::Me => match pool.leases.request(hash, lookup, owner, now) {
-                Verdict::Fetch => return self.fetch_for_pool(entry, fetch),
-                Verdict::Wait(millis) => (now.plus_ms(millis.into()), true),
+                LeaseReply::Fetch => return self.fetch_for_pool(entry, fetch),
+                LeaseReply::Wait(millis) => (now.plus_ms(millis.into()), true),
             },
             Party::Member(link) => {
                 let (timeout_ns, health) = (pool.links.timeout_ns, pool.links.health(link));
@@ -131,19 +132,19 @@ impl<'t, O: Output> Turn<'t, O> {
                     .saturating_add(timeout_ns)
                     .saturating_add(2 * health.distance_ns());
                 if health.is_silent() || record.is_in_doubt(health.distance_ns()) {
-                    match self.doubt_owner(link, prefix, *lookup) {
-                        Doubt::Ask => {}
-                        Doubt::OnlyStore => {
+                    match self.choose_owner_use(link, prefix, *lookup) {
+                        OwnerUse::LookUp => {}
+                        OwnerUse::OnlyStore => {
                             return self
                                 .fetch_for_pool(entry, Fetch { was_looked_up: false, ..fetch });
                         }
-                        Doubt::Bypass => return false,
+                        OwnerUse::Bypass => return false,
                     }
                 }
                 if let Some(pool) = &mut self.state.pool {
                     pool.counters.redirects += 1;
                 }
-                self.tell(link, &Message::Lookup(lookup));
+                self.send_message(link, &Message::Lookup(lookup));
                 (Instant::from_nanos(deadline), false)
             }
         };
@@ -153,7 +154,7 @@ impl<'t, O: Output> Turn<'t, O> {
         }
         let next_hop = ChosenHop { face: upstream, fib_version: self.fib.version() as u32 };
         self.begin_wait(
-            (entry, ask),
+            (entry, pending),
             (ticket, Tier::Pool { fetch, prefix, is_held, next_hop }),
             (deadline, limit),
         );
@@ -169,42 +170,46 @@ impl<'t, O: Output> Turn<'t, O> {
 
     /// Decides about an owner that is silent or far, or a prefix whose lookups keep missing.
     #[inline(never)]
-    fn doubt_owner(&mut self, link: LinkId, prefix: PrefixId, lookup: Lookup<'_>) -> Doubt {
+    fn choose_owner_use(&mut self, link: LinkId, prefix: PrefixId, lookup: Lookup<'_>) -> OwnerUse {
         let state = &mut *self.state;
-        let Some(pool) = &mut state.pool else { return Doubt::Bypass };
+        let Some(pool) = &mut state.pool else { return OwnerUse::Bypass };
         let (record, members) = (*pool.prefixes.get(prefix), pool.links.members());
         let health = pool.links.health(link);
         if health.is_silent() {
             pool.counters.skipped_lookups += 1;
             // Nothing waits for this lookup. Any answer to it ends the silence.
             let probe = Lookup { ticket: state.waits.blank_ticket(), lease_ms: 0, ..lookup };
-            self.tell(link, &Message::Lookup(&probe));
-            return Doubt::Bypass;
+            self.send_message(link, &Message::Lookup(&probe));
+            return OwnerUse::Bypass;
         }
-        let doubt = if record.is_nearer_than(health.distance_ns()) {
-            Doubt::Bypass
+        let choice = if record.is_nearer_than(health.distance_ns()) {
+            OwnerUse::Bypass
         } else if record.never_hits(packets_of(&state.tables).saturating_mul(members)) {
-            Doubt::OnlyStore
+            OwnerUse::OnlyStore
         } else {
-            return Doubt::Ask;
+            return OwnerUse::LookUp;
         };
         pool.skips = pool.skips.wrapping_add(1);
         if pool.skips.is_multiple_of(PROBE_EVERY) {
-            return Doubt::Ask;
+            return OwnerUse::LookUp;
         }
         pool.counters.skipped_lookups += 1;
-        doubt
+        choice
     }
 
     /// Whether a member under the scheme `poolcache` has sent the Interest to this one, as its owner.
-    pub(in crate::engine) fn is_redirected_here(&self, interest: &Interest<'_>) -> bool {
+    pub(in crate::forwarder) fn is_redirected_here(&self, interest: &Interest<'_>) -> bool {
         let (first, pool) = (interest.hints().next().and_then(node_of), self.state.pool.as_ref());
         first.zip(pool).is_some_and(|(node, pool)| node == pool.links.node.name.as_bytes())
     }
 
     /// Counts a request. Says whether it is from another member, unless it is none of the pool's concern.
     #[inline(always)]
-    pub(in crate::engine) fn count_in_pool(&mut self, face: FaceId, scope: Scope) -> Option<bool> {
+    pub(in crate::forwarder) fn count_in_pool(
+        &mut self,
+        face: FaceId,
+        scope: Scope,
+    ) -> Option<bool> {
         let pool = self.state.pool.as_mut()?;
         if scope != Scope::Global || face == FaceId::SCHEME || !pool.links.is_member() {
             return None;
@@ -220,7 +225,7 @@ impl<'t, O: Output> Turn<'t, O> {
 
     /// Counts a request that this member's cache has answered, with a packet that has this tag.
     #[inline(always)]
-    pub(in crate::engine) fn count_hit_in_pool(
+    pub(in crate::forwarder) fn count_hit_in_pool(
         &mut self,
         face: FaceId,
         name: NameHash,

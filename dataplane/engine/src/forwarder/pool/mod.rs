@@ -9,7 +9,7 @@ mod entry;
 mod owner;
 mod placement;
 
-use super::Turn;
+use super::Forwarder;
 use super::messages::Source;
 use crate::Output;
 use crate::tier::{LinkId, Message};
@@ -17,7 +17,7 @@ use crate::tier::{LinkId, Message};
 /// The tag of a cached packet that another member owns.
 const HOT_COPY: u64 = 1;
 
-impl<O: Output> Turn<'_, O> {
+impl<O: Output> Forwarder<'_, O> {
     /// Follows a change of the members or the settings, and says whether there was one.
     pub(super) fn follow_pool(&mut self) -> bool {
         if self.state.pool.as_ref().is_none_or(|pool| !pool.is_outdated) {
@@ -52,9 +52,9 @@ impl<O: Output> Turn<'_, O> {
     }
 
     #[inline(always)]
-    fn tell(&mut self, link: LinkId, message: &Message<'_>) {
+    fn send_message(&mut self, link: LinkId, message: &Message<'_>) {
         if let Some(pool) = &mut self.state.pool {
-            self.state.egress.tell(self.out, self.fib, (&mut pool.links, link), message);
+            self.state.egress.send_message(self.out, self.fib, (&mut pool.links, link), message);
         }
     }
 }

@@ -1,19 +1,19 @@
 //! A member as the owner of names: it grants leases, holds lookups, and stores what others fetched.
 
-use poolcache_tables::{Key, NameHash};
+use poolcache_tables::{Instant, Key, NameHash, Stamp};
 use poolcache_wire::Data;
 
-use crate::engine::Turn;
-use crate::engine::lookup::fresh_ns;
-use crate::engine::messages::Source;
-use crate::engine::scope::Scope;
-use crate::tier::{Answer, Flags, Held, LinkId, Lookup, Message, Party, Step, Store, Verdict};
-use crate::{DropReason, Instant, Output, Stamp};
+use crate::forwarder::Forwarder;
+use crate::forwarder::lookup::fresh_ns;
+use crate::forwarder::messages::Source;
+use crate::forwarder::scope::Scope;
+use crate::tier::{Answer, Flags, Held, LeaseReply, LinkId, Lookup, Message, Party, Step, Store};
+use crate::{DropReason, Output};
 
-impl<O: Output> Turn<'_, O> {
+impl<O: Output> Forwarder<'_, O> {
     /// Answers a member's lookup that has missed.
     #[inline(always)]
-    pub(in crate::engine) fn lease_or_hold(
+    pub(in crate::forwarder) fn lease_or_hold(
         &mut self,
         key: Key<'_>,
         lookup: &Lookup<'_>,
@@ -24,22 +24,22 @@ impl<O: Output> Turn<'_, O> {
         let Some(pool) = &mut state.pool else { return };
         pool.counters.lookups += 1;
         pool.counters.remote_requests += 1;
-        let verdict = match may_lease {
+        let reply = match may_lease {
             true => pool.leases.request(key.hash, lookup, Party::Member(link), state.now),
-            false => Verdict::Fetch,
+            false => LeaseReply::Fetch,
         };
-        if let Verdict::Wait(millis) = verdict {
+        if let LeaseReply::Wait(millis) = reply {
             state.egress.counters.aggregated += 1;
-            self.tell(link, &Message::Answer(ticket, Answer::Held { millis }));
+            self.send_message(link, &Message::Answer(ticket, Answer::Held { millis }));
         } else {
             state.egress.counters.misses += 1;
-            self.tell(link, &Message::Answer(ticket, Answer::Miss));
+            self.send_message(link, &Message::Answer(ticket, Answer::Miss));
         }
     }
 
     /// `key` is of the name that was asked for.
     #[inline(always)]
-    pub(in crate::engine) fn take_store(
+    pub(in crate::forwarder) fn take_store(
         &mut self,
         store: &Store<'_>,
         key: Key<'_>,
@@ -51,12 +51,12 @@ impl<O: Output> Turn<'_, O> {
         } else if !self.has_erased_alike(source) {
             self.release_lease(key.hash, *flags, source.from);
         } else if let Step::Stamped(stamp) = &source.step {
-            self.keep(key, data, stamp);
+            self.store_for_lookup(key, data, stamp);
         } else if let Some(pool) = &mut self.state.pool {
             pool.counters.stores_received += 1;
             let fresh_until = Instant::from_nanos(now.as_nanos().saturating_add(*fresh_ns));
             let stamp = &Stamp { stored_at: now, fresh_until, tag: 0 };
-            self.keep(key, data, stamp);
+            self.store_for_lookup(key, data, stamp);
             self.fulfil_lease(key.hash, *flags, data, stamp);
         }
     }
@@ -78,7 +78,12 @@ impl<O: Output> Turn<'_, O> {
     }
 
     /// Ends a lease of `holder` without Data. Those that it held then fetch for themselves, all at once.
-    pub(in crate::engine) fn release_lease(&mut self, name: NameHash, flags: Flags, holder: Party) {
+    pub(in crate::forwarder) fn release_lease(
+        &mut self,
+        name: NameHash,
+        flags: Flags,
+        holder: Party,
+    ) {
         if let Some(held) =
             self.state.pool.as_mut().and_then(|pool| pool.leases.end(name, flags, Some(holder)))
         {
@@ -95,9 +100,9 @@ impl<O: Output> Turn<'_, O> {
                         fresh_ns: fresh_ns(stamp, self.state.now),
                         packet: data.as_bytes(),
                     });
-                    self.tell(link, &Message::Answer(ticket, answer));
+                    self.send_message(link, &Message::Answer(ticket, answer));
                 }
-                (Party::Me, _) if self.hear_answer(asker, ticket, false).is_none() => {}
+                (Party::Me, _) if self.match_answer(asker, ticket, false).is_none() => {}
                 (Party::Me, Some((data, stamp))) => self.end_wait_with(ticket.slot(), data, stamp),
                 (Party::Me, None) => self.end_wait(ticket.slot()),
             }

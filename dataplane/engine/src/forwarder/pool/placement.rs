@@ -1,14 +1,15 @@
 //! Where Data stays that has come to its entry member: at its owner, and as a hot copy.
 
-use poolcache_tables::{EntryId, Key};
+use poolcache_tables::{EntryId, FaceId, Key, Stamp};
 use poolcache_wire::Data;
 
 use super::HOT_COPY;
-use crate::engine::Turn;
-use crate::engine::data::Answered;
-use crate::engine::lookup::fresh_ns;
-use crate::tier::{Admission, Fetch, Flags, LookupState, Message, Party, PrefixId, Store};
-use crate::{FaceId, Output, Stamp};
+use crate::Output;
+use crate::forwarder::Forwarder;
+use crate::forwarder::lookup::fresh_ns;
+use crate::forwarder::packet::IncomingData;
+use crate::scheme::Admission;
+use crate::tier::{Fetch, Flags, LookupState, Message, Party, PrefixId, Store};
 
 /// One fetch in this many is timed.
 const TIME_EVERY: u32 = 8;
@@ -18,10 +19,10 @@ fn is_longer(data: &Data<'_>, asked: Key<'_>) -> bool {
     asked.name.as_bytes().len() < data.name().as_bytes().len()
 }
 
-impl<O: Output> Turn<'_, O> {
+impl<O: Output> Forwarder<'_, O> {
     /// Takes Data that the pool had for `entry`, and returns the face that it counts as coming from.
     #[inline(always)]
-    pub(in crate::engine) fn take_from_pool(
+    pub(in crate::forwarder) fn take_from_pool(
         &mut self,
         (entry, asked): (EntryId, Key<'_>),
         (owner, was_held): (Party, bool),
@@ -30,7 +31,7 @@ impl<O: Output> Turn<'_, O> {
     ) -> FaceId {
         self.state.egress.counters.satisfied += 1;
         if owner != Party::Me && self.wants_copy((entry, asked), data) {
-            self.keep(asked, data, &Stamp { tag: HOT_COPY, ..*stamp });
+            self.store_for_lookup(asked, data, &Stamp { tag: HOT_COPY, ..*stamp });
         }
         let Some(pool) = &mut self.state.pool else { return FaceId::CONTENT_STORE };
         if !was_held {
@@ -67,9 +68,9 @@ impl<O: Output> Turn<'_, O> {
     /// Gives fetched Data to its owner. The listed entries have asked for `asked`, and `keep` is how
     /// a lone node would cache the Data. Returns how this member does.
     #[inline(always)]
-    pub(in crate::engine) fn place_in_pool(
+    pub(in crate::forwarder) fn place_in_pool(
         &mut self,
-        answer: &Answered<'_>,
+        incoming: &IncomingData<'_>,
         asked: Key<'_>,
         keep: Option<Stamp>,
     ) -> Option<Stamp> {
@@ -78,7 +79,7 @@ impl<O: Output> Turn<'_, O> {
             let entry = self.state.entries[place];
             tag = tag.or(match (LookupState::of(self.state.tables.entry(entry)), &keep) {
                 (LookupState::Pooled(fetch), Some(stamp)) => {
-                    self.give_to_owner(answer, (entry, asked), fetch.owner, stamp)
+                    self.give_to_owner(incoming, (entry, asked), fetch.owner, stamp)
                 }
                 (LookupState::Pooled(_), None) => {
                     self.give_lease_back(entry);
@@ -95,23 +96,23 @@ impl<O: Output> Turn<'_, O> {
     #[inline(always)]
     fn give_to_owner(
         &mut self,
-        answer: &Answered<'_>,
+        incoming: &IncomingData<'_>,
         (entry, asked): (EntryId, Key<'_>),
         owner: Party,
         stamp: &Stamp,
     ) -> Option<u64> {
-        let (state, data) = (&mut *self.state, answer.packet);
+        let (state, data) = (&mut *self.state, incoming.packet);
         let (pool, flags) = (state.pool.as_mut()?, Flags::of(state.tables.entry(entry).selector));
         if pool.fetches.is_multiple_of(TIME_EVERY)
             && let Some(record) =
-                state.tables.out_records(entry).find(|record| record.face == answer.frame.face)
+                state.tables.out_records(entry).find(|record| record.face == incoming.frame.face)
         {
             pool.prefixes.get(PrefixId::of(asked.name)).measure_upstream(state.now - record.sent);
         }
         pool.fetches = pool.fetches.wrapping_add(1);
         let mut is_own = self.store_at(owner, (asked, flags), data, stamp);
         if is_longer(data, asked) {
-            is_own |= self.store_under_full_name(answer, owner, stamp);
+            is_own |= self.store_under_full_name(incoming, owner, stamp);
         }
         if is_own {
             Some(stamp.tag)
@@ -124,14 +125,14 @@ impl<O: Output> Turn<'_, O> {
     #[inline(never)]
     fn store_under_full_name(
         &mut self,
-        answer: &Answered<'_>,
+        incoming: &IncomingData<'_>,
         first: Party,
         stamp: &Stamp,
     ) -> bool {
-        let owner = self.state.pool.as_mut().and_then(|pool| pool.links.owner(answer.key.name));
+        let owner = self.state.pool.as_mut().and_then(|pool| pool.links.owner(incoming.key.name));
         owner.is_some_and(|owner| {
             owner != first
-                && self.store_at(owner, (answer.key, Flags::default()), answer.packet, stamp)
+                && self.store_at(owner, (incoming.key, Flags::default()), incoming.packet, stamp)
         })
     }
 
@@ -147,7 +148,7 @@ impl<O: Output> Turn<'_, O> {
         if let (Party::Member(link), Some(pool)) = (owner, &mut self.state.pool) {
             pool.counters.stores_sent += 1;
             let fresh_ns = fresh_ns(stamp, self.state.now);
-            self.tell(
+            self.send_message(
                 link,
                 &Message::Store(&Store { flags, asked: asked.name, fresh_ns, data: *data }),
             );
@@ -159,7 +160,7 @@ impl<O: Output> Turn<'_, O> {
 
     /// Tells the owner that the fetch for `entry` will bring nothing to store.
     #[cold]
-    pub(in crate::engine) fn give_lease_back(&mut self, entry: EntryId) {
+    pub(in crate::forwarder) fn give_lease_back(&mut self, entry: EntryId) {
         let (kept, state) = (*self.state.tables.entry(entry), &mut *self.state);
         let LookupState::Pooled(Fetch { owner, was_looked_up: true }) = LookupState::of(&kept)
         else {
@@ -169,7 +170,7 @@ impl<O: Output> Turn<'_, O> {
         match (owner, &mut state.pool, record) {
             (Party::Member(link), Some(pool), Some(record)) => {
                 let release = Message::Release(flags, state.tables.interest(record).base_name());
-                state.egress.tell(self.out, self.fib, (&mut pool.links, link), &release);
+                state.egress.send_message(self.out, self.fib, (&mut pool.links, link), &release);
             }
             _ => self.release_lease(self.state.tables.hash(kept.node()), flags, Party::Me),
         }

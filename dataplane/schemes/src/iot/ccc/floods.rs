@@ -1,9 +1,9 @@
 //! The link-state updates that a node has passed on, so that it passes each on once.
 
+use poolcache_tables::{BoundedMap, Instant};
+
 use super::holders::GRACE_MS;
-use crate::Instant;
-use crate::scheme::BoundedMap;
-use crate::schemes::iot::codec::Id;
+use crate::iot::codec::Id;
 
 pub(super) struct Floods {
     limit: usize,

@@ -1,11 +1,10 @@
 //! Who holds each content. A system's CIT lists nodes; the controller's NCT lists systems.
 
+use poolcache_tables::{BoundedMap, Instant};
 use smallvec::SmallVec;
 
 use super::post::is_later;
-use crate::Instant;
-use crate::scheme::BoundedMap;
-use crate::schemes::iot::codec::Id;
+use crate::iot::codec::Id;
 
 /// Beyond so many holders of one content, the one heard from longest ago is forgotten.
 const MAX_HOLDERS: usize = 64;

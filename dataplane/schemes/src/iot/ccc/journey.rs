@@ -1,9 +1,10 @@
 //! An Interest's way under CCC: the own cache, the own system, another system, the sensor.
 
+use poolcache_engine::scheme::{Context, Forward, HopState, Miss, Request};
+use poolcache_tables::FaceId;
+
 use super::Ccc;
-use crate::FaceId;
-use crate::scheme::{Context, Forward, HopState, Miss, Request};
-use crate::schemes::iot::codec::{Id, Reader};
+use crate::iot::codec::{Id, Reader};
 
 /// Where an Interest is going. It only ever moves on to a later stage, and waits only for Interests
 /// of its own, so no two can wait for each other.

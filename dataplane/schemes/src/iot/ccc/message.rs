@@ -1,8 +1,9 @@
 //! CCC's control messages, and the state that travels with its Data.
 
-use crate::Instant;
-use crate::scheme::HopState;
-use crate::schemes::iot::codec::{Id, Reader, Remaining};
+use poolcache_engine::scheme::HopState;
+use poolcache_tables::Instant;
+
+use crate::iot::codec::{Id, Reader, Remaining};
 
 /// Whether a content is held, and for how much longer.
 #[derive(Clone, Copy, Debug, PartialEq)]

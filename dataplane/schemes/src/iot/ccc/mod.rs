@@ -10,6 +10,11 @@ mod post;
 mod tables;
 mod update;
 
+use poolcache_engine::scheme::{
+    Answer, Context, Delivery, Forward, Hit, Miss, Plan, Request, Scheme,
+};
+use poolcache_node::NodeInfo;
+use poolcache_tables::{Cached, FaceId, Instant, Policy};
 use poolcache_wire::{NackReason, NameBuf};
 
 use self::floods::Floods;
@@ -22,12 +27,8 @@ use self::update::Round;
 use super::agenda::Agenda;
 use super::codec::{Id, Remaining};
 use super::lifetime::{self, COPIES, LIFETIME, Lifetime};
-use crate::scheme::{
-    Answer, Context, Delivery, Forward, Hit, Miss, Need, NodeInfo, Param, Params, Placement, Plan,
-    Request, Scheme, SchemeKind,
-};
-use crate::schemes::unanswered::Unanswered;
-use crate::{Cached, FaceId, Instant, Policy};
+use crate::unanswered::Unanswered;
+use crate::{Need, Param, Params, Placement, SchemeKind};
 
 const BEACON: Param =
     Param::number("beacon", "Seconds between the controller's signs of life", 5.0, (0.05, 1e6));

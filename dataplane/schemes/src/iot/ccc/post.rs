@@ -3,10 +3,12 @@
 
 use std::time::Duration;
 
+use poolcache_engine::scheme::Context;
+use poolcache_node::NodeInfo;
+use poolcache_tables::{BoundedMap, FaceId, Instant};
+
 use super::message::{Message, Note, Parcel, Tier, data_state};
-use crate::scheme::{BoundedMap, Context, NodeInfo};
-use crate::schemes::iot::codec::{Id, Remaining};
-use crate::{FaceId, Instant};
+use crate::iot::codec::{Id, Remaining};
 
 /// A controller that misses so many beacons is gone.
 const SILENT_BEACONS: u32 = 3;

@@ -2,14 +2,14 @@
 
 use std::time::Duration;
 
+use poolcache_engine::scheme::Context;
+use poolcache_tables::Instant;
 use poolcache_wire::{Name, NameBuf};
 
 use super::Ccc;
 use super::holders::{GRACE_MS, Holder};
 use super::message::{Holding, Message, Note, Tier};
-use crate::Instant;
-use crate::scheme::Context;
-use crate::schemes::iot::codec::{Id, Remaining};
+use crate::iot::codec::{Id, Remaining};
 
 /// Changes within this time go out in one link-state update.
 const BATCH: Duration = Duration::from_millis(1);

@@ -3,6 +3,8 @@
 
 use std::time::Duration;
 
+use poolcache_engine::scheme::{Context, Request};
+use poolcache_tables::{Instant, Stamp};
 use poolcache_wire::Data;
 use smallvec::SmallVec;
 
@@ -11,11 +13,9 @@ use super::holders::GRACE_MS;
 use super::journey::Stage;
 use super::message::{Note, Parcel, Tier, data_state};
 use super::post::MAX_HOPS;
-use crate::scheme::{Context, Request};
-use crate::schemes::MAX_DEPTH;
-use crate::schemes::iot::codec::{Id, Remaining, frame};
-use crate::schemes::iot::lifetime::{self, SHORTEST_REFRESHED};
-use crate::{Instant, Stamp};
+use crate::bounds::MAX_DEPTH;
+use crate::iot::codec::{Id, Remaining, frame};
+use crate::iot::lifetime::{self, SHORTEST_REFRESHED};
 
 /// How long the controller waits for a producer before it asks again.
 const FETCH_PATIENCE: Duration = Duration::from_secs(1);

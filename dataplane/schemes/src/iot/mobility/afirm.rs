@@ -1,6 +1,9 @@
 //! AFIRM: routes are learned while Interests are flooded, and gateways mend them when a sensor
 //! leaves or comes, before any Interest is lost. Whatever that misses, a search puts right.
 
+use poolcache_engine::scheme::{Context, HopState, Request};
+use poolcache_node::NodeInfo;
+use poolcache_tables::{BoundedMap, FaceId, Instant};
 use poolcache_wire::Name;
 use smallvec::smallvec;
 
@@ -8,11 +11,9 @@ use super::attached::Attached;
 use super::recovery::{MARK, Recovery};
 use super::routes::{Route, Routes, Standing};
 use super::{Arrival, Choice, Faces};
-use crate::scheme::{BoundedMap, Context, HopState, NodeInfo, Request};
-use crate::schemes::iot::codec::{Id, Remaining, frame};
-use crate::schemes::iot::gateway::{Gateway, is_producer, sensor_name};
-use crate::schemes::iot::trailer::{Trace, Trailer};
-use crate::{FaceId, Instant};
+use crate::iot::codec::{Id, Remaining, frame};
+use crate::iot::gateway::{Gateway, is_producer, sensor_name};
+use crate::iot::trailer::{Trace, Trailer};
 
 const REMEMBERED_RECOVERIES: usize = 1 << 14;
 

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
+use poolcache_engine::scheme::{Answer, Context, Request};
+use poolcache_tables::{FaceId, Instant};
 use poolcache_wire::{Data, InterestBuilder, Name};
 
-use crate::scheme::{Answer, Context, Request};
-use crate::schemes::iot::agenda::Agenda;
-use crate::schemes::iot::gateway::sensor_name;
-use crate::{FaceId, Instant};
+use crate::iot::agenda::Agenda;
+use crate::iot::gateway::sensor_name;
 
 /// How long a sensor has to answer a ping, or to report by itself when its value is due.
 const PATIENCE: Duration = Duration::from_millis(500);

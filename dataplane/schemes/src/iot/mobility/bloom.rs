@@ -1,7 +1,7 @@
 //! A stable Bloom filter (Deng and Rafiei, 2006): each insertion also ages a few cells, so old keys
 //! fade and the filter never fills up.
 
-use crate::scheme::NameHash;
+use poolcache_tables::NameHash;
 
 const CELLS: usize = 1 << 16;
 const HASHES: u64 = 4;

@@ -1,12 +1,12 @@
 //! COBRA (Tortelli and others, 2014), as the thesis describes it: Data leaves its name and all its
 //! prefixes in a filter of the face that it came by, and Interests follow the longest match.
 
+use poolcache_engine::scheme::{Answer, Context};
+use poolcache_tables::FaceId;
 use poolcache_wire::Name;
 
 use super::bloom::StableBloom;
 use super::{Choice, Faces, prefixes};
-use crate::FaceId;
-use crate::scheme::{Answer, Context};
 
 /// Faces come and go. Beyond so many, the one that has brought no Data for longest loses its filter.
 const MAX_FILTERS: usize = 256;

@@ -8,6 +8,9 @@ mod cobra;
 mod recovery;
 mod routes;
 
+use poolcache_engine::scheme::{Answer, Context, Forward, Miss, Plan, Request};
+use poolcache_node::{NodeInfo, Role};
+use poolcache_tables::{BoundedMap, FaceId, Instant};
 use poolcache_wire::Name;
 use smallvec::SmallVec;
 
@@ -15,12 +18,10 @@ use self::afirm::Afirm;
 use self::cobra::Cobra;
 use super::codec::Id;
 use super::gateway::Gateway;
-use super::settings::Mobility;
 use super::trailer::{Trace, Trailer};
-use crate::scheme::{Answer, BoundedMap, Context, Forward, Miss, NodeInfo, Plan, Request, Role};
-use crate::schemes::MAX_DEPTH;
-use crate::schemes::unanswered::Unanswered;
-use crate::{FaceId, Instant};
+use crate::bounds::MAX_DEPTH;
+use crate::unanswered::Unanswered;
+use poolcache_node::sensors::Mobility;
 
 /// Keeps a search apart from the Interest that set it off, which may wait at the same node.
 const SEARCH_LEG: u64 = 0x5ea2_c400_0000_0000;

@@ -2,7 +2,7 @@
 
 use poolcache_wire::Name;
 
-use crate::schemes::iot::codec::{Id, Reader};
+use crate::iot::codec::{Id, Reader};
 
 /// Tells it from the messages of the scheme inside the layers.
 pub(super) const MARK: &[u8] = b"\xffafirm";

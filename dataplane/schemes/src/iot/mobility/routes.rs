@@ -1,11 +1,11 @@
 //! AFIRM's FIB, which is learned from Data and mended by Recovery packets.
 
+use poolcache_engine::scheme::Context;
+use poolcache_tables::{BoundedMap, FaceId};
 use poolcache_wire::Name;
 
 use super::{Faces, prefixes};
-use crate::FaceId;
-use crate::scheme::{BoundedMap, Context};
-use crate::schemes::iot::trailer::Trace;
+use crate::iot::trailer::Trace;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Standing {

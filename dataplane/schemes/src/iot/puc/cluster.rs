@@ -3,9 +3,11 @@
 
 use std::time::Duration;
 
-use crate::scheme::{Context, NodeInfo, Role};
-use crate::schemes::iot::codec::{Id, Reader};
-use crate::{FaceId, Instant};
+use poolcache_engine::scheme::Context;
+use poolcache_node::{NodeInfo, Role};
+use poolcache_tables::{FaceId, Instant};
+
+use crate::iot::codec::{Id, Reader};
 
 /// The shares of residual energy, neighbours and nearness to the base station in a weight.
 const SHARES: [f64; 3] = [0.5, 0.3, 0.2];

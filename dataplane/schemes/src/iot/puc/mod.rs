@@ -6,16 +6,17 @@ mod cluster;
 
 use std::time::Duration;
 
+use poolcache_engine::scheme::{
+    Answer, Context, Delivery, Forward, Hit, Miss, Plan, Request, Scheme,
+};
+use poolcache_node::NodeInfo;
+use poolcache_tables::{Cached, FaceId, Policy};
 use poolcache_wire::{NackReason, NameBuf};
 
 use self::cluster::Cluster;
 use super::agenda::Agenda;
 use super::lifetime::{self, COPIES, LIFETIME, Lifetime, SHORTEST_REFRESHED};
-use crate::scheme::{
-    Answer, Context, Delivery, Forward, Hit, Miss, Need, NodeInfo, Param, Params, Plan, Request,
-    Scheme, SchemeKind,
-};
-use crate::{Cached, FaceId, Policy};
+use crate::{Need, Param, Params, SchemeKind};
 
 const ROUND: Param =
     Param::number("round", "Seconds between elections of cluster heads", 5.0, (0.05, 1e6));

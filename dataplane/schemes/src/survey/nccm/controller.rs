@@ -3,8 +3,8 @@
 
 use std::cmp::Reverse;
 
-use crate::pool::MAX_MEMBERS;
-use crate::scheme::BoundedMap;
+use poolcache_node::pool::MAX_MEMBERS;
+use poolcache_tables::BoundedMap;
 
 /// A name that no router saw this often is not worth a place.
 const LEAST_REQUESTS: u32 = 2;

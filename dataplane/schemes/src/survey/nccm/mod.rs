@@ -10,19 +10,18 @@ mod controller;
 
 use std::time::Duration;
 
+use poolcache_engine::scheme::{Answer, Context, Delivery, Forward, Miss, Plan, Request, Scheme};
+use poolcache_node::NodeInfo;
+use poolcache_tables::{BoundedMap, FaceId, Instant, Key};
 use poolcache_wire::{Component, Data, DataBuilder, NackReason, Name, NameBuf, types};
 
 use self::coding::Span;
 use self::controller::Controller;
 use super::parts::letter::{Letter, Reader, Subject};
 use super::parts::seconds;
-use crate::scheme::{
-    Answer, BoundedMap, Context, Delivery, Forward, Key, Miss, Need, NodeInfo, Param, Params, Plan,
-    Request, Scheme, SchemeKind,
-};
-use crate::schemes::TABLE;
-use crate::schemes::mark;
-use crate::{FaceId, Instant};
+use crate::bounds::TABLE;
+use crate::hop_state::mark;
+use crate::{Need, Param, Params, SchemeKind};
 
 const PIECES: Param =
     Param::whole("pieces", "Into how many coded blocks a packet is cut", 2, (2, 16));

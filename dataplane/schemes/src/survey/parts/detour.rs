@@ -8,13 +8,12 @@
 
 use std::sync::Arc;
 
+use poolcache_engine::scheme::{Answer, Context, Delivery, Forward, HopState, Miss, Plan, Request};
+use poolcache_node::{NodeInfo, node_of, node_prefix};
+use poolcache_tables::FaceId;
+
 use super::{may_stray, members, salt};
-use crate::FaceId;
-use crate::scheme::{
-    Answer, Context, Delivery, Forward, HopState, Miss, NodeInfo, Plan, Request, node_of,
-    node_prefix,
-};
-use crate::schemes::unanswered::Unanswered;
+use crate::unanswered::Unanswered;
 
 // The first byte of hop state. Then come the flags, and the hops so far or else the domain.
 const OUTBOUND: u8 = 2;

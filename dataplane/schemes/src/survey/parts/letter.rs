@@ -1,9 +1,8 @@
 //! The payloads of control messages: a byte for the subject, then numbers and counted byte strings.
 
+use poolcache_engine::scheme::Context;
+use poolcache_tables::{Instant, Stamp};
 use poolcache_wire::{Data, Name};
-
-use crate::scheme::Context;
-use crate::{Instant, Stamp};
 
 /// What a payload is about. One list serves all schemes, so that none mistakes another's.
 #[derive(Clone, Copy)]

@@ -5,12 +5,14 @@ pub mod letter;
 pub mod records;
 pub mod search;
 
+use poolcache_engine::scheme::{Answer, Context, Miss, Request};
+use poolcache_node::NodeInfo;
+use poolcache_node::pool::{Member, placement_name};
+use poolcache_tables::Strategy;
 use poolcache_wire::{MAX_PACKET, Name, types};
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::Strategy;
-use crate::pool::{Member, placement_name};
-use crate::scheme::{Answer, Context, Miss, NodeInfo, Param, Request};
+use crate::Param;
 
 /// A parameter that is a probability, one half unless given.
 pub const fn chance(name: &'static str, summary: &'static str) -> Param {

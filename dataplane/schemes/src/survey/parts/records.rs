@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, VecDeque};
 
-use crate::scheme::{Param, Params};
+use crate::{Param, Params};
 
 pub const WINDOW: Param = Param::whole(
     "window",

@@ -6,15 +6,14 @@
 
 use std::time::Duration;
 
+use poolcache_engine::scheme::{Answer, Context, Forward, HopState, Miss, Plan, Request};
+use poolcache_tables::{BoundedMap, FaceId, Instant};
 use poolcache_wire::Name;
 
 use super::detour::turn_away;
 use super::{may_stray, salt, seconds, topic};
-use crate::scheme::{
-    Answer, BoundedMap, Context, Forward, HopState, Miss, Param, Params, Plan, Request,
-};
-use crate::schemes::TABLE;
-use crate::{FaceId, Instant};
+use crate::bounds::TABLE;
+use crate::{Param, Params};
 
 pub const TIMEOUT: Param = seconds(
     "timeout",

@@ -19,13 +19,13 @@ impl Address<'_> {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Envelope<'a> {
+pub(crate) struct ControlMessage<'a> {
     pub payload: &'a [u8],
     /// `None` for a message to the neighbour itself.
     pub address: Option<Address<'a>>,
 }
 
-impl<'a> Envelope<'a> {
+impl<'a> ControlMessage<'a> {
     pub fn is_one(name: Name<'_>) -> bool {
         name.as_bytes().starts_with(PREFIX)
     }

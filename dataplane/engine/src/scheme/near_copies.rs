@@ -4,20 +4,22 @@
 use poolcache_tables::{BoundedMap, Key, NameHash};
 use poolcache_wire::NameBuf;
 
-use crate::scheme::Sketch;
+use super::Sketch;
 
 /// A name must have been asked for this often lately.
 const LEAST_REQUESTS: u16 = 3;
 
 /// Whether to keep a copy.
-pub(crate) enum Admission {
+#[doc(hidden)]
+pub enum Admission {
     Refused,
     Admitted,
     /// Admitted, and the copy of this name is to be erased.
     InPlaceOf(NameBuf),
 }
 
-pub(crate) struct NearCopies {
+#[doc(hidden)]
+pub struct NearCopies {
     limit: usize,
     popularity: Sketch,
     held: BoundedMap<NameBuf>,
