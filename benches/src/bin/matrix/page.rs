@@ -1,4 +1,5 @@
-//! Writes results as Markdown tables between a page's markers, and as plots beside it.
+//! Writes results as Markdown tables between the markers of the performance page and the README,
+//! and as plots beside the page.
 
 use std::collections::BTreeSet;
 use std::fs;
@@ -8,25 +9,19 @@ use anyhow::{Context, Result};
 use poolcache_plot::{Axis, Bar, BarChart, BarSeries, LineChart, Point, Series};
 
 use crate::results::{Figures, Results, Spread};
-use crate::row::{Face, PAYLOADS, Program, Row, TARGETS, Traffic};
+use crate::row::{Face, MemberPath, PAYLOADS, Program, Row, TARGETS, Traffic};
 
 const NONE: &str = "–";
 const LINE_RATES: [f64; 3] = [10.0, 25.0, 100.0];
+/// The closed loop's window, unless a program loses packets at it.
+const USUAL_WINDOW: usize = 256;
+const HEADLINES: &str = "headlines";
 
+/// Rewrites the page and its plots, and the README above the page's folder if that has the marker.
 pub fn update(page: &Path, results: &Results) -> Result<()> {
     let failed = || format!("cannot update {}", page.display());
-    let mut text = fs::read_to_string(page).with_context(failed)?;
-    for (marker, content) in [
-        ("setting", setting(results)),
-        ("targets", targets(results)),
-        ("rates", rates(results)),
-        ("peers", peers(results)),
-        ("open-loop", open_loop(results)),
-        ("pool", pool(results)),
-        ("cores", cores(results)),
-    ] {
-        text = splice(&text, marker, &content).with_context(failed)?;
-    }
+    let text = fs::read_to_string(page).with_context(failed)?;
+    let text = with_tables(text, results).with_context(failed)?;
     let figures = page.with_file_name("figures").join("performance");
     let write = || {
         fs::create_dir_all(&figures)?;
@@ -37,7 +32,26 @@ pub fn update(page: &Path, results: &Results) -> Result<()> {
         }
         fs::write(page, text)
     };
-    write().with_context(failed)
+    write().with_context(failed)?;
+    update_readme(&page.with_file_name("..").join("README.md"), results)
+}
+
+fn update_readme(readme: &Path, results: &Results) -> Result<()> {
+    let text = fs::read_to_string(readme).unwrap_or_default();
+    let Ok(text) = splice(&text, HEADLINES, &headlines(results)) else { return Ok(()) };
+    fs::write(readme, text).with_context(|| format!("cannot update {}", readme.display()))
+}
+
+fn with_tables(page: String, results: &Results) -> Result<String> {
+    let tables = [
+        ("setting", setting(results)),
+        ("targets", targets(results)),
+        ("rates", rates(results)),
+        ("open-loop", open_loop(results)),
+        ("pool", pool(results)),
+        ("cores", cores(results)),
+    ];
+    tables.iter().try_fold(page, |page, (marker, table)| splice(&page, marker, table))
 }
 
 /// Replaces what stands between `<!-- MARKER -->` and `<!-- /MARKER -->`.
@@ -77,10 +91,48 @@ fn table(head: &str, lines: impl Iterator<Item = (Row, Vec<String>)>) -> String 
     format!("| {head} |\n|---|{rule}\n{}", lines.collect::<String>())
 }
 
+/// The README's table. A figure that was not measured is left out.
+fn headlines(results: &Results) -> String {
+    use crate::row::{Face::*, Traffic::*};
+
+    let rate = |row: Row| {
+        Some(format!("{} a second", rounded(results.get(&row)?.ours.data_per_second.median)))
+    };
+    let beside_nfd = |row: Row| {
+        let ratio = results.get(&row)?.peers.get(&Program::Nfd)?.ratio.median;
+        let target = TARGETS.iter().find(|target| (target.0, target.1) == (row, Program::Nfd));
+        let note = match target {
+            Some((.., least)) if ratio < *least => format!("; the target of {least} is missed"),
+            _ => String::new(),
+        };
+        Some(format!("{} times NFD's rate{note}", rounded(ratio)))
+    };
+    let pool_cost = |face| {
+        let row = Row { pool: Some(MemberPath::Loopback), ..Row::new(face, Hits, 100) };
+        let ratio = results.get(&row)?.peers.get(&Program::Lone)?.cost_ratio?.median;
+        Some(format!("{} times a single node's CPU time", rounded(ratio)))
+    };
+    let lines = [
+        ("Hits of 100 bytes over shared memory (memif)", rate(Row::new(Memif, Hits, 100))),
+        ("Misses of 100 bytes over UDP", beside_nfd(Row::new(Udp, Misses, 100))),
+        ("The same with segmentation offload", beside_nfd(Row::new(UdpOffload, Misses, 100))),
+        ("Hits of 8,000 bytes over the Unix socket", beside_nfd(Row::new(Unix, Hits, 8000))),
+        ("A hit of 100 bytes in a pool of four, over UDP", pool_cost(Udp)),
+        ("The same with segmentation offload", pool_cost(UdpOffload)),
+    ];
+    let lines = lines.iter().filter_map(|(what, figure)| Some((what, figure.as_ref()?)));
+    let lines: String = lines.map(|(what, figure)| format!("| {what} | {figure} |\n")).collect();
+    format!("| What | Measured |\n|---|---|\n{lines}")
+}
+
 fn setting(results: &Results) -> String {
-    let settings: BTreeSet<_> = results.all_rows().map(|(_, figures)| &figures.setting).collect();
+    let figures = || results.all_rows().map(|(_, figures)| figures);
+    let settings: BTreeSet<_> = figures().map(|figures| &figures.setting).collect();
     let plain = |text: &str| text.replace(|c: char| c == '`' || c.is_control(), " ");
-    settings.iter().map(|setting| format!("Measured on: `{}`.\n", plain(setting))).collect()
+    let settings: String =
+        settings.iter().map(|setting| format!("Measured on: `{}`.\n", plain(setting))).collect();
+    let stolen = percent(figures().map(|figures| figures.stolen).fold(0.0, f64::max));
+    format!("{settings}Time stolen by the hypervisor, in the worst row: {stolen}.\n")
 }
 
 fn targets(results: &Results) -> String {
@@ -96,32 +148,32 @@ fn targets(results: &Results) -> String {
 
 fn rates(results: &Results) -> String {
     let line = |(row, figures): (Row, &Figures)| {
-        let (rate, packets) = (figures.ours.data_per_second.median, row.traffic.packets());
-        let cost = figures.ours.ns_per_data / packets;
-        let cells = [rate, rate * packets, figures.gbit_per_second(), cost].map(rounded);
-        let rest =
-            [figures.ours.window.to_string(), percent(figures.load_busy), percent(figures.stolen)];
-        (row, [figures.cores.to_string()].into_iter().chain(cells).chain(rest).collect())
+        let Figures { ours, cores, .. } = *figures;
+        let mut rate = rounded(ours.data_per_second.median);
+        if cores > 1 {
+            rate += &format!(" on {cores} cores");
+        }
+        if ours.window != USUAL_WINDOW {
+            rate += &format!(" (window {})", ours.window);
+        }
+        let cost = rounded(ours.ns_per_data / row.traffic.packets());
+        let ratios = Program::PEERS.iter().filter_map(|peer| {
+            Some(format!("{} ×{}", peer.name(), rounded(figures.peers.get(peer)?.ratio.median)))
+        });
+        let ratios = Vec::from_iter(ratios).join(", ");
+        (
+            row,
+            vec![
+                rate,
+                rounded(figures.gbit_per_second()),
+                cost,
+                percent(figures.load_busy),
+                ratios,
+            ],
+        )
     };
-    let head = "Row | Cores | Data a second | Packets a second | Gbit/s | ns a packet | Window | Load busy | Stolen";
+    let head = "Row | Data a second | Gbit/s | ns a packet | Load busy | Ratio to others";
     table(head, results.rows().map(line))
-}
-
-fn peers(results: &Results) -> String {
-    let line = |(row, figures): (Row, &Figures)| {
-        let cell = |peer| {
-            figures.peers.get(&peer).map_or(NONE.into(), |peak| {
-                format!(
-                    "{} (×{})",
-                    rounded(peak.data_per_second.median),
-                    rounded(peak.ratio.median)
-                )
-            })
-        };
-        (row, Program::PEERS.map(cell).into())
-    };
-    let head = format!("Row | {}", Program::PEERS.map(Program::name).join(" | "));
-    table(&head, results.rows().filter(|(_, figures)| !figures.peers.is_empty()).map(line))
 }
 
 fn open_loop(results: &Results) -> String {
@@ -133,7 +185,9 @@ fn open_loop(results: &Results) -> String {
         Some((row, cells))
     };
     let head = "Row | Data a second, under 0.1% loss | Median µs | 99% | 99.9% | Flood offered | Delivered";
-    table(head, results.rows().filter_map(line))
+    // Workers that share a core wait for each other's time slices, so their latency says nothing.
+    let rows = results.rows().filter(|(row, figures)| row.workers <= figures.cores);
+    table(head, rows.filter_map(line))
 }
 
 fn pool(results: &Results) -> String {
@@ -142,7 +196,7 @@ fn pool(results: &Results) -> String {
         let cells = [ours.data_per_second.median, ours.ns_per_data, lone.ns_per_data].map(rounded);
         Some((row, cells.into_iter().chain([with_quartiles(lone.cost_ratio?)]).collect()))
     };
-    let head = "Row | Data a second | ns a request, all members | Lone node | Ratio (quartiles)";
+    let head = "Row | Data a second | ns a request, all members | Single node | Ratio (quartiles)";
     table(head, results.all_rows().filter_map(line))
 }
 
@@ -213,6 +267,18 @@ mod tests {
         assert_eq!(once, "a <!-- x -->\n\nnew\n\n<!-- /x --> b");
         assert_eq!(splice(&once, "x", "new\n").unwrap(), once);
         assert!(splice("<!-- /x --> <!-- x -->", "x", "").is_err());
+    }
+
+    #[test]
+    fn the_readme_and_the_performance_page_show_the_committed_results() {
+        let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
+        let results = Results::read(&root.join("docs/figures/performance/results.json")).unwrap();
+        let [readme, page] = ["README.md", "docs/performance.md"]
+            .map(|file| fs::read_to_string(root.join(file)).unwrap());
+        let cure = "is out of date; docs/performance.md has the command that rewrites it";
+        let headlines = headlines(&results);
+        assert!(splice(&readme, HEADLINES, &headlines).unwrap() == readme, "the README {cure}");
+        assert!(with_tables(page.clone(), &results).unwrap() == page, "the page {cure}");
     }
 
     #[test]
