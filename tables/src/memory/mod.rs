@@ -1,15 +1,15 @@
 //! Where the tables keep things: dense arrays on huge pages that give memory back when they shrink.
 
 mod arena;
+mod compact_vec;
 mod cpu;
 mod huge_vec;
 mod slab;
-mod snug;
 
 pub use arena::Lines;
 pub(crate) use arena::{Arena, Slot, slot_size};
+pub(crate) use compact_vec::{SMALL, Snug, growth};
 pub use cpu::prefetch;
 pub(crate) use cpu::{matching_bytes, same_bytes};
 pub(crate) use huge_vec::HugeVec;
 pub(crate) use slab::{Slab, pack};
-pub(crate) use snug::{SMALL, Snug, growth};

@@ -1,6 +1,7 @@
 //! The pending Interest table. Entries hang off their name's node, and records off their entry.
 
 mod expiry;
+pub(crate) mod quota;
 mod records;
 
 use std::iter::successors;
@@ -9,7 +10,7 @@ use poolcache_wire::Interest;
 pub use records::{Downstream, Entry, EntryId, InRecord, OutRecord, Selector};
 
 use crate::memory::{Arena, Slab};
-use crate::share::Shares;
+use crate::pit::quota::Shares;
 use crate::{FaceId, Instant, NameHash, NodeId, PitLimits, Tables};
 
 /// The most entries for one name. Each lookup walks them.

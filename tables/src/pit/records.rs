@@ -3,7 +3,7 @@
 use poolcache_wire::{Interest, NackReason, Nonce};
 
 use crate::memory::Slot;
-use crate::share::Grant;
+use crate::pit::quota::Grant;
 use crate::{FaceId, Instant, NodeId};
 
 /// An entry, valid until it is removed.

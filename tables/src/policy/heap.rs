@@ -2,7 +2,7 @@
 
 use crate::NodeId;
 use crate::memory::Snug;
-use crate::node::Nodes;
+use crate::name_entry::Nodes;
 
 /// A binary heap with the least key first. A node's word is its place, so any node can leave.
 pub(super) struct Heap<K>(Snug<(K, NodeId)>);

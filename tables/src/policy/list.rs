@@ -1,7 +1,7 @@
 //! A queue threaded through the nodes, which most policies are made of.
 
 use crate::NodeId;
-use crate::node::Nodes;
+use crate::name_entry::Nodes;
 
 /// Nodes from the newest to the oldest.
 #[derive(Clone, Copy, Default)]

@@ -20,7 +20,7 @@ use std::str::FromStr;
 
 use poolcache_wire::NameBuf;
 
-use crate::node::Nodes;
+use crate::name_entry::Nodes;
 use crate::{Capacity, Instant, Key, NodeId, Stamp, UnknownName};
 
 /// A packet that is about to be stored.

@@ -4,7 +4,7 @@ use poolcache_wire::Name;
 
 use crate::index::Index;
 use crate::memory::{Lines, pack, same_bytes};
-use crate::node::Nodes;
+use crate::name_entry::Nodes;
 use crate::overhead::Overhead;
 use crate::pit::Pit;
 use crate::store::Store;
