@@ -2,6 +2,7 @@
 
 use sha2::{Digest, Sha256};
 
+use crate::name::take_name;
 use crate::tlv::{self, Span};
 use crate::{Component, Error, MAX_PACKET, Name, types};
 
@@ -18,11 +19,11 @@ impl<'a> Data<'a> {
     /// Checks that `wire` is exactly one Data packet.
     #[inline(always)]
     pub fn parse(wire: &'a [u8]) -> Result<Self, Error> {
-        Self::parse_usual(wire).map_or_else(|| Self::parse_any(wire), Ok)
+        Self::parse_usual(wire).map_or_else(|| Self::parse_general(wire), Ok)
     }
 
-    /// Matches Data that has only the standard elements. `None` says nothing about whether the
-    /// packet is valid.
+    /// The fast path, for Data that has only the standard elements. `None` does not mean that the
+    /// packet is invalid.
     #[inline(always)]
     pub(crate) fn parse_usual(wire: &'a [u8]) -> Option<Self> {
         let mut after = wire;
@@ -41,7 +42,7 @@ impl<'a> Data<'a> {
     }
 
     #[inline(never)]
-    pub(crate) fn parse_any(wire: &'a [u8]) -> Result<Self, Error> {
+    pub(crate) fn parse_general(wire: &'a [u8]) -> Result<Self, Error> {
         // One bit for each element, rising in the order in which they must appear.
         const SIGNED: u32 = 1 << (types::SIGNATURE_INFO - types::META_INFO)
             | 1 << (types::SIGNATURE_VALUE - types::META_INFO);
@@ -50,15 +51,15 @@ impl<'a> Data<'a> {
             return Err(Error::TooLarge);
         }
         let mut rest = tlv::whole(wire, types::DATA)?;
-        let name = crate::packet::take_name(&mut rest)?;
+        let name = take_name(&mut rest)?;
         Name::check(name)?;
         let mut freshness_ms = 0;
         let mut seen = 0;
         while !rest.is_empty() {
             let tlv::Element { typ, value } = tlv::take(&mut rest)?;
-            let place = typ.wrapping_sub(types::META_INFO);
-            if place < 4 && seen < 1 << place {
-                seen |= 1 << place;
+            let order = typ.wrapping_sub(types::META_INFO);
+            if order < 4 && seen < 1 << order {
+                seen |= 1 << order;
                 if typ == types::META_INFO {
                     freshness_ms = freshness_in(value)?;
                 }
@@ -114,7 +115,8 @@ impl<'a> Data<'a> {
         tlv::find(tlv::whole(self.wire, types::DATA).ok()?, typ)
     }
 
-    /// From the first element out of order on, a MetaInfo holds the application's own elements.
+    /// A standard element of the MetaInfo. Elements from the first one out of order onwards belong
+    /// to the application, and are not searched.
     fn meta(&self, typ: u32) -> Option<&'a [u8]> {
         let mut next = types::CONTENT_TYPE;
         let mut standard =

@@ -2,7 +2,7 @@
 
 use sha2::{Digest, Sha256};
 
-use crate::interest::rank;
+use crate::interest::order_bit;
 use crate::name::DIGEST_LEN;
 use crate::{Component, Interest, Name, Nonce, tlv, types};
 
@@ -70,7 +70,7 @@ impl<'a> InterestBuilder<'a> {
             let mut after_digest = 0;
             tlv::put_nested(out, types::NAME, |out| {
                 if self.parameters.is_some() {
-                    after_digest = put_with_blank_digest(out, self.name);
+                    after_digest = put_with_zero_digest(out, self.name);
                 } else {
                     out.extend_from_slice(self.name.as_bytes());
                 }
@@ -111,7 +111,7 @@ impl<'a> InterestBuilder<'a> {
 
 /// Appends the components with a parameters digest of zeros, and says how many bytes follow it.
 #[cold]
-fn put_with_blank_digest(out: &mut Vec<u8>, name: Name<'_>) -> usize {
+fn put_with_zero_digest(out: &mut Vec<u8>, name: Name<'_>) -> usize {
     let (before, after) = match name.components().position(|c| c.typ() == types::PARAMETERS_DIGEST)
     {
         Some(at) => (name.prefix(at), name.prefix(at + 1)),
@@ -169,9 +169,10 @@ impl Rewrite<'_> {
         }
         let mut rest = tlv::whole(wire, types::INTEREST).unwrap_or_default();
         tlv::put_nested(out, types::INTEREST, |out| {
-            // Everything before the hint's place stays; the hint and the nonce are written anew.
+            // Elements before the forwarding hint are copied; the hint and the nonce are encoded
+            // again.
             while let Some((typ, bytes)) = peek(rest)
-                && rank(typ) < rank(types::FORWARDING_HINT)
+                && order_bit(typ) < order_bit(types::FORWARDING_HINT)
             {
                 out.extend_from_slice(bytes);
                 rest = &rest[bytes.len()..];
@@ -244,7 +245,8 @@ impl<'a> DataBuilder<'a> {
         Self { final_block: Some(component), ..self }
     }
 
-    /// Leaves zeros where the digest goes: a packet of the real size for a cheap stand-in producer.
+    /// Writes zeros instead of the digest. The packet has its real size, and a test producer saves
+    /// the hashing.
     pub fn unsigned(self) -> Self {
         Self { unsigned: true, ..self }
     }

@@ -25,8 +25,9 @@ impl Fragmenter {
         Self { sequence, ..Self::default() }
     }
 
-    /// Gives `send` each frame of `packet`, one if it fits, in two parts: a head, and a piece of
-    /// `packet` where it lies. An MTU under [`MIN_MTU`] counts as that.
+    /// Calls `send` for each frame of `packet`; there is only one if the packet fits. A frame comes
+    /// in two parts: its head, and a slice of `packet`, which is not copied. An MTU under
+    /// [`MIN_MTU`] is raised to that.
     pub fn split<'p>(
         &mut self,
         header: &LinkHeader<'_>,
@@ -40,11 +41,11 @@ impl Fragmenter {
             header.encode_head(packet.len(), &mut self.head);
             return send(&self.head, packet);
         }
-        let room = mtu - OVERHEAD;
+        let max_payload = mtu - OVERHEAD;
         let (first, rest) =
-            packet.split_at(room.saturating_sub(header.fields_len()).min(packet.len()));
-        let count = 1 + rest.len().div_ceil(room);
-        for (index, payload) in std::iter::once(first).chain(rest.chunks(room)).enumerate() {
+            packet.split_at(max_payload.saturating_sub(header.fields_len()).min(packet.len()));
+        let count = 1 + rest.len().div_ceil(max_payload);
+        for (index, payload) in std::iter::once(first).chain(rest.chunks(max_payload)).enumerate() {
             let Self { sequence, fields, head } = self;
             fields.clear();
             tlv::put(fields, types::SEQUENCE, &sequence.to_be_bytes());
@@ -66,7 +67,8 @@ impl Fragmenter {
 /// The bounds of a [`Reassembler`].
 #[derive(Clone, Copy, Debug)]
 pub struct ReassemblyLimits {
-    /// Unfinished packets in all. One more abandons the oldest of the sender that has the most.
+    /// The most unfinished packets, of all senders together. Beyond that, the sender with the most
+    /// loses its oldest.
     pub packets: usize,
     /// How long an unfinished packet waits for its next fragment.
     pub timeout: Duration,
@@ -78,33 +80,33 @@ impl Default for ReassemblyLimits {
     }
 }
 
-/// The pieces of one packet, in order of arrival.
+/// The fragments of one packet, in order of arrival.
 #[derive(Debug, Default)]
-struct Pieces {
+struct FragmentBuffer {
     /// The first fragment's link fields, encoded.
     fields: Vec<u8>,
     bytes: Vec<u8>,
     /// For each index, where its payload is in `bytes`.
-    places: Vec<Option<(u16, u16)>>,
+    ranges: Vec<Option<(u16, u16)>>,
     missing: u16,
 }
 
 #[derive(Debug)]
-struct Partial<S> {
+struct PartialPacket<S> {
     sender: S,
     first_sequence: u64,
     deadline: Duration,
-    pieces: Pieces,
+    buffer: FragmentBuffer,
 }
 
-/// Puts fragments together again, in bounded memory. `S` tells senders apart.
+/// Reassembles packets from fragments, in bounded memory. `S` identifies a sender.
 #[derive(Debug)]
 pub struct Reassembler<S> {
     limits: ReassemblyLimits,
     /// Oldest first.
-    partials: Vec<Partial<S>>,
+    partials: Vec<PartialPacket<S>>,
     /// The buffers of finished packets, kept so that steady traffic allocates nothing.
-    spare: Vec<Pieces>,
+    free_buffers: Vec<FragmentBuffer>,
     senders: Vec<S>,
     abandoned: u64,
 }
@@ -112,7 +114,13 @@ pub struct Reassembler<S> {
 impl<S: Copy + Ord> Reassembler<S> {
     /// An empty reassembler.
     pub fn new(limits: ReassemblyLimits) -> Self {
-        Self { limits, partials: Vec::new(), spare: Vec::new(), senders: Vec::new(), abandoned: 0 }
+        Self {
+            limits,
+            partials: Vec::new(),
+            free_buffers: Vec::new(),
+            senders: Vec::new(),
+            abandoned: 0,
+        }
     }
 
     /// Takes a fragment at time `now`, counted from any fixed moment. If that completes a packet,
@@ -124,43 +132,43 @@ impl<S: Copy + Ord> Reassembler<S> {
         now: Duration,
         frame: &mut Vec<u8>,
     ) -> Result<bool, Error> {
-        // Refused before it can take the place of another packet.
+        // Checked first, so that an oversized fragment cannot evict another packet.
         if fragment.payload.len() > MAX_PACKET {
             return Err(Error::TooLarge);
         }
-        let is_its = |p: &Partial<S>| {
+        let is_same_packet = |p: &PartialPacket<S>| {
             p.first_sequence == fragment.first_sequence && p.sender == sender && p.deadline > now
         };
-        let at = match self.partials.iter().rposition(is_its) {
+        let at = match self.partials.iter().rposition(is_same_packet) {
             Some(at) => at,
             None => self.begin(sender, fragment, now),
         };
-        let Partial { deadline, pieces, .. } = &mut self.partials[at];
+        let PartialPacket { deadline, buffer, .. } = &mut self.partials[at];
         let index = usize::from(fragment.index);
-        if pieces.places.len() != usize::from(fragment.count) || pieces.places[index].is_some() {
+        if buffer.ranges.len() != usize::from(fragment.count) || buffer.ranges[index].is_some() {
             return Err(Error::InvalidFragment);
         }
-        if pieces.bytes.len() + fragment.payload.len() > MAX_PACKET {
+        if buffer.bytes.len() + fragment.payload.len() > MAX_PACKET {
             return Err(Error::TooLarge);
         }
         *deadline = now.saturating_add(self.limits.timeout);
-        pieces.places[index] = Some((pieces.bytes.len() as u16, fragment.payload.len() as u16));
-        pieces.bytes.extend_from_slice(fragment.payload);
+        buffer.ranges[index] = Some((buffer.bytes.len() as u16, fragment.payload.len() as u16));
+        buffer.bytes.extend_from_slice(fragment.payload);
         if index == 0 {
-            fragment.header.encode_fields(&mut pieces.fields);
+            fragment.header.encode_fields(&mut buffer.fields);
         }
-        pieces.missing -= 1;
-        if pieces.missing > 0 {
+        buffer.missing -= 1;
+        if buffer.missing > 0 {
             return Ok(false);
         }
-        let len = pieces.fields.len() + tlv::element_len(types::FRAGMENT, pieces.bytes.len());
+        let len = buffer.fields.len() + tlv::element_len(types::FRAGMENT, buffer.bytes.len());
         tlv::put_head(frame, types::LP_PACKET, len);
-        frame.extend_from_slice(&pieces.fields);
-        tlv::put_head(frame, types::FRAGMENT, pieces.bytes.len());
-        for &(start, len) in pieces.places.iter().flatten() {
-            frame.extend_from_slice(&pieces.bytes[start.into()..][..len.into()]);
+        frame.extend_from_slice(&buffer.fields);
+        tlv::put_head(frame, types::FRAGMENT, buffer.bytes.len());
+        for &(start, len) in buffer.ranges.iter().flatten() {
+            frame.extend_from_slice(&buffer.bytes[start.into()..][..len.into()]);
         }
-        self.spare.push(self.partials.remove(at).pieces);
+        self.free_buffers.push(self.partials.remove(at).buffer);
         Ok(true)
     }
 
@@ -169,29 +177,31 @@ impl<S: Copy + Ord> Reassembler<S> {
             self.expire(now);
         }
         if self.partials.len() >= self.limits.packets {
-            self.abandon_one();
+            self.evict_one();
         }
-        let mut pieces = self.spare.pop().unwrap_or_default();
-        pieces.fields.clear();
-        pieces.bytes.clear();
-        pieces.places.clear();
-        pieces.places.resize(fragment.count.into(), None);
-        pieces.missing = fragment.count;
+        let mut buffer = self.free_buffers.pop().unwrap_or_default();
+        buffer.fields.clear();
+        buffer.bytes.clear();
+        buffer.ranges.clear();
+        buffer.ranges.resize(fragment.count.into(), None);
+        buffer.missing = fragment.count;
         let first_sequence = fragment.first_sequence;
-        self.partials.push(Partial { sender, first_sequence, deadline: now, pieces });
+        self.partials.push(PartialPacket { sender, first_sequence, deadline: now, buffer });
         self.partials.len() - 1
     }
 
-    /// The sender with the most unfinished packets pays, so that a flood displaces only itself.
-    fn abandon_one(&mut self) {
+    /// Drops the oldest unfinished packet of the sender that has the most, so that a flood
+    /// displaces only its own packets.
+    fn evict_one(&mut self) {
         self.senders.clear();
         self.senders.extend(self.partials.iter().map(|partial| partial.sender));
         self.senders.sort_unstable();
         let heaviest = self.senders.chunk_by(|a, b| a == b).max_by_key(|run| run.len());
         let heaviest = heaviest.filter(|run| run.len() > 1).map(|run| run[0]);
-        let pays = |partial: &Partial<S>| heaviest.is_none_or(|sender| sender == partial.sender);
-        if let Some(at) = self.partials.iter().position(pays) {
-            self.spare.push(self.partials.remove(at).pieces);
+        let is_victim =
+            |partial: &PartialPacket<S>| heaviest.is_none_or(|sender| sender == partial.sender);
+        if let Some(at) = self.partials.iter().position(is_victim) {
+            self.free_buffers.push(self.partials.remove(at).buffer);
             self.abandoned += 1;
         }
     }
@@ -199,7 +209,7 @@ impl<S: Copy + Ord> Reassembler<S> {
     /// Abandons the packets that have waited too long.
     pub fn expire(&mut self, now: Duration) {
         for partial in self.partials.extract_if(.., |partial| partial.deadline <= now) {
-            self.spare.push(partial.pieces);
+            self.free_buffers.push(partial.buffer);
             self.abandoned += 1;
         }
     }

@@ -2,11 +2,11 @@
 
 use sha2::{Digest, Sha256};
 
-use crate::name::DIGEST_LEN;
+use crate::name::{DIGEST_LEN, take_name};
 use crate::tlv::{self, Span};
 use crate::{Data, Error, MAX_PACKET, Name, types};
 
-/// The random number that tells a looping Interest from a repeated request.
+/// The random number that distinguishes a looping Interest from a retransmission.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Nonce(pub u32);
 
@@ -35,7 +35,7 @@ const HOP_LIMIT: u8 = 32;
 const PARAMETERS: u8 = 64;
 
 /// The bit of an element that may follow an Interest's name, or 0.
-pub(crate) const fn rank(typ: u32) -> u8 {
+pub(crate) const fn order_bit(typ: u32) -> u8 {
     match typ {
         types::CAN_BE_PREFIX => CAN_BE_PREFIX,
         types::MUST_BE_FRESH => MUST_BE_FRESH,
@@ -55,11 +55,11 @@ impl<'a> Interest<'a> {
     /// Checks that `wire` is exactly one Interest, parameters digest included.
     #[inline(always)]
     pub fn parse(wire: &'a [u8]) -> Result<Self, Error> {
-        Self::parse_usual(wire).map_or_else(|| Self::parse_any(wire), Ok)
+        Self::parse_usual(wire).map_or_else(|| Self::parse_general(wire), Ok)
     }
 
-    /// Matches the shape that nearly all Interests have, in a third of the instructions that the
-    /// general rules take. `None` says nothing about whether the packet is valid.
+    /// The fast path, for the layout that nearly all Interests have. It takes a third of the
+    /// instructions of the general parser. `None` does not mean that the packet is invalid.
     #[inline(always)]
     pub(crate) fn parse_usual(wire: &'a [u8]) -> Option<Self> {
         let [5, len @ 0..253, 7, name_len @ 1..=255, ref rest @ ..] = *wire else { return None };
@@ -93,12 +93,12 @@ impl<'a> Interest<'a> {
     }
 
     #[inline(never)]
-    pub(crate) fn parse_any(wire: &'a [u8]) -> Result<Self, Error> {
+    pub(crate) fn parse_general(wire: &'a [u8]) -> Result<Self, Error> {
         if wire.len() > MAX_PACKET {
             return Err(Error::TooLarge);
         }
         let mut rest = tlv::whole(wire, types::INTEREST)?;
-        let name = crate::packet::take_name(&mut rest)?;
+        let name = take_name(&mut rest)?;
         let mut this = Self {
             wire,
             name: Span::of(name, wire),
@@ -113,7 +113,7 @@ impl<'a> Interest<'a> {
         while !rest.is_empty() {
             let from_here = rest;
             let tlv::Element { typ, value } = tlv::take(&mut rest)?;
-            let bit = rank(typ);
+            let bit = order_bit(typ);
             if this.seen >= bit {
                 this.check_ignorable(typ)?;
                 continue;
@@ -216,7 +216,7 @@ impl<'a> Interest<'a> {
         tlv::find(tlv::whole(self.wire, types::INTEREST).ok()?, types::APPLICATION_PARAMETERS)
     }
 
-    /// Whether `data` answers this Interest by name. Freshness is the concern of caches.
+    /// Whether `data` answers this Interest by name. It does not check freshness.
     pub fn matches(&self, data: &Data<'_>) -> bool {
         match self.implicit_digest() {
             Some(digest) => data.name() == self.base_name() && data.implicit_digest() == *digest,

@@ -5,11 +5,11 @@ use crate::{Error, MAX_FRAME, tlv, types};
 /// Why an Interest was refused. Reasons sort from the least severe to the most.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum NackReason {
-    /// The way upstream is overloaded.
+    /// The path upstream is congested.
     Congestion,
     /// The same name and nonce came before.
     Duplicate,
-    /// There is no way upstream.
+    /// There is no route.
     NoRoute,
     /// No reason was given, or one that the protocol does not define.
     Unspecified,
@@ -48,7 +48,7 @@ pub struct LinkHeader<'a> {
     pub nack: Option<NackReason>,
     /// The producer asks that this Data not be cached.
     pub no_cache: bool,
-    /// A queue on the way was growing.
+    /// A queue on the path was congested.
     pub congestion_mark: bool,
 }
 
@@ -81,11 +81,11 @@ impl<'a> LinkHeader<'a> {
     #[inline]
     pub fn encode_head(&self, packet_len: usize, out: &mut Vec<u8>) {
         if !self.is_empty() {
-            self.encode_envelope(packet_len, out);
+            self.encode_lp_head(packet_len, out);
         }
     }
 
-    fn encode_envelope(&self, packet_len: usize, out: &mut Vec<u8>) {
+    fn encode_lp_head(&self, packet_len: usize, out: &mut Vec<u8>) {
         let len = self.fields_len() + tlv::element_len(types::FRAGMENT, packet_len);
         tlv::put_head(out, types::LP_PACKET, len);
         self.encode_fields(out);
@@ -143,7 +143,7 @@ impl<'a> LinkHeader<'a> {
 
     #[inline]
     fn read_field(&mut self, typ: u32, value: &'a [u8]) -> Result<(), Error> {
-        // No face has a number past 32 bits, and none has the number that those saturate to.
+        // A larger id saturates to `u32::MAX`, which no face has.
         let face = || tlv::uint(value).map(|id| Some(u32::try_from(id).unwrap_or(u32::MAX)));
         match typ {
             types::PIT_TOKEN if (1..=Self::MAX_PIT_TOKEN).contains(&value.len()) => {

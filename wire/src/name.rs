@@ -65,7 +65,7 @@ impl PartialOrd for Component<'_> {
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Name<'a>(pub(crate) &'a [u8]);
 
-/// What a check of a name found out about its digest components.
+/// Which digest components a checked name has.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Digests {
     pub ends_in_implicit: bool,
@@ -81,7 +81,8 @@ impl<'a> Name<'a> {
         Self::check(components).map(|_| Self(components))
     }
 
-    /// Whether these are under 253 bytes of components, none a digest and each with a short type.
+    /// The fast check: whether these are valid components of under 253 bytes in all, each with a
+    /// one-byte type and none a digest.
     #[inline(always)]
     pub(crate) fn is_usual(components: &[u8]) -> bool {
         let (mut at, last) = (0, components.len().saturating_sub(1));
@@ -96,12 +97,12 @@ impl<'a> Name<'a> {
         if Self::is_usual(components) {
             Ok(Digests::default())
         } else {
-            Self::check_unusual(components)
+            Self::check_general(components)
         }
     }
 
     #[inline(never)]
-    fn check_unusual(mut rest: &[u8]) -> Result<Digests, Error> {
+    fn check_general(mut rest: &[u8]) -> Result<Digests, Error> {
         let mut digests = Digests::default();
         while !rest.is_empty() {
             let before = rest.len();
@@ -193,6 +194,15 @@ impl<'a> Name<'a> {
     #[inline]
     pub fn encode(self, out: &mut Vec<u8>) {
         tlv::put(out, types::NAME, self.0);
+    }
+}
+
+/// Takes the Name element that every packet starts with, unchecked.
+#[inline(always)]
+pub(crate) fn take_name<'a>(elements: &mut &'a [u8]) -> Result<&'a [u8], Error> {
+    match tlv::take(elements)? {
+        tlv::Element { typ: types::NAME, value } => Ok(value),
+        _ => Err(Error::MissingElement),
     }
 }
 

@@ -1,6 +1,6 @@
 //! What every frame has in common: its length, its kind and its name.
 
-use crate::name::DIGEST_LEN;
+use crate::name::{DIGEST_LEN, take_name};
 use crate::{
     Data, Error, Interest, LinkFrame, LinkHeader, MAX_FRAME, NackReason, Name, tlv, types,
 };
@@ -50,8 +50,9 @@ impl<'a> Packet<'a> {
         }
     }
 
-    /// A bare Interest or Data packet of the usual shape, for a caller that wants those quickly and
-    /// gives all else to [`parse`](Self::parse). `None` says nothing about whether the frame is valid.
+    /// The fast path, for an Interest or Data packet with the usual layout and no link header.
+    /// `None` does not mean that the frame is invalid: give it to [`parse`](Self::parse).
+    #[doc(hidden)]
     #[inline(always)]
     pub fn parse_usual(frame: &'a [u8]) -> Option<Self> {
         if frame.first() == Some(&(types::INTEREST as u8)) {
@@ -104,8 +105,9 @@ pub fn frame_len(bytes: &[u8]) -> Result<Option<usize>, Error> {
     if total > MAX_FRAME as u64 { Err(Error::TooLarge) } else { Ok(Some(total as usize)) }
 }
 
-/// The bytes of [`Packet::base_name`], found without checking the rest of the frame: enough to
-/// choose the worker that will check it. `None` for fragments and for much that is no packet.
+/// The bytes of [`Packet::base_name`], found without checking the rest of the frame. That is enough
+/// to choose the worker that will check it. `None` for fragments, and for many but not all invalid
+/// frames.
 #[inline(always)]
 pub fn peek_name(mut frame: &[u8]) -> Option<&[u8]> {
     let mut outer = tlv::take(&mut frame).ok()?;
@@ -134,22 +136,13 @@ fn packet_in_link_frame(mut fields: &[u8]) -> Option<tlv::Element<'_>> {
     }
 }
 
-/// Takes the Name element that every packet starts with, unchecked.
-#[inline(always)]
-pub(crate) fn take_name<'a>(elements: &mut &'a [u8]) -> Result<&'a [u8], Error> {
-    match tlv::take(elements)? {
-        tlv::Element { typ: types::NAME, value } => Ok(value),
-        _ => Err(Error::MissingElement),
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::{DataBuilder, InterestBuilder, NameBuf, Nonce};
 
     #[test]
-    fn the_shortcuts_accept_only_what_the_general_rules_accept_and_read_it_alike() {
+    fn the_fast_path_accepts_only_what_the_general_parser_accepts_and_reads_it_alike() {
         let name: NameBuf = "/a/bc/seg=3".parse().unwrap();
         let (interest, data) = (
             InterestBuilder::new(name.as_name()).nonce(Nonce(9)),
@@ -167,9 +160,9 @@ mod tests {
                 changed[at] = byte;
                 let (quick, general) = match Packet::parse_usual(&changed) {
                     Some(quick @ Packet::Data(_)) => {
-                        (quick, Data::parse_any(&changed).map(Packet::Data))
+                        (quick, Data::parse_general(&changed).map(Packet::Data))
                     }
-                    Some(quick) => (quick, Interest::parse_any(&changed).map(Packet::Interest)),
+                    Some(quick) => (quick, Interest::parse_general(&changed).map(Packet::Interest)),
                     None => continue,
                 };
                 assert_eq!(format!("{quick:?}"), format!("{:?}", general.unwrap()));

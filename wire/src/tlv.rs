@@ -1,4 +1,5 @@
-//! Type-length-value elements and non-negative integers, the alphabet of every NDN format.
+//! Reads and writes type-length-value elements and non-negative integers, which every NDN format is
+//! made of.
 
 use crate::Error;
 
@@ -188,14 +189,14 @@ pub fn put_nested(out: &mut Vec<u8>, typ: u32, fill: impl FnOnce(&mut Vec<u8>)) 
     if len < 253 {
         out[start - 1] = len as u8;
     } else {
-        // The length needs more than the byte kept for it: write it last and turn it to the front.
+        // The length needs more than the one byte reserved: append it, and rotate it to the front.
         put_var(out, len as u64);
         out[start..].rotate_right(var_len(len as u64));
         out.remove(start - 1);
     }
 }
 
-/// Where a part of a packet lies in it. Packets are shorter than 64 KiB, so views stay small.
+/// The position of a part of a packet. Packets are shorter than 64 KiB, so 16 bits suffice.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Span {
     pub start: u16,

@@ -40,7 +40,7 @@ fn unix_seconds(text: &str) -> Option<i64> {
         .then_some(((days * 24 + hour) * 60 + minute) * 60 + second)
 }
 
-/// A request for a route toward whoever sends it.
+/// A request for a route towards its sender.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct PrefixAnnouncement {
     /// The announced prefix.

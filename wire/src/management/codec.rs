@@ -40,7 +40,7 @@ pub trait Record: Sized {
     }
 }
 
-/// What one element holds.
+/// A type that can be the value of one element.
 pub(super) trait Value: Sized {
     fn put(&self, typ: u32, out: &mut Vec<u8>);
     fn read(element: tlv::Element<'_>) -> Result<Self, Error>;
@@ -71,7 +71,7 @@ impl Value for String {
     }
 }
 
-/// Under any type but its own, as a strategy is, a name keeps its Name element.
+/// A name under another TLV-TYPE, such as Strategy, is wrapped in its Name element.
 impl Value for NameBuf {
     fn put(&self, typ: u32, out: &mut Vec<u8>) {
         match typ {

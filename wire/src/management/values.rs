@@ -41,7 +41,8 @@ enumerations! {
     /// Whether a face leads to this host, and so may carry `/localhost` names.
     FaceScope { NonLocal = 0, "non-local"; Local = 1, "local"; }
 
-    /// What closes a face: an error, an error or idleness, or nothing.
+    /// What closes a face: an error (persistent), an error or idleness (on-demand), or nothing
+    /// (permanent).
     FacePersistency {
         Persistent = 0, "persistent"; OnDemand = 1, "on-demand"; Permanent = 2, "permanent";
     }

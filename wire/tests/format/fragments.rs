@@ -11,7 +11,7 @@ use rand::seq::SliceRandom;
 
 use crate::{el, hex, seeded};
 
-fn piece(sequence: u64, index: u8, count: u8, payload: &str) -> Vec<u8> {
+fn fragment_frame(sequence: u64, index: u8, count: u8, payload: &str) -> Vec<u8> {
     let numbers = format!("5108{sequence:016x} 5201{index:02x} 5301{count:02x}");
     hex(&el(100, &(numbers + &el(80, payload))))
 }
@@ -36,12 +36,18 @@ impl Receiver {
 #[test]
 fn fragments_are_numbered_as_specified_across_the_wrap() {
     let mut frames = Vec::new();
-    Fragmenter::new(u64::MAX).split(&LinkHeader::default(), &[5; 200], 0, |head, piece| {
-        frames.push([head, piece].concat())
-    });
+    Fragmenter::new(u64::MAX).split(
+        &LinkHeader::default(),
+        &[5; 200],
+        0,
+        |head, fragment_frame| frames.push([head, fragment_frame].concat()),
+    );
     assert_eq!(
         frames,
-        [piece(u64::MAX, 0, 2, &"05".repeat(168)), piece(0, 1, 2, &"05".repeat(32))]
+        [
+            fragment_frame(u64::MAX, 0, 2, &"05".repeat(168)),
+            fragment_frame(0, 1, 2, &"05".repeat(32))
+        ]
     );
 }
 
@@ -64,8 +70,8 @@ fn any_packet_survives_any_mtu_in_any_order() {
                 let mut packet = vec![6; len];
                 rng.fill(&mut packet[1..]);
                 let mut frames = Vec::new();
-                fragmenter.split(&header, &packet, mtu, |head, piece| {
-                    frames.push([head, piece].concat())
+                fragmenter.split(&header, &packet, mtu, |head, fragment_frame| {
+                    frames.push([head, fragment_frame].concat())
                 });
                 assert!(frames.iter().all(|frame| frame.len() <= mtu));
                 assert_eq!(frames.len() == 1, header.frame_len(len) <= mtu);
@@ -83,29 +89,36 @@ fn any_packet_survives_any_mtu_in_any_order() {
 #[test]
 fn senders_with_the_same_numbers_stay_apart() {
     let mut receiver = Receiver::holding(4);
-    assert_eq!(receiver.push(1, 0, &piece(0, 0, 2, "a1")), Ok(None));
-    assert_eq!(receiver.push(2, 0, &piece(1, 1, 2, "b2")), Ok(None));
-    assert_eq!(receiver.push(1, 0, &piece(1, 1, 2, "a2")), Ok(Some(hex("6404 5002a1a2"))));
-    assert_eq!(receiver.push(2, 0, &piece(0, 0, 2, "b1")), Ok(Some(hex("6404 5002b1b2"))));
+    assert_eq!(receiver.push(1, 0, &fragment_frame(0, 0, 2, "a1")), Ok(None));
+    assert_eq!(receiver.push(2, 0, &fragment_frame(1, 1, 2, "b2")), Ok(None));
+    assert_eq!(receiver.push(1, 0, &fragment_frame(1, 1, 2, "a2")), Ok(Some(hex("6404 5002a1a2"))));
+    assert_eq!(receiver.push(2, 0, &fragment_frame(0, 0, 2, "b1")), Ok(Some(hex("6404 5002b1b2"))));
 }
 
 #[test]
 fn a_repeated_contradictory_or_oversized_fragment_spoils_nothing() {
     let mut receiver = Receiver::holding(1);
-    receiver.push(0, 0, &piece(0, 0, 2, "a1")).unwrap();
-    assert_eq!(receiver.push(0, 0, &piece(0, 0, 2, "ff")), Err(Error::InvalidFragment));
-    assert_eq!(receiver.push(0, 0, &piece(2, 2, 3, "ff")), Err(Error::InvalidFragment));
-    assert_eq!(receiver.push(0, 0, &piece(1, 1, 2, &"ff".repeat(8800))), Err(Error::TooLarge));
-    assert_eq!(receiver.push(1, 0, &piece(7, 0, 2, &"ff".repeat(8801))), Err(Error::TooLarge));
-    assert_eq!(receiver.push(0, 0, &piece(1, 1, 2, "a2")), Ok(Some(hex("6404 5002a1a2"))));
+    receiver.push(0, 0, &fragment_frame(0, 0, 2, "a1")).unwrap();
+    assert_eq!(receiver.push(0, 0, &fragment_frame(0, 0, 2, "ff")), Err(Error::InvalidFragment));
+    assert_eq!(receiver.push(0, 0, &fragment_frame(2, 2, 3, "ff")), Err(Error::InvalidFragment));
+    assert_eq!(
+        receiver.push(0, 0, &fragment_frame(1, 1, 2, &"ff".repeat(8800))),
+        Err(Error::TooLarge)
+    );
+    assert_eq!(
+        receiver.push(1, 0, &fragment_frame(7, 0, 2, &"ff".repeat(8801))),
+        Err(Error::TooLarge)
+    );
+    assert_eq!(receiver.push(0, 0, &fragment_frame(1, 1, 2, "a2")), Ok(Some(hex("6404 5002a1a2"))));
 }
 
 #[test]
 fn each_fragment_renews_the_wait_and_a_late_one_finishes_nothing() {
     let mut receiver = Receiver::holding(4);
     for (first, gap, finishes) in [(0, 499, true), (10, 500, false)] {
-        let mut push =
-            |i: u8| receiver.push(0, gap * u64::from(i), &piece(first + u64::from(i), i, 3, "aa"));
+        let mut push = |i: u8| {
+            receiver.push(0, gap * u64::from(i), &fragment_frame(first + u64::from(i), i, 3, "aa"))
+        };
         assert_eq!(
             [push(0), push(1), push(2)].map(|r| r.unwrap().is_some()),
             [false, false, finishes]
@@ -119,10 +132,10 @@ fn each_fragment_renews_the_wait_and_a_late_one_finishes_nothing() {
 #[test]
 fn a_flood_of_unfinished_packets_displaces_only_its_own() {
     let mut receiver = Receiver::holding(8);
-    receiver.push(1, 0, &piece(0, 0, 2, "a1")).unwrap();
+    receiver.push(1, 0, &fragment_frame(0, 0, 2, "a1")).unwrap();
     for packet in 0..1000 {
-        assert_eq!(receiver.push(2, 0, &piece(packet * 2, 0, 2, "ff")), Ok(None));
+        assert_eq!(receiver.push(2, 0, &fragment_frame(packet * 2, 0, 2, "ff")), Ok(None));
     }
     assert_eq!(receiver.0.take_abandoned(), 1000 - 7);
-    assert_eq!(receiver.push(1, 0, &piece(1, 1, 2, "a2")), Ok(Some(hex("6404 5002a1a2"))));
+    assert_eq!(receiver.push(1, 0, &fragment_frame(1, 1, 2, "a2")), Ok(Some(hex("6404 5002a1a2"))));
 }

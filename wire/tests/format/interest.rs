@@ -21,7 +21,7 @@ fn with_name(components: &str, elements: &str) -> Vec<u8> {
     hex(&el(5, &(el(7, components) + elements)))
 }
 
-fn refusal(bytes: &[u8]) -> Option<Error> {
+fn parse_error(bytes: &[u8]) -> Option<Error> {
     Interest::parse(bytes).err()
 }
 
@@ -56,7 +56,7 @@ fn a_critical_element_may_not_repeat_or_come_late() {
     for (late, element) in ELEMENTS[..5].iter().enumerate() {
         for early in &ELEMENTS[late..] {
             let bytes = interest(&format!("{early} {element}"));
-            assert_eq!(refusal(&bytes), Some(Error::CriticalElement), "{early} {element}");
+            assert_eq!(parse_error(&bytes), Some(Error::CriticalElement), "{early} {element}");
         }
     }
     assert_eq!(Interest::parse(&interest("220109 220101")).unwrap().hop_limit(), Some(9));
@@ -68,7 +68,7 @@ fn an_unknown_element_is_ignored_only_if_even_and_above_31() {
         let (before, after) = (ELEMENTS[..place].concat(), ELEMENTS[place..].concat());
         let with = |typ| interest(&format!("{before} {} {after}", el(typ, "aa")));
         for typ in [0, 4, 7, 20, 31, 35, 253, 1001] {
-            assert_eq!(refusal(&with(typ)), Some(Error::CriticalElement), "{typ}");
+            assert_eq!(parse_error(&with(typ)), Some(Error::CriticalElement), "{typ}");
         }
         for typ in [32, 128, 254, 1000] {
             assert_eq!(Interest::parse(&with(typ)).unwrap().hop_limit(), Some(9));
@@ -95,7 +95,7 @@ fn each_fault_of_an_interest_has_its_error() {
         (interest("1e02 0800"), Error::CriticalElement),
         (interest("1e05 1f03 1e0100"), Error::MissingElement),
     ] {
-        assert_eq!(refusal(&bytes), Some(error), "{bytes:02x?}");
+        assert_eq!(parse_error(&bytes), Some(error), "{bytes:02x?}");
     }
 }
 
@@ -103,7 +103,7 @@ fn each_fault_of_an_interest_has_its_error() {
 fn an_interest_may_fill_8800_bytes_and_no_more() {
     let sized = |len: usize| interest(&el(128, &"00".repeat(len - 13)));
     assert_eq!(Interest::parse(&sized(MAX_PACKET)).unwrap().as_bytes().len(), 8800);
-    assert_eq!(refusal(&sized(MAX_PACKET + 1)), Some(Error::TooLarge));
+    assert_eq!(parse_error(&sized(MAX_PACKET + 1)), Some(Error::TooLarge));
 }
 
 #[test]
@@ -147,7 +147,7 @@ fn the_parameters_digest_covers_the_parameters_and_all_after_them() {
         (&plain, "24026869 2c031b0100 2e00"),
         (&plain.repeat(2), "24026869"),
     ] {
-        assert_eq!(refusal(&with_name(components, elements)), Some(Error::ParametersDigest));
+        assert_eq!(parse_error(&with_name(components, elements)), Some(Error::ParametersDigest));
     }
 }
 

@@ -53,8 +53,9 @@ fn originals() -> Vec<Vec<u8>> {
     let mut frames = packets.clone();
     for header in [token, LinkHeader { nack: Some(NackReason::Duplicate), ..token }] {
         for packet in &packets {
-            Fragmenter::new(0)
-                .split(&header, packet, 300, |head, piece| frames.push([head, piece].concat()));
+            Fragmenter::new(0).split(&header, packet, 300, |head, fragment_frame| {
+                frames.push([head, fragment_frame].concat())
+            });
         }
     }
     frames
@@ -108,7 +109,7 @@ fn read_everything(data: &Data<'_>) {
 }
 
 #[test]
-fn whatever_parses_after_damage_agrees_with_every_shortcut() {
+fn whatever_parses_after_damage_agrees_with_every_fast_path() {
     const ROUNDS: usize = 200_000;
     let (originals, mut rng) = (originals(), seeded(3));
     let mut reassembler = Reassembler::new(ReassemblyLimits::default());

@@ -19,7 +19,8 @@ pub fn columns(rows: &[Vec<String>], is_right: impl Fn(usize) -> bool) -> String
     rows.iter().map(|row| line(row).trim_end().to_owned() + "\n").collect()
 }
 
-/// A message that may quote a value as long as its file. Its start and its end, with the cure, stay.
+/// Cuts the middle out of a long error message, which may quote a value of any length. The start
+/// and the end, which says what to do, remain.
 pub fn shortened(message: impl Into<String>) -> String {
     let mut message = message.into();
     if message.len() > MAX_MESSAGE_BYTES {
@@ -42,8 +43,8 @@ mod tests {
 
     #[test]
     fn a_long_message_keeps_both_ends() {
-        let short = shortened(format!("cause {} cure", "€".repeat(10_000)));
-        assert!(short.starts_with("cause €") && short.ends_with("€ cure") && short.len() < 450);
+        let short = shortened(format!("cause {} advice", "€".repeat(10_000)));
+        assert!(short.starts_with("cause €") && short.ends_with("€ advice") && short.len() < 450);
         assert_eq!(shortened("cause"), "cause");
     }
 }

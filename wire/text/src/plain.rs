@@ -1,21 +1,22 @@
-//! Keeps text from driving a terminal, forging a line of a log, or breaking a page or a picture.
+//! Neutralises characters that could control a terminal, forge a line of a log, or break HTML or
+//! SVG.
 
-/// Control characters, those that turn the direction of writing or break a line, and the two others
-/// that XML cannot hold.
-fn is_active(c: char) -> bool {
+/// Whether a character is unsafe to show: a control character, a bidirectional override, a line
+/// separator, or one of the two others that XML cannot hold.
+fn is_unsafe(c: char) -> bool {
     c.is_control()
         || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}')
         || matches!(c, '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
 }
 
-/// `text` on one line, with U+FFFD for each character that would do more than show itself.
+/// `text` on one line, with U+FFFD for each control character or other unsafe character.
 pub fn plain(text: &str) -> String {
-    text.replace(is_active, "\u{fffd}")
+    text.replace(is_unsafe, "\u{fffd}")
 }
 
 /// The same for text that keeps its lines and tabs.
 pub fn plain_lines(text: &str) -> String {
-    text.replace("\r\n", "\n").replace(|c| is_active(c) && c != '\n' && c != '\t', "\u{fffd}")
+    text.replace("\r\n", "\n").replace(|c| is_unsafe(c) && c != '\n' && c != '\t', "\u{fffd}")
 }
 
 /// `text` on one line, with each such character but the tab written as `\uXXXX`. JSON reads those
@@ -23,7 +24,7 @@ pub fn plain_lines(text: &str) -> String {
 pub fn escaped(text: &str) -> String {
     let mut out = String::with_capacity(text.len());
     for c in text.chars() {
-        if is_active(c) && c != '\t' {
+        if is_unsafe(c) && c != '\t' {
             out += &format!("\\u{:04x}", u32::from(c));
         } else {
             out.push(c);
