@@ -1,4 +1,4 @@
-//! A map that forgets its oldest keys, for everything that is remembered about names not cached.
+//! A bounded FIFO map, for anything that is remembered about names that are not cached.
 
 use std::collections::VecDeque;
 
@@ -15,7 +15,7 @@ pub struct BoundedMap<V> {
     queue: VecDeque<(u64, Option<V>)>,
     /// The serial number of the queue's front.
     front: u32,
-    /// Serial numbers, found by key.
+    /// The serial number of each key. Its position in the queue is that less `front`.
     serials: HashTable<u32>,
 }
 
@@ -54,22 +54,22 @@ impl<V> BoundedMap<V> {
     }
 
     #[inline]
-    fn place(&self, key: u64) -> Option<usize> {
-        let place = |serial: &u32| serial.wrapping_sub(self.front) as usize;
-        self.serials.find(key, |serial| self.queue[place(serial)].0 == key).map(place)
+    fn position(&self, key: u64) -> Option<usize> {
+        let position = |serial: &u32| serial.wrapping_sub(self.front) as usize;
+        self.serials.find(key, |serial| self.queue[position(serial)].0 == key).map(position)
     }
 
     /// The value of `key`.
     #[inline]
     pub fn get(&self, key: u64) -> Option<&V> {
-        self.queue[self.place(key)?].1.as_ref()
+        self.queue[self.position(key)?].1.as_ref()
     }
 
     /// The value of `key`. Changing it does not make the key younger.
     #[inline]
     pub fn get_mut(&mut self, key: u64) -> Option<&mut V> {
-        let place = self.place(key)?;
-        self.queue[place].1.as_mut()
+        let position = self.position(key)?;
+        self.queue[position].1.as_mut()
     }
 
     /// Makes `key` the youngest key, and returns its previous value.
@@ -85,29 +85,29 @@ impl<V> BoundedMap<V> {
             self.queue.reserve_exact(growth(self.queue.len()));
         }
         self.queue.push_back((key, Some(value)));
-        self.enter(self.queue.len() - 1);
+        self.add_to_index(self.queue.len() - 1);
         previous
     }
 
-    fn enter(&mut self, place: usize) {
+    fn add_to_index(&mut self, position: usize) {
         let Self { queue, front, serials, .. } = self;
         let key_of = |serial: &u32| queue[serial.wrapping_sub(*front) as usize].0;
-        serials.insert_unique(queue[place].0, front.wrapping_add(place as u32), key_of);
+        serials.insert_unique(queue[position].0, front.wrapping_add(position as u32), key_of);
     }
 
     #[cold]
     fn close_gaps(&mut self) {
         self.queue.retain(|(_, value)| value.is_some());
         self.serials.clear();
-        (0..self.queue.len()).for_each(|place| self.enter(place));
+        (0..self.queue.len()).for_each(|position| self.add_to_index(position));
     }
 
     /// Forgets `key`, and returns its value.
     pub fn remove(&mut self, key: u64) -> Option<V> {
         let Self { queue, front, serials, .. } = self;
-        let place = |serial: u32| serial.wrapping_sub(*front) as usize;
-        let (serial, _) = serials.find_entry(key, |&s| queue[place(s)].0 == key).ok()?.remove();
-        let value = queue[place(serial)].1.take();
+        let position = |serial: u32| serial.wrapping_sub(*front) as usize;
+        let (serial, _) = serials.find_entry(key, |&s| queue[position(s)].0 == key).ok()?.remove();
+        let value = queue[position(serial)].1.take();
         while queue.pop_front_if(|(_, value)| value.is_none()).is_some() {
             *front = front.wrapping_add(1);
         }

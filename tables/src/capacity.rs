@@ -8,15 +8,15 @@ use crate::memory::slot_size;
 /// The size of a content store. It parses from `10000` (packets) or `512MiB` (bytes).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Capacity {
-    /// So many packets, whatever their size.
+    /// A number of packets, whatever their size.
     Packets(u64),
-    /// So much memory: the packets and what it takes to find them.
+    /// An amount of memory, which covers the packets and their index.
     Bytes(u64),
 }
 
-/// What a name takes of the index, on average.
+/// The average size of the index, for each name.
 pub(crate) const INDEX_BYTES: u64 = 16;
-/// What a cached packet takes beyond its buffer: its node, and its place in the index.
+/// The memory of a cached packet beyond its buffer: its name entry and its share of the index.
 const ENTRY_BYTES: u64 = 64 + INDEX_BYTES;
 
 /// Largest first, and binary before decimal, which is the order to print in.
@@ -49,7 +49,7 @@ impl Capacity {
         }
     }
 
-    /// Whether packets cost the same under both.
+    /// Whether both count packets, or both count bytes.
     pub(crate) fn has_unit_of(self, other: Self) -> bool {
         std::mem::discriminant(&self) == std::mem::discriminant(&other)
     }

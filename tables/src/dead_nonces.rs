@@ -1,4 +1,5 @@
-//! The nonces of Interests that have left the PIT, kept to catch loops longer than their life.
+//! The dead nonce list. It keeps the nonces of Interests that have left the PIT, to detect loops
+//! that take longer than a PIT entry lives.
 
 use poolcache_wire::Nonce;
 
@@ -29,7 +30,7 @@ impl DeadNonces {
     pub fn insert(&mut self, name: NameHash, nonce: Nonce, died: Instant) {
         self.expire(died);
         let (key, until) = (Self::key(name, nonce), died.plus_ms(Self::LIFETIME_MS));
-        // Expired entries are found in any order.
+        // The sweep finds expired PIT entries in any order, so keep the later deadline.
         if self.0.get(key).is_none_or(|&known| known < until) {
             self.0.insert(key, until);
         }
@@ -41,7 +42,7 @@ impl DeadNonces {
         !self.0.is_empty() && self.0.get(Self::key(name, nonce)).is_some_and(|&until| now < until)
     }
 
-    /// Forgets old nonces, so that an empty list costs packets nothing.
+    /// Forgets expired nonces. Once the list is empty, a lookup is a single test.
     pub fn expire(&mut self, now: Instant) {
         while self.0.oldest().is_some_and(|(_, &until)| until <= now) {
             self.0.pop_oldest();

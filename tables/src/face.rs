@@ -11,7 +11,7 @@ pub enum LinkType {
     PointToPoint,
     /// Every member of a group, and they all hear each other.
     MultiAccess,
-    /// Whoever is in range, so a packet may usefully leave by the face that it came from.
+    /// Any node in radio range, so a packet may usefully leave by the face that it came from.
     AdHoc,
 }
 

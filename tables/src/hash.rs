@@ -32,7 +32,7 @@ pub struct Key<'a> {
 pub struct NameHasher(ahash::RandomState);
 
 impl NameHasher {
-    /// A hasher with a secret key, so that nobody can build names that collide.
+    /// A hasher with a secret key, so that an attacker cannot build names that collide.
     pub fn random() -> Self {
         Self(ahash::RandomState::new())
     }

@@ -1,4 +1,4 @@
-//! From a name's hash to its node, in one cache line that can be prefetched.
+//! The hash index from a name to its entry. A lookup reads one cache line, which can be prefetched.
 //!
 //! A general hash table keeps its control bytes and its values apart, and does not tell where they
 //! are, so a lookup there costs two misses that cannot overlap with other packets' work.
@@ -6,28 +6,28 @@
 use bytemuck::{Pod, Zeroable};
 
 use crate::memory::{HugeVec, matching_bytes, prefetch};
-use crate::{NameHash, NodeId};
+use crate::{NameHash, NameId};
 
-const PLACES: usize = 12;
-const ALL_PLACES: u32 = (1 << PLACES) - 1;
-/// The mean number of nodes in a bucket at which the index doubles; 1% of buckets overflow then.
+const SLOTS: usize = 12;
+const ALL_SLOTS: u32 = (1 << SLOTS) - 1;
+/// The mean number of entries in a bucket at which the index doubles; 1% of buckets overflow then.
 const MAX_LOAD: usize = 6;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
 struct Bucket {
-    /// A byte of each node's hash; 0 marks a free place.
-    tags: [u8; PLACES],
-    /// How many nodes found this bucket full and went on to a later one.
-    passed: u32,
-    nodes: [u32; PLACES],
+    /// A byte of each entry's hash; 0 marks a free slot.
+    tags: [u8; SLOTS],
+    /// How many entries found this bucket full and went on to a later one.
+    overflowed: u32,
+    ids: [u32; SLOTS],
 }
 
 impl Bucket {
     #[inline(always)]
-    fn places_with(&self, tag: u8) -> u32 {
+    fn slots_with(&self, tag: u8) -> u32 {
         let [head, ..] = bytemuck::must_cast_ref::<_, [[u8; 16]; 4]>(self);
-        matching_bytes(head, tag) & ALL_PLACES
+        matching_bytes(head, tag) & ALL_SLOTS
     }
 }
 
@@ -37,19 +37,19 @@ fn tag(hash: NameHash) -> u8 {
 }
 
 pub(crate) struct Index {
-    /// A power of two of them.
+    /// The number of buckets is a power of two.
     buckets: HugeVec<Bucket>,
 }
 
 impl Index {
-    /// An empty index with room for `nodes`.
-    pub fn with_room(nodes: usize) -> Self {
-        Self { buckets: HugeVec::zeroed(nodes.div_ceil(MAX_LOAD).next_power_of_two()) }
+    /// An empty index that can hold `names` entries.
+    pub fn with_capacity(names: usize) -> Self {
+        Self { buckets: HugeVec::zeroed(names.div_ceil(MAX_LOAD).next_power_of_two()) }
     }
 
-    /// How many nodes it may hold.
+    /// How many entries it may hold.
     #[inline]
-    pub fn room(&self) -> usize {
+    pub fn capacity(&self) -> usize {
         self.buckets.len() * MAX_LOAD
     }
 
@@ -70,82 +70,83 @@ impl Index {
 
     /// A quick test that settles most lookups of absent names.
     #[inline(always)]
-    pub fn surely_lacks(&self, hash: NameHash) -> bool {
+    pub fn is_surely_absent(&self, hash: NameHash) -> bool {
         let bucket = self.home(hash);
-        bucket.places_with(tag(hash)) | bucket.passed == 0
+        bucket.slots_with(tag(hash)) | bucket.overflowed == 0
     }
 
-    /// The first node that may have this hash.
+    /// The first entry that may have this hash.
     #[inline(always)]
-    pub fn guess(&self, hash: NameHash) -> Option<NodeId> {
+    pub fn guess(&self, hash: NameHash) -> Option<NameId> {
         let bucket = self.home(hash);
-        match bucket.nodes.get(bucket.places_with(tag(hash)).trailing_zeros() as usize) {
-            Some(&node) => Some(NodeId(node)),
-            None if bucket.passed == 0 => None,
-            None => self.guess_further(hash),
+        match bucket.ids.get(bucket.slots_with(tag(hash)).trailing_zeros() as usize) {
+            Some(&id) => Some(NameId(id)),
+            None if bucket.overflowed == 0 => None,
+            None => self.guess_in_overflow(hash),
         }
     }
 
     #[cold]
-    fn guess_further(&self, hash: NameHash) -> Option<NodeId> {
+    fn guess_in_overflow(&self, hash: NameHash) -> Option<NameId> {
         self.find(hash, |_| true)
     }
 
-    /// The first node that may have this hash and that `accept` accepts.
+    /// The first entry that may have this hash and that `accept` accepts.
     #[inline(always)]
-    pub fn find(&self, hash: NameHash, mut accept: impl FnMut(NodeId) -> bool) -> Option<NodeId> {
+    pub fn find(&self, hash: NameHash, mut accept: impl FnMut(NameId) -> bool) -> Option<NameId> {
         let mut step = 0;
         loop {
             let bucket = &self.buckets[self.wrap((hash.0 as usize).wrapping_add(step))];
-            let mut places = bucket.places_with(tag(hash));
-            while places != 0 {
-                let node = NodeId(bucket.nodes[places.trailing_zeros() as usize]);
-                if accept(node) {
-                    return Some(node);
+            let mut slots = bucket.slots_with(tag(hash));
+            while slots != 0 {
+                let id = NameId(bucket.ids[slots.trailing_zeros() as usize]);
+                if accept(id) {
+                    return Some(id);
                 }
-                places &= places - 1;
+                slots &= slots - 1;
             }
             step += 1;
-            if bucket.passed == 0 || step == self.buckets.len() {
+            if bucket.overflowed == 0 || step == self.buckets.len() {
                 return None;
             }
         }
     }
 
-    /// Adds a node. There must be [room](Self::room).
+    /// Adds an entry. The index must be below its [capacity](Self::capacity).
     #[inline(always)]
-    pub fn insert(&mut self, hash: NameHash, node: NodeId) {
+    pub fn insert(&mut self, hash: NameHash, id: NameId) {
         let mut at = hash.0 as usize;
         loop {
             at = self.wrap(at);
             let bucket = &mut self.buckets[at];
-            let free = bucket.places_with(0).trailing_zeros() as usize;
-            if free < PLACES {
-                (bucket.tags[free], bucket.nodes[free]) = (tag(hash), node.0);
+            let free = bucket.slots_with(0).trailing_zeros() as usize;
+            if free < SLOTS {
+                (bucket.tags[free], bucket.ids[free]) = (tag(hash), id.0);
                 return;
             }
-            bucket.passed += 1;
+            bucket.overflowed += 1;
             at += 1;
         }
     }
 
-    /// Removes a node, which must be there.
+    /// Removes an entry, which must be in the index.
     #[inline(always)]
-    pub fn remove(&mut self, hash: NameHash, node: NodeId) {
+    pub fn remove(&mut self, hash: NameHash, id: NameId) {
         let mut at = hash.0 as usize;
         loop {
             at = self.wrap(at);
             let bucket = &mut self.buckets[at];
-            let mut places = bucket.places_with(tag(hash));
-            while places != 0 {
-                let place = places.trailing_zeros() as usize;
-                if bucket.nodes[place] == node.0 {
-                    bucket.tags[place] = 0;
+            let mut slots = bucket.slots_with(tag(hash));
+            while slots != 0 {
+                let slot = slots.trailing_zeros() as usize;
+                if bucket.ids[slot] == id.0 {
+                    bucket.tags[slot] = 0;
                     return;
                 }
-                places &= places - 1;
+                slots &= slots - 1;
             }
-            bucket.passed = bucket.passed.checked_sub(1).expect("the node is in the index");
+            bucket.overflowed =
+                bucket.overflowed.checked_sub(1).expect("the entry is in the index");
             at += 1;
         }
     }

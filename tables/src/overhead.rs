@@ -1,55 +1,52 @@
-//! Makes a capacity in bytes cover what no packet's cost includes.
+//! Charges the memory of metadata to a capacity in bytes.
 //!
-//! A policy's ghosts and heaps, the index after it has doubled, and the engine's memory of names all
-//! grow with the number of packets, and small packets make them a large part of the whole. Beyond
-//! a small allowance they are taken from the room for packets.
+//! A policy's ghosts and heaps, the index after it has doubled, and the engine's records of names
+//! are in no packet's cost. They all grow with the number of packets, and with small packets they
+//! are a large part of the whole. Beyond a small allowance they reduce the budget for packets.
 
+use crate::Capacity;
 use crate::capacity::INDEX_BYTES;
-use crate::{Capacity, Tables};
 
-/// The overhead is weighed again after about this many packets were stored.
-const PACKETS_PER_AUDIT: u64 = 2048;
-/// So that small caches hold exactly what their packets' costs allow.
+/// The overhead is measured again after about this many packets were stored.
+const PACKETS_PER_PERIOD: u64 = 2048;
+/// Overhead that is not charged, so that small caches hold exactly what their packets' costs allow.
 const ALLOWANCE: u64 = 2 << 20;
-/// The most room that one audit takes, so that no packet waits for many evictions.
-const STEP: u64 = 1 << 20;
+/// The most bytes that one measurement evicts, so that no packet waits for many evictions.
+const MAX_STEP: u64 = 1 << 20;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Overhead {
-    /// The capacity that was asked for.
+    /// The configured capacity.
     pub limit: Capacity,
-    beside: u64,
-    audit: u64,
+    /// The memory that the tables' owner keeps about cached names.
+    pub external_bytes: u64,
+    /// The period in which the overhead was last measured.
+    period: u64,
 }
 
 impl Overhead {
     pub fn new(limit: Capacity) -> Self {
-        Self { limit, beside: 0, audit: 0 }
-    }
-}
-
-impl Tables {
-    /// Says how much memory the caller keeps about cached names, which counts against a capacity
-    /// in bytes.
-    pub fn set_bytes_beside(&mut self, bytes: usize) {
-        self.overhead.beside = bytes as u64;
+        Self { limit, external_bytes: 0, period: 0 }
     }
 
+    /// Returns true once in each period, as the count of `stored` packets advances.
     #[inline(always)]
-    pub(crate) fn audit_if_due(&mut self) {
-        let audit = (self.evictions() + self.cached_packets() as u64) / PACKETS_PER_AUDIT;
-        if audit != self.overhead.audit {
-            self.overhead.audit = audit;
-            self.audit();
+    pub fn starts_period(&mut self, stored: u64) -> bool {
+        let period = stored / PACKETS_PER_PERIOD;
+        let is_new = period != self.period;
+        if is_new {
+            self.period = period;
         }
+        is_new
     }
 
-    #[cold]
-    fn audit(&mut self) {
-        let Capacity::Bytes(limit) = self.overhead.limit else { return };
-        let held = (self.index.bytes() + self.store.policy.bytes()) as u64 + self.overhead.beside;
-        let allowed = self.cached_packets() as u64 * INDEX_BYTES + ALLOWANCE + limit / 64;
-        let room = limit - held.saturating_sub(allowed).min(limit / 4 * 3);
-        self.set_room(Capacity::Bytes(room.max(self.store.used().saturating_sub(STEP)).min(limit)));
+    /// The budget of a store whose `packets` cost `used` and whose index and policy take `metadata`
+    /// bytes. `None` if the capacity is in packets.
+    pub fn budget(&self, metadata: u64, packets: u64, used: u64) -> Option<Capacity> {
+        let Capacity::Bytes(limit) = self.limit else { return None };
+        let allowed = packets * INDEX_BYTES + ALLOWANCE + limit / 64;
+        let excess = (metadata + self.external_bytes).saturating_sub(allowed);
+        let budget = limit - excess.min(limit / 4 * 3);
+        Some(Capacity::Bytes(budget.max(used.saturating_sub(MAX_STEP)).min(limit)))
     }
 }

@@ -1,4 +1,4 @@
-//! Tells a numbered message from its repetition.
+//! A sliding window that detects replayed sequence numbers, as in IPsec.
 
 /// The highest number that a sender has used, and which of the 128 up to it have arrived.
 #[derive(Clone, Copy, Debug, Default)]
@@ -8,7 +8,7 @@ pub struct ReplayWindow {
 }
 
 impl ReplayWindow {
-    /// Notes a number. Returns false if it came before, or is too old to tell.
+    /// Records a sequence number. Returns false if it came before, or is older than the window.
     pub fn admit(&mut self, number: u64) -> bool {
         let distance = u32::try_from(number.abs_diff(self.newest)).unwrap_or(u32::MAX);
         if number > self.newest {

@@ -1,5 +1,5 @@
-//! What Linux says about memory, to size tables by and to report. Each answer is in bytes, and
-//! `None` where `/proc` does not tell.
+//! Memory figures from Linux, to size the tables by and to report. Each is in bytes, and `None` if
+//! `/proc` does not have it.
 
 use std::fs;
 use std::path::Path;
@@ -49,7 +49,7 @@ fn kib_in(path: &str, label: &str) -> Option<u64> {
     number_in(path, label)?.checked_mul(1024)
 }
 
-/// The number after `label`. Words such as "max" and "unlimited" are none.
+/// The number after `label`; `None` for words such as "max" and "unlimited".
 fn number_in(path: &str, label: &str) -> Option<u64> {
     fs::read_to_string(path).ok()?.split_once(label)?.1.split_whitespace().next()?.parse().ok()
 }

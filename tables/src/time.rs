@@ -28,7 +28,7 @@ impl Instant {
         self.0
     }
 
-    /// This moment and `millis` milliseconds.
+    /// This moment plus `millis` milliseconds.
     #[inline]
     #[must_use]
     pub const fn plus_ms(self, millis: u64) -> Self {

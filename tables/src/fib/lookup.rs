@@ -1,36 +1,51 @@
 //! Longest-prefix match, for one name or a burst of them.
 
+use std::sync::Arc;
+
 use arrayvec::ArrayVec;
 use crossbeam_epoch::Guard;
 use poolcache_wire::Name;
 
 use super::Route;
-use super::trie::{Edges, Label, Node, Trie};
+use super::trie::{ComponentKey, EdgeTable, Trie, TrieNode};
 
 /// How many lookups advance together.
-const TOGETHER: usize = 32;
+const BATCH: usize = 32;
 
-/// A reader inside a FIB.
+/// A reader's handle on a FIB, from [`FibWriter::fib`].
+#[derive(Clone)]
+pub struct Fib(pub(super) Arc<Trie>);
+
+impl Fib {
+    /// Starts reading. A view sees later changes too, but delays freeing what they replace, so keep
+    /// it for a burst and no longer.
+    #[inline]
+    pub fn view(&self) -> FibView<'_> {
+        FibView::new(&self.0)
+    }
+}
+
+/// Read access to a FIB. It pins an epoch, which keeps the routes that it returns alive.
 pub struct FibView<'a> {
     trie: &'a Trie,
     guard: Guard,
     version: u64,
 }
 
-/// A lookup on its way down: the edge that it tries next.
+/// The state of one lookup: the edge that it tries next.
 #[derive(Clone, Copy)]
 struct Step<'n> {
     hash: u64,
-    label: Label<'n>,
+    component: ComponentKey<'n>,
     rest: Name<'n>,
     parent: u32,
     /// Which lookup of the burst this is.
-    number: u32,
+    lookup: u32,
 }
 
 impl<'a> FibView<'a> {
     #[inline]
-    pub(super) fn new(trie: &'a Trie) -> Self {
+    fn new(trie: &'a Trie) -> Self {
         Self { trie, guard: crossbeam_epoch::pin(), version: trie.version() }
     }
 
@@ -40,11 +55,12 @@ impl<'a> FibView<'a> {
         self.version
     }
 
-    /// Takes what `node` adds to `route`, and gives the step below it if there can be one.
+    /// Copies the next hops and the strategy of `node` into `route`, if it has them. Returns the
+    /// next step, unless the node is a leaf or the name has ended.
     #[inline(always)]
     fn visit<'g, 'n>(
         &self,
-        node: &'g Node,
+        node: &'g TrieNode,
         rest: Name<'n>,
         route: &mut Route<'g>,
     ) -> Option<Step<'n>> {
@@ -57,25 +73,25 @@ impl<'a> FibView<'a> {
         if !node.has_children() {
             return None;
         }
-        let (label, rest) = rest.split_first()?;
-        let label = Label::new(label.as_bytes());
+        let (component, rest) = rest.split_first()?;
+        let component = ComponentKey::new(component.as_bytes());
         Some(Step {
-            hash: self.trie.hash(node.id, &label),
-            label,
+            hash: self.trie.hash(node.id, &component),
+            component,
             rest,
             parent: node.id,
-            number: 0,
+            lookup: 0,
         })
     }
 
     #[inline(always)]
     fn descend<'g, 'n>(
         &'g self,
-        edges: &'g Edges,
+        edges: &'g EdgeTable,
         step: &Step<'n>,
         route: &mut Route<'g>,
     ) -> Option<Step<'n>> {
-        let (node, _) = edges.find(step.hash, step.parent, &step.label, &self.guard)?;
+        let (node, _) = edges.find(step.hash, step.parent, &step.component, &self.guard)?;
         self.visit(node, step.rest, route)
     }
 
@@ -96,13 +112,13 @@ impl<'a> FibView<'a> {
         }
     }
 
-    /// Sets each of `routes` to the route of the name at its place in `names`.
+    /// Looks up each of `names`, and writes its route at the same index of `routes`.
     #[inline]
     pub fn routes<'g>(&'g self, names: &[Name<'_>], routes: &mut [Route<'g>]) {
-        for (names, routes) in names.chunks(TOGETHER).zip(routes.chunks_mut(TOGETHER)) {
+        for (names, routes) in names.chunks(BATCH).zip(routes.chunks_mut(BATCH)) {
             let version = self.trie.version();
             if names.len() > 2 {
-                self.walk_together(names, routes);
+                self.walk_batch(names, routes);
             }
             if names.len() <= 2 || self.trie.version() != version {
                 names.iter().zip(routes).for_each(|(&name, route)| *route = self.route(name));
@@ -110,33 +126,33 @@ impl<'a> FibView<'a> {
         }
     }
 
-    /// A node near the root has few children, and they are in the processor's cache. So each lookup
-    /// takes its first step at once, and waits for the others only from the second on.
+    /// Advances the lookups a level at a time, so that their cache misses overlap. The top of the
+    /// trie is small and stays in the processor's cache, so the first step needs no prefetch.
     #[inline(never)]
-    fn walk_together<'g>(&'g self, names: &[Name<'_>], routes: &mut [Route<'g>]) {
+    fn walk_batch<'g>(&'g self, names: &[Name<'_>], routes: &mut [Route<'g>]) {
         let (root, edges) = (self.trie.root(&self.guard).0, self.trie.edges(&self.guard));
-        let mut steps = ArrayVec::<Step<'_>, TOGETHER>::new();
-        for (number, (&name, route)) in (0..).zip(names.iter().zip(routes.iter_mut())) {
+        let mut steps = ArrayVec::<Step<'_>, BATCH>::new();
+        for (lookup, (&name, route)) in (0..).zip(names.iter().zip(routes.iter_mut())) {
             *route = Route::default();
             if let Some(first) = self.visit(root, name, route)
                 && let Some(step) = self.descend(edges, &first, route)
             {
-                edges.prefetch_place(step.hash);
-                steps.push(Step { number, ..step });
+                edges.prefetch_slot(step.hash);
+                steps.push(Step { lookup, ..step });
             }
         }
         while !steps.is_empty() {
             steps.iter().for_each(|step| edges.prefetch_node(step.hash, &self.guard));
-            let mut walking = 0;
+            let mut active = 0;
             for at in 0..steps.len() {
-                let number = steps[at].number;
-                if let Some(next) = self.descend(edges, &steps[at], &mut routes[number as usize]) {
-                    edges.prefetch_place(next.hash);
-                    steps[walking] = Step { number, ..next };
-                    walking += 1;
+                let lookup = steps[at].lookup;
+                if let Some(next) = self.descend(edges, &steps[at], &mut routes[lookup as usize]) {
+                    edges.prefetch_slot(next.hash);
+                    steps[active] = Step { lookup, ..next };
+                    active += 1;
                 }
             }
-            steps.truncate(walking);
+            steps.truncate(active);
         }
     }
 }

@@ -6,73 +6,20 @@
 //! together, a level at a time, with their cache misses overlapping.
 
 mod lookup;
+mod route;
 mod trie;
 mod writer;
 
-use std::sync::Arc;
-
-pub use lookup::FibView;
-use poolcache_wire::NameBuf;
+pub use lookup::{Fib, FibView};
+pub use route::{FibEntry, NextHop, Route, Strategy};
 pub use writer::FibWriter;
-
-use crate::FaceId;
-
-/// A way upstream.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct NextHop {
-    /// The face to send on.
-    pub face: FaceId,
-    /// Lower is better.
-    pub cost: u32,
-}
-
-/// How Interests choose among next hops.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Strategy {
-    /// The cheapest next hop; a retransmission tries another.
-    #[default]
-    BestRoute,
-    /// Every next hop.
-    Multicast,
-}
-
-/// What the FIB says about a name.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Route<'a> {
-    /// The next hops of its longest prefix that has any, cheapest first.
-    pub hops: &'a [NextHop],
-    /// The strategy of its longest prefix that has one.
-    pub strategy: Strategy,
-}
-
-/// What is set for one prefix.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct FibEntry {
-    /// The prefix.
-    pub prefix: NameBuf,
-    /// Its own next hops, cheapest first; none if only a strategy is set.
-    pub hops: Vec<NextHop>,
-    /// Its own strategy.
-    pub strategy: Option<Strategy>,
-}
-
-/// A reader's handle on a FIB, from [`FibWriter::fib`].
-#[derive(Clone)]
-pub struct Fib(Arc<trie::Trie>);
-
-impl Fib {
-    /// Starts reading. A view sees later changes too, but delays freeing what they replace, so keep
-    /// it for a burst and no longer.
-    #[inline]
-    pub fn view(&self) -> FibView<'_> {
-        FibView::new(&self.0)
-    }
-}
 
 #[cfg(all(test, loom))]
 mod model {
+    use poolcache_wire::NameBuf;
+
     use super::*;
+    use crate::FaceId;
 
     /// The edges are rebuilt, a node is added and another removed, all under the reader.
     #[test]

@@ -14,14 +14,14 @@ use loom::sync::atomic::{AtomicU32, AtomicU64};
 use super::{NextHop, Strategy};
 use crate::memory::prefetch;
 
-/// An encoded component, with two words that tell it from all others of up to 16 bytes.
+/// An encoded name component, with two words that identify it if it has at most 16 bytes.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Label<'a> {
+pub(super) struct ComponentKey<'a> {
     bytes: &'a [u8],
     words: [u64; 2],
 }
 
-impl<'a> Label<'a> {
+impl<'a> ComponentKey<'a> {
     const SHORT: usize = 16;
 
     /// The words are the first and the last bytes, which may overlap. The first include the length.
@@ -43,16 +43,16 @@ impl<'a> Label<'a> {
     }
 }
 
-/// Next hops. The usual single one lies in the node.
+/// Next hops. A single one, which is the usual case, is stored inline.
 #[derive(Clone)]
-pub(super) enum Hops {
+pub(super) enum NextHops {
     None,
     One([NextHop; 1]),
     #[allow(clippy::box_collection, reason = "a thin pointer keeps the node in one cache line")]
     Several(Box<Vec<NextHop>>),
 }
 
-impl Hops {
+impl NextHops {
     /// Equal costs keep their order.
     pub fn sorted(hops: &[NextHop]) -> Self {
         match *hops {
@@ -82,29 +82,37 @@ impl Hops {
 
 /// One component of one or more prefixes, in one cache line.
 #[repr(align(64))]
-pub(super) struct Node {
+pub(super) struct TrieNode {
     pub parent: u32,
     pub id: u32,
     pub children: AtomicU32,
     pub strategy: Option<Strategy>,
     words: [u64; 2],
-    pub label: Box<[u8]>,
-    pub hops: Hops,
+    pub component: Box<[u8]>,
+    pub hops: NextHops,
 }
 
 #[cfg(not(loom))]
-const _: () = assert!(size_of::<Node>() == 64);
+const _: () = assert!(size_of::<TrieNode>() == 64);
 
-impl Node {
-    pub fn new(parent: u32, id: u32, Label { bytes, words }: Label<'_>) -> Self {
+impl TrieNode {
+    pub fn new(parent: u32, id: u32, ComponentKey { bytes, words }: ComponentKey<'_>) -> Self {
         let children = AtomicU32::new(0);
-        Self { parent, id, children, strategy: None, words, label: bytes.into(), hops: Hops::None }
+        Self {
+            parent,
+            id,
+            children,
+            strategy: None,
+            words,
+            component: bytes.into(),
+            hops: NextHops::None,
+        }
     }
 
     pub fn duplicate(&self) -> Self {
         Self {
             children: AtomicU32::new(self.children.load(Relaxed)),
-            label: self.label.clone(),
+            component: self.component.clone(),
             hops: self.hops.clone(),
             ..*self
         }
@@ -121,89 +129,91 @@ impl Node {
     }
 
     #[inline(always)]
-    fn is(&self, parent: u32, label: &Label<'_>) -> bool {
-        let [first, last] = label.words;
+    fn matches(&self, parent: u32, component: &ComponentKey<'_>) -> bool {
+        let [first, last] = component.words;
         self.parent == parent
             && self.words[0] == first
             && self.words[1] == last
-            && (label.bytes.len() <= Label::SHORT || *self.label == *label.bytes)
+            && (component.bytes.len() <= ComponentKey::SHORT || *self.component == *component.bytes)
     }
 }
 
-/// Open addressing over a power of two of places, at most half of them ever used. A pointer's spare
-/// bits hold some of its hash. A null pointer with a tag marks a removed node.
-pub(super) struct Edges(Box<[Atomic<Node>]>);
+/// The trie's edges: an open-addressing hash table from a parent and a component to the child.
+///
+/// The number of slots is a power of two, and at most half of them are ever used. A pointer's spare
+/// bits hold some of its hash. A null pointer with a tag is the tombstone of a removed node.
+pub(super) struct EdgeTable(Box<[Atomic<TrieNode>]>);
 
 #[inline(always)]
 fn tag(hash: u64) -> usize {
     (hash >> 58) as usize
 }
 
-impl Edges {
-    fn with_room(nodes: usize) -> Self {
+impl EdgeTable {
+    fn with_capacity(nodes: usize) -> Self {
         Self((0..(nodes * 2).next_power_of_two()).map(|_| Atomic::null()).collect())
     }
 
     /// How many nodes, removed ones included, it may hold.
-    pub fn room(&self) -> usize {
+    pub fn capacity(&self) -> usize {
         self.0.len() / 2
     }
 
     #[inline(always)]
-    fn place(&self, at: u64) -> &Atomic<Node> {
+    fn slot(&self, at: u64) -> &Atomic<TrieNode> {
         &self.0[at as usize & (self.0.len() - 1)]
     }
 
     #[inline(always)]
-    pub fn prefetch_place(&self, hash: u64) {
-        prefetch(self.place(hash));
+    pub fn prefetch_slot(&self, hash: u64) {
+        prefetch(self.slot(hash));
     }
 
     #[inline(always)]
     pub fn prefetch_node(&self, hash: u64, guard: &Guard) {
-        prefetch(self.place(hash).load(Relaxed, guard).as_raw());
+        prefetch(self.slot(hash).load(Relaxed, guard).as_raw());
     }
 
-    /// The child of `parent` with this label, and its place.
+    /// The child of `parent` with this component, and its slot.
     #[inline(always)]
     pub fn find<'g>(
         &'g self,
         hash: u64,
         parent: u32,
-        label: &Label<'_>,
+        component: &ComponentKey<'_>,
         guard: &'g Guard,
-    ) -> Option<(&'g Node, &'g Atomic<Node>)> {
+    ) -> Option<(&'g TrieNode, &'g Atomic<TrieNode>)> {
         let mut at = hash;
         loop {
-            let place = self.place(at);
-            let pointer = place.load(Acquire, guard);
+            let slot = self.slot(at);
+            let pointer = slot.load(Acquire, guard);
             // SAFETY: a node is freed only when no guard that could have seen it is left.
             match unsafe { pointer.as_ref() } {
                 None if pointer.tag() == 0 => return None,
-                Some(node) if pointer.tag() == tag(hash) && node.is(parent, label) => {
-                    return Some((node, place));
+                Some(node) if pointer.tag() == tag(hash) && node.matches(parent, component) => {
+                    return Some((node, slot));
                 }
                 _ => at = at.wrapping_add(1),
             }
         }
     }
 
-    /// Publishes a node in a place never used. There must be room.
-    fn put(&self, hash: u64, node: Shared<'_, Node>, guard: &Guard) {
-        let mut places = (0..).map(|step| self.place(hash.wrapping_add(step)));
-        let unused = places.find(|place| place.load(Relaxed, guard) == Shared::null());
-        unused.expect("there is room").store(node.with_tag(tag(hash)), Release);
+    /// Publishes a node in a slot that was never used. The table must be below its capacity.
+    fn put(&self, hash: u64, node: Shared<'_, TrieNode>, guard: &Guard) {
+        let mut slots = (0..).map(|step| self.slot(hash.wrapping_add(step)));
+        let unused = slots.find(|slot| slot.load(Relaxed, guard) == Shared::null());
+        unused.expect("the table has an unused slot").store(node.with_tag(tag(hash)), Release);
     }
 
-    pub fn nodes<'g>(&'g self, guard: &'g Guard) -> impl Iterator<Item = &'g Node> {
+    pub fn nodes<'g>(&'g self, guard: &'g Guard) -> impl Iterator<Item = &'g TrieNode> {
         // SAFETY: as in `find`.
-        self.0.iter().filter_map(|place| unsafe { place.load(Acquire, guard).as_ref() })
+        self.0.iter().filter_map(|slot| unsafe { slot.load(Acquire, guard).as_ref() })
     }
 }
 
 pub(super) struct Trie {
-    root: Atomic<Node>,
-    edges: Atomic<Edges>,
+    root: Atomic<TrieNode>,
+    edges: Atomic<EdgeTable>,
     /// Rises after each change, so that a reader can tell that it may have seen parts of two.
     version: AtomicU64,
     hasher: ahash::RandomState,
@@ -212,40 +222,40 @@ pub(super) struct Trie {
 
 impl Trie {
     pub fn new() -> Self {
-        // A model check needs the same places in every run.
+        // A model check needs the same slots in every run.
         let hasher = if cfg!(loom) {
             ahash::RandomState::with_seeds(1, 2, 3, 4)
         } else {
             ahash::RandomState::new()
         };
         Self {
-            root: Atomic::new(Node::new(0, 0, Label::default())),
-            edges: Atomic::new(Edges::with_room(1)),
+            root: Atomic::new(TrieNode::new(0, 0, ComponentKey::default())),
+            edges: Atomic::new(EdgeTable::with_capacity(1)),
             version: AtomicU64::new(0),
             keys: [0, 1, 2].map(|number| hasher.hash_one(number) | 1),
             hasher,
         }
     }
 
-    /// A short label is two words already, and two keyed multiplications mix those in a quarter of
-    /// the instructions that the general hasher takes. Packets only read the table, so they cannot
-    /// crowd it.
+    /// The hash of an edge. A short component is two words already, and two keyed multiplications
+    /// mix those in a quarter of the instructions that the general hasher takes. Packets only read
+    /// the table, so they cannot fill it with collisions.
     #[inline(always)]
-    pub fn hash(&self, parent: u32, label: &Label<'_>) -> u64 {
+    pub fn hash(&self, parent: u32, component: &ComponentKey<'_>) -> u64 {
         let fold = |a: u64, b: u64| {
             let product = u128::from(a) * u128::from(b);
             product as u64 ^ (product >> 64) as u64
         };
-        let [mut first, last] = label.words;
-        if label.bytes.len() > Label::SHORT {
-            first = self.hash_long(label.bytes);
+        let [mut first, last] = component.words;
+        if component.bytes.len() > ComponentKey::SHORT {
+            first = self.hash_long(component.bytes);
         }
         fold(fold(first ^ self.keys[0], last ^ self.keys[1]) ^ u64::from(parent), self.keys[2])
     }
 
     #[inline(never)]
-    fn hash_long(&self, label: &[u8]) -> u64 {
-        self.hasher.hash_one(label)
+    fn hash_long(&self, component: &[u8]) -> u64 {
+        self.hasher.hash_one(component)
     }
 
     #[inline(always)]
@@ -254,45 +264,49 @@ impl Trie {
     }
 
     #[inline(always)]
-    pub fn root<'g>(&'g self, guard: &'g Guard) -> (&'g Node, &'g Atomic<Node>) {
+    pub fn root<'g>(&'g self, guard: &'g Guard) -> (&'g TrieNode, &'g Atomic<TrieNode>) {
         // SAFETY: the root is never null, and is freed only when no guard can see it.
         (unsafe { self.root.load(Acquire, guard).deref() }, &self.root)
     }
 
     #[inline(always)]
-    pub fn edges<'g>(&'g self, guard: &'g Guard) -> &'g Edges {
+    pub fn edges<'g>(&'g self, guard: &'g Guard) -> &'g EdgeTable {
         // SAFETY: as for the root.
         unsafe { self.edges.load(Acquire, guard).deref() }
     }
 
-    pub fn count_change(&self) {
+    pub fn bump_version(&self) {
         self.version.fetch_add(1, Release);
     }
 
-    /// Publishes a new node. The edges must have room.
-    pub fn insert(&self, node: Node, guard: &Guard) {
-        let hash = self.hash(node.parent, &Label::new(&node.label));
+    /// Publishes a new node. The edge table must be below its capacity.
+    pub fn insert(&self, node: TrieNode, guard: &Guard) {
+        let hash = self.hash(node.parent, &ComponentKey::new(&node.component));
         self.edges(guard).put(hash, Owned::new(node).into_shared(guard), guard);
     }
 
-    /// Replaces or removes the node at `place`, which is the root's or is in the current edges.
-    pub fn replace(&self, place: &Atomic<Node>, node: Option<Node>, guard: &Guard) {
-        let old = place.load(Relaxed, guard);
+    /// Replaces or removes the node at `slot`, which is the root's or is in the current edges.
+    pub fn replace(&self, slot: &Atomic<TrieNode>, node: Option<TrieNode>, guard: &Guard) {
+        let old = slot.load(Relaxed, guard);
         let new = node.map(|node| Owned::new(node).into_shared(guard).with_tag(old.tag()));
-        place.store(new.unwrap_or(Shared::null().with_tag(1)), Release);
+        slot.store(new.unwrap_or(Shared::null().with_tag(1)), Release);
         // SAFETY: the one writer has just unlinked it. Older edges that still point to it were
         // retired before, so only guards that exist now can reach it.
         unsafe { guard.defer_destroy(old) };
     }
 
-    /// Moves the nodes to new edges with `room`, leaving the marks of removed ones behind.
-    pub fn rebuild(&self, room: usize, guard: &Guard) {
-        let edges = Edges::with_room(room);
-        for place in &self.edges(guard).0 {
-            let pointer = place.load(Relaxed, guard);
-            // SAFETY: as in `Edges::find`.
+    /// Moves the nodes to a new edge table of this `capacity`, and drops the tombstones.
+    pub fn rebuild(&self, capacity: usize, guard: &Guard) {
+        let edges = EdgeTable::with_capacity(capacity);
+        for slot in &self.edges(guard).0 {
+            let pointer = slot.load(Relaxed, guard);
+            // SAFETY: as in `EdgeTable::find`.
             if let Some(node) = unsafe { pointer.as_ref() } {
-                edges.put(self.hash(node.parent, &Label::new(&node.label)), pointer, guard);
+                edges.put(
+                    self.hash(node.parent, &ComponentKey::new(&node.component)),
+                    pointer,
+                    guard,
+                );
             }
         }
         let old = self.edges.swap(Owned::new(edges), Release, guard);
@@ -308,8 +322,8 @@ impl Drop for Trie {
         unsafe {
             let guard = crossbeam_epoch::unprotected();
             let edges = self.edges.load(Relaxed, guard).into_owned();
-            for place in edges.0.iter().chain([&self.root]) {
-                drop(place.load(Relaxed, guard).try_into_owned());
+            for slot in edges.0.iter().chain([&self.root]) {
+                drop(slot.load(Relaxed, guard).try_into_owned());
             }
         }
     }

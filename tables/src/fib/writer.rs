@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Release;
 use crossbeam_epoch::{Atomic, Guard};
 use poolcache_wire::{Name, NameBuf};
 
-use super::trie::{Hops, Label, Node, Trie};
+use super::trie::{ComponentKey, NextHops, Trie, TrieNode};
 use super::{Fib, FibEntry, NextHop, Strategy};
 
 /// The one handle that changes a FIB. Readers see each change at once, and whole.
@@ -15,10 +15,11 @@ pub struct FibWriter {
     trie: Arc<Trie>,
     /// Nodes below the root.
     nodes: usize,
-    /// Places of the edges that hold a node or once did.
-    used_places: usize,
-    /// The numbers of removed nodes. Numbers up to `nodes` plus these have been given out.
-    spare_ids: Vec<u32>,
+    /// Slots of the edge table that hold a node or a tombstone.
+    used_slots: usize,
+    /// The ids of removed nodes, for reuse. The highest id so far is `nodes` plus the count of
+    /// these.
+    free_ids: Vec<u32>,
     prefixes: usize,
 }
 
@@ -28,19 +29,19 @@ impl Default for FibWriter {
     }
 }
 
-/// The nodes from the root towards a name, each with its place.
-type Path<'g> = Vec<(&'g Node, &'g Atomic<Node>)>;
+/// The nodes from the root towards a name, each with its slot.
+type Path<'g> = Vec<(&'g TrieNode, &'g Atomic<TrieNode>)>;
 
-fn labels(name: Name<'_>) -> impl Iterator<Item = Label<'_>> {
+fn components(name: Name<'_>) -> impl Iterator<Item = ComponentKey<'_>> {
     std::iter::successors(name.split_first(), |(_, rest)| rest.split_first())
-        .map(|(label, _)| Label::new(label.as_bytes()))
+        .map(|(component, _)| ComponentKey::new(component.as_bytes()))
 }
 
 fn path<'g>(trie: &'g Trie, name: Name<'_>, guard: &'g Guard) -> Path<'g> {
     let mut path = vec![trie.root(guard)];
-    for label in labels(name) {
+    for component in components(name) {
         let parent = path[path.len() - 1].0.id;
-        match trie.edges(guard).find(trie.hash(parent, &label), parent, &label, guard) {
+        match trie.edges(guard).find(trie.hash(parent, &component), parent, &component, guard) {
             Some(child) => path.push(child),
             None => break,
         }
@@ -52,7 +53,7 @@ impl FibWriter {
     /// A FIB with no route.
     pub fn new() -> Self {
         let trie = Arc::new(Trie::new());
-        Self { trie, nodes: 0, used_places: 0, spare_ids: Vec::new(), prefixes: 0 }
+        Self { trie, nodes: 0, used_slots: 0, free_ids: Vec::new(), prefixes: 0 }
     }
 
     /// A handle for readers.
@@ -74,7 +75,7 @@ impl FibWriter {
     pub fn set_route(&mut self, prefix: Name<'_>, hops: &[NextHop]) {
         let mut had_hops = false;
         self.change(prefix, |node| {
-            had_hops = std::mem::replace(&mut node.hops, Hops::sorted(hops)).get().is_some();
+            had_hops = std::mem::replace(&mut node.hops, NextHops::sorted(hops)).get().is_some();
         });
         self.prefixes = self.prefixes + usize::from(!hops.is_empty()) - usize::from(had_hops);
     }
@@ -95,13 +96,15 @@ impl FibWriter {
     pub fn entries(&self) -> Vec<FibEntry> {
         let guard = crossbeam_epoch::pin();
         let nodes = self.trie.edges(&guard).nodes(&guard).chain([self.trie.root(&guard).0]);
-        let nodes: HashMap<u32, &Node> = nodes.map(|node| (node.id, node)).collect();
-        let entry = |node: &&Node| {
-            let up = |node: &&Node| (node.id != 0).then(|| nodes[&node.parent]);
-            let lineage: Vec<&Node> = std::iter::successors(Some(*node), up).collect();
+        let nodes: HashMap<u32, &TrieNode> = nodes.map(|node| (node.id, node)).collect();
+        let entry = |node: &&TrieNode| {
+            let up = |node: &&TrieNode| (node.id != 0).then(|| nodes[&node.parent]);
+            let ancestors: Vec<&TrieNode> = std::iter::successors(Some(*node), up).collect();
             let mut prefix = NameBuf::new();
-            for ancestor in lineage.iter().rev() {
-                prefix.append(Name::parse(&ancestor.label).expect("a label is a component"));
+            for ancestor in ancestors.iter().rev() {
+                prefix.append(
+                    Name::parse(&ancestor.component).expect("a trie node holds one component"),
+                );
             }
             FibEntry { prefix, hops: node.hops.to_vec(), strategy: node.strategy }
         };
@@ -112,40 +115,41 @@ impl FibWriter {
         entries
     }
 
-    /// Publishes an edited copy of the prefix's node. The nodes that are added above it before, or
-    /// removed after, hold nothing, so that readers see one change.
-    fn change(&mut self, prefix: Name<'_>, edit: impl FnOnce(&mut Node)) {
+    /// Publishes an edited copy of the prefix's node. Missing ancestors are added first, and
+    /// unneeded ones removed afterwards. Those have no next hop or strategy, so readers see one
+    /// change.
+    fn change(&mut self, prefix: Name<'_>, edit: impl FnOnce(&mut TrieNode)) {
         let (trie, guard) = (Arc::clone(&self.trie), &crossbeam_epoch::pin());
         let depth = prefix.len();
-        if self.used_places + depth > trie.edges(guard).room() {
+        if self.used_slots + depth > trie.edges(guard).capacity() {
             trie.rebuild(self.nodes + self.nodes / 2 + depth, guard);
-            self.used_places = self.nodes;
+            self.used_slots = self.nodes;
         }
         let mut path = path(&trie, prefix, guard);
-        for label in labels(prefix).skip(path.len() - 1) {
+        for component in components(prefix).skip(path.len() - 1) {
             let parent = path[path.len() - 1].0;
             self.nodes += 1;
-            self.used_places += 1;
-            let id = self.spare_ids.pop().unwrap_or(self.nodes as u32);
-            trie.insert(Node::new(parent.id, id, label), guard);
+            self.used_slots += 1;
+            let id = self.free_ids.pop().unwrap_or(self.nodes as u32);
+            trie.insert(TrieNode::new(parent.id, id, component), guard);
             parent.children.fetch_add(1, Release);
             path.extend(trie.edges(guard).find(
-                trie.hash(parent.id, &label),
+                trie.hash(parent.id, &component),
                 parent.id,
-                &label,
+                &component,
                 guard,
             ));
         }
         let mut node = path[depth].0.duplicate();
         edit(&mut node);
-        let is_needed = |node: &Node| node.id == 0 || node.has_children() || node.is_set();
+        let is_needed = |node: &TrieNode| node.id == 0 || node.has_children() || node.is_set();
         if is_needed(&node) {
             trie.replace(path[depth].1, Some(node), guard);
         } else {
-            while let [.., (parent, _), (child, place)] = path[..] {
-                trie.replace(place, None, guard);
+            while let [.., (parent, _), (child, slot)] = path[..] {
+                trie.replace(slot, None, guard);
                 self.nodes -= 1;
-                self.spare_ids.push(child.id);
+                self.free_ids.push(child.id);
                 parent.children.fetch_sub(1, Release);
                 path.pop();
                 if is_needed(parent) {
@@ -153,6 +157,6 @@ impl FibWriter {
                 }
             }
         }
-        trie.count_change();
+        trie.bump_version();
     }
 }

@@ -1,43 +1,43 @@
 //! Packet bytes, in one dense array for each size class.
 //!
-//! A slot starts with the number of its owner, so that a class can be packed when its packets
-//! give way to ones of another size. That is what makes a limit in bytes hold as resident memory.
+//! A slot starts with the number of its owner, so that a size class can be compacted when packets
+//! of another size replace its own. That makes a limit in bytes hold for resident memory.
 
 use bytemuck::{Pod, Zeroable};
 
-use super::{HugeVec, pack, prefetch};
+use super::{HugeVec, compact, prefetch};
 
-const LINE: usize = 64;
-const OWNER: usize = size_of::<u32>();
-/// A class is packed when its holes take this many cache lines.
-const SLACK_LINES: usize = (256 << 10) / LINE;
+const LINE_BYTES: usize = 64;
+const HEADER_BYTES: usize = size_of::<u32>();
+/// A size class is compacted when its free slots take this many cache lines.
+const MAX_FREE_LINES: usize = (256 << 10) / LINE_BYTES;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
-struct Line([u8; LINE]);
+struct CacheLine([u8; LINE_BYTES]);
 
 #[inline(always)]
 const fn lines(len: usize) -> usize {
-    (len + OWNER).div_ceil(LINE)
+    (len + HEADER_BYTES).div_ceil(LINE_BYTES)
 }
 
 /// The memory that `len` bytes take in an arena.
 #[inline]
 pub(crate) const fn slot_size(len: usize) -> usize {
-    lines(len) * LINE
+    lines(len) * LINE_BYTES
 }
 
-/// Where some bytes are. Their length chooses the class.
+/// The location of a buffer. Its length determines the size class.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Slot {
-    pub place: u32,
+    pub index: u32,
     pub len: u16,
 }
 
 /// The cache lines of a packet, only to prefetch them.
 #[derive(Clone, Copy)]
 pub struct Lines {
-    first: *const Line,
+    first: *const CacheLine,
     count: usize,
 }
 
@@ -62,44 +62,44 @@ impl Lines {
 
 #[derive(Default)]
 #[repr(align(64))]
-struct Class {
-    lines: HugeVec<Line>,
-    holes: Vec<u32>,
+struct SizeClass {
+    lines: HugeVec<CacheLine>,
+    free_list: Vec<u32>,
 }
 
 #[derive(Default)]
 pub(crate) struct Arena {
-    /// By the number of lines in a slot.
-    classes: Vec<Class>,
-    /// Whether some class has enough holes to be packed.
-    loose: bool,
+    /// Indexed by the number of cache lines in a slot.
+    classes: Vec<SizeClass>,
+    /// Whether some size class has enough free slots to be compacted.
+    is_fragmented: bool,
 }
 
 impl Arena {
-    /// Takes a slot of `len` bytes, for the caller to fill.
+    /// Allocates a slot of `len` bytes, for the caller to fill.
     #[inline(always)]
-    pub fn take(&mut self, owner: u32, len: u16) -> (Slot, &mut [u8]) {
+    pub fn allocate(&mut self, owner: u32, len: u16) -> (Slot, &mut [u8]) {
         let size = lines(len.into());
         if self.classes.len() <= size {
-            self.classes.resize_with(size + 1, Class::default);
+            self.classes.resize_with(size + 1, SizeClass::default);
         }
         let class = &mut self.classes[size];
-        let place = class.holes.pop().unwrap_or_else(|| {
+        let index = class.free_list.pop().unwrap_or_else(|| {
             class.lines.grow(size);
             (class.lines.len() / size - 1) as u32
         });
-        let slot = Slot { place, len };
-        let (head, bytes) = self.whole_mut(slot).split_at_mut(OWNER);
+        let slot = Slot { index, len };
+        let (head, bytes) = self.with_header_mut(slot).split_at_mut(HEADER_BYTES);
         head.copy_from_slice(&owner.to_ne_bytes());
         (slot, bytes)
     }
 
     #[inline(always)]
-    fn whole_mut(&mut self, slot: Slot) -> &mut [u8] {
+    fn with_header_mut(&mut self, slot: Slot) -> &mut [u8] {
         let size = lines(slot.len.into());
-        let start = slot.place as usize * size * LINE;
+        let start = slot.index as usize * size * LINE_BYTES;
         let bytes = bytemuck::must_cast_slice_mut(&mut self.classes[size].lines);
-        &mut bytes[start..start + OWNER + usize::from(slot.len)]
+        &mut bytes[start..start + HEADER_BYTES + usize::from(slot.len)]
     }
 
     #[inline(always)]
@@ -111,49 +111,50 @@ impl Arena {
     #[inline(always)]
     pub fn part(&self, slot: Slot, at: usize, len: usize) -> &[u8] {
         let size = lines(slot.len.into());
-        let start = slot.place as usize * size * LINE + OWNER + at;
+        let start = slot.index as usize * size * LINE_BYTES + HEADER_BYTES + at;
         &bytemuck::must_cast_slice(&self.classes[size].lines)[start..start + len]
     }
 
     #[inline]
     pub fn get_mut(&mut self, slot: Slot) -> &mut [u8] {
-        &mut self.whole_mut(slot)[OWNER..]
+        &mut self.with_header_mut(slot)[HEADER_BYTES..]
     }
 
     pub fn set_owner(&mut self, slot: Slot, owner: u32) {
-        self.whole_mut(slot)[..OWNER].copy_from_slice(&owner.to_ne_bytes());
+        self.with_header_mut(slot)[..HEADER_BYTES].copy_from_slice(&owner.to_ne_bytes());
     }
 
-    /// Where a slot is now. It need not be in use.
+    /// The cache lines of a slot, which need not be in use.
     #[inline(always)]
     pub fn lines(&self, slot: Slot) -> Lines {
         let count = lines(slot.len.into());
         let start = self.classes.get(count).map_or(std::ptr::null(), |class| class.lines.as_ptr());
-        Lines { first: start.wrapping_add(slot.place as usize * count), count }
+        Lines { first: start.wrapping_add(slot.index as usize * count), count }
     }
 
     #[inline(always)]
     pub fn free(&mut self, slot: Slot) {
         let size = lines(slot.len.into());
-        let holes = &mut self.classes[size].holes;
-        holes.push(slot.place);
-        self.loose |= holes.len() * size > SLACK_LINES;
+        let free_list = &mut self.classes[size].free_list;
+        free_list.push(slot.index);
+        self.is_fragmented |= free_list.len() * size > MAX_FREE_LINES;
     }
 
     #[inline]
-    pub fn is_loose(&self) -> bool {
-        self.loose
+    pub fn is_fragmented(&self) -> bool {
+        self.is_fragmented
     }
 
-    /// Packs the classes that have many holes, telling `moved` each owner whose slot has a new place.
-    pub fn pack(&mut self, mut moved: impl FnMut(u32, u32)) {
-        self.loose = false;
-        for (size, Class { lines, holes }) in self.classes.iter_mut().enumerate() {
-            if holes.len() * size > SLACK_LINES {
-                let slots = pack(lines.len() / size, holes, |from, to| {
+    /// Compacts the size classes that have many free slots. Calls `moved` with the owner and the
+    /// new index of each slot that moves.
+    pub fn compact(&mut self, mut moved: impl FnMut(u32, u32)) {
+        self.is_fragmented = false;
+        for (size, SizeClass { lines, free_list }) in self.classes.iter_mut().enumerate() {
+            if free_list.len() * size > MAX_FREE_LINES {
+                let slots = compact(lines.len() / size, free_list, |from, to| {
                     let start = from as usize * size;
                     lines.copy_within(start..start + size, to as usize * size);
-                    moved(bytemuck::pod_read_unaligned(&lines[start].0[..OWNER]), to);
+                    moved(bytemuck::pod_read_unaligned(&lines[start].0[..HEADER_BYTES]), to);
                 });
                 lines.truncate(slots * size);
             }
@@ -161,6 +162,6 @@ impl Arena {
     }
 
     pub fn bytes(&self) -> usize {
-        self.classes.iter().map(|class| class.lines.bytes() + class.holes.capacity() * 4).sum()
+        self.classes.iter().map(|class| class.lines.bytes() + class.free_list.capacity() * 4).sum()
     }
 }

@@ -1,19 +1,19 @@
-//! Arrays that take little more memory than their values, since that counts against a capacity.
+//! A vector with little spare capacity, since a policy's memory counts against the store's limit.
 
 use std::ops::{Deref, DerefMut};
 
 /// An array of up to this many values grows by doubling, and never shrinks.
 pub(crate) const SMALL: usize = 4096;
 
-/// How many places to add to a full array.
+/// How many elements a full array of `len` grows by.
 pub(crate) fn growth(len: usize) -> usize {
     (len / 8).max(len.clamp(4, SMALL))
 }
 
 /// A `Vec` that grows in small steps, and gives memory back.
-pub(crate) struct Snug<T>(Vec<T>);
+pub(crate) struct CompactVec<T>(Vec<T>);
 
-impl<T> Snug<T> {
+impl<T> CompactVec<T> {
     pub fn new() -> Self {
         Self(Vec::new())
     }
@@ -27,11 +27,11 @@ impl<T> Snug<T> {
     }
 
     #[inline]
-    pub fn swap_remove(&mut self, place: usize) -> T {
+    pub fn swap_remove(&mut self, position: usize) -> T {
         if self.0.capacity() > 2 * SMALL + self.0.len() + self.0.len() / 2 {
             self.0.shrink_to_fit();
         }
-        self.0.swap_remove(place)
+        self.0.swap_remove(position)
     }
 
     pub fn bytes(&self) -> usize {
@@ -39,7 +39,7 @@ impl<T> Snug<T> {
     }
 }
 
-impl<T> Deref for Snug<T> {
+impl<T> Deref for CompactVec<T> {
     type Target = [T];
 
     #[inline]
@@ -48,7 +48,7 @@ impl<T> Deref for Snug<T> {
     }
 }
 
-impl<T> DerefMut for Snug<T> {
+impl<T> DerefMut for CompactVec<T> {
     #[inline]
     fn deref_mut(&mut self) -> &mut [T] {
         &mut self.0

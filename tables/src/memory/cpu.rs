@@ -1,9 +1,8 @@
 //! The few processor instructions that safe Rust does not reach. The `engine` benchmark justifies them.
 #![allow(unsafe_code)]
 
-/// Starts loading the cache line at `address`, which need not be valid, into the second-level
-/// cache. The first level tracks too few misses for a whole burst: asking for it there takes twice
-/// as long.
+/// Starts loading the cache line at `address`, which need not be valid, into the L2 cache. L1
+/// tracks too few outstanding misses for a whole burst, so prefetching into L1 takes twice as long.
 #[inline(always)]
 pub fn prefetch<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]

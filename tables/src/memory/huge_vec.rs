@@ -11,9 +11,9 @@ use std::ptr::{self, NonNull};
 use bytemuck::Pod;
 
 const HUGE_PAGE: usize = 2 << 20;
-/// From this many bytes on, the memory is a mapping of whole huge pages' worth.
+/// From this many bytes on, the memory is its own mapping, aligned to a huge page.
 const MAPPED: usize = 256 << 10;
-/// From this many bytes on, a partly used huge page is a small part of the whole.
+/// From this many bytes on, huge pages are used, since a partly filled one then wastes little.
 const HUGE: usize = 2 * HUGE_PAGE;
 
 /// An array of plain values.

@@ -1,70 +1,56 @@
 //! The PIT's timer.
 //!
-//! Whoever finds an entry checks its time, so expiry is exact without a timer for each entry. What
-//! is left to do is to free the entries that nobody asks for again, and a sweep does that in short
-//! steps. Nearly all Interests are answered in time, and pay one comparison for it.
+//! Expiry is checked on lookup, so it is exact and no entry needs a timer. A periodic sweep, in
+//! short steps, frees the expired entries that are never looked up again. Nearly all Interests are
+//! answered in time, and for them the sweep costs one comparison.
 
-use super::EntryId;
-use crate::{Instant, NodeId, Tables};
+use super::records::{Entry, EntryId};
+use crate::{Instant, NameId};
 
 /// The least time from one sweep to the next.
 const PAUSE_MS: u64 = 100;
 /// The most entries that one step looks at.
 const STEP: usize = 2048;
 
-pub(super) struct Sweep {
-    /// No entry that the hand has passed, or that was added since, expires before this.
+pub(crate) struct Sweep {
+    /// No entry that the cursor has passed, or that was added since, expires before this.
     earliest: Instant,
     not_before: Instant,
-    /// The next place to look at; 0 between sweeps.
-    hand: usize,
+    /// The index of the next entry to look at; 0 between sweeps.
+    cursor: usize,
 }
 
 impl Sweep {
     pub fn new() -> Self {
-        Self { earliest: Instant::NEVER, not_before: Instant::ZERO, hand: 0 }
+        Self { earliest: Instant::NEVER, not_before: Instant::ZERO, cursor: 0 }
     }
 
     #[inline(always)]
     pub fn watch(&mut self, expires: Instant) {
         self.earliest = self.earliest.min(expires);
     }
-}
 
-impl Tables {
-    /// When [`sweep`](Self::sweep) next has work.
+    /// When the next step is due.
     #[inline]
-    pub fn next_sweep(&self) -> Instant {
-        let sweep = &self.pit.sweep;
-        match sweep.hand {
-            _ if self.pit.entries.len() == 0 => Instant::NEVER,
-            0 => sweep.earliest.max(sweep.not_before),
-            _ => sweep.not_before,
-        }
+    pub fn next_step(&self) -> Instant {
+        if self.cursor == 0 { self.earliest.max(self.not_before) } else { self.not_before }
     }
 
-    /// Makes a later sweep find an entry that the caller kept when an earlier one found it.
-    #[inline]
-    pub fn watch_expiry(&mut self, id: EntryId) {
-        self.pit.sweep.watch(self.pit.entries[id.0].expires);
-    }
-
-    /// Takes one step of a sweep, and appends the expired entries for the caller to remove.
-    pub fn sweep(&mut self, now: Instant, expired: &mut Vec<EntryId>) {
-        let (sweep, entries) = (&mut self.pit.sweep, self.pit.entries.places());
-        if sweep.hand == 0 {
-            sweep.earliest = Instant::NEVER;
+    /// Looks at the next few of `entries`, and appends those that have expired.
+    pub fn step(&mut self, entries: &[Entry], now: Instant, expired: &mut Vec<EntryId>) {
+        if self.cursor == 0 {
+            self.earliest = Instant::NEVER;
         }
-        for (place, entry) in entries.iter().enumerate().skip(sweep.hand).take(STEP) {
+        for (index, entry) in entries.iter().enumerate().skip(self.cursor).take(STEP) {
             match entry.expires {
-                _ if entry.node == NodeId::NONE => {}
-                expires if expires <= now => expired.push(EntryId(place as u32)),
-                expires => sweep.watch(expires),
+                _ if entry.name_id == NameId::NONE => {}
+                expires if expires <= now => expired.push(EntryId(index as u32)),
+                expires => self.watch(expires),
             }
         }
-        sweep.hand += STEP;
-        if sweep.hand >= entries.len() {
-            (sweep.hand, sweep.not_before) = (0, now.plus_ms(PAUSE_MS));
+        self.cursor += STEP;
+        if self.cursor >= entries.len() {
+            (self.cursor, self.not_before) = (0, now.plus_ms(PAUSE_MS));
         }
     }
 }

@@ -5,7 +5,7 @@ use hashbrown::HashMap;
 use crate::FaceId;
 use crate::memory::slot_size;
 
-/// What a pending Interest takes beyond its own bytes: node, entry and two records.
+/// The memory of a pending Interest beyond its own bytes: name entry, PIT entry and two records.
 const RECORD_BYTES: usize = 224;
 
 /// The most that a PIT holds.
@@ -13,7 +13,7 @@ const RECORD_BYTES: usize = 224;
 pub struct PitLimits {
     /// Pending Interests, counting one for each face that waits.
     pub interests: usize,
-    /// Their memory.
+    /// The memory that they take.
     pub bytes: usize,
 }
 
@@ -33,69 +33,75 @@ impl PitLimits {
 
 /// Decides who may add to the PIT.
 ///
-/// The first half is free to all and costs no bookkeeping. Of the second half a face may hold only
-/// as much as is still free, so a flood stops at three quarters and a newcomer always finds room.
-pub(crate) struct Shares {
+/// Any face may use the first half of the PIT, with no accounting for each face. Of the second half
+/// a face may hold only as much as is still free, so a flood stops at three quarters and another
+/// face always finds room.
+pub(crate) struct Quota {
     limit: usize,
-    /// No Interest costs less than this, which makes the one budget bound their number too.
-    least: usize,
+    /// The least that an Interest is charged, so that the limit in bytes also bounds their number.
+    min_cost: usize,
     used: usize,
-    charged: HashMap<FaceId, usize, ahash::RandomState>,
+    per_face: HashMap<FaceId, usize, ahash::RandomState>,
 }
 
-/// What an Interest was granted from.
+/// Which half of the PIT an Interest was charged to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Grant {
-    Common,
-    Charged,
+pub(crate) enum Charge {
+    Shared,
+    PerFace,
 }
 
-impl Shares {
+impl Quota {
     pub fn new(limits: PitLimits) -> Self {
         let interests = limits.interests.clamp(1, 1 << 30);
-        let least = limits.bytes.div_ceil(interests);
-        Self { limit: least.saturating_mul(interests), least, used: 0, charged: HashMap::default() }
+        let min_cost = limits.bytes.div_ceil(interests);
+        Self {
+            limit: min_cost.saturating_mul(interests),
+            min_cost,
+            used: 0,
+            per_face: HashMap::default(),
+        }
     }
 
     #[inline(always)]
     fn cost(&self, len: usize) -> usize {
-        (slot_size(len) + RECORD_BYTES).max(self.least)
+        (slot_size(len) + RECORD_BYTES).max(self.min_cost)
     }
 
     #[inline(always)]
-    pub fn take(&mut self, face: FaceId, len: usize) -> Option<Grant> {
+    pub fn reserve(&mut self, face: FaceId, len: usize) -> Option<Charge> {
         let cost = self.cost(len);
         if self.used + cost <= self.limit / 2 {
             self.used += cost;
-            return Some(Grant::Common);
+            return Some(Charge::Shared);
         }
         self.charge(face, cost)
     }
 
     #[cold]
-    fn charge(&mut self, face: FaceId, cost: usize) -> Option<Grant> {
-        if self.charged.get(&face).unwrap_or(&0) + cost > self.limit - self.used {
+    fn charge(&mut self, face: FaceId, cost: usize) -> Option<Charge> {
+        if self.per_face.get(&face).unwrap_or(&0) + cost > self.limit - self.used {
             return None;
         }
-        *self.charged.entry(face).or_default() += cost;
+        *self.per_face.entry(face).or_default() += cost;
         self.used += cost;
-        Some(Grant::Charged)
+        Some(Charge::PerFace)
     }
 
     #[inline(always)]
-    pub fn give_back(&mut self, face: FaceId, len: usize, grant: Grant) {
+    pub fn release(&mut self, face: FaceId, len: usize, charge: Charge) {
         let cost = self.cost(len);
         self.used -= cost;
-        if grant == Grant::Charged {
-            self.discharge(face, cost);
+        if charge == Charge::PerFace {
+            self.refund(face, cost);
         }
     }
 
     #[cold]
-    fn discharge(&mut self, face: FaceId, cost: usize) {
-        match self.charged.get_mut(&face) {
-            Some(charged) if *charged > cost => *charged -= cost,
-            _ => drop(self.charged.remove(&face)),
+    fn refund(&mut self, face: FaceId, cost: usize) {
+        match self.per_face.get_mut(&face) {
+            Some(per_face) if *per_face > cost => *per_face -= cost,
+            _ => drop(self.per_face.remove(&face)),
         }
     }
 }

@@ -1,16 +1,16 @@
-//! What the PIT knows about a pending Interest.
+//! PIT entries, and their in-records and out-records.
 
 use poolcache_wire::{Interest, NackReason, Nonce};
 
+use super::quota::Charge;
 use crate::memory::Slot;
-use crate::pit::quota::Grant;
-use crate::{FaceId, Instant, NodeId};
+use crate::{FaceId, Instant, NameId};
 
-/// An entry, valid until it is removed.
+/// The number of a PIT entry, valid until the entry is removed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct EntryId(pub(crate) u32);
 
-/// What, beside the name, must be equal for two Interests to wait in one entry.
+/// The fields besides the name that must be equal for two Interests to share a PIT entry.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Selector {
     /// A hash of the implicit digest, the forwarding hint and the scheme's leg; 0 without them.
@@ -23,28 +23,28 @@ pub struct Selector {
     pub has_digest: bool,
 }
 
-/// Interests that wait for the same Data. There is always at least one.
+/// A PIT entry: the Interests that wait for the same Data. It always has an in-record.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Entry {
     /// What they have in common.
     pub selector: Selector,
     pub(crate) expires: Instant,
-    /// [`NodeId::NONE`] marks an unused entry.
-    pub(crate) node: NodeId,
+    /// [`NameId::NONE`] marks an unused entry.
+    pub(crate) name_id: NameId,
     pub(crate) next: u32,
-    pub(crate) ins: u32,
-    pub(crate) outs: u32,
-    /// The strategy's own: for how long after sending it ignores retransmissions.
+    pub(crate) in_records: u32,
+    pub(crate) out_records: u32,
+    /// For the strategy: how long after sending it suppresses retransmissions.
     pub suppression_ms: u16,
-    /// The engine's own: how often the Interest was sent again after a refusal.
+    /// For the engine: how often the Interest was sent again after a Nack.
     pub retries: u8,
-    /// The engine's own: the number of name components, where CanBePrefix is set.
+    /// For the engine: the number of name components, if CanBePrefix is set.
     pub depth: u8,
-    /// The engine's own: the Interest came with its next hop.
+    /// For the engine: whether the Interest came with its next hop.
     pub is_directed: bool,
-    /// The engine's own: how far the lookup beyond this shard has come.
+    /// For the engine: the state of a lookup outside this shard.
     pub lookup_state: u8,
-    /// The engine's own: a number that belongs to that state.
+    /// For the engine: a number whose meaning depends on `lookup_state`.
     pub lookup_number: u16,
 }
 
@@ -55,10 +55,10 @@ impl Entry {
         self.expires
     }
 
-    /// The node of its name.
+    /// The entry of its name.
     #[inline]
-    pub fn node(&self) -> NodeId {
-        self.node
+    pub fn name_id(&self) -> NameId {
+        self.name_id
     }
 }
 
@@ -71,11 +71,11 @@ pub struct Downstream<'a> {
     pub nonce: Nonce,
     /// When its lifetime ends.
     pub expires: Instant,
-    /// The caching scheme's own.
+    /// Reserved for the caching scheme.
     pub note: u64,
     /// The packet.
     pub interest: &'a Interest<'a>,
-    /// What the answer must repeat.
+    /// The PIT token, which the answer must repeat.
     pub pit_token: &'a [u8],
     /// The scheme state that it came with.
     pub scheme_state: &'a [u8],
@@ -83,12 +83,12 @@ pub struct Downstream<'a> {
     pub spent_hints: u16,
 }
 
-/// A face that waits.
+/// An in-record: a downstream face that waits for Data.
 #[derive(Clone, Copy, Debug)]
 pub struct InRecord {
     /// When its Interest's lifetime ends.
     pub expires: Instant,
-    /// The caching scheme's own.
+    /// Reserved for the caching scheme.
     pub note: u64,
     /// The face.
     pub face: FaceId,
@@ -103,7 +103,7 @@ pub struct InRecord {
     pub(crate) name_at: u8,
     pub(crate) token_len: u8,
     pub(crate) state_len: u8,
-    pub(crate) grant: Grant,
+    pub(crate) charge: Charge,
 }
 
 impl InRecord {
@@ -114,19 +114,19 @@ impl InRecord {
         nonce: Nonce(0),
         spent_hints: 0,
         next: 0,
-        slot: Slot { place: 0, len: 0 },
+        slot: Slot { index: 0, len: 0 },
         name_len: 0,
         name_at: 0,
         token_len: 0,
         state_len: 0,
-        grant: Grant::Common,
+        charge: Charge::Shared,
     };
 }
 
-/// A face that was asked.
+/// An out-record: an upstream face that the Interest was forwarded to.
 #[derive(Clone, Copy, Debug)]
 pub struct OutRecord {
-    /// When it was last asked.
+    /// When the Interest was last sent on the face.
     pub sent: Instant,
     /// When that Interest's lifetime ends.
     pub expires: Instant,
@@ -134,9 +134,9 @@ pub struct OutRecord {
     pub face: FaceId,
     /// The nonce that it was last sent.
     pub nonce: Nonce,
-    /// The strategy's own: for how long after sending it does not ask this face again.
+    /// For the strategy: how long after sending it suppresses retransmissions to this face.
     pub suppression_ms: u16,
-    /// Its refusal, if it refused.
+    /// The reason of its Nack, if it sent one.
     pub nack: Option<NackReason>,
 }
 

@@ -1,42 +1,43 @@
 //! Least fresh first (Meddeb, 2017). Among packets that go stale together, the oldest leaves.
 
 use super::heap::Heap;
-use super::{Arrival, Instant, NodeId, Nodes, Policy, Replacement};
+use super::{IntrusivePolicy, NewPacket, Policy};
+use crate::name_entry::NameEntries;
+use crate::{Instant, NameId};
 
-pub(super) const POLICY: Policy = Policy {
-    name: "lff",
-    summary: "Evicts the packet whose freshness ends first",
-    build: |_, _| Box::new(Lff { order: Heap::new(), arrivals: 0 }),
-};
+pub(super) const POLICY: Policy =
+    Policy::built_in("lff", "Evicts the packet whose freshness ends first", |_, _| {
+        Box::new(Lff { order: Heap::new(), insertions: 0 })
+    });
 
 struct Lff {
     order: Heap<(Instant, u64)>,
-    arrivals: u64,
+    insertions: u64,
 }
 
-impl Replacement for Lff {
-    fn insert(&mut self, nodes: &mut Nodes, id: NodeId, arrival: &Arrival<'_>) {
-        self.arrivals += 1;
-        self.order.push(nodes, id, (arrival.stamp.fresh_until, self.arrivals));
+impl IntrusivePolicy for Lff {
+    fn insert(&mut self, names: &mut NameEntries, id: NameId, incoming: &NewPacket<'_>) {
+        self.insertions += 1;
+        self.order.push(names, id, (incoming.stamp.fresh_until, self.insertions));
     }
 
-    fn refresh(&mut self, nodes: &mut Nodes, id: NodeId, arrival: &Arrival<'_>) {
-        self.remove(nodes, id);
-        self.insert(nodes, id, arrival);
+    fn refresh(&mut self, names: &mut NameEntries, id: NameId, incoming: &NewPacket<'_>) {
+        self.remove(names, id);
+        self.insert(names, id, incoming);
     }
 
-    fn remove(&mut self, nodes: &mut Nodes, id: NodeId) {
-        self.order.remove(nodes, id);
+    fn remove(&mut self, names: &mut NameEntries, id: NameId) {
+        self.order.remove(names, id);
     }
 
-    fn evict(&mut self, nodes: &mut Nodes, _: Option<&Arrival<'_>>) -> NodeId {
+    fn evict(&mut self, names: &mut NameEntries, _: Option<&NewPacket<'_>>) -> NameId {
         let (_, id) = self.order.least().expect("the store has a packet");
-        self.remove(nodes, id);
+        self.remove(names, id);
         id
     }
 
-    fn renumber(&mut self, nodes: &mut Nodes, _: NodeId, to: NodeId) {
-        self.order.renumber(nodes, to);
+    fn renumber(&mut self, names: &mut NameEntries, _: NameId, to: NameId) {
+        self.order.renumber(names, to);
     }
 
     fn bytes(&self) -> usize {

@@ -3,14 +3,16 @@
 //! so every step takes constant time.
 
 use super::list::List;
-use super::{Arrival, Instant, NodeId, Nodes, Policy, Replacement};
+use super::{IntrusivePolicy, NewPacket, Policy};
 use crate::memory::Slab;
+use crate::name_entry::NameEntries;
+use crate::{Instant, NameId};
 
-pub(super) const POLICY: Policy = Policy {
-    name: "lfu",
-    summary: "Evicts the packet with the fewest hits since it was stored",
-    build: |_, _| Box::new(Lfu { groups: Slab::new(Group::default()) }),
-};
+pub(super) const POLICY: Policy = Policy::built_in(
+    "lfu",
+    "Evicts the packet with the fewest hits since it was stored",
+    |_, _| Box::new(Lfu { groups: Slab::new(Group::default()) }),
+);
 
 #[derive(Clone, Copy, Default)]
 struct Group {
@@ -20,14 +22,15 @@ struct Group {
     higher: u32,
 }
 
-/// A node's word is its group. The chain is a ring through group 0, which has no uses.
+/// An entry's `policy_index` is its group. The groups form a ring through group 0, which has no
+/// uses.
 struct Lfu {
     groups: Slab<Group>,
 }
 
 impl Lfu {
-    /// Puts a node in the group with one more use than `lower`.
-    fn enter_above(&mut self, nodes: &mut Nodes, id: NodeId, lower: u32) {
+    /// Puts an entry in the group with one more use than `lower`.
+    fn join_next_group(&mut self, names: &mut NameEntries, id: NameId, lower: u32) {
         let (uses, mut group) = (self.groups[lower].uses + 1, self.groups[lower].higher);
         if self.groups[group].uses != uses {
             let higher = group;
@@ -35,11 +38,11 @@ impl Lfu {
             self.groups[lower].higher = group;
             self.groups[higher].lower = group;
         }
-        nodes[id].word = group;
-        self.groups[group].members.push(nodes, id);
+        names[id].policy_index = group;
+        self.groups[group].members.push(names, id);
     }
 
-    fn close_if_empty(&mut self, group: u32) {
+    fn remove_if_empty(&mut self, group: u32) {
         let Group { members, lower, higher, .. } = self.groups[group];
         if members.oldest().is_none() {
             self.groups[lower].higher = higher;
@@ -49,37 +52,37 @@ impl Lfu {
     }
 }
 
-impl Replacement for Lfu {
-    fn insert(&mut self, nodes: &mut Nodes, id: NodeId, _: &Arrival<'_>) {
-        self.enter_above(nodes, id, 0);
+impl IntrusivePolicy for Lfu {
+    fn insert(&mut self, names: &mut NameEntries, id: NameId, _: &NewPacket<'_>) {
+        self.join_next_group(names, id, 0);
     }
 
     fn relinks_on_touch(&self) -> bool {
         true
     }
 
-    fn touch(&mut self, nodes: &mut Nodes, id: NodeId, _: Instant) {
-        let group = nodes[id].word;
-        self.groups[group].members.remove(nodes, id);
-        self.enter_above(nodes, id, group);
-        self.close_if_empty(group);
+    fn touch(&mut self, names: &mut NameEntries, id: NameId, _: Instant) {
+        let group = names[id].policy_index;
+        self.groups[group].members.remove(names, id);
+        self.join_next_group(names, id, group);
+        self.remove_if_empty(group);
     }
 
-    fn remove(&mut self, nodes: &mut Nodes, id: NodeId) {
-        let group = nodes[id].word;
-        self.groups[group].members.remove(nodes, id);
-        self.close_if_empty(group);
+    fn remove(&mut self, names: &mut NameEntries, id: NameId) {
+        let group = names[id].policy_index;
+        self.groups[group].members.remove(names, id);
+        self.remove_if_empty(group);
     }
 
-    fn evict(&mut self, nodes: &mut Nodes, _: Option<&Arrival<'_>>) -> NodeId {
+    fn evict(&mut self, names: &mut NameEntries, _: Option<&NewPacket<'_>>) -> NameId {
         let lowest = self.groups[0].higher;
-        let id = self.groups[lowest].members.pop(nodes);
-        self.close_if_empty(lowest);
+        let id = self.groups[lowest].members.pop(names);
+        self.remove_if_empty(lowest);
         id
     }
 
-    fn renumber(&mut self, nodes: &mut Nodes, _: NodeId, to: NodeId) {
-        self.groups[nodes[to].word].members.renumber(nodes, to);
+    fn renumber(&mut self, names: &mut NameEntries, _: NameId, to: NameId) {
+        self.groups[names[to].policy_index].members.renumber(names, to);
     }
 
     fn bytes(&self) -> usize {

@@ -1,115 +1,115 @@
-//! A queue threaded through the nodes, which most policies are made of.
+//! The intrusive doubly linked list that most policies are built on.
 
-use crate::NodeId;
-use crate::name_entry::Nodes;
+use crate::NameId;
+use crate::name_entry::NameEntries;
 
-/// Nodes from the newest to the oldest.
+/// Name entries, from the newest to the oldest.
 #[derive(Clone, Copy, Default)]
 pub(super) struct List {
-    newest: NodeId,
-    oldest: NodeId,
+    newest: NameId,
+    oldest: NameId,
 }
 
 impl List {
     #[inline(always)]
-    pub fn oldest(&self) -> Option<NodeId> {
+    pub fn oldest(&self) -> Option<NameId> {
         self.oldest.get()
     }
 
     #[inline(always)]
-    pub fn push(&mut self, nodes: &mut Nodes, id: NodeId) {
-        self.link(nodes, id, NodeId::NONE, self.newest);
+    pub fn push(&mut self, names: &mut NameEntries, id: NameId) {
+        self.link(names, id, NameId::NONE, self.newest);
     }
 
     #[inline(always)]
-    fn link(&mut self, nodes: &mut Nodes, id: NodeId, newer: NodeId, older: NodeId) {
-        let node = &mut nodes[id];
-        (node.newer, node.older) = (newer, older);
-        *(if newer == NodeId::NONE { &mut self.newest } else { &mut nodes[newer].older }) = id;
-        *(if older == NodeId::NONE { &mut self.oldest } else { &mut nodes[older].newer }) = id;
+    fn link(&mut self, names: &mut NameEntries, id: NameId, newer: NameId, older: NameId) {
+        let entry = &mut names[id];
+        (entry.newer, entry.older) = (newer, older);
+        *(if newer == NameId::NONE { &mut self.newest } else { &mut names[newer].older }) = id;
+        *(if older == NameId::NONE { &mut self.oldest } else { &mut names[older].newer }) = id;
     }
 
     #[inline(always)]
-    pub fn remove(&mut self, nodes: &mut Nodes, id: NodeId) {
-        let (newer, older) = (nodes[id].newer, nodes[id].older);
-        *(if newer == NodeId::NONE { &mut self.newest } else { &mut nodes[newer].older }) = older;
-        *(if older == NodeId::NONE { &mut self.oldest } else { &mut nodes[older].newer }) = newer;
+    pub fn remove(&mut self, names: &mut NameEntries, id: NameId) {
+        let (newer, older) = (names[id].newer, names[id].older);
+        *(if newer == NameId::NONE { &mut self.newest } else { &mut names[newer].older }) = older;
+        *(if older == NameId::NONE { &mut self.oldest } else { &mut names[older].newer }) = newer;
     }
 
-    /// Removes the oldest node. There must be one.
+    /// Removes the oldest entry. There must be one.
     #[inline(always)]
-    pub fn pop(&mut self, nodes: &mut Nodes) -> NodeId {
-        let id = self.oldest().expect("the list has a node");
-        self.remove(nodes, id);
+    pub fn pop(&mut self, names: &mut NameEntries) -> NameId {
+        let id = self.oldest().expect("the list is not empty");
+        self.remove(names, id);
         id
     }
 
-    /// Points the neighbours of a node at its new number.
-    pub fn renumber(&mut self, nodes: &mut Nodes, to: NodeId) {
-        self.link(nodes, to, nodes[to].newer, nodes[to].older);
+    /// Points the neighbours of an entry at its new id.
+    pub fn renumber(&mut self, names: &mut NameEntries, to: NameId) {
+        self.link(names, to, names[to].newer, names[to].older);
     }
 }
 
-/// A [`List`] in which each node knows the one pushed 16 steps after it.
+/// A [`List`] in which each entry's `prefetch_hint` is the entry pushed 16 steps after it.
 ///
 /// Following the links from the oldest end is a chain of cache misses, each waiting for the last.
 /// With this hint the store prefetches victims well ahead instead.
 #[derive(Default)]
 pub(super) struct Queue {
     pub list: List,
-    recent: [NodeId; 16],
+    recent: [NameId; 16],
     pushes: usize,
 }
 
 impl Queue {
     #[inline(always)]
-    pub fn push(&mut self, nodes: &mut Nodes, id: NodeId) {
-        self.list.push(nodes, id);
-        self.note_push(nodes, id);
+    pub fn push(&mut self, names: &mut NameEntries, id: NameId) {
+        self.list.push(names, id);
+        self.set_prefetch_hint(names, id);
     }
 
-    /// Makes a node of the queue its newest.
+    /// Moves an entry of the queue to its newest end.
     #[inline(always)]
-    pub fn renew(&mut self, nodes: &mut Nodes, id: NodeId) {
-        let (List { newest, oldest }, node) = (&mut self.list, &mut nodes[id]);
-        let (newer, older) = (node.newer, node.older);
-        if newer != NodeId::NONE {
-            (node.newer, node.older) = (NodeId::NONE, *newest);
-            nodes[newer].older = older;
-            *(if older == NodeId::NONE { oldest } else { &mut nodes[older].newer }) = newer;
-            nodes[std::mem::replace(newest, id)].newer = id;
+    pub fn move_to_newest(&mut self, names: &mut NameEntries, id: NameId) {
+        let (List { newest, oldest }, entry) = (&mut self.list, &mut names[id]);
+        let (newer, older) = (entry.newer, entry.older);
+        if newer != NameId::NONE {
+            (entry.newer, entry.older) = (NameId::NONE, *newest);
+            names[newer].older = older;
+            *(if older == NameId::NONE { oldest } else { &mut names[older].newer }) = newer;
+            names[std::mem::replace(newest, id)].newer = id;
         }
-        self.note_push(nodes, id);
+        self.set_prefetch_hint(names, id);
     }
 
     #[inline(always)]
-    fn note_push(&mut self, nodes: &mut Nodes, id: NodeId) {
+    fn set_prefetch_hint(&mut self, names: &mut NameEntries, id: NameId) {
         self.pushes = self.pushes.wrapping_add(1);
         let earlier = std::mem::replace(&mut self.recent[self.pushes % 16], id);
-        if let Some(earlier) = nodes.all.get_mut(earlier.0 as usize) {
-            earlier.ahead = id;
+        if let Some(earlier) = names.all.get_mut(earlier.0 as usize) {
+            earlier.prefetch_hint = id;
         }
     }
 }
 
-/// The methods that every policy with one [`Queue`] has alike.
-macro_rules! queue_upkeep {
+/// The methods that are the same in every policy that is a single [`Queue`].
+macro_rules! queue_methods {
     ($queue:tt) => {
-        fn insert(&mut self, nodes: &mut Nodes, id: NodeId, _: &Arrival<'_>) {
-            self.$queue.push(nodes, id);
+        fn insert(&mut self, names: &mut NameEntries, id: NameId, _: &NewPacket<'_>) {
+            self.$queue.push(names, id);
         }
 
-        fn remove(&mut self, nodes: &mut Nodes, id: NodeId) {
-            self.$queue.list.remove(nodes, id);
+        fn remove(&mut self, names: &mut NameEntries, id: NameId) {
+            self.$queue.list.remove(names, id);
         }
 
-        fn evict(&mut self, nodes: &mut Nodes, _: Option<&Arrival<'_>>) -> NodeId {
-            self.$queue.list.pop(nodes)
+        fn evict(&mut self, names: &mut NameEntries, _: Option<&NewPacket<'_>>) -> NameId {
+            self.$queue.list.pop(names)
         }
 
-        fn renumber(&mut self, nodes: &mut Nodes, _: NodeId, to: NodeId) {
-            self.$queue.list.renumber(nodes, to);
+        fn renumber(&mut self, names: &mut NameEntries, _: NameId, to: NameId) {
+            self.$queue.list.renumber(names, to);
         }
     };
 }
-pub(super) use queue_upkeep;
+pub(super) use queue_methods;

@@ -1,25 +1,26 @@
 //! Least recently used.
 
-use super::list::{Queue, queue_upkeep};
-use super::{Arrival, Instant, NodeId, Nodes, Policy, Replacement};
+use super::list::{Queue, queue_methods};
+use super::{IntrusivePolicy, NewPacket, Policy};
+use crate::name_entry::NameEntries;
+use crate::{Instant, NameId};
 
-pub(super) const POLICY: Policy = Policy {
-    name: "lru",
-    summary: "Evicts the packet that was used least recently",
-    build: |_, _| Box::<Lru>::default(),
-};
+pub(super) const POLICY: Policy =
+    Policy::built_in("lru", "Evicts the packet that was used least recently", |_, _| {
+        Box::<Lru>::default()
+    });
 
 #[derive(Default)]
 struct Lru(Queue);
 
-impl Replacement for Lru {
-    queue_upkeep!(0);
+impl IntrusivePolicy for Lru {
+    queue_methods!(0);
 
     fn relinks_on_touch(&self) -> bool {
         true
     }
 
-    fn touch(&mut self, nodes: &mut Nodes, id: NodeId, _: Instant) {
-        self.0.renew(nodes, id);
+    fn touch(&mut self, names: &mut NameEntries, id: NameId, _: Instant) {
+        self.0.move_to_newest(names, id);
     }
 }

@@ -3,16 +3,17 @@
 //! little. The names of the others stay as ghosts; a ghost that returns enters the main queue.
 
 use super::list::Queue;
-use super::{Arrival, Capacity, Instant, NodeId, Nodes, Policy, Replacement};
-use crate::BoundedMap;
+use super::{IntrusivePolicy, NewPacket, Policy};
+use crate::name_entry::NameEntries;
+use crate::{BoundedMap, Capacity, Instant, NameId};
 
-pub(super) const POLICY: Policy = Policy {
-    name: "s3fifo",
-    summary: "Evicts new packets early unless they are used again; resists scans",
-    build: |capacity, _| Box::new(S3Fifo::new(capacity)),
-};
+pub(super) const POLICY: Policy = Policy::built_in(
+    "s3fifo",
+    "Evicts new packets early unless they are used again; resists scans",
+    |capacity, _| Box::new(S3Fifo::new(capacity)),
+);
 
-/// A node's word is its queue, and its marks count its hits there.
+/// An entry's `policy_index` is its queue, and `policy_hits` counts its hits there.
 const SMALL: usize = 0;
 const MAIN: usize = 1;
 const HITS_TO_PROMOTE: u16 = 2;
@@ -25,8 +26,8 @@ struct S3Fifo {
     used: [u64; 2],
     packets: usize,
     ghosts: BoundedMap<()>,
-    /// Whether the packet on its way in was a ghost.
-    returning: bool,
+    /// Whether the packet being stored was in the ghost queue.
+    is_ghost_hit: bool,
     has_evicted: bool,
 }
 
@@ -38,7 +39,7 @@ impl S3Fifo {
             used: [0; 2],
             packets: 0,
             ghosts: BoundedMap::new(1),
-            returning: false,
+            is_ghost_hit: false,
             has_evicted: false,
         }
     }
@@ -47,38 +48,38 @@ impl S3Fifo {
         (self.capacity.amount() / 10).max(1)
     }
 
-    fn push(&mut self, nodes: &mut Nodes, id: NodeId, queue: usize, hits: u16) {
-        (nodes[id].word, nodes[id].marks) = (queue as u32, hits);
-        self.used[queue] += self.capacity.cost(nodes[id].len.into());
+    fn push(&mut self, names: &mut NameEntries, id: NameId, queue: usize, hits: u16) {
+        (names[id].policy_index, names[id].policy_hits) = (queue as u32, hits);
+        self.used[queue] += self.capacity.cost(names[id].len.into());
         self.packets += 1;
-        self.queues[queue].push(nodes, id);
+        self.queues[queue].push(names, id);
     }
 }
 
-impl Replacement for S3Fifo {
-    fn admits(&mut self, _: &Nodes, arrival: &Arrival<'_>) -> bool {
-        self.returning = self.ghosts.remove(arrival.key.hash.0).is_some();
+impl IntrusivePolicy for S3Fifo {
+    fn admits(&mut self, _: &NameEntries, incoming: &NewPacket<'_>) -> bool {
+        self.is_ghost_hit = self.ghosts.remove(incoming.key.hash.0).is_some();
         true
     }
 
-    fn insert(&mut self, nodes: &mut Nodes, id: NodeId, _: &Arrival<'_>) {
-        // While the store first fills, what the small queue cannot hold has the main one to itself.
+    fn insert(&mut self, names: &mut NameEntries, id: NameId, _: &NewPacket<'_>) {
+        // Until the first eviction, packets that do not fit in the small queue go to the main one.
         let filling = !self.has_evicted && self.used[SMALL] >= self.small_size();
-        self.push(nodes, id, if self.returning || filling { MAIN } else { SMALL }, 0);
+        self.push(names, id, if self.is_ghost_hit || filling { MAIN } else { SMALL }, 0);
     }
 
-    fn touch(&mut self, nodes: &mut Nodes, id: NodeId, _: Instant) {
-        nodes[id].marks = (nodes[id].marks + 1).min(MAX_HITS);
+    fn touch(&mut self, names: &mut NameEntries, id: NameId, _: Instant) {
+        names[id].policy_hits = (names[id].policy_hits + 1).min(MAX_HITS);
     }
 
-    fn remove(&mut self, nodes: &mut Nodes, id: NodeId) {
-        let queue = nodes[id].word as usize;
-        self.used[queue] -= self.capacity.cost(nodes[id].len.into());
+    fn remove(&mut self, names: &mut NameEntries, id: NameId) {
+        let queue = names[id].policy_index as usize;
+        self.used[queue] -= self.capacity.cost(names[id].len.into());
         self.packets -= 1;
-        self.queues[queue].list.remove(nodes, id);
+        self.queues[queue].list.remove(names, id);
     }
 
-    fn evict(&mut self, nodes: &mut Nodes, _: Option<&Arrival<'_>>) -> NodeId {
+    fn evict(&mut self, names: &mut NameEntries, _: Option<&NewPacket<'_>>) -> NameId {
         self.has_evicted = true;
         self.ghosts.set_limit(self.packets * 9 / 10);
         let main_size = self.capacity.amount().saturating_sub(self.small_size());
@@ -88,31 +89,31 @@ impl Replacement for S3Fifo {
                 queue = MAIN;
                 continue;
             };
-            self.remove(nodes, id);
-            match (queue, nodes[id].marks) {
-                (SMALL, HITS_TO_PROMOTE..) => self.push(nodes, id, MAIN, 0),
+            self.remove(names, id);
+            match (queue, names[id].policy_hits) {
+                (SMALL, HITS_TO_PROMOTE..) => self.push(names, id, MAIN, 0),
                 (SMALL, _) => {
-                    self.ghosts.insert(nodes[id].hash.0, ());
+                    self.ghosts.insert(names[id].hash.0, ());
                     return id;
                 }
                 (_, 0) => return id,
-                (_, hits) => self.push(nodes, id, MAIN, hits - 1),
+                (_, hits) => self.push(names, id, MAIN, hits - 1),
             }
-            nodes.prefetch(nodes[id].ahead);
+            names.prefetch(names[id].prefetch_hint);
         }
     }
 
-    fn renumber(&mut self, nodes: &mut Nodes, _: NodeId, to: NodeId) {
-        self.queues[nodes[to].word as usize].list.renumber(nodes, to);
+    fn renumber(&mut self, names: &mut NameEntries, _: NameId, to: NameId) {
+        self.queues[names[to].policy_index as usize].list.renumber(names, to);
     }
 
-    fn resize(&mut self, nodes: &Nodes, capacity: Capacity) {
+    fn resize(&mut self, names: &NameEntries, capacity: Capacity) {
         if std::mem::replace(&mut self.capacity, capacity).has_unit_of(capacity) {
             return;
         }
         self.used = [0; 2];
-        for (_, node) in nodes.iter().filter(|(_, node)| node.is_cached()) {
-            self.used[node.word as usize] += capacity.cost(node.len.into());
+        for (_, entry) in names.iter().filter(|(_, entry)| entry.is_cached()) {
+            self.used[entry.policy_index as usize] += capacity.cost(entry.len.into());
         }
     }
 

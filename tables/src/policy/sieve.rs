@@ -3,53 +3,55 @@
 //! clears one, so an eviction takes constant time on average.
 
 use super::list::Queue;
-use super::{Arrival, Instant, NodeId, Nodes, Policy, Replacement};
+use super::{IntrusivePolicy, NewPacket, Policy};
+use crate::name_entry::NameEntries;
+use crate::{Instant, NameId};
 
-pub(super) const POLICY: Policy = Policy {
-    name: "sieve",
-    summary: "Evicts the next packet that went unused since a moving hand last passed it",
-    build: |_, _| Box::<Sieve>::default(),
-};
+pub(super) const POLICY: Policy = Policy::built_in(
+    "sieve",
+    "Evicts the next packet that went unused since a moving hand last passed it",
+    |_, _| Box::<Sieve>::default(),
+);
 
 #[derive(Default)]
 struct Sieve {
     queue: Queue,
-    hand: NodeId,
+    hand: NameId,
 }
 
-impl Replacement for Sieve {
-    fn insert(&mut self, nodes: &mut Nodes, id: NodeId, _: &Arrival<'_>) {
-        nodes[id].marks = 0;
-        self.queue.push(nodes, id);
+impl IntrusivePolicy for Sieve {
+    fn insert(&mut self, names: &mut NameEntries, id: NameId, _: &NewPacket<'_>) {
+        names[id].policy_hits = 0;
+        self.queue.push(names, id);
     }
 
-    fn touch(&mut self, nodes: &mut Nodes, id: NodeId, _: Instant) {
-        nodes[id].marks = 1;
+    fn touch(&mut self, names: &mut NameEntries, id: NameId, _: Instant) {
+        names[id].policy_hits = 1;
     }
 
-    fn remove(&mut self, nodes: &mut Nodes, id: NodeId) {
+    fn remove(&mut self, names: &mut NameEntries, id: NameId) {
         if self.hand == id {
-            self.hand = nodes[id].newer;
+            self.hand = names[id].newer;
         }
-        self.queue.list.remove(nodes, id);
+        self.queue.list.remove(names, id);
     }
 
-    fn evict(&mut self, nodes: &mut Nodes, _: Option<&Arrival<'_>>) -> NodeId {
+    fn evict(&mut self, names: &mut NameEntries, _: Option<&NewPacket<'_>>) -> NameId {
         loop {
             let id = self.hand.get().or(self.queue.list.oldest()).expect("the store has a packet");
-            self.hand = nodes[id].newer;
-            if std::mem::take(&mut nodes[id].marks) == 0 {
-                self.queue.list.remove(nodes, id);
+            self.hand = names[id].newer;
+            if std::mem::take(&mut names[id].policy_hits) == 0 {
+                self.queue.list.remove(names, id);
                 return id;
             }
-            nodes.prefetch(nodes[id].ahead);
+            names.prefetch(names[id].prefetch_hint);
         }
     }
 
-    fn renumber(&mut self, nodes: &mut Nodes, from: NodeId, to: NodeId) {
+    fn renumber(&mut self, names: &mut NameEntries, from: NameId, to: NameId) {
         if self.hand == from {
             self.hand = to;
         }
-        self.queue.list.renumber(nodes, to);
+        self.queue.list.renumber(names, to);
     }
 }

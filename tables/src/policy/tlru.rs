@@ -4,21 +4,22 @@
 
 use super::heap::Heap;
 use super::list::List;
-use super::{Arrival, Instant, NodeId, Nodes, Policy, Replacement};
-use crate::{BoundedMap, Capacity, NameHash};
+use super::{IntrusivePolicy, NewPacket, Policy};
+use crate::name_entry::NameEntries;
+use crate::{BoundedMap, Capacity, Instant, NameHash, NameId};
 
-pub(super) const POLICY: Policy = Policy {
-    name: "tlru",
-    summary: "Like lru, but evicts stale packets first and refuses those that would go stale unused",
-    build: |capacity, _| {
-        let (recency, deadlines, rhythms) = (List::default(), Heap::new(), BoundedMap::new(1));
-        Box::new(Tlru { recency, deadlines, rhythms, capacity, used: 0 })
+pub(super) const POLICY: Policy = Policy::built_in(
+    "tlru",
+    "Like lru, but evicts stale packets first and refuses those that would go stale unused",
+    |capacity, _| {
+        let (recency, deadlines, histories) = (List::default(), Heap::new(), BoundedMap::new(1));
+        Box::new(Tlru { recency, deadlines, histories, capacity, used: 0 })
     },
-};
+);
 
 /// How often a name is asked for.
 #[derive(Clone, Copy)]
-struct Rhythm {
+struct RequestHistory {
     last: Instant,
     /// A moving average, from the second request on.
     gap_ns: Option<u64>,
@@ -27,85 +28,85 @@ struct Rhythm {
 struct Tlru {
     recency: List,
     deadlines: Heap<Instant>,
-    rhythms: BoundedMap<Rhythm>,
+    histories: BoundedMap<RequestHistory>,
     capacity: Capacity,
     used: u64,
 }
 
-fn deadline(arrival: &Arrival<'_>) -> Instant {
-    let until = arrival.stamp.fresh_until;
-    if until > arrival.stamp.stored_at { until } else { Instant::NEVER }
+fn deadline(incoming: &NewPacket<'_>) -> Instant {
+    let until = incoming.stamp.fresh_until;
+    if until > incoming.stamp.stored_at { until } else { Instant::NEVER }
 }
 
 impl Tlru {
-    /// Notes a request, and returns the mean time between those for this name.
+    /// Records a request, and returns the mean time between requests for this name.
     fn count_request(&mut self, name: NameHash, now: Instant) -> Option<u64> {
-        let gap_ns = self.rhythms.get(name.0).map(|rhythm| {
-            let gap = now.as_nanos().saturating_sub(rhythm.last.as_nanos());
-            rhythm.gap_ns.map_or(gap, |mean| mean.midpoint(gap))
+        let gap_ns = self.histories.get(name.0).map(|history| {
+            let gap = now.as_nanos().saturating_sub(history.last.as_nanos());
+            history.gap_ns.map_or(gap, |mean| mean.midpoint(gap))
         });
-        self.rhythms.set_limit(4 * self.deadlines.iter().len() + 1024);
-        self.rhythms.insert(name.0, Rhythm { last: now, gap_ns });
+        self.histories.set_limit(4 * self.deadlines.iter().len() + 1024);
+        self.histories.insert(name.0, RequestHistory { last: now, gap_ns });
         gap_ns
     }
 }
 
-impl Replacement for Tlru {
-    fn admits(&mut self, _: &Nodes, arrival: &Arrival<'_>) -> bool {
-        let now = arrival.stamp.stored_at;
-        let gap_ns = self.count_request(arrival.key.hash, now);
-        self.used + self.capacity.cost(arrival.len) <= self.capacity.amount()
-            || gap_ns.is_none_or(|gap| gap < deadline(arrival).as_nanos() - now.as_nanos())
+impl IntrusivePolicy for Tlru {
+    fn admits(&mut self, _: &NameEntries, incoming: &NewPacket<'_>) -> bool {
+        let now = incoming.stamp.stored_at;
+        let gap_ns = self.count_request(incoming.key.hash, now);
+        self.used + self.capacity.cost(incoming.len) <= self.capacity.amount()
+            || gap_ns.is_none_or(|gap| gap < deadline(incoming).as_nanos() - now.as_nanos())
     }
 
-    fn insert(&mut self, nodes: &mut Nodes, id: NodeId, arrival: &Arrival<'_>) {
-        self.used += self.capacity.cost(arrival.len);
-        self.recency.push(nodes, id);
-        self.deadlines.push(nodes, id, deadline(arrival));
+    fn insert(&mut self, names: &mut NameEntries, id: NameId, incoming: &NewPacket<'_>) {
+        self.used += self.capacity.cost(incoming.len);
+        self.recency.push(names, id);
+        self.deadlines.push(names, id, deadline(incoming));
     }
 
     fn relinks_on_touch(&self) -> bool {
         true
     }
 
-    fn touch(&mut self, nodes: &mut Nodes, id: NodeId, now: Instant) {
-        self.count_request(nodes[id].hash, now);
-        self.recency.remove(nodes, id);
-        self.recency.push(nodes, id);
+    fn touch(&mut self, names: &mut NameEntries, id: NameId, now: Instant) {
+        self.count_request(names[id].hash, now);
+        self.recency.remove(names, id);
+        self.recency.push(names, id);
     }
 
-    fn refresh(&mut self, nodes: &mut Nodes, id: NodeId, arrival: &Arrival<'_>) {
-        self.touch(nodes, id, arrival.stamp.stored_at);
-        self.deadlines.set_key(nodes, id, deadline(arrival));
+    fn refresh(&mut self, names: &mut NameEntries, id: NameId, incoming: &NewPacket<'_>) {
+        self.touch(names, id, incoming.stamp.stored_at);
+        self.deadlines.set_key(names, id, deadline(incoming));
     }
 
-    fn remove(&mut self, nodes: &mut Nodes, id: NodeId) {
-        self.used -= self.capacity.cost(nodes[id].len.into());
-        self.recency.remove(nodes, id);
-        self.deadlines.remove(nodes, id);
+    fn remove(&mut self, names: &mut NameEntries, id: NameId) {
+        self.used -= self.capacity.cost(names[id].len.into());
+        self.recency.remove(names, id);
+        self.deadlines.remove(names, id);
     }
 
-    fn evict(&mut self, nodes: &mut Nodes, arrival: Option<&Arrival<'_>>) -> NodeId {
-        let now = arrival.map_or(Instant::ZERO, |arrival| arrival.stamp.stored_at);
+    fn evict(&mut self, names: &mut NameEntries, incoming: Option<&NewPacket<'_>>) -> NameId {
+        let now = incoming.map_or(Instant::ZERO, |incoming| incoming.stamp.stored_at);
         let stale = self.deadlines.least().filter(|&(deadline, _)| deadline <= now);
         let id = stale.map(|(_, id)| id).or(self.recency.oldest()).expect("the store has a packet");
-        self.remove(nodes, id);
+        self.remove(names, id);
         id
     }
 
-    fn renumber(&mut self, nodes: &mut Nodes, _: NodeId, to: NodeId) {
-        self.recency.renumber(nodes, to);
-        self.deadlines.renumber(nodes, to);
+    fn renumber(&mut self, names: &mut NameEntries, _: NameId, to: NameId) {
+        self.recency.renumber(names, to);
+        self.deadlines.renumber(names, to);
     }
 
-    fn resize(&mut self, nodes: &Nodes, capacity: Capacity) {
+    fn resize(&mut self, names: &NameEntries, capacity: Capacity) {
         if std::mem::replace(&mut self.capacity, capacity).has_unit_of(capacity) {
             return;
         }
-        self.used = self.deadlines.iter().map(|(_, id)| capacity.cost(nodes[id].len.into())).sum();
+        self.used = self.deadlines.iter().map(|(_, id)| capacity.cost(names[id].len.into())).sum();
     }
 
     fn bytes(&self) -> usize {
-        self.deadlines.bytes() + self.rhythms.bytes()
+        self.deadlines.bytes() + self.histories.bytes()
     }
 }

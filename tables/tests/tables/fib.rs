@@ -10,10 +10,10 @@ fn hop(number: u32) -> NextHop {
     NextHop { face: FaceId::remote(number), cost: number }
 }
 
-fn any_name(lots: &mut SplitMix64) -> NameBuf {
+fn any_name(rng: &mut SplitMix64) -> NameBuf {
     const LABELS: [&str; 4] = ["", "a", "ab", "a label too long to lie in its node"];
-    (0..lots.random_range(0..5))
-        .map(|_| Component::generic(LABELS[lots.random_range(0..4)]))
+    (0..rng.random_range(0..5))
+        .map(|_| Component::generic(LABELS[rng.random_range(0..4)]))
         .collect()
 }
 
@@ -23,18 +23,18 @@ fn longest<'a, V>(table: &'a BTreeMap<NameBuf, V>, name: Name<'_>) -> Option<&'a
 
 #[test]
 fn the_longest_prefix_wins_through_any_changes() {
-    let (mut lots, mut writer) = (SplitMix64::seed_from_u64(1), FibWriter::new());
+    let (mut rng, mut writer) = (SplitMix64::seed_from_u64(1), FibWriter::new());
     let (mut routes, mut strategies, fib) = (BTreeMap::new(), BTreeMap::new(), writer.fib());
     for _ in 0..3000 {
-        let prefix = any_name(&mut lots);
-        match lots.random_range(0..8) {
+        let prefix = any_name(&mut rng);
+        match rng.random_range(0..8) {
             count @ 1..=3 => {
                 writer.set_route(prefix.as_name(), &Vec::from_iter((1..=count).rev().map(hop)));
                 routes.insert(prefix, Vec::from_iter((1..=count).map(hop)));
             }
             4 => {
                 let strategy = [None, None, Some(Strategy::BestRoute), Some(Strategy::Multicast)]
-                    [lots.random_range(0..4)];
+                    [rng.random_range(0..4)];
                 writer.set_strategy(prefix.as_name(), strategy);
                 strategies.remove(&prefix);
                 strategies.extend(strategy.map(|strategy| (prefix, strategy)));
@@ -44,7 +44,7 @@ fn the_longest_prefix_wins_through_any_changes() {
                 routes.remove(&prefix);
             }
         }
-        let owned = [(); 35].map(|()| any_name(&mut lots));
+        let owned = [(); 35].map(|()| any_name(&mut rng));
         let (names, view, mut found) =
             (owned.each_ref().map(NameBuf::as_name), fib.view(), [Route::default(); 35]);
         view.routes(&names, &mut found);

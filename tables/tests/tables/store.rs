@@ -1,61 +1,12 @@
+//! The content store under its built-in policies.
+
 use std::collections::HashMap;
 
-use poolcache_tables::{Capacity, Instant, NameHasher, PitLimits, Policy, Stamp, Tables};
-use poolcache_wire::{Data, DataBuilder, NameBuf, types};
+use poolcache_tables::{Capacity, Policy};
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::SplitMix64;
 
-/// A content store of numbered names.
-struct Cache {
-    tables: Tables,
-    hasher: NameHasher,
-    evicted: Vec<u64>,
-}
-
-fn name(number: u64) -> NameBuf {
-    let mut name = NameBuf::new();
-    name.push_number(types::SEGMENT, number);
-    name
-}
-
-fn packet(number: u64, len: usize) -> Vec<u8> {
-    DataBuilder::new(name(number).as_name()).content(&vec![number as u8; len]).unsigned().to_vec()
-}
-
-impl Cache {
-    fn new(capacity: Capacity, policy: &str) -> Self {
-        let tables = Tables::new(capacity, policy.parse().unwrap(), PitLimits::default(), 1);
-        Self { tables, hasher: NameHasher::seeded(1), evicted: Vec::new() }
-    }
-
-    fn get(&mut self, number: u64) -> Option<Vec<u8>> {
-        let node = self.tables.find(self.hasher.key(name(number).as_name()))?;
-        self.tables.touch(node, Instant::ZERO);
-        Some(self.tables.cached(node)?.packet.to_vec())
-    }
-
-    fn put(&mut self, number: u64, len: usize) -> bool {
-        let packet = packet(number, len);
-        let data = Data::parse(&packet).unwrap();
-        let (key, stamp) = (
-            self.hasher.key(data.name()),
-            Stamp { fresh_until: Instant::NEVER, ..Stamp::default() },
-        );
-        let stored = self.tables.store(key, self.tables.find(key), &data, stamp, |copy| {
-            self.evicted.push(copy.data().name().get(0).unwrap().number(types::SEGMENT).unwrap());
-        });
-        self.tables.tidy();
-        stored
-    }
-
-    fn request(&mut self, numbers: impl IntoIterator<Item = u64>) {
-        for number in numbers {
-            if self.get(number).is_none() {
-                self.put(number, 10);
-            }
-        }
-    }
-}
+use crate::cache::{Cache, packet};
 
 #[test]
 fn each_policy_evicts_by_its_own_rule() {
@@ -81,7 +32,7 @@ fn a_scan_leaves_the_popular_names_in_an_s3fifo_cache_and_not_in_an_lru_one() {
 
 #[test]
 fn every_policy_keeps_the_right_bytes_within_a_changing_capacity() {
-    let mut lots = SplitMix64::seed_from_u64(1);
+    let mut rng = SplitMix64::seed_from_u64(1);
     for policy in Policy::ALL {
         let (mut cache, mut lens) =
             (Cache::new(Capacity::Packets(0), policy.name()), HashMap::new());
@@ -95,7 +46,7 @@ fn every_policy_keeps_the_right_bytes_within_a_changing_capacity() {
             let names = capacity.amount().clamp(10, 30_000) * 2;
             for _ in 0..names * 3 / 2 {
                 let (number, len) =
-                    (lots.random_range(0..names), [0, 20, 20, 200][lots.random_range(0..4)]);
+                    (rng.random_range(0..names), [0, 20, 20, 200][rng.random_range(0..4)]);
                 assert_eq!(
                     cache.get(number),
                     lens.remove(&number).map(|len| packet(number, len)),

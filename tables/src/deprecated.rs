@@ -1,0 +1,53 @@
+//! The names that renamed items had in the release.
+
+use crate::{Downstream, Entry, EntryId, FaceId, NameHash, NameId, PitFull, Tables};
+
+/// The former name of [`NameId`].
+// DEPRECATE
+pub type NodeId = NameId;
+
+impl Entry {
+    /// The former name of [`name_id`](Self::name_id).
+    // DEPRECATE
+    #[inline(always)]
+    pub fn node(&self) -> NameId {
+        self.name_id()
+    }
+}
+
+impl Tables {
+    /// The former name of [`prefetch_name_entry`](Self::prefetch_name_entry).
+    // DEPRECATE
+    #[inline(always)]
+    pub fn prefetch_node(&self, hash: NameHash) -> Option<NameId> {
+        self.prefetch_name_entry(hash)
+    }
+
+    /// The former name of [`compact`](Self::compact).
+    // DEPRECATE
+    #[inline(always)]
+    pub fn tidy(&mut self) {
+        self.compact()
+    }
+
+    /// The former name of [`set_external_bytes`](Self::set_external_bytes).
+    // DEPRECATE
+    #[inline(always)]
+    pub fn set_bytes_beside(&mut self, bytes: usize) {
+        self.set_external_bytes(bytes)
+    }
+
+    /// The former name of [`add_in_record`](Self::add_in_record).
+    // DEPRECATE
+    #[inline(always)]
+    pub fn join(&mut self, id: EntryId, from: &Downstream<'_>) -> Result<(), PitFull> {
+        self.add_in_record(id, from)
+    }
+
+    /// The former name of [`remove_in_record`](Self::remove_in_record).
+    // DEPRECATE
+    #[inline(always)]
+    pub fn leave(&mut self, id: EntryId, face: FaceId) -> bool {
+        self.remove_in_record(id, face)
+    }
+}
