@@ -12,42 +12,27 @@
 //! # Ok::<(), poolcache_sim::Error>(())
 //! ```
 
-mod agenda;
-mod combination;
-mod deploy;
+mod deployment;
 mod error;
-mod experiment;
-mod hosts;
-mod iot;
-mod map;
-mod measurements;
 mod memory;
 mod metrics;
-mod needs;
 mod network;
-mod outcome;
-mod plan;
+mod nodes;
+mod observer;
 mod report;
-mod router;
-mod routes;
 mod run;
 pub mod scenario;
 mod seeds;
-mod shard;
-mod statistics;
-mod tally;
+mod sensors;
+mod sweep;
 mod workload;
 mod world;
 
-pub use combination::Combination;
 pub use error::Error;
-pub use experiment::{Experiment, Options};
-pub use measurements::Measurements;
-pub use plan::MapSummary;
-pub use report::{Results, Row};
+pub use report::{Estimate, Results, Row};
+pub use scenario::combination::Combination;
 pub use scenario::{PRESETS, Preset, Scenario};
-pub use shard::Shard;
-pub use statistics::Estimate;
+pub use sweep::{Experiment, MapSummary, Measurements, Options, Shard};
 
 /// Runs a whole scenario on every core.
 pub fn simulate(scenario: Scenario) -> Result<Results, Error> {

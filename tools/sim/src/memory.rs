@@ -2,7 +2,7 @@
 
 use poolcache_topology::{Hosts, Link, Role, Topology};
 
-use crate::deploy::Deployment;
+use crate::deployment::Deployment;
 use crate::workload::Log;
 use crate::world::World;
 use crate::{Combination, Error, Scenario, run};

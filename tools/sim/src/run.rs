@@ -6,17 +6,17 @@ use std::time::Duration;
 use poolcache_dataplane::Instant;
 use poolcache_topology::{LinkId, NodeId, Role};
 
-use crate::deploy::Deployment;
-use crate::hosts::{Consumer, Producer};
-use crate::iot::Field;
+use crate::deployment::Deployment;
+use crate::metrics::outcome::{Outcome, Store};
 use crate::network::{Event, Network, Traffic};
-use crate::outcome::{Outcome, Store};
-use crate::router::Router;
-use crate::routes::Routes;
+use crate::nodes::Router;
+use crate::nodes::{Consumer, Producer};
+use crate::observer::{Load, Tally};
 use crate::seeds::Seeds;
-use crate::tally::{Load, Tally};
+use crate::sensors::Field;
 use crate::workload::{Demand, Log};
 use crate::world::World;
+use crate::world::routes::Routes;
 use crate::{Combination, Error, Scenario};
 
 /// What a node can reach while it acts: the links and the clock, and the observer.

@@ -13,12 +13,12 @@
 //! ```
 
 mod centrality;
+mod components;
 mod error;
 mod generate;
 mod graph;
 mod layout;
 mod limits;
-mod parts;
 mod paths;
 mod pools;
 mod read;

@@ -11,7 +11,7 @@ use super::tables::{DIMENSIONS, Dimension};
 use super::{Results, Row};
 use crate::Combination;
 use crate::metrics::Metric;
-use crate::plan::DrawnNode;
+use crate::sweep::plan::DrawnNode;
 
 /// A swept number is drawn on a logarithmic axis if its values span more than this factor.
 const LOG_SPAN: f64 = 20.0;

@@ -1,8 +1,9 @@
 //! Results: means over runs, as a table, as JSON, and as files.
 
 mod charts;
+mod csv_files;
 mod files;
-mod sheets;
+mod statistics;
 mod tables;
 
 use std::collections::BTreeMap;
@@ -10,8 +11,10 @@ use std::collections::BTreeMap;
 use poolcache_text::plain_lines;
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
+pub use statistics::Estimate;
+
 use crate::metrics::{METRICS, Metric};
-use crate::{Combination, Error, Estimate, MapSummary, Measurements};
+use crate::{Combination, Error, MapSummary, Measurements};
 
 /// The means of one combination.
 #[derive(Clone, Debug, PartialEq, serde::Serialize)]

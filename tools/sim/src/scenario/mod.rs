@@ -1,8 +1,10 @@
 //! Scenario files: everything that decides a simulation's results.
 
 mod check;
+pub(crate) mod combination;
 mod presets;
 mod sections;
+mod sensors;
 mod values;
 
 use std::path::Path;
@@ -14,11 +16,11 @@ use serde::{Deserialize, Serialize};
 pub(crate) use check::within;
 pub use presets::{PRESETS, Preset};
 pub use sections::{CacheRouters, Caches, Failure, Links, Map, PoolMembers, Workload};
+pub use sensors::{Energy, Movement, Sensors};
 pub use values::Size;
 
 use crate::Error;
-pub use crate::iot::{Energy, Movement, Sensors};
-pub use crate::needs::{Domains, Needs};
+pub use crate::deployment::needs::{Domains, Needs};
 
 const MAX_FILE: usize = 16 << 20;
 

@@ -4,10 +4,10 @@ use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
-use crate::deploy::Deployment;
-use crate::measurements::{Measurements, Sample};
-use crate::plan::Plan;
+use crate::deployment::Deployment;
 use crate::seeds::Seeds;
+use crate::sweep::measurements::{Measurements, Sample};
+use crate::sweep::plan::Plan;
 use crate::workload::Log;
 use crate::world::World;
 use crate::{Combination, Error, Scenario, Shard, memory, run};

@@ -1,5 +1,8 @@
 //! A map made ready for runs: its hosts, pools, origins of content and routes.
 
+mod map;
+pub(crate) mod routes;
+
 use std::collections::HashMap;
 use std::sync::OnceLock;
 
@@ -9,7 +12,7 @@ use poolcache_wire::{Component, Name, NameBuf};
 
 use crate::memory::MapSize;
 use crate::network::Ports;
-use crate::routes::{Routes, Ways};
+use crate::world::routes::{Routes, Ways};
 use crate::{Error, Scenario};
 
 /// Betweenness takes about so many steps as routers times links, and this many take some minutes.
@@ -42,7 +45,7 @@ pub(crate) struct World {
 impl World {
     /// Builds the world of one run, unless that alone needs more than `memory` bytes.
     pub fn new(scenario: &Scenario, run: u32, memory: u64) -> Result<Self, Error> {
-        let map = crate::map::prepare(scenario, run, memory)?;
+        let map = crate::world::map::prepare(scenario, run, memory)?;
         let (mut origins, mut by_prefix) = (Vec::new(), HashMap::default());
         for producer in map.with_role(Role::Producer) {
             for prefix in &map[producer].prefixes {

@@ -6,8 +6,8 @@ use poolcache_text::plain;
 
 use super::tables::DIMENSIONS;
 use super::{Results, Row};
-use crate::measurements::{LINK_COLUMNS, NODE_COLUMNS, Sample};
 use crate::metrics::METRICS;
+use crate::sweep::measurements::{LINK_COLUMNS, NODE_COLUMNS, Sample};
 use crate::{Error, Estimate};
 
 /// Text that a spreadsheet will not take for a formula, even one that splits lines at semicolons.

@@ -1,18 +1,20 @@
 //! Configures each router for one combination, as an operator's configuration files would.
 
+pub(crate) mod needs;
+
 use poolcache_dataplane::iot::layered;
 use poolcache_dataplane::pool::{Member, Pool};
 use poolcache_dataplane::scheme::{self, Neighbour, NodeInfo, Params, Placement, SchemeKind};
 use poolcache_dataplane::{Capacity, EngineConfig, Policy};
 use poolcache_topology::{LinkId, NodeId, Role};
 
-use crate::needs::Supplies;
+use crate::deployment::needs::Supplies;
 use crate::network::Port;
-use crate::router::Router;
-use crate::routes::Routes;
+use crate::nodes::Router;
 use crate::scenario::CacheRouters;
 use crate::seeds::Seeds;
 use crate::world::World;
+use crate::world::routes::Routes;
 use crate::{Combination, Error, Scenario};
 
 /// One combination, laid over a world.
@@ -26,7 +28,7 @@ pub(crate) struct Deployment<'a> {
     /// The routers that have a cache and at which the scheme stores.
     caches: Vec<NodeId>,
     pools: Vec<Pool>,
-    pub iot: crate::iot::Setup,
+    pub iot: crate::sensors::Setup,
     pub supplies: Supplies,
     /// In place of the world's, where a domain needs more.
     routes: Option<Routes>,
@@ -70,7 +72,7 @@ impl<'a> Deployment<'a> {
         for (place, router) in caches.iter().enumerate() {
             capacities[router.index()] = budget.part(place, caches.len());
         }
-        let iot = crate::iot::Setup::new(scenario, combination, kind, world)?;
+        let iot = crate::sensors::Setup::new(scenario, combination, kind, world)?;
         let supplies = Supplies::plan(scenario, combination, kind, world, &caches)?;
         let (pools, routes) = Default::default();
         Ok(Self { iot, supplies, routes, world, kind, params, policy, capacities, caches, pools })

@@ -12,13 +12,13 @@ use poolcache_wire::types::DATA;
 use poolcache_wire::{LinkHeader, Name, NameBuf};
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::iot::flood_packets;
+use crate::metrics::outcome::Store;
 use crate::network::Port;
-use crate::outcome::Store;
-use crate::routes::Destination;
+use crate::observer::{Load, Source, Tag};
 use crate::run::Context;
-use crate::tally::{Load, Source, Tag};
+use crate::sensors::flood_packets;
 use crate::world::World;
+use crate::world::routes::Destination;
 
 pub(crate) struct Router {
     node: NodeId,

@@ -10,7 +10,7 @@ use poolcache_topology::{NodeId, Role};
 use poolcache_wire::NameBuf;
 use serde::{Deserialize, Serialize};
 
-use crate::deploy::find_scheme;
+use crate::deployment::find_scheme;
 use crate::scenario::Sensors;
 use crate::world::World;
 use crate::{Combination, Error, Scenario};

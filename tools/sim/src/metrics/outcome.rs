@@ -1,7 +1,7 @@
 //! What the observer has at the end of a run, and the sums and means that metrics are made of.
 
 use crate::network::Traffic;
-use crate::tally::{Answers, Counts, Load};
+use crate::observer::{Answers, Counts, Load};
 use crate::world::World;
 
 /// The thesis's cost has 1 - utilisation as a divisor, so utilisation counts as at most this.
@@ -35,7 +35,7 @@ pub(crate) struct Outcome<'a> {
     /// By link, both directions together.
     pub links: Vec<Traffic>,
     pub control: Traffic,
-    pub sensors: Option<crate::iot::Measures>,
+    pub sensors: Option<crate::sensors::Measures>,
     /// It was stopped before its last request.
     pub is_cut_short: bool,
 }

@@ -6,7 +6,7 @@ use poolcache_topology::Role;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use crate::deploy::Deployment;
+use crate::deployment::Deployment;
 use crate::scenario::Sensors;
 use crate::workload::Log;
 use crate::world::World;

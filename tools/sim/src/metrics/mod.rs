@@ -1,6 +1,8 @@
 //! What is measured in a run. A new metric is one line of [`METRICS`].
 
-use crate::outcome::{Outcome, mean_latency, ratio};
+pub(crate) mod outcome;
+
+use crate::metrics::outcome::{Outcome, mean_latency, ratio};
 
 /// A number that every run yields.
 #[derive(Clone, Copy, Debug)]

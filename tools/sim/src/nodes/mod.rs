@@ -2,12 +2,14 @@
 
 mod consumer;
 mod producer;
+mod router;
 
 use poolcache_wire::{MAX_PACKET, Name};
 use xxhash_rust::xxh3::xxh3_64;
 
 pub(crate) use consumer::Consumer;
 pub(crate) use producer::Producer;
+pub(crate) use router::Router;
 
 /// What the content of the Data of this name repeats, so that a consumer can check it.
 fn pattern(name: Name<'_>) -> [u8; 8] {

@@ -2,7 +2,7 @@
 
 use poolcache_dataplane::Engine;
 
-use super::Energy;
+use crate::scenario::Energy;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Measures {

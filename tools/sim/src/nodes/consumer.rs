@@ -8,11 +8,11 @@ use poolcache_wire::{InterestBuilder, Name, NameBuf, Nonce, Packet, types};
 use rand::Rng as _;
 use smallvec::{SmallVec, smallvec};
 
-use crate::routes::Way;
+use crate::observer::{RequestId, Source, Tag};
 use crate::run::Context;
 use crate::scenario::Workload;
 use crate::seeds::Rng;
-use crate::tally::{RequestId, Source, Tag};
+use crate::world::routes::Way;
 
 /// Those who wait for one name. A consumer has one Interest out for all of them.
 struct Pending {

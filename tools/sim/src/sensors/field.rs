@@ -7,13 +7,14 @@ use poolcache_topology::{NodeId, Role};
 use poolcache_wire::{Data, DataBuilder, Name, NameBuf, Packet, types};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use super::sensor::{Signal, Walk};
-use super::{Measures, Sensors, Setup};
+use super::model::{Signal, Walk};
+use super::{Measures, Setup};
 use crate::Scenario;
-use crate::hosts::room_for_content;
 use crate::network::{Network, Port};
+use crate::nodes::room_for_content;
+use crate::observer::{RequestId, Source, Tag, Tally};
+use crate::scenario::Sensors;
 use crate::seeds::Seeds;
-use crate::tally::{RequestId, Source, Tag, Tally};
 use crate::world::World;
 
 /// A reading begins with the sensor's key, the version and the time of the change.

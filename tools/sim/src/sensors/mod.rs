@@ -4,12 +4,10 @@
 //! knows every sensor's true value, and so can judge what consumers get; routers see only packets.
 
 mod field;
-mod measures;
-mod section;
-mod sensor;
+mod model;
 mod setup;
+mod stats;
 
 pub(crate) use field::Field;
-pub(crate) use measures::{Measures, flood_packets};
-pub use section::{Energy, Movement, Sensors};
 pub(crate) use setup::Setup;
+pub(crate) use stats::{Measures, flood_packets};

@@ -44,7 +44,7 @@ pub struct Sensors {
     pub movement: Option<Movement>,
     /// What `log` holds, once it is read.
     #[serde(skip)]
-    pub(super) recorded: Arc<[SensorEvents]>,
+    pub(crate) recorded: Arc<[SensorEvents]>,
 }
 
 impl Default for Sensors {

@@ -4,8 +4,8 @@ use poolcache_topology::NodeId;
 use poolcache_wire::{DataBuilder, LinkHeader, NackReason, NameBuf, Packet};
 
 use crate::network::Port;
+use crate::observer::{Source, Tag};
 use crate::run::Context;
-use crate::tally::{Source, Tag};
 
 pub(crate) struct Producer<'a> {
     node: NodeId,

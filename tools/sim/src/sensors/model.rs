@@ -8,7 +8,7 @@ use rand::seq::IndexedRandom;
 use rand::{Rng as _, SeedableRng};
 use rand_distr::{Exp1, Gamma};
 
-use super::{Movement, Sensors};
+use crate::scenario::{Movement, Sensors};
 use crate::seeds::Rng;
 
 /// Keeps time moving, however short an interval is drawn.

@@ -7,7 +7,7 @@ use poolcache_dataplane::scheme::{NodeInfo, Role as Adjacent, SchemeKind};
 use poolcache_topology::{NodeId, Role};
 use poolcache_wire::NameBuf;
 
-use super::Sensors;
+use crate::scenario::Sensors;
 use crate::world::World;
 use crate::{Combination, Error, Scenario};
 

@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::Shard;
 use crate::metrics::METRICS;
-use crate::outcome::Outcome;
-use crate::plan::Plan;
+use crate::metrics::outcome::Outcome;
+use crate::sweep::plan::Plan;
 
 /// The columns of [`Sample::nodes`].
 pub(crate) const NODE_COLUMNS: [&str; 5] = ["interests", "data", "answered", "evictions", "copies"];

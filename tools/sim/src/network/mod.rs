@@ -1,5 +1,7 @@
 //! Virtual time and the links: packets in flight, and timers.
 
+mod event_queue;
+
 use std::collections::VecDeque;
 use std::time::Duration;
 
@@ -7,9 +9,9 @@ use poolcache_dataplane::{FaceId, Instant};
 use poolcache_topology::{Link, LinkId, NodeId, Topology};
 use rand::Rng as _;
 
-use crate::agenda::Agenda;
+use crate::network::event_queue::Agenda;
+use crate::observer::Tag;
 use crate::seeds::Rng;
-use crate::tally::Tag;
 
 /// Packets that may wait for a link with a bandwidth, unless the map says otherwise.
 const DEFAULT_QUEUE: u32 = 1000;
