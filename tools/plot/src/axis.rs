@@ -46,18 +46,18 @@ pub(crate) struct Scale {
 }
 
 impl Scale {
-    /// Where a value lies, from 0 to 1.
-    pub fn place(&self, value: f64) -> f64 {
+    /// The position of a value along the axis, from 0 to 1.
+    pub fn position(&self, value: f64) -> f64 {
         let (low, high) = (self.ticks[0], self.ticks[self.ticks.len() - 1]);
         let scaled = |value: f64| if self.log { value.ln() } else { value };
         (scaled(value.max(low).min(high)) - scaled(low)) / (scaled(high) - scaled(low))
     }
 
-    /// Each tick's place and label.
+    /// Each tick's position and label.
     pub fn ticks(&self) -> Vec<(f64, String)> {
         let largest = self.ticks.iter().fold(0.0, |most: f64, tick| most.max(tick.abs()));
-        let label = |tick: f64| compact(tick, if self.log { tick } else { largest }, 7);
-        self.ticks.iter().map(|&tick| (self.place(tick), label(tick))).collect()
+        let label = |tick: f64| format_number(tick, if self.log { tick } else { largest }, 7);
+        self.ticks.iter().map(|&tick| (self.position(tick), label(tick))).collect()
     }
 }
 
@@ -89,7 +89,7 @@ fn log_ticks(low: f64, high: f64) -> Vec<f64> {
 }
 
 /// Writes `value` with at most `digits` significant digits, in the unit (k, M, G) that suits `size`.
-pub(crate) fn compact(value: f64, size: f64, digits: i32) -> String {
+pub(crate) fn format_number(value: f64, size: f64, digits: i32) -> String {
     let (unit, suffix) = match size.abs() {
         _ if value == 0.0 => return "0".to_owned(),
         size if !(1e-5..1e15).contains(&size) => {

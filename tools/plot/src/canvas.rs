@@ -1,14 +1,14 @@
-//! What every picture is drawn with: shapes and text.
+//! The SVG canvas on which every picture is drawn, with its shapes and text.
 
 use std::fmt;
 
+use poolcache_text::plain;
 use svg::node::element::{Element, Text, Title};
 use svg::{Document, Node};
 
-use crate::legend::Marker;
-use poolcache_text::plain;
+use crate::style::Marker;
 
-pub(crate) const INK: &str = "#222";
+pub(crate) const FOREGROUND: &str = "#222";
 pub(crate) const GRID: &str = "#e2e2e2";
 pub(crate) const FONT_SIZE: f64 = 12.0;
 
@@ -33,8 +33,8 @@ impl fmt::Display for Svg {
     }
 }
 
-/// A label short enough to stand beside a chart.
-pub(crate) fn clipped(text: &str) -> String {
+/// Shortens a label to fit beside a chart.
+pub(crate) fn truncated(text: &str) -> String {
     const LONGEST: usize = 48;
     match text.char_indices().nth(LONGEST) {
         Some((end, _)) => format!("{}…", &text[..end]),
@@ -42,9 +42,10 @@ pub(crate) fn clipped(text: &str) -> String {
     }
 }
 
-/// The room that the widest label needs, generously: the viewer chooses the font.
-pub(crate) fn widest<'a>(labels: impl IntoIterator<Item = &'a str>) -> f64 {
-    let longest = labels.into_iter().map(|label| clipped(label).chars().count()).max();
+/// Estimates the width of the widest label. It errs on the wide side, since the viewer chooses the
+/// font.
+pub(crate) fn max_label_width<'a>(labels: impl IntoIterator<Item = &'a str>) -> f64 {
+    let longest = labels.into_iter().map(|label| truncated(label).chars().count()).max();
     longest.unwrap_or(0) as f64 * FONT_SIZE * 0.62
 }
 
@@ -66,7 +67,7 @@ impl Canvas {
             .set("role", "img")
             .set("font-family", "Helvetica, Arial, sans-serif")
             .set("font-size", FONT_SIZE)
-            .set("fill", INK)
+            .set("fill", FOREGROUND)
             .add(Title::new(plain(title)));
         let mut canvas = Self { document, width };
         canvas.add(rectangle((0.0, 0.0), (width, height)), &[("fill", "#fff")]);
@@ -84,14 +85,23 @@ impl Canvas {
         self.add(polyline(points), &[("stroke", colour)]);
     }
 
-    /// Text whose middle is at the height of `at`; `anchor` is `start`, `middle` or `end`.
+    /// Draws text, centred vertically on `at`. `anchor` is `start`, `middle` or `end`.
     pub fn label(&mut self, at: Xy, label: &str, anchor: &str) {
         self.document.append(text((at.0, at.1 + FONT_SIZE * 0.35), label, anchor));
     }
 
-    pub fn upright_label(&mut self, at: Xy, label: &str) {
+    pub fn vertical_label(&mut self, at: Xy, label: &str) {
         let turn = format!("rotate(-90 {:.1} {:.1})", at.0, at.1);
         self.document.append(text(at, label, "middle").set("transform", turn));
+    }
+
+    /// Draws a grid line and a label for each tick of the x axis.
+    pub fn x_grid(&mut self, ticks: Vec<(f64, String)>, (left, top): Xy, width: f64, bottom: f64) {
+        for (position, label) in ticks {
+            let x = left + position * width;
+            self.line(&[(x, top), (x, bottom)], GRID);
+            self.label((x, bottom + 14.0), &label, "middle");
+        }
     }
 
     /// A line between two points, with a short cap across each end.
@@ -115,7 +125,7 @@ fn fixed(value: f64) -> String {
     format!("{value:.1}")
 }
 
-fn through(tag: &str, points: &[Xy]) -> Element {
+fn with_points(tag: &str, points: &[Xy]) -> Element {
     let points: Vec<String> = points.iter().map(|(x, y)| format!("{x:.1},{y:.1}")).collect();
     let mut element = Element::new(tag);
     element.assign("points", points.join(" "));
@@ -123,13 +133,13 @@ fn through(tag: &str, points: &[Xy]) -> Element {
 }
 
 pub(crate) fn polyline(points: &[Xy]) -> Element {
-    let mut element = through("polyline", points);
+    let mut element = with_points("polyline", points);
     element.assign("fill", "none");
     element
 }
 
 pub(crate) fn rectangle(a: Xy, b: Xy) -> Element {
-    through("polygon", &[a, (b.0, a.1), b, (a.0, b.1)])
+    with_points("polygon", &[a, (b.0, a.1), b, (a.0, b.1)])
 }
 
 pub(crate) fn marker(shape: Marker, (x, y): Xy, radius: f64) -> Element {
@@ -137,10 +147,10 @@ pub(crate) fn marker(shape: Marker, (x, y): Xy, radius: f64) -> Element {
     match shape {
         Marker::Square => rectangle((x - near, y - near), (x + near, y + near)),
         Marker::Triangle => {
-            through("polygon", &[(x, y - far), (x + far, y + near), (x - far, y + near)])
+            with_points("polygon", &[(x, y - far), (x + far, y + near), (x - far, y + near)])
         }
         Marker::Diamond => {
-            through("polygon", &[(x, y - far), (x + far, y), (x, y + far), (x - far, y)])
+            with_points("polygon", &[(x, y - far), (x + far, y), (x, y + far), (x - far, y)])
         }
         Marker::Circle => {
             let mut circle = Element::new("circle");
@@ -152,8 +162,8 @@ pub(crate) fn marker(shape: Marker, (x, y): Xy, radius: f64) -> Element {
     }
 }
 
-/// Gives an element the text that a browser shows when it is pointed at.
-pub(crate) fn with_tip(mut element: Element, tip: &str) -> Element {
-    element.append(Title::new(plain(tip)));
+/// Gives an element a tooltip.
+pub(crate) fn with_tooltip(mut element: Element, tooltip: &str) -> Element {
+    element.append(Title::new(plain(tooltip)));
     element
 }

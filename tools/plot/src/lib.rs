@@ -23,6 +23,7 @@ mod legend;
 mod lines;
 mod network;
 mod report;
+mod style;
 mod table;
 
 pub use axis::Axis;

@@ -1,8 +1,11 @@
 //! Line charts with error bars.
 
-use crate::axis::{Axis, compact};
-use crate::canvas::{Canvas, GRID, INK, Svg, Xy, marker, polyline, widest, with_tip};
-use crate::legend::{Legend, Style};
+use crate::axis::{Axis, format_number};
+use crate::canvas::{
+    Canvas, FOREGROUND, GRID, Svg, Xy, marker, max_label_width, polyline, with_tooltip,
+};
+use crate::legend::Legend;
+use crate::style::Style;
 
 const WIDTH: f64 = 480.0;
 const HEIGHT: f64 = 300.0;
@@ -13,9 +16,9 @@ const MAX_MARKERS: usize = 40;
 /// A measured value.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Point {
-    /// Along the bottom.
+    /// The horizontal coordinate.
     pub x: f64,
-    /// Up the side.
+    /// The vertical coordinate.
     pub y: f64,
     /// How far the error bar reaches above and below.
     pub error: f64,
@@ -36,20 +39,20 @@ impl Point {
 /// One line.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Series {
-    /// For the legend.
+    /// The name in the legend.
     pub name: String,
-    /// In any order.
+    /// The points, in any order.
     pub points: Vec<Point>,
 }
 
 /// Lines over two numeric axes.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct LineChart {
-    /// Above the chart.
+    /// The title above the chart.
     pub title: String,
-    /// Along the bottom.
+    /// The horizontal axis.
     pub x: Axis,
-    /// Up the side.
+    /// The vertical axis.
     pub y: Axis,
     /// The lines. If none has a name there is no legend.
     pub series: Vec<Series>,
@@ -63,45 +66,46 @@ impl LineChart {
         let xs = self.x.fit(all().filter(shown).map(|p| p.x));
         let ys = self.y.fit(all().filter(shown).flat_map(|p| [p.y, p.y - p.error, p.y + p.error]));
         let y_ticks = ys.ticks();
-        let left = 40.0 + widest(y_ticks.iter().map(|(_, label)| label.as_str()));
+        let left = 40.0 + max_label_width(y_ticks.iter().map(|(_, label)| label.as_str()));
         let (right, bottom) = (left + WIDTH, TOP + HEIGHT);
         let legend = Legend::new(self.series.iter().map(|s| s.name.as_str()).collect(), HEIGHT);
         let mut canvas = Canvas::new(right + 28.0 + legend.width(), bottom + 52.0, &self.title);
 
-        for (place, label) in xs.ticks() {
-            let x = left + place * WIDTH;
-            canvas.line(&[(x, TOP), (x, bottom)], GRID);
-            canvas.label((x, bottom + 14.0), &label, "middle");
-        }
-        for (place, label) in y_ticks {
-            let y = bottom - place * HEIGHT;
+        canvas.x_grid(xs.ticks(), (left, TOP), WIDTH, bottom);
+        for (position, label) in y_ticks {
+            let y = bottom - position * HEIGHT;
             canvas.line(&[(left, y), (right, y)], GRID);
             canvas.label((left - 8.0, y), &label, "end");
         }
-        canvas.line(&[(left, TOP), (left, bottom), (right, bottom)], INK);
+        canvas.line(&[(left, TOP), (left, bottom), (right, bottom)], FOREGROUND);
         canvas.label((left + WIDTH / 2.0, bottom + 36.0), &self.x.label, "middle");
-        canvas.upright_label((20.0, TOP + HEIGHT / 2.0), &self.y.label);
+        canvas.vertical_label((20.0, TOP + HEIGHT / 2.0), &self.y.label);
 
-        let at = |x, y| (left + xs.place(x) * WIDTH, bottom - ys.place(y) * HEIGHT);
+        let at = |x, y| (left + xs.position(x) * WIDTH, bottom - ys.position(y) * HEIGHT);
         for (number, series) in self.series.iter().enumerate() {
             let style = Style(number);
             let mut points: Vec<&Point> = series.points.iter().filter(shown).collect();
             points.sort_by(|a, b| a.x.total_cmp(&b.x));
-            stroke(&mut canvas, &points.iter().map(|p| at(p.x, p.y)).collect::<Vec<_>>(), style);
+            draw_line(&mut canvas, &points.iter().map(|p| at(p.x, p.y)).collect::<Vec<_>>(), style);
             for &&Point { x, y, error } in &points {
                 if error > 0.0 {
                     canvas.error_bar(at(x, y - error), at(x, y + error), style.colour());
                 }
                 if points.len() <= MAX_MARKERS {
-                    let tip = format!("{} {}: {}", series.name, compact(x, x, 4), compact(y, y, 4));
-                    let mark = with_tip(marker(style.marker(), at(x, y), 3.2), tip.trim());
+                    let tooltip = format!(
+                        "{} {}: {}",
+                        series.name,
+                        format_number(x, x, 4),
+                        format_number(y, y, 4)
+                    );
+                    let mark = with_tooltip(marker(style.marker(), at(x, y), 3.2), tooltip.trim());
                     canvas.add(mark, &[("fill", style.colour())]);
                 }
             }
         }
         legend.draw(&mut canvas, (right + 20.0, TOP), |canvas, number, (x, y)| {
             let style = Style(number);
-            stroke(canvas, &[(x - 15.0, y), (x + 15.0, y)], style);
+            draw_line(canvas, &[(x - 15.0, y), (x + 15.0, y)], style);
             canvas.add(marker(style.marker(), (x, y), 3.2), &[("fill", style.colour())]);
         });
         let hidden = all().count() - all().filter(shown).count();
@@ -112,8 +116,8 @@ impl LineChart {
     }
 }
 
-fn stroke(canvas: &mut Canvas, points: &[Xy], style: Style) {
-    let look =
+fn draw_line(canvas: &mut Canvas, points: &[Xy], style: Style) {
+    let attributes =
         [("stroke", style.colour()), ("stroke-width", "1.7"), ("stroke-dasharray", style.dashes())];
-    canvas.add(polyline(points), &look);
+    canvas.add(polyline(points), &attributes);
 }

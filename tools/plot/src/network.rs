@@ -1,11 +1,15 @@
-//! A drawing of a network whose nodes already have places.
+//! Draws a network whose nodes already have positions.
 
-use crate::canvas::{Canvas, FONT_SIZE, INK, Svg, Xy, clipped, marker, polyline, widest, with_tip};
-use crate::legend::{Legend, Marker, Style};
+use crate::canvas::{
+    Canvas, FONT_SIZE, FOREGROUND, Svg, Xy, marker, max_label_width, polyline, truncated,
+    with_tooltip,
+};
+use crate::legend::Legend;
+use crate::style::{Marker, Style};
 
 const SIDE: f64 = 760.0;
 const MARGIN: f64 = 48.0;
-/// Names are written out up to this many routers, and beyond that only shown when pointed at.
+/// With more routers than this, names appear only as tooltips.
 const MAX_LABELS: usize = 45;
 const UNGROUPED: &str = "#a9a9a9";
 
@@ -36,11 +40,11 @@ pub struct Vertex {
 /// Nodes and links.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct NetworkDrawing {
-    /// Above the drawing.
+    /// The title above the drawing.
     pub title: String,
     /// The nodes.
     pub vertices: Vec<Vertex>,
-    /// Pairs of places in `vertices`.
+    /// The links, as pairs of indices into `vertices`.
     pub edges: Vec<(usize, usize)>,
 }
 
@@ -73,7 +77,7 @@ impl NetworkDrawing {
             );
         }
         for vertex in &self.vertices {
-            node(&mut canvas, vertex, at(vertex), radius);
+            draw_node(&mut canvas, vertex, at(vertex), radius);
         }
         let routers = || self.vertices.iter().filter(|vertex| vertex.shape == Shape::Router);
         if routers().count() <= MAX_LABELS {
@@ -82,37 +86,38 @@ impl NetworkDrawing {
         legend.draw(&mut canvas, (right - 8.0, MARGIN), |canvas, number, at| {
             let shape = [Shape::Router, Shape::Router, Shape::Consumer, Shape::Producer][number];
             let group = (number == 1).then_some(0);
-            node(canvas, &Vertex { label: String::new(), at, shape, group }, at, 5.5);
+            draw_node(canvas, &Vertex { label: String::new(), at, shape, group }, at, 5.5);
         });
         canvas.finish()
     }
 }
 
-/// Writes each name above its node or else below, where that covers no other name and stays on the canvas.
+/// Writes each name above its node, or else below it, within the canvas. A name that would cover
+/// another in both positions is left out.
 fn write_names<'a>(canvas: &mut Canvas, names: impl Iterator<Item = (Xy, &'a str)>, radius: f64) {
     let mut taken: Vec<(Xy, f64)> = Vec::new();
     for ((x, y), name) in names {
-        let half = widest([name]) / 2.0;
+        let half = max_label_width([name]) / 2.0;
         let is_free = |&(x, y): &Xy| {
             taken
                 .iter()
                 .all(|&(at, other)| (at.0 - x).abs() > half + other || (at.1 - y).abs() > FONT_SIZE)
         };
-        let places = [-1.0, 1.0].map(|side| (x.max(half), y + side * (radius + 7.0)));
-        if let Some(at) = places.into_iter().find(is_free) {
-            canvas.label(at, &clipped(name), "middle");
+        let positions = [-1.0, 1.0].map(|side| (x.max(half), y + side * (radius + 7.0)));
+        if let Some(at) = positions.into_iter().find(is_free) {
+            canvas.label(at, &truncated(name), "middle");
             taken.push((at, half));
         }
     }
 }
 
-fn node(canvas: &mut Canvas, vertex: &Vertex, at: (f64, f64), radius: f64) {
+fn draw_node(canvas: &mut Canvas, vertex: &Vertex, at: (f64, f64), radius: f64) {
     let colour = vertex.group.map_or(UNGROUPED, |group| Style(group).colour());
     let (shape, fill, outline, radius) = match vertex.shape {
         Shape::Router => (Marker::Circle, colour, "none", radius),
-        Shape::Consumer => (Marker::Triangle, "#fff", INK, radius * 0.7),
-        Shape::Producer => (Marker::Square, INK, "none", radius * 0.85),
+        Shape::Consumer => (Marker::Triangle, "#fff", FOREGROUND, radius * 0.7),
+        Shape::Producer => (Marker::Square, FOREGROUND, "none", radius * 0.85),
     };
-    let mark = with_tip(marker(shape, at, radius), &vertex.label);
+    let mark = with_tooltip(marker(shape, at, radius), &vertex.label);
     canvas.add(mark, &[("fill", fill), ("stroke", outline), ("stroke-width", "0.7")]);
 }

@@ -6,7 +6,7 @@ use crate::{Svg, Table};
 
 /// A picture up to this width is still legible at half that of the page.
 const HALF_WIDTH: f64 = 780.0;
-/// About so many rows of a table show at once.
+/// About this many rows of a table are visible without scrolling.
 const VISIBLE_ROWS: usize = 21;
 
 /// A long table scrolls under its header, so that the pictures below it stay in reach.
@@ -87,7 +87,7 @@ impl Report {
         self.body.push_str(&format!(
             "<div class=\"table\"><table>\n<thead>{head}</thead>\n<tbody>\n{rows}</tbody></table></div>\n"
         ));
-        // A browser may hide its scroll bar.
+        // A browser may hide the scroll bar, so say that there are more rows.
         if table.rows.len() > VISIBLE_ROWS {
             self.paragraph(&format!("The table has {} rows.", table.rows.len()));
         }
@@ -111,7 +111,7 @@ impl Report {
     }
 }
 
-/// Text for the inside of an element.
+/// Escapes text for use as an element's content.
 fn escaped(text: &str) -> String {
     svg::node::Text::new(plain_lines(text)).to_string()
 }

@@ -4,7 +4,7 @@ use std::fmt;
 
 use poolcache_text::{columns, plain};
 
-/// Rows of text under a header. Columns of numbers are set to the right.
+/// Rows of text under a header. Columns of numbers are right-aligned.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Table {
     /// The names of the columns.
@@ -21,7 +21,7 @@ impl Table {
     }
 }
 
-/// Aligned columns.
+/// Prints the table in aligned columns.
 impl fmt::Display for Table {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let lines = [&self.header].into_iter().chain(&self.rows);

@@ -47,7 +47,7 @@ fn labels_stay_plain_text_everywhere() {
 }
 
 #[test]
-fn no_values_make_a_broken_picture() {
+fn pictures_are_well_formed_for_any_values() {
     let cases: [&[f64]; 8] = [
         &[],
         &[0.0],
