@@ -7,44 +7,48 @@ impl Topology {
     /// to 1. Paths are measured in hops, over the whole graph with its hosts.
     pub fn betweenness(&self) -> Vec<f64> {
         let count = self.nodes().len();
-        let core = Core::of(self);
+        let core = TwoCore::of(self);
         let mut pairs = vec![0.0; count];
-        let mut search = Search::new(count);
+        let mut search = BrandesSearch::new(count);
         for source in core.nodes.iter().map(|node| node.index()) {
             search.run(&core, source, &mut pairs);
         }
         let all = (count.saturating_sub(1) * count.saturating_sub(2)).max(1) as f64;
-        // Nodes in symmetric places must tie, whatever order their sums were taken in.
+        // Round, so that symmetric nodes tie whatever order their sums were taken in.
         let rounded = |share: f64| (share * 1e12).round() / 1e12;
         pairs.iter().zip(&core.tree_pairs).map(|(a, b)| rounded((a + b) / all)).collect()
     }
 }
 
-/// The graph without the trees that hang from it. Paths in and out of those are unique, so they
-/// are counted directly, which saves most of the work on maps with many hosts and stubs.
-struct Core {
+/// The 2-core: the graph without the trees that hang from it. Paths into and out of those trees are
+/// unique, so they are counted directly. That saves most of the work on maps with many hosts and
+/// stubs.
+struct TwoCore {
     nodes: Vec<NodeId>,
     neighbours: Vec<Vec<u32>>,
-    /// How many nodes each one stands for: itself and its hanging trees.
+    /// For each node, 1 plus the number of nodes in the trees that hang from it.
     size: Vec<f64>,
     /// Ordered pairs that cross a node and have an end in one of its hanging trees.
     tree_pairs: Vec<f64>,
 }
 
-impl Core {
+impl TwoCore {
     fn of(map: &Topology) -> Self {
         let count = map.nodes().len();
         let mut degree: Vec<usize> = map.ids().map(|id| map.neighbours(id).len()).collect();
         let mut removed = vec![false; count];
         let (mut size, mut tree_pairs) = (vec![1.0; count], vec![0.0; count]);
-        let reach = part_sizes(map);
+        let mut component_size = vec![0.0; count];
+        for component in map.components(|_| true) {
+            component.iter().for_each(|node| component_size[node.index()] = component.len() as f64);
+        }
         let mut leaves: Vec<NodeId> = map.ids().filter(|id| degree[id.index()] == 1).collect();
         while let Some(leaf) = leaves.pop() {
             let mut remaining = map.neighbours(leaf).iter().filter(|(id, _)| !removed[id.index()]);
             let Some(&(parent, _)) = remaining.next() else { continue };
             let (child, up) = (leaf.index(), parent.index());
             removed[child] = true;
-            tree_pairs[up] += 2.0 * size[child] * (reach[up] - size[child] - size[up]);
+            tree_pairs[up] += 2.0 * size[child] * (component_size[up] - size[child] - size[up]);
             size[up] += size[child];
             degree[up] -= 1;
             if degree[up] == 1 {
@@ -58,59 +62,50 @@ impl Core {
     }
 }
 
-/// For each node, how many nodes its connected part has.
-fn part_sizes(map: &Topology) -> Vec<f64> {
-    let mut sizes = vec![0.0; map.nodes().len()];
-    for first in map.ids() {
-        if sizes[first.index()] == 0.0 {
-            let part = map.breadth_first(first);
-            part.iter().for_each(|(node, _)| sizes[node.index()] = part.len() as f64);
-        }
-    }
-    sizes
-}
-
-struct Search {
+/// The buffers of Brandes' search from one source, reused for every source.
+struct BrandesSearch {
     order: Vec<usize>,
     hops: Vec<u32>,
-    ways: Vec<f64>,
+    /// How many shortest paths lead from the source to each node.
+    path_counts: Vec<f64>,
     dependency: Vec<f64>,
 }
 
-impl Search {
+impl BrandesSearch {
     const UNSEEN: u32 = u32::MAX;
 
     fn new(count: usize) -> Self {
         let zeros = vec![0.0; count];
         let hops = vec![Self::UNSEEN; count];
-        Self { order: Vec::new(), hops, ways: zeros.clone(), dependency: zeros }
+        Self { order: Vec::new(), hops, path_counts: zeros.clone(), dependency: zeros }
     }
 
-    fn run(&mut self, core: &Core, source: usize, pairs: &mut [f64]) {
-        let Self { order, hops, ways, dependency } = self;
+    fn run(&mut self, core: &TwoCore, source: usize, pairs: &mut [f64]) {
+        let Self { order, hops, path_counts, dependency } = self;
         for node in order.drain(..) {
-            (hops[node], ways[node], dependency[node]) = (Self::UNSEEN, 0.0, 0.0);
+            (hops[node], path_counts[node], dependency[node]) = (Self::UNSEEN, 0.0, 0.0);
         }
-        (hops[source], ways[source]) = (0, 1.0);
+        (hops[source], path_counts[source]) = (0, 1.0);
         order.push(source);
         let mut next = 0;
         while let Some(&node) = order.get(next) {
             next += 1;
-            for far in core.neighbours[node].iter().map(|&far| far as usize) {
-                if hops[far] == Self::UNSEEN {
-                    hops[far] = hops[node] + 1;
-                    order.push(far);
+            for successor in core.neighbours[node].iter().map(|&successor| successor as usize) {
+                if hops[successor] == Self::UNSEEN {
+                    hops[successor] = hops[node] + 1;
+                    order.push(successor);
                 }
-                if hops[far] == hops[node] + 1 {
-                    ways[far] += ways[node];
+                if hops[successor] == hops[node] + 1 {
+                    path_counts[successor] += path_counts[node];
                 }
             }
         }
         for &node in order[1..].iter().rev() {
-            let share = (core.size[node] + dependency[node]) / ways[node];
-            for near in core.neighbours[node].iter().map(|&near| near as usize) {
-                if hops[near] + 1 == hops[node] {
-                    dependency[near] += ways[near] * share;
+            let share = (core.size[node] + dependency[node]) / path_counts[node];
+            for predecessor in core.neighbours[node].iter().map(|&predecessor| predecessor as usize)
+            {
+                if hops[predecessor] + 1 == hops[node] {
+                    dependency[predecessor] += path_counts[predecessor] * share;
                 }
             }
             pairs[node] += core.size[source] * dependency[node];

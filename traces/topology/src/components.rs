@@ -1,32 +1,14 @@
-//! Connected parts of a map.
+//! Connected components and breadth-first search.
 
 use crate::{NodeId, Role, Topology};
 
 impl Topology {
-    /// The sets of routers that can reach each other. Hosts forward nothing, so they join none.
-    pub(crate) fn router_parts(&self) -> Vec<Vec<NodeId>> {
-        let mut seen = vec![false; self.nodes().len()];
-        let mut parts = Vec::new();
-        for first in self.with_role(Role::Router) {
-            if std::mem::replace(&mut seen[first.index()], true) {
-                continue;
-            }
-            let mut part = vec![first];
-            let mut next = 0;
-            while let Some(&router) = part.get(next) {
-                next += 1;
-                let unseen = |id: &NodeId| !std::mem::replace(&mut seen[id.index()], true);
-                part.extend(self.neighbours_with(router, Role::Router).filter(unseen));
-            }
-            parts.push(part);
-        }
-        parts
-    }
-
-    /// Keeps the largest connected set of routers with their hosts, and notes what was left out.
-    /// Links between two hosts go too. Ids change.
+    /// Keeps the largest connected component of routers, with its hosts, and notes what was left
+    /// out. Links between two hosts are removed too. Node and link ids change.
     pub fn keep_largest_part(&mut self) {
-        let largest = self.router_parts().into_iter().rev().max_by_key(Vec::len);
+        // Hosts do not forward, so they connect nothing.
+        let components = self.components(|id| self[id].role == Role::Router);
+        let largest = components.into_iter().rev().max_by_key(Vec::len);
         let mut keep = vec![false; self.nodes().len()];
         for router in largest.unwrap_or_default() {
             keep[router.index()] = true;
@@ -46,7 +28,7 @@ impl Topology {
         for link in self.links() {
             let [Some(a), Some(b)] = link.ends().map(|end| new_ids[end.index()]) else { continue };
             if part[a].role == Role::Router || part[b].role == Role::Router {
-                part.add_link(link.clone().moved([a, b]));
+                part.add_link(link.clone().with_ends([a, b]));
             } else {
                 between_hosts += 1;
             }
@@ -64,9 +46,26 @@ impl Topology {
         *self = part;
     }
 
-    /// The nodes that `root` reaches, fewest hops first, each with the node it was reached from.
+    /// The connected components of the subgraph of the nodes that `include` accepts.
+    pub(crate) fn components(&self, include: impl Fn(NodeId) -> bool) -> Vec<Vec<NodeId>> {
+        let mut seen: Vec<bool> = self.ids().map(|id| !include(id)).collect();
+        let mut components = Vec::new();
+        for root in self.ids() {
+            if !seen[root.index()] {
+                let order = self.visit_unseen(root, &mut seen);
+                components.push(order.into_iter().map(|(node, _)| node).collect());
+            }
+        }
+        components
+    }
+
+    /// The nodes that `root` reaches, fewest hops first, each with its parent in the search.
     pub(crate) fn breadth_first(&self, root: NodeId) -> Vec<(NodeId, NodeId)> {
-        let mut seen = vec![false; self.nodes().len()];
+        self.visit_unseen(root, &mut vec![false; self.nodes().len()])
+    }
+
+    /// A breadth-first search that avoids the nodes marked in `seen`, and marks those it visits.
+    fn visit_unseen(&self, root: NodeId, seen: &mut [bool]) -> Vec<(NodeId, NodeId)> {
         seen[root.index()] = true;
         let mut order = vec![(root, root)];
         let mut next = 0;

@@ -2,7 +2,8 @@
 
 use poolcache_text::{UnknownName, shortened};
 
-/// A map that cannot be read, generated or used: the line, the cause and, where there is one, the cure.
+/// Why a map cannot be read, generated or used: the line, the cause and, if there is one, the
+/// remedy.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct Error(String);

@@ -9,7 +9,7 @@ use poolcache_wire::NameBuf;
 
 use crate::Error;
 
-/// A node's place in [`Topology::nodes`].
+/// A node's index in [`Topology::nodes`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct NodeId(pub u32);
 
@@ -20,7 +20,7 @@ impl NodeId {
     }
 }
 
-/// A link's place in [`Topology::links`].
+/// A link's index in [`Topology::links`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct LinkId(pub u32);
 
@@ -86,7 +86,7 @@ impl Node {
     }
 }
 
-/// A time during which a link carries nothing.
+/// A period during which a link is down.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Outage {
     /// When it fails.
@@ -112,7 +112,7 @@ pub struct Link {
 }
 
 impl Link {
-    /// A link that only delays.
+    /// An ideal link: it has a delay, and no bandwidth limit, loss or outage.
     pub(crate) fn new(a: NodeId, b: NodeId, delay: Duration) -> Self {
         Self { ends: [a, b], delay, bandwidth: None, queue: None, loss: 0.0, outages: Vec::new() }
     }
@@ -122,7 +122,7 @@ impl Link {
         self.ends
     }
 
-    /// Whether it does no more than delay: it never queues or loses a packet.
+    /// Whether the link only delays packets, and never queues or loses one.
     pub fn is_ideal(&self) -> bool {
         self.bandwidth.is_none() && self.loss == 0.0 && self.outages.is_empty()
     }
@@ -132,7 +132,7 @@ impl Link {
         self.outages.iter().any(|down| down.from <= end && down.until.is_none_or(|up| start < up))
     }
 
-    pub(crate) fn moved(self, ends: [NodeId; 2]) -> Self {
+    pub(crate) fn with_ends(self, ends: [NodeId; 2]) -> Self {
         Self { ends, ..self }
     }
 }
@@ -175,7 +175,7 @@ impl Topology {
         self.add_link(Link::new(router, host, delay));
     }
 
-    /// Adds a link. Of parallel links the one with least delay stays.
+    /// Adds a link. A loop is ignored, and of parallel links only the one with least delay is kept.
     pub(crate) fn add_link(&mut self, link: Link) {
         let [a, b] = link.ends;
         if a == b {

@@ -8,7 +8,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::{NodeId, Position, Role, Topology};
 
-/// Stress layout looks at every pair of nodes, so larger maps keep the radial one.
+/// Stress minimisation looks at every pair of nodes, so larger maps keep the radial layout.
 const MAX_STRESS_NODES: usize = 1200;
 
 type Point = (f64, f64);
@@ -54,28 +54,33 @@ impl Topology {
         points.into_iter().collect()
     }
 
-    /// Rings around the middle of the map, where each subtree gets an angle by its size.
+    /// Places nodes on rings around the map's centre. Each subtree's angle is proportional to its
+    /// size.
     fn radial_layout(&self) -> Vec<Point> {
         let count = self.nodes().len();
         let mut points = vec![(0.0, 0.0); count];
         let Some(first) = self.ids().next() else { return points };
         let subtree_sizes = |order: &[(NodeId, NodeId)]| {
             let mut sizes = vec![1.0; count];
-            order[1..].iter().rev().for_each(|(node, up)| sizes[up.index()] += sizes[node.index()]);
+            order[1..]
+                .iter()
+                .rev()
+                .for_each(|(node, parent)| sizes[parent.index()] += sizes[node.index()]);
             sizes
         };
         let order = self.breadth_first(first);
         let sizes = subtree_sizes(&order);
         let heavy = |node: &NodeId| sizes[node.index()] * 2.0 > order.len() as f64;
-        let middle = order.iter().map(|step| step.0).rfind(heavy).unwrap_or(first);
+        let centre = order.iter().map(|step| step.0).rfind(heavy).unwrap_or(first);
 
-        let order = self.breadth_first(middle);
+        let order = self.breadth_first(centre);
         let sizes = subtree_sizes(&order);
         let (mut radius, mut free_from) = (vec![0.0; count], vec![0.0; count]);
-        for (node, up) in order[1..].iter().map(|(node, up)| (node.index(), up.index())) {
+        for (node, parent) in order[1..].iter().map(|(node, parent)| (node.index(), parent.index()))
+        {
             let width = TAU * sizes[node] / order.len() as f64;
-            (radius[node], free_from[node]) = (radius[up] + 1.0, free_from[up]);
-            free_from[up] += width;
+            (radius[node], free_from[node]) = (radius[parent] + 1.0, free_from[parent]);
+            free_from[parent] += width;
             let (sin, cos) = (free_from[node] + width / 2.0).sin_cos();
             points[node] = (radius[node] * cos, radius[node] * sin);
         }
@@ -101,8 +106,8 @@ impl Topology {
         };
         for root in self.ids() {
             distance[root.index()] = 0.0;
-            for (node, up) in self.breadth_first(root).into_iter().skip(1) {
-                distance[node.index()] = distance[up.index()] + length(node, up);
+            for (node, parent) in self.breadth_first(root).into_iter().skip(1) {
+                distance[node.index()] = distance[parent.index()] + length(node, parent);
                 if node < root {
                     pairs.push((node.0, root.0, distance[node.index()]));
                 }

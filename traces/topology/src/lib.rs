@@ -23,6 +23,7 @@ mod paths;
 mod pools;
 mod read;
 mod roles;
+#[doc(hidden)]
 pub mod units;
 
 pub use error::Error;

@@ -1,16 +1,18 @@
 //! How large a map may be. The largest published ones have some 100,000 nodes.
 
-/// Of a file or a generator, and the most hosts of one role that are added.
+/// The most nodes from a file or a generator, and the most hosts of one role that are added.
 pub const MAX_NODES: usize = 2_000_000;
-/// Of a file or a generator.
+/// The most links from a file or a generator.
 pub const MAX_LINKS: usize = 10_000_000;
-/// Of all producers in a file.
+/// The most prefixes in a file, over all producers.
 pub const MAX_PREFIXES: usize = 100_000;
-/// Of a prefix as it is written, which leaves room in a packet for the rest of a name and the content.
+/// The longest prefix, as written. It leaves room in a packet for the rest of a name and the
+/// content.
 pub const MAX_PREFIX_BYTES: usize = 1024;
-/// Of the name of a node, a pool or a stub, of a label, and of a default that every element repeats.
+/// The longest label, name of a node, pool or stub, and GraphML default (which every element
+/// repeats).
 pub const MAX_NAME_BYTES: usize = 256;
-/// Of one random graph, in which every pair of routers is tried for a link.
+/// The most routers in one random graph, since every pair of them is tried for a link.
 pub const MAX_DOMAIN: u32 = 2000;
 
 /// `text`, unless it is longer than `limit` bytes.

@@ -7,18 +7,21 @@ use std::time::Duration;
 
 use crate::{LinkId, NodeId, Role, Topology};
 
-/// One node's way to the nearest target.
+/// One node's shortest path to the nearest target.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Step {
     /// The next node and the link to it. `None` at a target.
     pub next: Option<(NodeId, LinkId)>,
-    /// The delay of the whole way.
+    /// The delay of the whole path.
     pub delay: Duration,
-    /// The links on the whole way.
+    /// The number of links on the whole path.
     pub hops: u32,
 }
 
-/// A tree of shortest paths: least delay, then fewest hops. No path crosses a host.
+/// A tree of shortest paths, by Dijkstra's algorithm: least delay, then fewest hops. No path
+/// crosses a host.
+///
+/// Reuse one value for many searches: each then costs only as much as the nodes that it visits.
 ///
 /// One value serves many searches, and each costs only as much as it visits.
 #[derive(Clone, Debug, Default)]
@@ -28,15 +31,15 @@ pub struct Paths {
 }
 
 impl Paths {
-    /// The way from every node to the nearest of `targets`.
+    /// The shortest path from every node to the nearest of `targets`.
     pub fn toward(map: &Topology, targets: &[NodeId]) -> Self {
         let mut paths = Self::default();
         paths.search(map, targets, |_| true, |_, _| ControlFlow::Continue(()));
         paths
     }
 
-    /// Searches outward from `targets` over the `usable` links, and shows `visit` each node,
-    /// nearest first, until it breaks. Only the steps of visited nodes are final.
+    /// Searches outward from `targets` over the `usable` links. It calls `visit` for each node,
+    /// nearest first, until that breaks. Only the steps of visited nodes are final.
     pub fn search(
         &mut self,
         map: &Topology,
@@ -50,7 +53,7 @@ impl Paths {
         self.steps.resize(map.nodes().len(), None);
         let mut frontier = Frontier::new();
         for &target in targets {
-            self.offer(&mut frontier, target, Step { next: None, delay: Duration::ZERO, hops: 0 });
+            self.relax(&mut frontier, target, Step { next: None, delay: Duration::ZERO, hops: 0 });
         }
         while let Some(Reverse((delay, hops, node))) = frontier.pop() {
             let current = |step: &Step| (step.delay, step.hops) == (delay, hops);
@@ -64,7 +67,7 @@ impl Paths {
             for &(neighbour, link) in map.neighbours(node).iter().filter(|(_, link)| usable(*link))
             {
                 let (delay, hops) = (delay + map[link].delay, hops + 1);
-                self.offer(
+                self.relax(
                     &mut frontier,
                     neighbour,
                     Step { next: Some((node, link)), delay, hops },
@@ -73,7 +76,7 @@ impl Paths {
         }
     }
 
-    fn offer(&mut self, frontier: &mut Frontier, node: NodeId, step: Step) {
+    fn relax(&mut self, frontier: &mut Frontier, node: NodeId, step: Step) {
         match self.steps[node.index()] {
             Some(old) if (old.delay, old.hops) <= (step.delay, step.hops) => return,
             Some(_) => {}
@@ -83,7 +86,7 @@ impl Paths {
         frontier.push(Reverse((step.delay, step.hops, node)));
     }
 
-    /// The way from `node`, if the search reached it.
+    /// The first step from `node`, if the search reached it.
     pub fn step(&self, node: NodeId) -> Option<Step> {
         self.steps.get(node.index()).copied().flatten()
     }

@@ -6,14 +6,14 @@ use std::ops::ControlFlow;
 
 use crate::{NodeId, Paths, Role, Topology};
 
-/// No member of an automatic pool is further than this from the member that it grew from.
+/// The most hops from an automatic pool's first member to any other member.
 const MAX_HOPS: u32 = 4;
 
-/// Where pools come from.
+/// How routers are grouped into pools.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Pools {
-    /// Those that the map names; failing that its stubs; failing that automatic ones.
+    /// The pools that the map names. If it names none, its stubs; if it has none, automatic pools.
     #[default]
     Given,
     /// Each stub (`domain`) that has a consumer.
@@ -37,19 +37,20 @@ impl Topology {
     /// The pools that the routers name, in the order of their first members.
     pub fn pools(&self) -> Vec<Pool> {
         let mut pools: Vec<Pool> = Vec::new();
-        let mut places = HashMap::new();
+        let mut indices = HashMap::new();
         for router in self.with_role(Role::Router) {
             let Some(name) = &self[router].pool else { continue };
-            let place = *places.entry(name).or_insert_with(|| {
+            let index = *indices.entry(name).or_insert_with(|| {
                 pools.push(Pool { name: name.clone(), members: Vec::new() });
                 pools.len() - 1
             });
-            pools[place].members.push(router);
+            pools[index].members.push(router);
         }
         pools
     }
 
-    /// Sets every router's pool, and notes how. Automatic pools have at most `size` members.
+    /// Sets every router's pool, and adds a note on the method. Automatic pools have at most `size`
+    /// members.
     pub fn choose_pools(&mut self, source: Pools, size: usize) {
         if source == Pools::Given && !self.pools().is_empty() {
             return;
@@ -83,8 +84,9 @@ impl Topology {
         }
     }
 
-    /// Grows each pool from the free edge router that is furthest from any producer: working
-    /// inward leaves no stragglers at the rim, and gives pools to those who gain most.
+    /// Grows each pool from the unassigned edge router that is furthest from any producer, and
+    /// returns the number of pools. Working inward leaves no isolated routers at the edge, and
+    /// gives pools to the routers that gain most.
     fn cluster(&mut self, size: usize) -> usize {
         let producers: Vec<NodeId> = self.with_role(Role::Producer).collect();
         let mut paths = Paths::toward(self, &producers);
@@ -107,7 +109,8 @@ impl Topology {
                     if step.hops <= MAX_HOPS && std::mem::take(&mut free[node.index()]) {
                         members.push(node);
                     }
-                    // Beyond twice the limit, a nearer node by hops is too slow to be worth finding.
+                    // The search goes by delay. Once it is at twice the hop limit, any node still
+                    // within the limit is too slow to be worth finding.
                     if members.len() >= size || step.hops > 2 * MAX_HOPS {
                         return ControlFlow::Break(());
                     }

@@ -1,4 +1,4 @@
-//! Consumers and producers for a map that has none.
+//! Adds consumers and producers to a map that has none.
 
 use std::cmp::Reverse;
 use std::time::Duration;
@@ -32,8 +32,8 @@ impl Hosts {
 }
 
 impl Topology {
-    /// Adds producers and consumers where there are none, notes where, and gives each producer
-    /// without a prefix its own name as one.
+    /// Adds producers and consumers if the map has none, and notes where. A producer without a
+    /// prefix gets its own name as its prefix.
     pub fn complete_roles(&mut self, hosts: Hosts) -> Result<(), Error> {
         hosts.check()?;
         let mut routers: Vec<NodeId> = self.with_role(Role::Router).collect();

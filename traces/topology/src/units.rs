@@ -1,4 +1,4 @@
-//! Delays, bandwidths and probabilities as people write them.
+//! Parses delays, bandwidths, loss rates and queue lengths with their units.
 
 use std::time::Duration;
 
@@ -27,7 +27,8 @@ pub(crate) fn delay(text: &str) -> Result<Duration, String> {
     delay_from_ms(quantity(text, scale).ok_or_else(wrong)?)
 }
 
-/// Reads `100Mbps`, `1Gb/s` or `10kBps` as bits a second. A bare number counts `bare_unit` of them.
+/// Reads `100Mbps`, `1Gb/s` or `10kBps` as bits a second. A bare number is multiplied by
+/// `bare_unit`.
 pub fn bandwidth(text: &str, bare_unit: f64) -> Result<f64, String> {
     let scale = |unit: &str| {
         if unit.is_empty() {
@@ -66,6 +67,12 @@ pub(crate) fn loss(text: &str, bare_unit: f64) -> Result<f64, String> {
     quantity(text, scale)
         .filter(|loss| (0.0..=1.0).contains(loss))
         .ok_or_else(|| format!("{text:?} is not a loss rate between 0% and 100%"))
+}
+
+/// Reads `20` or `20p` as a number of packets.
+pub(crate) fn queue_length(text: &str) -> Result<u32, String> {
+    let length = text.trim_end_matches('p').parse().ok().filter(|&length| length > 0);
+    length.ok_or_else(|| format!("{text:?} is not a queue length; give a number of packets"))
 }
 
 fn quantity(text: &str, scale: impl Fn(&str) -> Option<f64>) -> Option<f64> {

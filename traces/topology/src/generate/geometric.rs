@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use rand::Rng;
 use serde::{Deserialize, Serialize};
 
-use super::{Delays, Maker};
+use super::builder::{MapBuilder, delay};
 use crate::{Error, Link, Position};
 
 /// Routers at random in a square of side 1.
@@ -37,21 +37,21 @@ impl Geometric {
         (routers, routers * routers / 2.0 * (PI * self.radius().powi(2)).min(1.0))
     }
 
-    pub(super) fn make(&self, maker: &mut Maker) -> Result<(), Error> {
-        let (radius, Delays(longest, _)) = (self.radius(), Delays::fixed(self.delay_ms)?);
+    pub(super) fn build(&self, builder: &mut MapBuilder) -> Result<(), Error> {
+        let (radius, longest) = (self.radius(), delay("delay_ms", self.delay_ms)?);
         if !(radius > 0.0 && radius <= 2.0) {
             return Err(Error::new("radius must be above 0 and at most 2; the square's side is 1"));
         }
-        let mut points: Vec<(f64, f64)> = (0..self.routers).map(|_| maker.rng.random()).collect();
+        let mut points: Vec<(f64, f64)> = (0..self.routers).map(|_| builder.rng.random()).collect();
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let routers: Vec<_> = points.iter().map(|_| maker.router()).collect();
-        for (place, (&(x, y), &router)) in points.iter().zip(&routers).enumerate() {
-            maker.map[router].position = Some(Position::Plane(x, y));
-            let later = points.iter().zip(&routers).skip(place + 1);
+        let routers: Vec<_> = points.iter().map(|_| builder.add_router()).collect();
+        for (index, (&(x, y), &router)) in points.iter().zip(&routers).enumerate() {
+            builder.map[router].position = Some(Position::Plane(x, y));
+            let later = points.iter().zip(&routers).skip(index + 1);
             for (point, &other) in later.take_while(|(point, _)| point.0 - x <= radius) {
                 let distance = ((point.0 - x).powi(2) + (point.1 - y).powi(2)).sqrt();
                 if distance <= radius {
-                    maker.map.add_link(Link::new(
+                    builder.map.add_link(Link::new(
                         router,
                         other,
                         longest.mul_f64(distance / radius),

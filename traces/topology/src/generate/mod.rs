@@ -1,23 +1,20 @@
 //! Seeded generators of maps.
 
+mod builder;
 mod geometric;
 mod random;
 mod regular;
 mod systems;
 mod transit_stub;
 
-use std::time::Duration;
-
-use rand::{Rng, SeedableRng};
-use rand_xoshiro::Xoshiro256PlusPlus;
-
 pub use geometric::Geometric;
 pub use regular::{Grid, Line, Tree};
 pub use systems::Systems;
 pub use transit_stub::TransitStub;
 
+use self::builder::MapBuilder;
 use crate::limits::{MAX_LINKS, MAX_NODES};
-use crate::{Error, Hosts, Link, NodeId, Topology, units};
+use crate::{Error, Hosts, Topology};
 
 /// A kind of map with its parameters.
 #[derive(Clone, Debug, PartialEq)]
@@ -37,7 +34,7 @@ pub enum Generator {
 }
 
 impl Generator {
-    /// About how many routers and links it will make, without making them.
+    /// Estimates how many routers and links the map will have, without generating it.
     pub fn size(&self) -> (f64, f64) {
         match self {
             Self::TransitStub(shape) => shape.size(),
@@ -60,58 +57,17 @@ impl Generator {
                  a generated map has 1 to {MAX_NODES} routers and at most {MAX_LINKS} links"
             )));
         }
-        let mut maker = Maker { map: Topology::default(), rng: SeedableRng::seed_from_u64(seed) };
+        let mut builder = MapBuilder::new(seed);
         match self {
-            Self::TransitStub(shape) => shape.make(&mut maker, hosts)?,
-            Self::Tree(shape) => shape.make(&mut maker, hosts)?,
-            Self::Line(shape) => shape.make(&mut maker, hosts)?,
-            Self::Grid(shape) => shape.make(&mut maker)?,
-            Self::Geometric(shape) => shape.make(&mut maker)?,
-            Self::Systems(shape) => shape.make(&mut maker, hosts)?,
+            Self::TransitStub(shape) => shape.build(&mut builder, hosts)?,
+            Self::Tree(shape) => shape.build(&mut builder, hosts)?,
+            Self::Line(shape) => shape.build(&mut builder, hosts)?,
+            Self::Grid(shape) => shape.build(&mut builder)?,
+            Self::Geometric(shape) => shape.build(&mut builder)?,
+            Self::Systems(shape) => shape.build(&mut builder, hosts)?,
         }
-        let mut map = maker.map;
+        let mut map = builder.map;
         (map.nodes_read, map.links_read) = (map.nodes().len(), map.links().len());
         Ok(map)
-    }
-}
-
-/// A map in the making.
-struct Maker {
-    map: Topology,
-    rng: Xoshiro256PlusPlus,
-}
-
-impl Maker {
-    fn router(&mut self) -> NodeId {
-        self.map.add_node(&format!("r{}", self.map.nodes().len()))
-    }
-
-    fn join(&mut self, a: NodeId, b: NodeId, delays: Delays) {
-        let micros =
-            self.rng.random_range(delays.0.as_micros() as u64..=delays.1.as_micros() as u64);
-        self.map.add_link(Link::new(a, b, Duration::from_micros(micros)));
-    }
-
-    fn any<T: Copy>(&mut self, items: &[T]) -> T {
-        items[self.rng.random_range(0..items.len())]
-    }
-}
-
-/// The least and the greatest delay of a kind of link.
-#[derive(Clone, Copy)]
-struct Delays(Duration, Duration);
-
-impl Delays {
-    fn new(key: &str, [least, most]: [f64; 2]) -> Result<Self, Error> {
-        let delay =
-            |ms| units::delay_from_ms(ms).map_err(|why| Error::new(format!("{key}: {why}")));
-        if least > most {
-            return Err(Error::new(format!("{key}: give the least delay first")));
-        }
-        Ok(Self(delay(least)?, delay(most)?))
-    }
-
-    fn fixed(ms: f64) -> Result<Self, Error> {
-        Self::new("delay_ms", [ms, ms])
     }
 }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Delays, Maker};
+use super::builder::{DelayRange, MapBuilder};
 use crate::roles::ACCESS_DELAY;
 use crate::{Error, Hosts, NodeId, Position, Role};
 
@@ -14,7 +14,7 @@ pub struct Tree {
     pub fanout: u32,
     /// Links from the root to a leaf.
     pub depth: u32,
-    /// Of each link between routers.
+    /// The delay of each link between routers.
     pub delay_ms: f64,
 }
 
@@ -35,26 +35,26 @@ impl Tree {
         (routers, routers)
     }
 
-    pub(super) fn make(&self, maker: &mut Maker, hosts: Hosts) -> Result<(), Error> {
-        let delays = Delays::fixed(self.delay_ms)?;
-        let root = maker.router();
+    pub(super) fn build(&self, builder: &mut MapBuilder, hosts: Hosts) -> Result<(), Error> {
+        let delays = DelayRange::fixed(self.delay_ms)?;
+        let root = builder.add_router();
         let mut level = vec![root];
         for _ in 0..self.depth {
             for parent in std::mem::take(&mut level) {
                 for _ in 0..self.fanout {
-                    let child = maker.router();
-                    maker.join(parent, child, delays);
+                    let child = builder.add_router();
+                    builder.add_link(parent, child, delays);
                     level.push(child);
                 }
             }
         }
         for number in 0..hosts.producers.unwrap_or(1) {
-            maker.map.add_host(Role::Producer, number, root, ACCESS_DELAY);
+            builder.map.add_host(Role::Producer, number, root, ACCESS_DELAY);
         }
         let consumers = hosts.consumers.unwrap_or(level.len());
         for number in 0..consumers {
             let leaf = level[number * level.len() / consumers];
-            maker.map.add_host(Role::Consumer, number, leaf, ACCESS_DELAY);
+            builder.map.add_host(Role::Consumer, number, leaf, ACCESS_DELAY);
         }
         Ok(())
     }
@@ -66,7 +66,7 @@ impl Tree {
 pub struct Line {
     /// How many routers.
     pub routers: u32,
-    /// Of each link between routers.
+    /// The delay of each link between routers.
     pub delay_ms: f64,
 }
 
@@ -77,8 +77,8 @@ impl Default for Line {
 }
 
 impl Line {
-    pub(super) fn make(&self, maker: &mut Maker, hosts: Hosts) -> Result<(), Error> {
-        Tree { fanout: 1, depth: self.routers - 1, delay_ms: self.delay_ms }.make(maker, hosts)
+    pub(super) fn build(&self, builder: &mut MapBuilder, hosts: Hosts) -> Result<(), Error> {
+        Tree { fanout: 1, depth: self.routers - 1, delay_ms: self.delay_ms }.build(builder, hosts)
     }
 }
 
@@ -90,7 +90,7 @@ pub struct Grid {
     pub rows: u32,
     /// Routers in a row.
     pub columns: u32,
-    /// Of each link between routers.
+    /// The delay of each link between routers.
     pub delay_ms: f64,
 }
 
@@ -106,17 +106,18 @@ impl Grid {
         (routers, 2.0 * routers)
     }
 
-    pub(super) fn make(&self, maker: &mut Maker) -> Result<(), Error> {
-        let delays = Delays::fixed(self.delay_ms)?;
+    pub(super) fn build(&self, builder: &mut MapBuilder) -> Result<(), Error> {
+        let delays = DelayRange::fixed(self.delay_ms)?;
         for row in 0..self.rows {
             for column in 0..self.columns {
-                let router = maker.router();
-                maker.map[router].position = Some(Position::Plane(column.into(), -f64::from(row)));
+                let router = builder.add_router();
+                builder.map[router].position =
+                    Some(Position::Plane(column.into(), -f64::from(row)));
                 if column > 0 {
-                    maker.join(NodeId(router.0 - 1), router, delays);
+                    builder.add_link(NodeId(router.0 - 1), router, delays);
                 }
                 if row > 0 {
-                    maker.join(NodeId(router.0 - self.columns), router, delays);
+                    builder.add_link(NodeId(router.0 - self.columns), router, delays);
                 }
             }
         }

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::random::domain;
-use super::{Delays, Maker};
+use super::builder::{DelayRange, MapBuilder, check_probability, delay};
+use super::random::add_domain;
 use crate::limits::MAX_DOMAIN;
 use crate::{Error, Hosts, Role};
 
@@ -20,7 +20,7 @@ pub struct Systems {
     pub edge_probability: f64,
     /// Least and greatest delay inside a system, and to a consumer.
     pub inner_delay_ms: [f64; 2],
-    /// The same between a system and the centre.
+    /// Least and greatest delay between a system and the centre.
     pub uplink_delay_ms: [f64; 2],
     /// The delay between the centre and a producer.
     pub producer_delay_ms: f64,
@@ -45,31 +45,34 @@ impl Systems {
         (routers + 1.0, routers * (1.0 + f64::from(self.routers) * self.edge_probability / 2.0))
     }
 
-    pub(super) fn make(&self, maker: &mut Maker, hosts: Hosts) -> Result<(), Error> {
+    pub(super) fn build(&self, builder: &mut MapBuilder, hosts: Hosts) -> Result<(), Error> {
         if self.systems == 0 || !(1..=MAX_DOMAIN).contains(&self.routers) {
             return Err(Error::new(format!(
                 "give at least one system, of 1 to {MAX_DOMAIN} routers"
             )));
         }
-        if !(0.0..=1.0).contains(&self.edge_probability) {
-            return Err(Error::new("edge_probability must be between 0 and 1"));
-        }
-        let inner = Delays::new("inner_delay_ms", self.inner_delay_ms)?;
-        let uplink = Delays::new("uplink_delay_ms", self.uplink_delay_ms)?;
-        let Delays(radio, _) = Delays::new("producer_delay_ms", [self.producer_delay_ms; 2])?;
-        let (centre, mut routers) = (maker.router(), Vec::new());
+        check_probability("edge_probability", self.edge_probability)?;
+        let inner = DelayRange::new("inner_delay_ms", self.inner_delay_ms)?;
+        let uplink = DelayRange::new("uplink_delay_ms", self.uplink_delay_ms)?;
+        let producer_delay = delay("producer_delay_ms", self.producer_delay_ms)?;
+        let (centre, mut routers) = (builder.add_router(), Vec::new());
         for number in 0..self.systems {
-            let system =
-                domain(maker, &format!("stub{number}"), self.routers, self.edge_probability, inner);
-            maker.join(centre, system[0], uplink);
+            let system = add_domain(
+                builder,
+                &format!("stub{number}"),
+                self.routers,
+                self.edge_probability,
+                inner,
+            );
+            builder.add_link(centre, system[0], uplink);
             routers.extend(system);
         }
         for number in 0..hosts.producers.unwrap_or(1) {
-            maker.map.add_host(Role::Producer, number, centre, radio);
+            builder.map.add_host(Role::Producer, number, centre, producer_delay);
         }
         let consumers = hosts.consumers.unwrap_or(routers.len());
         for (number, &router) in routers.iter().cycle().take(consumers).enumerate() {
-            maker.map.add_host(Role::Consumer, number, router, inner.0);
+            builder.map.add_host(Role::Consumer, number, router, inner.least);
         }
         Ok(())
     }

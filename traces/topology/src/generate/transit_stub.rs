@@ -5,8 +5,8 @@ use rand::Rng;
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
-use super::random::{connected_pairs, domain};
-use super::{Delays, Maker};
+use super::builder::{DelayRange, MapBuilder, check_probability, delay};
+use super::random::{add_domain, connected_pairs};
 use crate::limits::MAX_DOMAIN;
 use crate::{Error, Hosts, NodeId, Role};
 
@@ -43,11 +43,11 @@ pub struct TransitStub {
     pub consumer_stubs: u32,
     /// Least and greatest delay in and to the core, and between transit domains.
     pub core_delay_ms: [f64; 2],
-    /// The same inside a transit domain and from it to a stub.
+    /// Least and greatest delay inside a transit domain, and from it to a stub.
     pub transit_delay_ms: [f64; 2],
-    /// The same inside and between stubs.
+    /// Least and greatest delay inside and between stubs.
     pub stub_delay_ms: [f64; 2],
-    /// Between a host and its router.
+    /// The delay between a host and its router.
     pub access_delay_ms: f64,
 }
 
@@ -101,15 +101,9 @@ impl TransitStub {
                 return Err(Error::new(format!("{key} must be between {least} and {MAX_DOMAIN}")));
             }
         }
-        for (key, chance) in [
-            ("core_edge_probability", self.core_edge_probability),
-            ("transit_edge_probability", self.transit_edge_probability),
-            ("stub_edge_probability", self.stub_edge_probability),
-        ] {
-            if !(0.0..=1.0).contains(&chance) {
-                return Err(Error::new(format!("{key} must be between 0 and 1")));
-            }
-        }
+        check_probability("core_edge_probability", self.core_edge_probability)?;
+        check_probability("transit_edge_probability", self.transit_edge_probability)?;
+        check_probability("stub_edge_probability", self.stub_edge_probability)?;
         if self.stub_spread >= self.stub_routers {
             return Err(Error::new("stub_spread must be less than stub_routers"));
         }
@@ -119,39 +113,41 @@ impl TransitStub {
         Ok(())
     }
 
-    pub(super) fn make(&self, maker: &mut Maker, hosts: Hosts) -> Result<(), Error> {
+    pub(super) fn build(&self, builder: &mut MapBuilder, hosts: Hosts) -> Result<(), Error> {
         self.check()?;
-        let core_delays = Delays::new("core_delay_ms", self.core_delay_ms)?;
-        let transit_delays = Delays::new("transit_delay_ms", self.transit_delay_ms)?;
-        let stub_delays = Delays::new("stub_delay_ms", self.stub_delay_ms)?;
+        let core_delays = DelayRange::new("core_delay_ms", self.core_delay_ms)?;
+        let transit_delays = DelayRange::new("transit_delay_ms", self.transit_delay_ms)?;
+        let stub_delays = DelayRange::new("stub_delay_ms", self.stub_delay_ms)?;
 
         let core =
-            domain(maker, "core", self.core_routers, self.core_edge_probability, core_delays);
+            add_domain(builder, "core", self.core_routers, self.core_edge_probability, core_delays);
         let transits: Vec<Vec<NodeId>> = (0..self.transit_domains)
             .map(|number| {
-                let (name, chance) = (format!("transit{number}"), self.transit_edge_probability);
-                domain(maker, &name, self.transit_routers, chance, transit_delays)
+                let (name, probability) =
+                    (format!("transit{number}"), self.transit_edge_probability);
+                add_domain(builder, &name, self.transit_routers, probability, transit_delays)
             })
             .collect();
         if core.is_empty() {
-            for (a, b) in connected_pairs(maker, transits.len(), self.core_edge_probability) {
-                let (a, b) = (maker.any(&transits[a]), maker.any(&transits[b]));
-                maker.join(a, b, core_delays);
+            for (a, b) in connected_pairs(builder, transits.len(), self.core_edge_probability) {
+                let (a, b) = (builder.choose(&transits[a]), builder.choose(&transits[b]));
+                builder.add_link(a, b, core_delays);
             }
         }
         for (transit, &above) in transits.iter().zip(core.iter().cycle()) {
-            let border = maker.any(transit);
-            maker.join(above, border, core_delays);
+            let border = builder.choose(transit);
+            builder.add_link(above, border, core_delays);
         }
 
         let transit_routers = transits.concat();
-        let sizes = self.stub_sizes(maker, transit_routers.len() * self.stubs_per_router as usize);
+        let sizes =
+            self.stub_sizes(builder, transit_routers.len() * self.stubs_per_router as usize);
         let mut stubs = Vec::new();
         for (number, size) in sizes.into_iter().enumerate() {
             let name = format!("stub{number}");
-            let stub = domain(maker, &name, size, self.stub_edge_probability, stub_delays);
+            let stub = add_domain(builder, &name, size, self.stub_edge_probability, stub_delays);
             let above = transit_routers[number / self.stubs_per_router as usize];
-            maker.join(above, stub[0], transit_delays);
+            builder.add_link(above, stub[0], transit_delays);
             stubs.push(stub);
         }
         let stub_routers = stubs.concat();
@@ -160,52 +156,56 @@ impl TransitStub {
             (self.extra_stub_stub_links, &stub_routers, stub_delays),
         ] {
             for _ in 0..count {
-                let (a, b) = (maker.any(&stub_routers), maker.any(others));
-                maker.join(a, b, delays);
+                let (a, b) = (builder.choose(&stub_routers), builder.choose(others));
+                builder.add_link(a, b, delays);
             }
         }
-        self.add_hosts(maker, stubs, hosts)
+        self.add_hosts(builder, stubs, hosts)
     }
 
-    fn stub_sizes(&self, maker: &mut Maker, count: usize) -> Vec<u32> {
+    fn stub_sizes(&self, builder: &mut MapBuilder, count: usize) -> Vec<u32> {
         let mut sizes = vec![self.stub_routers; count];
         for pair in sizes.chunks_exact_mut(2) {
-            let moved = maker.rng.random_range(0..=self.stub_spread);
+            let moved = builder.rng.random_range(0..=self.stub_spread);
             (pair[0], pair[1]) = (pair[0] + moved, pair[1] - moved);
         }
-        sizes.shuffle(&mut maker.rng);
+        sizes.shuffle(&mut builder.rng);
         sizes
     }
 
     fn add_hosts(
         &self,
-        maker: &mut Maker,
+        builder: &mut MapBuilder,
         stubs: Vec<Vec<NodeId>>,
         hosts: Hosts,
     ) -> Result<(), Error> {
-        let Delays(delay, _) = Delays::new("access_delay_ms", [self.access_delay_ms; 2])?;
+        let delay = delay("access_delay_ms", self.access_delay_ms)?;
         let domains = self.transit_domains as usize;
         let half =
             if domains == 1 { stubs.len() / 2 } else { stubs.len() / domains * (domains / 2) };
-        let (left, mut right) = (stubs[..half.max(1)].concat(), stubs[half..].to_vec());
+        let (producer_routers, mut consumer_stubs) =
+            (stubs[..half.max(1)].concat(), stubs[half..].to_vec());
         for number in 0..hosts.producers.unwrap_or(59) {
-            let router = maker.any(&left);
-            maker.map.add_host(Role::Producer, number, router, delay);
+            let router = builder.choose(&producer_routers);
+            builder.map.add_host(Role::Producer, number, router, delay);
         }
-        if self.consumer_stubs as usize > right.len() {
-            maker.map.notes.push(format!("Only {} stubs can have consumers.", right.len()));
+        if self.consumer_stubs as usize > consumer_stubs.len() {
+            builder
+                .map
+                .notes
+                .push(format!("Only {} stubs can have consumers.", consumer_stubs.len()));
         }
-        right.shuffle(&mut maker.rng);
-        right.truncate(self.consumer_stubs as usize);
-        right.sort();
-        // The last router of each stub first, then the last but one: few consumers still reach
-        // every stub, and gateways get theirs last.
-        let ranked = right.iter().flat_map(|stub| stub.iter().rev().copied().enumerate());
+        consumer_stubs.shuffle(&mut builder.rng);
+        consumer_stubs.truncate(self.consumer_stubs as usize);
+        consumer_stubs.sort();
+        // Consumers go to the last router of each stub, then to the last but one, and so on. That
+        // way a few consumers still cover every stub, and gateways are the last to get one.
+        let ranked = consumer_stubs.iter().flat_map(|stub| stub.iter().rev().copied().enumerate());
         let mut routers: Vec<(usize, NodeId)> = ranked.collect();
         routers.sort();
         let count = hosts.consumers.unwrap_or(routers.len());
         for (number, &(_, router)) in routers.iter().cycle().take(count).enumerate() {
-            maker.map.add_host(Role::Consumer, number, router, delay);
+            builder.map.add_host(Role::Consumer, number, router, delay);
         }
         Ok(())
     }

@@ -4,18 +4,19 @@ use std::collections::{BTreeMap, HashMap};
 
 use roxmltree::Node as Element;
 
-use super::{Draft, queue_length, xml};
+use super::partial::PartialMap;
+use super::xml;
 use crate::limits::{MAX_NAME_BYTES, bounded};
 use crate::{Error, Position, units};
 
-/// The attributes that are read, in any case. A file may declare any number of others.
+/// The attributes that are read, in upper or lower case. A file may declare any number of others.
 #[rustfmt::skip]
 const ATTRIBUTES: [&str; 17] = [
     "role", "prefix", "pool", "weight", "domain", "stub", "label", "latitude", "longitude", "x", "y",
     "delay", "latency", "bandwidth", "linkspeedraw", "loss", "queue",
 ];
 
-pub(super) fn read(text: &str, draft: &mut Draft) -> Result<(), Error> {
+pub(super) fn read(text: &str, partial: &mut PartialMap) -> Result<(), Error> {
     let start = text.len() - text.trim_start().len();
     let document = xml::parse(text, start)?;
     let locate = |element: Element<'_, '_>, why: String| {
@@ -39,11 +40,11 @@ pub(super) fn read(text: &str, draft: &mut Draft) -> Result<(), Error> {
 
     let keys = keys_for("node")?;
     for node in named("node") {
-        read_node(node, &keys.values(node), draft).map_err(|why| locate(node, why))?;
+        read_node(node, &keys.values(node), partial).map_err(|why| locate(node, why))?;
     }
     let keys = keys_for("edge")?;
     for edge in named("edge") {
-        read_edge(edge, &keys.values(edge), draft).map_err(|why| locate(edge, why))?;
+        read_edge(edge, &keys.values(edge), partial).map_err(|why| locate(edge, why))?;
     }
     Ok(())
 }
@@ -88,10 +89,14 @@ impl<'a> Keys<'a> {
     }
 }
 
-fn read_node(node: Element<'_, '_>, values: &Values<'_>, draft: &mut Draft) -> Result<(), String> {
-    let id = draft.declare(node.attribute("id").ok_or("a <node> needs an id")?)?;
+fn read_node(
+    node: Element<'_, '_>,
+    values: &Values<'_>,
+    partial: &mut PartialMap,
+) -> Result<(), String> {
+    let id = partial.declare(node.attribute("id").ok_or("a <node> needs an id")?)?;
     for (key, value) in values {
-        draft.set(id, key, value)?;
+        partial.set(id, key, value)?;
     }
     let number = |key: &str, limit: f64| match values.get(key) {
         None | Some(&"None" | &"NaN" | &"nan") => Ok(None),
@@ -102,24 +107,28 @@ fn read_node(node: Element<'_, '_>, values: &Values<'_>, draft: &mut Draft) -> R
     };
     let earth = number("latitude", 90.0)?.zip(number("longitude", 360.0)?);
     let plane = number("x", 1e12)?.zip(number("y", 1e12)?);
-    draft.map[id].position = earth
+    partial.map[id].position = earth
         .map(|(latitude, longitude)| Position::Earth { latitude, longitude })
         .or(plane.map(|(x, y)| Position::Plane(x, y)));
     Ok(())
 }
 
-fn read_edge(edge: Element<'_, '_>, values: &Values<'_>, draft: &mut Draft) -> Result<(), String> {
+fn read_edge(
+    edge: Element<'_, '_>,
+    values: &Values<'_>,
+    partial: &mut PartialMap,
+) -> Result<(), String> {
     let end = |key| {
-        draft.declared(edge.attribute(key).ok_or_else(|| format!("an <edge> needs a {key}"))?)
+        partial.declared(edge.attribute(key).ok_or_else(|| format!("an <edge> needs a {key}"))?)
     };
     let (a, b) = (end("source")?, end("target")?);
-    let link = draft.link(a, b, values.get("delay").or(values.get("latency")).copied())?;
+    let link = partial.link(a, b, values.get("delay").or(values.get("latency")).copied())?;
     link.bandwidth = match values.get("bandwidth") {
         Some(text) => Some(units::bandwidth(text, 1e6)?),
-        // The Zoo's own field is a remark, and sometimes 0.
+        // The Topology Zoo's field is only descriptive, and sometimes 0, so a bad value is ignored.
         None => values.get("linkspeedraw").and_then(|text| units::bandwidth(text, 1.0).ok()),
     };
     link.loss = values.get("loss").map_or(Ok(0.0), |text| units::loss(text, 1.0))?;
-    link.queue = values.get("queue").map(|text| queue_length(text)).transpose()?;
+    link.queue = values.get("queue").map(|text| units::queue_length(text)).transpose()?;
     Ok(())
 }

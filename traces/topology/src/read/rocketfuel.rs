@@ -2,10 +2,11 @@
 
 use std::collections::HashSet;
 
-use super::{Draft, lines, words};
+use super::partial::PartialMap;
+use super::text::{lines, words};
 use crate::{Error, Link, units};
 
-pub(super) fn read(text: &str, draft: &mut Draft) -> Result<(), Error> {
+pub(super) fn read(text: &str, partial: &mut PartialMap) -> Result<(), Error> {
     // Rocketfuel lists each link once in each direction.
     let mut awaiting_reverse = HashSet::new();
     let mut reverse = Vec::new();
@@ -17,17 +18,17 @@ pub(super) fn read(text: &str, draft: &mut Draft) -> Result<(), Error> {
             return Err(Error::at(number, why));
         };
         let locate = |why| Error::at(number, why);
-        let (a, b) = (draft.node(a).map_err(locate)?, draft.node(b).map_err(locate)?);
+        let (a, b) = (partial.node(a).map_err(locate)?, partial.node(b).map_err(locate)?);
         if awaiting_reverse.remove(&(b, a)) {
             reverse.push(Link::new(a, b, units::delay(delay).map_err(locate)?));
         } else {
             awaiting_reverse.insert((a, b));
-            draft.link(a, b, Some(delay)).map_err(locate)?;
+            partial.link(a, b, Some(delay)).map_err(locate)?;
         }
     }
     // Where the two directions differ, the smaller delay stays, as for parallel links.
     for link in reverse {
-        draft.map.add_link(link);
+        partial.map.add_link(link);
     }
     Ok(())
 }

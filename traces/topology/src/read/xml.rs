@@ -4,10 +4,10 @@ use roxmltree::Document;
 
 use crate::Error;
 
-/// The parser recurses.
+/// The parser recurses, so nesting is limited to protect the stack.
 const MAX_DEPTH: usize = 64;
-/// Of an element and those around it. The parser compares each attribute with all others of its
-/// element, and copies the namespaces from around it.
+/// The most attributes of an element and its ancestors together. The parser compares each attribute
+/// with all others of its element, and copies the ancestors' namespaces.
 const MAX_ATTRIBUTES: usize = 128;
 
 /// The line that an offset is on.
@@ -17,7 +17,7 @@ pub(super) fn line_at(text: &str, offset: usize) -> usize {
 
 /// Parses the text from `start` on. Entities cannot be declared, so none can expand.
 pub(super) fn parse(text: &str, start: usize) -> Result<Document<'_>, Error> {
-    if let Some((offset, why)) = first_excess(text) {
+    if let Some((offset, why)) = first_tag_over_limit(text) {
         return Err(Error::at(line_at(text, offset), why));
     }
     Document::parse(&text[start..]).map_err(|error| match error {
@@ -26,8 +26,9 @@ pub(super) fn parse(text: &str, start: usize) -> Result<Document<'_>, Error> {
     })
 }
 
-/// The offset of the first tag that goes past a limit, and which. The parser finds all other faults.
-fn first_excess(text: &str) -> Option<(usize, String)> {
+/// The offset of the first tag that exceeds a limit, with the message. The parser finds all other
+/// faults.
+fn first_tag_over_limit(text: &str) -> Option<(usize, String)> {
     // For each open element, its attributes and those around it.
     let (mut open, mut at) = (Vec::new(), 0);
     loop {
