@@ -5,14 +5,14 @@ use std::path::Path;
 
 use poolcache_text::UnknownName;
 
-/// A message for the user: where, the cause and, where there is one, the cure.
+/// A message for the user: where the fault is, its cause and, if there is one, the remedy.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct Error(String);
 
 impl Error {
     pub(crate) fn new(message: impl Display) -> Self {
-        // Messages quote files, which must not steer the terminal.
+        // Messages quote files, so control characters are replaced before they reach a terminal.
         Self(poolcache_text::plain(&message.to_string()))
     }
 

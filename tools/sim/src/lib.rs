@@ -2,6 +2,7 @@
 //!
 //! Each router of a [`Scenario`] is the engine that `poolcache run` deploys. Routers and hosts
 //! exchange encoded packets over links with delay, and an observer counts what becomes of them.
+//! [`simulate`] runs a scenario; [`Experiment`] adds progress reports, interruption and shards.
 //!
 //! ```
 //! let mut scenario = poolcache_sim::Scenario::parse("[topology.tree]\ndepth = 2")?;
@@ -12,6 +13,18 @@
 //! # Ok::<(), poolcache_sim::Error>(())
 //! ```
 
+// Modules, from the input to the output:
+//
+// scenario    the file that describes a simulation
+// world       the map with its routes, shared by all combinations of a run
+// deployment  each router's configuration under one combination
+// workload    the requests
+// run         the event loop, over `network` (links and clock), `nodes` and `sensors`
+// observer    follows requests; `metrics` turns its counts into figures
+// sweep       all runs, over threads and shards
+// report      means over runs, as tables, charts and files
+
+mod content;
 mod deployment;
 mod error;
 mod memory;

@@ -1,4 +1,6 @@
-//! Follows each request through the network, and adds up what became of them.
+//! The observer follows each request through the network, and counts the outcomes.
+//!
+//! Its [`PacketTag`]s travel beside packets, not in them, so no engine sees them.
 //!
 //! This is the observer's knowledge. It travels beside packets, and no router sees it.
 
@@ -17,49 +19,50 @@ pub(crate) struct RequestId(NonZeroU64);
 
 /// How a request was answered.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Source {
+pub(crate) enum AnswerSource {
     Producer,
     Cache,
-    /// It waited at a router for the answer to an earlier request.
-    Joined,
+    /// A router's PIT aggregated the Interest with an earlier one for the same name.
+    Aggregated,
 }
 
 /// What the observer knows about a packet.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Tag {
-    /// The request that it serves. Without one it is a scheme's control traffic.
+pub(crate) struct PacketTag {
+    /// The request that the packet serves. `None` marks a scheme's control traffic.
     pub request: Option<RequestId>,
     /// The node that made the Interest or gave the Data.
     pub from: NodeId,
     /// What kind of node gave the Data.
-    pub source: Source,
-    /// Links crossed since.
+    pub source: AnswerSource,
+    /// Links crossed since the packet left `from`.
     pub hops: u32,
-    /// It is a bundle of pool messages, which is control traffic even where it serves a request.
+    /// The packet is a bundle of pool messages. It counts as control traffic even if it serves a
+    /// request.
     pub is_bundle: bool,
 }
 
-impl Tag {
-    pub fn new(request: Option<RequestId>, from: NodeId, source: Source) -> Self {
+impl PacketTag {
+    pub fn new(request: Option<RequestId>, from: NodeId, source: AnswerSource) -> Self {
         Self { request, from, source, hops: 0, is_bundle: false }
     }
 }
 
 /// Sums over answered requests.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Answers {
+pub(crate) struct AnswerSums {
     pub count: u64,
     pub latency_ms: f64,
-    /// Of the hops taken, as a share of those to the producer.
+    /// The sum of each request's hops, as a share of the hops to its producer.
     pub hop_share: f64,
 }
 
 /// Counts of one run, after its warm-up.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Counts {
+pub(crate) struct RequestCounts {
     pub requests: u64,
     pub from_caches: u64,
-    pub joined: u64,
+    pub aggregated: u64,
     pub from_producers: u64,
     /// Answered in the consumer's own pool or stub.
     pub at_edge: u64,
@@ -71,40 +74,60 @@ pub(crate) struct Counts {
     pub hops: u64,
     pub producer_hops: u64,
     /// Whole objects of several segments.
-    pub objects: Answers,
+    pub objects: AnswerSums,
     /// By node.
-    pub answers: Vec<Answers>,
+    pub answers: Vec<AnswerSums>,
 }
 
 /// What one node has received.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Load {
+pub(crate) struct NodeLoad {
     pub interests: u64,
     pub data: u64,
     /// Interests that it answered itself.
     pub answered: u64,
 }
 
-pub(crate) struct Tally<'a> {
+/// What one router did after the warm-up, and what its cache holds at the end.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct RouterStats {
+    pub insertions: u64,
+    pub evictions: u64,
+    /// Packets that the router sent to find producers that have moved.
+    pub floods: u64,
+    /// Data that arrived when no PIT entry was waiting for it.
+    pub duplicates: u64,
+    /// Packets that the engine dropped for other reasons.
+    pub drops: u64,
+    /// Hashes of the names in the cache.
+    pub names: Vec<u64>,
+}
+
+/// Tracks the open requests of a run, and holds its counts.
+pub(crate) struct Observer<'a> {
     world: &'a World,
-    /// Requests that begin earlier do not count.
-    pub counts_from: Instant,
-    pub counts: Counts,
-    /// By node, for hosts. Routers count for themselves.
-    pub loads: Vec<Load>,
-    /// The open requests, each with where it first joined another, if it has.
-    open: HashMap<RequestId, Option<Tag>, ahash::RandomState>,
+    /// Requests that begin before this time are not counted.
+    pub warm_up_end: Instant,
+    pub counts: RequestCounts,
+    /// By node. Only hosts' entries are used, since a router's load comes from its engine's
+    /// counters.
+    pub loads: Vec<NodeLoad>,
+    /// The open requests. One that has been aggregated holds the tag of where that first happened.
+    open: HashMap<RequestId, Option<PacketTag>, ahash::RandomState>,
     last_id: NonZeroU64,
 }
 
-impl<'a> Tally<'a> {
-    pub fn new(world: &'a World, counts_from: Instant) -> Self {
+impl<'a> Observer<'a> {
+    pub fn new(world: &'a World, warm_up_end: Instant) -> Self {
         let nodes = world.map.nodes().len();
         Self {
             world,
-            counts_from,
-            counts: Counts { answers: vec![Answers::default(); nodes], ..Counts::default() },
-            loads: vec![Load::default(); nodes],
+            warm_up_end,
+            counts: RequestCounts {
+                answers: vec![AnswerSums::default(); nodes],
+                ..RequestCounts::default()
+            },
+            loads: vec![NodeLoad::default(); nodes],
             open: HashMap::default(),
             last_id: NonZeroU64::MIN,
         }
@@ -120,18 +143,23 @@ impl<'a> Tally<'a> {
         !self.open.is_empty()
     }
 
-    /// The Interest with this tag waits at `router` for the answer to another.
-    pub fn joined(&mut self, interest: Tag, router: NodeId) {
-        if let Some(joined) = interest.request.and_then(|id| self.open.get_mut(&id)) {
-            joined.get_or_insert(Tag { from: router, source: Source::Joined, ..interest });
+    /// Records that `router` aggregated this Interest with an earlier one.
+    pub fn on_aggregated(&mut self, interest: PacketTag, router: NodeId) {
+        if let Some(aggregated) = interest.request.and_then(|id| self.open.get_mut(&id)) {
+            aggregated.get_or_insert(PacketTag {
+                from: router,
+                source: AnswerSource::Aggregated,
+                ..interest
+            });
         }
     }
 
-    /// Ends a request, and says where it was answered if Data with the tag `data` came.
-    pub fn close(&mut self, id: RequestId, data: Option<Tag>) -> Option<Tag> {
-        let joined = self.open.remove(&id).flatten();
-        // An Interest that joined may have been sent on as well, and its own Data may be first.
-        data.map(|data| joined.filter(|_| data.request != Some(id)).unwrap_or(data))
+    /// Ends a request. `data` is the tag of its Data, if any came. Returns a tag that says where
+    /// the request was answered.
+    pub fn close(&mut self, id: RequestId, data: Option<PacketTag>) -> Option<PacketTag> {
+        let aggregated = self.open.remove(&id).flatten();
+        // An aggregated Interest may also have been forwarded, and its own Data may arrive first.
+        data.map(|data| aggregated.filter(|_| data.request != Some(id)).unwrap_or(data))
     }
 
     /// Counts a request of `consumer`, whose producer is `producer_hops` away.
@@ -139,7 +167,7 @@ impl<'a> Tally<'a> {
         &mut self,
         consumer: NodeId,
         producer_hops: u32,
-        answer: Option<(Tag, Duration)>,
+        answer: Option<(PacketTag, Duration)>,
     ) {
         let counts = &mut self.counts;
         counts.requests += 1;
@@ -148,11 +176,12 @@ impl<'a> Tally<'a> {
             return;
         };
         *match tag.source {
-            Source::Producer => &mut counts.from_producers,
-            Source::Cache => &mut counts.from_caches,
-            Source::Joined => &mut counts.joined,
+            AnswerSource::Producer => &mut counts.from_producers,
+            AnswerSource::Cache => &mut counts.from_caches,
+            AnswerSource::Aggregated => &mut counts.aggregated,
         } += 1;
-        let local = tag.source != Source::Producer && self.world.is_near(consumer, tag.from);
+        let local =
+            tag.source != AnswerSource::Producer && self.world.is_edge_of(consumer, tag.from);
         counts.at_edge += u64::from(local);
         counts.hops += u64::from(tag.hops);
         counts.producer_hops += u64::from(producer_hops);

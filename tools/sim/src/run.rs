@@ -4,79 +4,58 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use poolcache_dataplane::Instant;
-use poolcache_topology::{LinkId, NodeId, Role};
+use poolcache_topology::{LinkId, Role};
 
 use crate::deployment::Deployment;
-use crate::metrics::outcome::{Outcome, Store};
-use crate::network::{Event, Network, Traffic};
-use crate::nodes::Router;
-use crate::nodes::{Consumer, Producer};
-use crate::observer::{Load, Tally};
+use crate::metrics::Outcome;
+use crate::network::{Network, Traffic};
+use crate::nodes::{Consumer, NodeContext, Producer, Router, SimNode};
+use crate::observer::{NodeLoad, Observer, RouterStats};
 use crate::seeds::Seeds;
-use crate::sensors::Field;
-use crate::workload::{Demand, Log};
-use crate::world::World;
-use crate::world::routes::Routes;
+use crate::sensors::SensorField;
+use crate::workload::{RequestGenerator, RequestLog};
+use crate::world::{Routes, World};
 use crate::{Combination, Error, Scenario};
 
-/// What a node can reach while it acts: the links and the clock, and the observer.
-pub(crate) struct Context<'a> {
-    pub network: Network<'a>,
-    pub tally: Tally<'a>,
-    /// They answer in the producers' place.
-    pub sensors: Option<Box<Field<'a>>>,
-}
-
-enum Node<'a> {
-    Router(Box<Router>),
-    Consumer(Box<Consumer<'a>>),
-    Producer(Producer<'a>),
-}
-
-/// Something that happens to the whole network.
+/// An event that concerns the whole network rather than one node.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Milestone {
+enum GlobalEvent {
     WarmedUp,
-    /// Routing catches up with the links as they were at this time.
+    /// Routes are recomputed for the links that worked at this time.
     Reroute(Duration),
 }
 
 struct Run<'a> {
     world: &'a World,
     deployment: Deployment<'a>,
-    nodes: Vec<Node<'a>>,
-    context: Context<'a>,
-    /// The latest first.
-    milestones: Vec<(Instant, Milestone)>,
+    nodes: Vec<SimNode<'a>>,
+    context: NodeContext<'a>,
+    /// Sorted with the next one last.
+    global_events: Vec<(Instant, GlobalEvent)>,
     routes: Option<Routes>,
     /// The packet that is being delivered.
     frame: Vec<u8>,
-    brake: Brake<'a>,
+    stop_check: StopCheck<'a>,
 }
 
-/// Looks now and then whether the run is to stop, so that even the shortest has something to show.
-struct Brake<'a> {
+/// Polls the stop flag once every few thousand events, so that even a run that is stopped at once
+/// has something to report.
+struct StopCheck<'a> {
     stop: &'a AtomicBool,
     events: u64,
-    is_on: bool,
+    is_stopped: bool,
 }
 
-impl Brake<'_> {
-    const EVENTS_BETWEEN_LOOKS: u64 = 4096;
+impl StopCheck<'_> {
+    const EVENTS_BETWEEN_CHECKS: u64 = 4096;
 
     #[inline(always)]
     fn count_event(&mut self) {
         self.events += 1;
-        if self.events.is_multiple_of(Self::EVENTS_BETWEEN_LOOKS) {
-            self.is_on = self.stop.load(Relaxed);
+        if self.events.is_multiple_of(Self::EVENTS_BETWEEN_CHECKS) {
+            self.is_stopped = self.stop.load(Relaxed);
         }
     }
-}
-
-/// How long a consumer waits for an answer.
-pub(crate) fn timeout_ms(scenario: &Scenario, world: &World) -> u64 {
-    let suitable = (3 * world.ways.longest_round_trip.as_millis() as u64).max(1000);
-    scenario.workload.timeout_ms.unwrap_or(suitable)
 }
 
 /// Runs one combination until its last request is answered or given up, or `stop` is set.
@@ -84,37 +63,38 @@ pub(crate) fn simulate<'a>(
     scenario: &'a Scenario,
     combination: &'a Combination,
     world: &'a World,
-    log: Option<&'a Log>,
+    log: Option<&'a RequestLog>,
     seeds: Seeds,
     stop: &'a AtomicBool,
 ) -> Result<Outcome<'a>, Error> {
-    let mut demand = Demand::new(&scenario.workload, combination.alpha, log, world, seeds)?;
-    let counts_from = demand.counts_from();
-    let mut run = Run::new(scenario, combination, world, counts_from, seeds, stop)?;
-    let mut last = counts_from;
-    while let Some(request) = demand.next_request() {
+    let mut requests =
+        RequestGenerator::new(&scenario.workload, combination.alpha, log, world, seeds)?;
+    let warm_up_end = requests.warm_up_end();
+    let mut run = Run::new(scenario, combination, world, warm_up_end, seeds, stop)?;
+    let mut last = warm_up_end;
+    while let Some(request) = requests.next_request() {
         run.advance(request.at, |_| true);
-        if run.brake.is_on {
+        if run.stop_check.is_stopped {
             break;
         }
         run.context.network.advance(request.at);
         last = last.max(request.at);
         if let Some(sensors) = &mut run.context.sensors {
-            sensors.meet(demand.name(), request.origin, &mut run.context.network);
+            sensors.ensure_sensor(requests.name(), request.origin, &mut run.context.network);
         }
         let consumer = &mut run.nodes[world.consumers[request.consumer].index()];
-        let way = world.ways.get(request.origin, request.consumer);
-        if let (Node::Consumer(consumer), Some(way)) = (consumer, way) {
-            consumer.fetch(demand.name(), way, &mut run.context);
+        let path = world.consumer_paths.get(request.origin, request.consumer);
+        if let (SimNode::Consumer(consumer), Some(path)) = (consumer, path) {
+            consumer.fetch(requests.name(), path, &mut run.context);
         }
     }
-    run.advance(Instant::NEVER, Tally::has_open_requests);
-    if run.context.tally.counts.requests == 0 && !run.brake.is_on {
+    run.advance(Instant::NEVER, Observer::has_open_requests);
+    if run.context.observer.counts.requests == 0 && !run.stop_check.is_stopped {
         return Err(Error::new(
             "no request falls in the measured time; shorten the warm-up, or raise the rate or duration",
         ));
     }
-    Ok(run.finish((last - counts_from).as_secs_f64()))
+    Ok(run.finish((last - warm_up_end).as_secs_f64()))
 }
 
 impl<'a> Run<'a> {
@@ -122,31 +102,37 @@ impl<'a> Run<'a> {
         scenario: &'a Scenario,
         combination: &'a Combination,
         world: &'a World,
-        counts_from: Instant,
+        warm_up_end: Instant,
         seeds: Seeds,
         stop: &'a AtomicBool,
     ) -> Result<Self, Error> {
         let deployment = Deployment::new(scenario, combination, world)?;
-        let mut context = Context {
+        let mut context = NodeContext {
             network: Network::new(&world.map, &world.ports, seeds.rng("loss", 0)),
-            tally: Tally::new(world, counts_from),
+            observer: Observer::new(world, warm_up_end),
             sensors: None,
         };
-        context.sensors =
-            Field::new(scenario, &deployment.iot, world, counts_from, seeds, &mut context.network);
-        let (workload, timeout_ms) = (&scenario.workload, timeout_ms(scenario, world));
+        context.sensors = SensorField::new(
+            scenario,
+            &deployment.sensors,
+            world,
+            warm_up_end,
+            seeds,
+            &mut context.network,
+        );
+        let (workload, timeout_ms) = (&scenario.workload, world.timeout_ms(&scenario.workload));
         let mut nodes = Vec::with_capacity(world.map.nodes().len());
         for id in world.map.ids() {
             nodes.push(match world.map[id].role {
                 Role::Router => {
                     let mut router = Box::new(deployment.router(id, seeds));
-                    router.wake(&mut context);
-                    Node::Router(router)
+                    router.on_timer(&mut context);
+                    SimNode::Router(router)
                 }
                 Role::Producer => {
-                    Node::Producer(Producer::new(id, &world.map[id].prefixes, workload.payload))
+                    SimNode::Producer(Producer::new(id, &world.map[id].prefixes, workload.payload))
                 }
-                Role::Consumer => Node::Consumer(Box::new(Consumer::new(
+                Role::Consumer => SimNode::Consumer(Box::new(Consumer::new(
                     id,
                     workload,
                     timeout_ms,
@@ -158,69 +144,58 @@ impl<'a> Run<'a> {
         let lag = Duration::from_secs_f64(scenario.links.reroute_ms / 1e3);
         let outages = world.map.links().iter().flat_map(|link| &link.outages);
         let changes = outages.flat_map(|outage| [Some(outage.from), outage.until]).flatten();
-        let mut milestones: Vec<_> =
-            changes.map(|at| (Instant::ZERO + at + lag, Milestone::Reroute(at))).collect();
-        milestones.push((counts_from, Milestone::WarmedUp));
-        milestones.sort_unstable_by(|a, b| b.cmp(a));
-        milestones.dedup();
-        let (frame, brake) = (Vec::new(), Brake { stop, events: 0, is_on: false });
-        Ok(Self { world, deployment, nodes, context, milestones, routes: None, frame, brake })
+        let mut global_events: Vec<_> =
+            changes.map(|at| (Instant::ZERO + at + lag, GlobalEvent::Reroute(at))).collect();
+        global_events.push((warm_up_end, GlobalEvent::WarmedUp));
+        global_events.sort_unstable_by(|a, b| b.cmp(a));
+        global_events.dedup();
+        let (frame, stop_check) = (Vec::new(), StopCheck { stop, events: 0, is_stopped: false });
+        Ok(Self {
+            world,
+            deployment,
+            nodes,
+            context,
+            global_events,
+            routes: None,
+            frame,
+            stop_check,
+        })
     }
 
-    /// Lets everything happen that is due by `limit`, for as long as `go_on` holds.
+    /// Handles the events that are due by `limit`, for as long as `should_continue` holds.
     #[inline]
-    fn advance(&mut self, limit: Instant, go_on: impl Fn(&Tally<'a>) -> bool) {
-        let go_on = |run: &Self| !run.brake.is_on && go_on(&run.context.tally);
+    fn advance(&mut self, limit: Instant, should_continue: impl Fn(&Observer<'a>) -> bool) {
+        let should_continue =
+            |run: &Self| !run.stop_check.is_stopped && should_continue(&run.context.observer);
         loop {
-            let milestone = self.milestones.last().copied().filter(|(at, _)| *at <= limit);
-            let until = milestone.map_or(limit, |(at, _)| at);
-            while go_on(self)
+            let global_event = self.global_events.last().copied().filter(|(at, _)| *at <= limit);
+            let until = global_event.map_or(limit, |(at, _)| at);
+            while should_continue(self)
                 && let Some((node, event)) = self.context.network.next_until(until, &mut self.frame)
             {
-                self.deliver(node, event);
-                self.brake.count_event();
+                self.nodes[node.index()].handle(event, &self.frame, &mut self.context);
+                self.stop_check.count_event();
             }
-            let Some((at, milestone)) = milestone.filter(|_| go_on(self)) else {
+            let Some((at, global_event)) = global_event.filter(|_| should_continue(self)) else {
                 return;
             };
-            self.milestones.pop();
+            self.global_events.pop();
             self.context.network.advance(at);
-            match milestone {
-                Milestone::WarmedUp if at > Instant::ZERO => self.forget_warm_up(),
-                Milestone::WarmedUp => {}
-                Milestone::Reroute(as_of) => self.reroute(as_of),
+            match global_event {
+                GlobalEvent::WarmedUp if at > Instant::ZERO => self.reset_counts(),
+                GlobalEvent::WarmedUp => {}
+                GlobalEvent::Reroute(as_of) => self.reroute(as_of),
             }
         }
     }
 
-    #[inline(always)]
-    fn deliver(&mut self, node: NodeId, event: Event) {
-        let (node, context) = (&mut self.nodes[node.index()], &mut self.context);
-        match event {
-            Event::Packet { port, tag } => match node {
-                Node::Router(router) => router.receive(port, &self.frame, tag, context),
-                Node::Consumer(consumer) => consumer.receive(&self.frame, tag, context),
-                Node::Producer(producer) => producer.receive(port, &self.frame, tag, context),
-            },
-            Event::Timer(token) => match node {
-                Node::Router(router) => router.wake(context),
-                Node::Consumer(consumer) => consumer.wake(token, context),
-                Node::Producer(_) => {
-                    if let Some(sensors) = &mut context.sensors {
-                        sensors.wake(token, &mut context.network);
-                    }
-                }
-            },
-        }
-    }
-
-    fn forget_warm_up(&mut self) {
-        self.context.network.forget_traffic();
-        self.context.tally.loads.fill(Load::default());
-        self.context.tally.counts.nacks = 0;
+    fn reset_counts(&mut self) {
+        self.context.network.reset_traffic();
+        self.context.observer.loads.fill(NodeLoad::default());
+        self.context.observer.counts.nacks = 0;
         for node in &mut self.nodes {
-            if let Node::Router(router) = node {
-                router.forget_counts();
+            if let SimNode::Router(router) = node {
+                router.reset_counts();
             }
         }
     }
@@ -230,7 +205,7 @@ impl<'a> Run<'a> {
         let new = self.deployment.routes_over(usable);
         let old = self.routes.as_ref().unwrap_or(self.deployment.routes());
         for (id, node) in self.world.map.ids().zip(&mut self.nodes) {
-            if let Node::Router(router) = node {
+            if let SimNode::Router(router) = node {
                 router.change_routes(self.world, old.of(id), new.of(id));
             }
         }
@@ -238,12 +213,18 @@ impl<'a> Run<'a> {
     }
 
     fn finish(self, seconds: f64) -> Outcome<'a> {
-        let Self { world, nodes, context: Context { network, tally, sensors }, brake, .. } = self;
+        let Self {
+            world,
+            nodes,
+            context: NodeContext { network, observer, sensors },
+            stop_check,
+            ..
+        } = self;
         let report = |(node, load)| match node {
-            Node::Router(router) => Router::report(&router),
-            _ => (load, Store::default()),
+            SimNode::Router(router) => Router::report(&router),
+            _ => (load, RouterStats::default()),
         };
-        let (loads, stores) = nodes.into_iter().zip(tally.loads).map(report).unzip();
+        let (loads, routers) = nodes.into_iter().zip(observer.loads).map(report).unzip();
         let both_ways = |(id, link): (u32, &poolcache_topology::Link)| {
             let [a, b] =
                 link.ends().map(|end| network.traffic(end, world.ports.at(end, LinkId(id))));
@@ -256,13 +237,13 @@ impl<'a> Run<'a> {
         Outcome {
             world,
             seconds,
-            counts: tally.counts,
+            counts: observer.counts,
             loads,
-            stores,
+            routers,
             links: (0..).zip(world.map.links()).map(both_ways).collect(),
             control: network.control,
-            sensors: sensors.map(|field| field.measures),
-            is_cut_short: brake.is_on,
+            sensors: sensors.map(|field| field.stats),
+            is_cut_short: stop_check.is_stopped,
         }
     }
 }

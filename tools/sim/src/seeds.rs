@@ -5,8 +5,8 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 pub(crate) type Rng = rand_xoshiro::Xoshiro256PlusPlus;
 
-/// The seeds of one run. They do not depend on the combination, so that every scheme meets the
-/// same map and the same requests.
+/// The seeds of one run. They do not depend on the combination, so every scheme gets the same map
+/// and the same requests.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Seeds(u64);
 
@@ -15,7 +15,7 @@ impl Seeds {
         Self(xxh3_64_with_seed(&run.to_le_bytes(), seed))
     }
 
-    /// A seed for one purpose, and one of its users.
+    /// A seed for one purpose. `user` tells apart the nodes that each need a stream for it.
     pub fn seed(self, purpose: &str, user: u32) -> u64 {
         xxh3_64_with_seed(&user.to_le_bytes(), xxh3_64_with_seed(purpose.as_bytes(), self.0))
     }

@@ -1,6 +1,6 @@
 //! Configures each router for one combination, as an operator's configuration files would.
 
-pub(crate) mod needs;
+mod needs;
 
 use poolcache_dataplane::iot::layered;
 use poolcache_dataplane::pool::{Member, Pool};
@@ -8,16 +8,15 @@ use poolcache_dataplane::scheme::{self, Neighbour, NodeInfo, Params, Placement, 
 use poolcache_dataplane::{Capacity, EngineConfig, Policy};
 use poolcache_topology::{LinkId, NodeId, Role};
 
-use crate::deployment::needs::Supplies;
-use crate::network::Port;
+use self::needs::SchemeInputs;
 use crate::nodes::Router;
 use crate::scenario::CacheRouters;
 use crate::seeds::Seeds;
-use crate::world::World;
-use crate::world::routes::Routes;
+use crate::sensors::SensorSetup;
+use crate::world::{Port, Routes, World};
 use crate::{Combination, Error, Scenario};
 
-/// One combination, laid over a world.
+/// The configuration of every router of a world, under one combination.
 pub(crate) struct Deployment<'a> {
     world: &'a World,
     kind: SchemeKind,
@@ -28,25 +27,21 @@ pub(crate) struct Deployment<'a> {
     /// The routers that have a cache and at which the scheme stores.
     caches: Vec<NodeId>,
     pools: Vec<Pool>,
-    pub iot: crate::sensors::Setup,
-    pub supplies: Supplies,
-    /// In place of the world's, where a domain needs more.
+    pub sensors: SensorSetup,
+    pub inputs: SchemeInputs,
+    /// Replaces the world's routes if the scheme's domain needs routes between its members.
     routes: Option<Routes>,
 }
 
-/// Reads `name` or `name:parameter=value:parameter=value`.
-pub(crate) fn find_scheme(text: &str, own: &[SchemeKind]) -> Result<(SchemeKind, Params), Error> {
-    SchemeKind::parse(text, own).map_err(Error::new)
-}
-
 impl<'a> Deployment<'a> {
-    /// Checks the combination and decides each router's capacity. It builds nothing large.
+    /// Checks the combination and decides each router's capacity. It allocates nothing large, so it
+    /// also serves for estimates and notes.
     pub fn plan(
         scenario: &Scenario,
         combination: &Combination,
         world: &'a World,
     ) -> Result<Self, Error> {
-        let (kind, params) = find_scheme(&combination.scheme, &scenario.own_schemes)?;
+        let (kind, params) = scenario.find_scheme(&combination.scheme)?;
         let policy = combination.policy.trim().parse::<Policy>()?;
         if kind.uses_centrality {
             world.check_betweenness(kind)?;
@@ -63,22 +58,22 @@ impl<'a> Deployment<'a> {
             Placement::Edge => map.has_consumer(router),
             Placement::Nowhere => false,
         };
-        let equipped = || map.with_role(Role::Router).filter(has_cache);
-        let caches: Vec<NodeId> = equipped().filter(stores).collect();
+        let with_cache = || map.with_role(Role::Router).filter(has_cache);
+        let caches: Vec<NodeId> = with_cache().filter(stores).collect();
         let size = combination.cache;
         let mut capacities = vec![size.with_amount(0).0; map.nodes().len()];
-        let sharing = if scenario.cache.equal_budget { equipped().count() } else { caches.len() };
+        let sharing = if scenario.cache.equal_budget { with_cache().count() } else { caches.len() };
         let budget = size.with_amount(size.amount().saturating_mul(sharing as u64)).0;
-        for (place, router) in caches.iter().enumerate() {
-            capacities[router.index()] = budget.part(place, caches.len());
+        for (index, router) in caches.iter().enumerate() {
+            capacities[router.index()] = budget.part(index, caches.len());
         }
-        let iot = crate::sensors::Setup::new(scenario, combination, kind, world)?;
-        let supplies = Supplies::plan(scenario, combination, kind, world, &caches)?;
+        let sensors = SensorSetup::new(scenario, combination, kind, world)?;
+        let inputs = SchemeInputs::plan(scenario, combination, kind, world, &caches)?;
         let (pools, routes) = Default::default();
-        Ok(Self { iot, supplies, routes, world, kind, params, policy, capacities, caches, pools })
+        Ok(Self { sensors, inputs, routes, world, kind, params, policy, capacities, caches, pools })
     }
 
-    /// Everything that the routers of a run are built from.
+    /// [`plan`](Self::plan), and then builds the pools, the domain and the routes that a run needs.
     pub fn new(
         scenario: &Scenario,
         combination: &Combination,
@@ -93,8 +88,8 @@ impl<'a> Deployment<'a> {
         });
         let mut deployment = Self::plan(scenario, combination, world)?;
         deployment.pools = pools.collect::<Result<_, _>>()?;
-        deployment.supplies.build(member)?;
-        if !deployment.supplies.members.is_empty() {
+        deployment.inputs.build(member)?;
+        if !deployment.inputs.members.is_empty() {
             deployment.routes = Some(deployment.routes_over(|_| true));
         }
         Ok(deployment)
@@ -113,8 +108,8 @@ impl<'a> Deployment<'a> {
         let own_policy = own_policy.map(|policy| {
             format!("{}: It replaces by {}, whatever policy is named.", self.kind, policy.name())
         });
-        let mut notes = self.iot.notes(scenario, self.world);
-        notes.extend(own_policy.into_iter().chain(self.supplies.notes.clone()));
+        let mut notes = self.sensors.notes(scenario, self.world);
+        notes.extend(own_policy.into_iter().chain(self.inputs.notes.clone()));
         notes.extend(self.note_on_caches(scenario, combination));
         notes
     }
@@ -146,17 +141,17 @@ impl<'a> Deployment<'a> {
         let mut info = NodeInfo::named(map[id].name());
         info.neighbours = (0..).zip(map.neighbours(id)).map(neighbour).collect();
         info.pool = self.world.pool_of(id).map(|pool| self.pools[pool].clone());
-        // The default suits members in one place.
-        info.pool_settings.lookup_timeout += 2 * self.world.ways.widest_pool;
+        // The default timeout assumes that members are close together, so add their round trip.
+        info.pool_settings.lookup_timeout += 2 * self.world.consumer_paths.pool_diameter;
         if self.kind.uses_centrality {
             info.centrality = self.world.betweenness()[id.index()];
         }
-        self.supplies.configure(self.world, id, &mut info);
-        self.iot.configure(self.world, id, &mut info);
+        self.inputs.configure(self.world, id, &mut info);
+        self.sensors.configure(self.world, id, &mut info);
         let config = EngineConfig::new(self.capacities[id.index()], self.policy);
         let scheme = layered((self.kind.build)(&self.params, &info), &info);
         let mut router = Router::new(id, &config.seeded(seeds.seed("engine", id.0)), scheme, info);
-        router.prefer(&self.supplies.preferred);
+        router.prefer(&self.inputs.preferred);
         router.change_routes(self.world, &[], self.routes().of(id));
         router
     }
@@ -167,6 +162,7 @@ impl<'a> Deployment<'a> {
     }
 
     pub fn routes_over(&self, usable: impl Fn(LinkId) -> bool + Copy) -> Routes {
-        Routes::new(self.world, usable).0.with_domain(self.world, &self.supplies.members, usable)
+        let graph = self.world.routing_graph();
+        Routes::new(graph, usable).0.with_domain(graph, &self.inputs.members, usable)
     }
 }

@@ -1,4 +1,7 @@
-//! Supplies what a scheme declares that it needs and the scenario lacks, and says what was chosen.
+//! Supplies what a scheme declares as a [`Need`] and the scenario lacks, and notes the choices.
+//!
+//! Only that scheme's combinations are changed, so no result depends on which other schemes are
+//! listed.
 //!
 //! It is supplied to that scheme's combinations alone, so no result depends on what else is listed.
 
@@ -8,52 +11,15 @@ use poolcache_dataplane::pool::{Member, Pool};
 use poolcache_dataplane::scheme::{Need, NodeInfo, SchemeKind};
 use poolcache_topology::{NodeId, Role};
 use poolcache_wire::NameBuf;
-use serde::{Deserialize, Serialize};
 
-use crate::deployment::find_scheme;
-use crate::scenario::Sensors;
+use crate::scenario::{Domains, Sensors};
 use crate::world::World;
 use crate::{Combination, Error, Scenario};
 
-/// A map with more routers than this is taken for several networks.
-const ONE_NETWORK: usize = 64;
-/// Routes grow with the square of a domain's size.
+/// `Domains::Auto` treats a map with more routers than this as several networks.
+const MAX_AUTO_DOMAIN: usize = 64;
+/// The number of routes grows with the square of a domain's size.
 const MAX_DOMAIN: usize = 1024;
-
-/// Which routers cooperate, under a scheme that needs a domain.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Domains {
-    /// `All` on a map of up to 64 routers, otherwise `Pools`.
-    Auto,
-    /// Every router that has a cache.
-    All,
-    /// The members of each pool.
-    Pools,
-}
-
-/// `[needs]`: what is given to the schemes and policies that ask for it.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Needs {
-    /// Which routers cooperate.
-    pub domain: Domains,
-    /// The router that decides for its domain. By default the most central member.
-    pub controller: Option<String>,
-    /// Into how many segments objects are cut, if the workload has them whole.
-    pub segments: u32,
-    /// Whether content changes, if the scenario has no sensors.
-    pub versions: bool,
-    /// The prefixes that the policy `p-mdmr` keeps before others.
-    pub prefer: Vec<String>,
-}
-
-impl Default for Needs {
-    fn default() -> Self {
-        let (domain, prefer) = (Domains::Auto, Vec::new());
-        Self { domain, controller: None, segments: 4, versions: true, prefer }
-    }
-}
 
 impl Scenario {
     fn lacks_segments(&self, kind: SchemeKind) -> bool {
@@ -65,20 +31,22 @@ impl Scenario {
         self.sensors.is_none() && kind.needs.contains(&Need::Versions)
     }
 
-    /// The scenario and the combination as they are run, with the content that the scheme needs.
-    pub(crate) fn supplied(
+    /// The scenario and the combination as they are run: with segmented or changing content if the
+    /// scheme needs it.
+    pub(crate) fn adapted_to(
         &self,
         combination: &Combination,
     ) -> Result<(Cow<'_, Self>, Combination), Error> {
-        let (kind, _) = find_scheme(&combination.scheme, &self.own_schemes)?;
+        let (kind, _) = self.find_scheme(&combination.scheme)?;
         let (mut scenario, mut combination) = (Cow::Borrowed(self), combination.clone());
         if self.lacks_segments(kind) {
-            let (cut, size) = (self.needs.segments, combination.cache);
+            let (segments, size) = (self.needs.segments, combination.cache);
             let workload = &mut scenario.to_mut().workload;
-            (workload.segments, workload.payload) = (cut, workload.payload.div_ceil(cut as usize));
-            // A cache holds as many objects as under the other schemes.
+            (workload.segments, workload.payload) =
+                (segments, workload.payload.div_ceil(segments as usize));
+            // Scale the capacity, so that a cache holds as many objects as under the other schemes.
             if !size.in_bytes() {
-                combination.cache = size.with_amount(size.amount().saturating_mul(cut.into()));
+                combination.cache = size.with_amount(size.amount().saturating_mul(segments.into()));
             }
         }
         if self.lacks_versions(kind) && self.needs.versions {
@@ -88,20 +56,21 @@ impl Scenario {
     }
 }
 
-/// What the routers of one combination are told, beyond their neighbours and pools.
+/// What a scheme is told at each router beyond its neighbours and pool: the domain, the controller
+/// and the preferred prefixes.
 #[derive(Default)]
-pub(crate) struct Supplies {
-    /// The members of the one domain, in order. Empty where pools are the domains.
+pub(crate) struct SchemeInputs {
+    /// The sorted members of the single domain. Empty if each pool is a domain.
     pub members: Vec<NodeId>,
     pub preferred: Vec<NameBuf>,
     pub notes: Vec<String>,
     domain: Option<Pool>,
-    /// Of the one domain, or of each pool.
+    /// The controller of the single domain, or that of each pool.
     controllers: Vec<NodeId>,
 }
 
-impl Supplies {
-    /// `caches` are the routers at which the scheme can store, in order.
+impl SchemeInputs {
+    /// `caches` are the routers at which the scheme can store, sorted.
     pub fn plan(
         scenario: &Scenario,
         combination: &Combination,
@@ -109,23 +78,23 @@ impl Supplies {
         world: &World,
         caches: &[NodeId],
     ) -> Result<Self, Error> {
-        let (needs, mut supplies) = (&scenario.needs, Self::default());
+        let (needs, mut inputs) = (&scenario.needs, Self::default());
         if kind.needs.contains(&Need::Domain) {
-            supplies.choose_domain(needs.domain, kind, world, caches)?;
+            inputs.choose_domain(needs.domain, kind, world, caches)?;
         }
         if kind.needs.contains(&Need::Controller) {
-            supplies.choose_controllers(needs.controller.as_deref(), kind, world)?;
+            inputs.choose_controllers(needs.controller.as_deref(), kind, world)?;
         }
-        supplies.note_content(scenario, kind);
+        inputs.note_content(scenario, kind);
         for text in &needs.prefer {
             let wrong = |why| Error::new(format!("needs.prefer: {text:?}: {why}"));
-            supplies.preferred.push(text.parse().map_err(wrong)?);
+            inputs.preferred.push(text.parse().map_err(wrong)?);
         }
-        if needs.prefer.is_empty() && combination.policy.trim().eq_ignore_ascii_case("p-mdmr") {
+        if needs.prefer.is_empty() && combination.has_policy("p-mdmr") {
             let rule = "Each cache prefers the first source that it stores (needs.prefer).";
-            supplies.notes.push(format!("p-mdmr: {rule}"));
+            inputs.notes.push(format!("p-mdmr: {rule}"));
         }
-        Ok(supplies)
+        Ok(inputs)
     }
 
     fn note(&mut self, kind: SchemeKind, text: &str) {
@@ -139,7 +108,7 @@ impl Supplies {
         world: &World,
         caches: &[NodeId],
     ) -> Result<(), Error> {
-        let is_large = world.map.with_role(Role::Router).count() > ONE_NETWORK;
+        let is_large = world.map.with_role(Role::Router).count() > MAX_AUTO_DOMAIN;
         if wanted == Domains::Pools || wanted == Domains::Auto && is_large {
             self.note(kind, Need::Domain.default_rule());
         } else if caches.len() > MAX_DOMAIN {
@@ -163,21 +132,16 @@ impl Supplies {
         let wrong = |why: String| Error::new(format!("needs.controller: {why}"));
         let named = named.map(|name| world.map.resolve(name)).transpose();
         let named = named.map_err(|why| wrong(why.to_string()))?;
-        if !self.members.is_empty() {
+        let named_in = |members: &[NodeId]| named.filter(|id| members.contains(id));
+        self.controllers = if self.members.is_empty() {
+            // In a pool, degree stands in for betweenness, which would search the whole map.
+            let degree = |id: &NodeId| world.map.neighbours_with(*id, Role::Router).count();
+            let choose = |members| named_in(members).or(members.iter().copied().max_by_key(degree));
+            world.pools.iter().filter_map(|pool| choose(&pool.members)).collect()
+        } else {
             world.check_betweenness(kind)?;
-        }
-        // Links stand in for centrality in a pool, where betweenness would take the whole map.
-        let centrality = |id: &NodeId| match self.members.is_empty() {
-            true => world.map.neighbours_with(*id, Role::Router).count() as f64,
-            false => world.betweenness()[id.index()],
-        };
-        let choose = |members: &[NodeId]| {
-            let central = members.iter().max_by(|a, b| centrality(a).total_cmp(&centrality(b)));
-            named.filter(|id| members.contains(id)).or(central.copied())
-        };
-        self.controllers = match self.members.is_empty() {
-            true => world.pools.iter().filter_map(|pool| choose(&pool.members)).collect(),
-            false => choose(&self.members).into_iter().collect(),
+            let central = || world.most_central(self.members.iter().copied());
+            named_in(&self.members).or_else(central).into_iter().collect()
         };
         let name = |id: NodeId| world.map[id].name();
         if let Some(id) = named.filter(|id| !self.controllers.contains(id)) {
@@ -197,10 +161,10 @@ impl Supplies {
         match scenario.needs.segments {
             _ if !scenario.lacks_segments(kind) => {}
             1 => self.note(kind, Need::Segments.default_rule()),
-            cut => self.note(
+            segments => self.note(
                 kind,
                 &format!(
-                    "Each object and each slot is cut into {cut} segments, \
+                    "Each object and each slot is cut into {segments} segments, \
                      and requests, evictions and copies count segments."
                 ),
             ),
@@ -213,7 +177,7 @@ impl Supplies {
         }
     }
 
-    /// Makes the domain that its members share, which for a large one fills a table.
+    /// Builds the domain that its members share. For a large domain this fills a lookup table.
     pub fn build(&mut self, member: impl Fn(&NodeId) -> Member) -> Result<(), Error> {
         if !self.members.is_empty() {
             let domain = Pool::new(self.members.iter().map(member).collect());
@@ -223,7 +187,7 @@ impl Supplies {
     }
 
     pub fn configure(&self, world: &World, id: NodeId, node: &mut NodeInfo) {
-        let place = if self.members.is_empty() {
+        let index = if self.members.is_empty() {
             world.pool_of(id)
         } else if self.members.binary_search(&id).is_ok() {
             node.domain.clone_from(&self.domain);
@@ -231,7 +195,7 @@ impl Supplies {
         } else {
             None
         };
-        if let Some(&controller) = place.and_then(|place| self.controllers.get(place)) {
+        if let Some(&controller) = index.and_then(|index| self.controllers.get(index)) {
             node.controller = Some(world.map[controller].name().to_owned());
         }
     }

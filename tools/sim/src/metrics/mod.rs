@@ -1,8 +1,9 @@
 //! What is measured in a run. A new metric is one line of [`METRICS`].
 
-pub(crate) mod outcome;
+mod outcome;
 
-use crate::metrics::outcome::{Outcome, mean_latency, ratio};
+pub(crate) use outcome::Outcome;
+use outcome::{mean_latency, ratio};
 
 /// A number that every run yields.
 #[derive(Clone, Copy, Debug)]
@@ -11,17 +12,17 @@ pub(crate) struct Metric {
     pub key: &'static str,
     /// Its name for people, with its unit.
     pub label: &'static str,
-    pub show: Show,
-    /// `None` where the run has nothing to measure it on.
+    pub visibility: Visibility,
+    /// Returns `None` if the metric does not apply to the run.
     pub measure: fn(&Outcome<'_>) -> Option<f64>,
 }
 
-/// Where a metric appears, beside JSON, CSV and the report's full table.
+/// Where a metric appears. Every metric is also in JSON, CSV and the report's full table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Show {
+pub(crate) enum Visibility {
     /// In the terminal's table, and plotted.
     Always,
-    /// The same, if it is not 0 for every combination.
+    /// Like `Always`, unless it is 0 for every combination.
     IfAny,
     Plotted,
     Listed,
@@ -30,13 +31,13 @@ pub(crate) enum Show {
 const fn metric(
     key: &'static str,
     label: &'static str,
-    show: Show,
+    visibility: Visibility,
     measure: fn(&Outcome<'_>) -> Option<f64>,
 ) -> Metric {
-    Metric { key, label, show, measure }
+    Metric { key, label, visibility, measure }
 }
 
-use Show::{Always, IfAny, Listed, Plotted};
+use Visibility::{Always, IfAny, Listed, Plotted};
 
 /// Every metric, in the order of the reports.
 #[rustfmt::skip]
@@ -46,13 +47,13 @@ pub(crate) const METRICS: &[Metric] = &[
     metric("hit_ratio", "Hit ratio", Always, |o| o.share(o.hits())),
     metric("server_hit_ratio", "Server hit ratio", Plotted, |o| o.share(o.counts.from_producers)),
     metric("edge_hit_ratio", "Edge hit ratio", Always, |o| o.share(o.counts.at_edge)),
-    metric("aggregated_ratio", "Joined ratio", IfAny, |o| o.share(o.counts.joined)),
+    metric("aggregated_ratio", "Joined ratio", IfAny, |o| o.share(o.counts.aggregated)),
     metric("latency_ms", "Latency, ms", Always, |o| o.over_consumers(|a| a.latency_ms)),
     metric("request_latency_ms", "Latency over all requests, ms", Listed, |o| o.latency_ms()),
     metric("object_latency_ms", "Object latency, ms", IfAny, |o| mean_latency(o.counts.objects)),
     metric("hop_reduction", "Hop reduction", Always, |o| Some(1.0 - o.over_consumers(|a| a.hop_share)?)),
     metric("stretch", "Stretch", Always, |o| ratio(o.counts.hops, o.counts.producer_hops)),
-    metric("evictions", "Evictions", Always, |o| number(o.stores.iter().map(|s| s.evictions).sum())),
+    metric("evictions", "Evictions", Always, |o| number(o.routers.iter().map(|s| s.evictions).sum())),
     metric("redundancy", "Redundancy", Plotted, |o| number(o.redundancy())),
     metric("diversity", "Diversity", Plotted, |o| o.diversity()),
     metric("copies", "Copies held", Listed, |o| number(o.copies(|_| true))),
@@ -71,8 +72,8 @@ pub(crate) const METRICS: &[Metric] = &[
     metric("nacks", "Nacks to consumers", Listed, |o| number(o.counts.nacks)),
     metric("packets", "Packets on links", Listed, |o| number(o.total(|l| l.packets))),
     metric("link_drops", "Packets lost on links", Listed, |o| number(o.total(|l| l.dropped))),
-    metric("duplicate_data", "Data that came twice", Listed, |o| number(o.stores.iter().map(|s| s.duplicates).sum())),
-    metric("router_drops", "Packets dropped by routers", Listed, |o| number(o.stores.iter().map(|s| s.drops).sum())),
+    metric("duplicate_data", "Data that came twice", Listed, |o| number(o.routers.iter().map(|s| s.duplicates).sum())),
+    metric("router_drops", "Packets dropped by routers", Listed, |o| number(o.routers.iter().map(|s| s.drops).sum())),
     metric("signalling_ratio", "Signalling ratio", IfAny, |o| ratio(o.control.packets + o.floods(), o.total(|l| l.packets)).map(|share| share.min(1.0))),
     metric("signalling_bytes", "Signalling, bytes", Listed, |o| number(o.control.bytes)),
     metric("flood_ratio", "Flood ratio", Listed, |o| o.sensors.as_ref().and(ratio(o.floods(), o.total(|l| l.packets)))),

@@ -1,24 +1,24 @@
-//! What is due, in the order of time and then of scheduling.
+//! The queue of future events, ordered by time and then by order of insertion.
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 
 use poolcache_dataplane::Instant;
 
-/// Time in the high half and the order of scheduling in the low, so that one comparison sorts.
+/// The time in the high half and a sequence number in the low half, so one comparison orders both.
 type Key = u128;
 
-/// A queue of slot numbers by time.
+/// A priority queue of the slot numbers of events.
 #[derive(Default)]
-pub(crate) struct Agenda {
+pub(crate) struct EventQueue {
     heap: BinaryHeap<Reverse<(Key, u32)>>,
-    /// Timeouts are many, far off and mostly set in the order that they run out. Those that are
-    /// wait here, which keeps the heap as small as the number of packets in flight.
+    /// A FIFO for timeouts. They are many, far off, and mostly set in the order that they expire.
+    /// Keeping those out of the heap keeps it as small as the number of packets in flight.
     in_order: VecDeque<(Key, u32)>,
     scheduled: u64,
 }
 
-impl Agenda {
+impl EventQueue {
     #[inline(always)]
     fn key(&mut self, at: Instant) -> Key {
         self.scheduled += 1;
@@ -26,14 +26,14 @@ impl Agenda {
     }
 
     #[inline(always)]
-    pub fn add(&mut self, at: Instant, slot: u32) {
+    pub fn push(&mut self, at: Instant, slot: u32) {
         let key = self.key(at);
         self.heap.push(Reverse((key, slot)));
     }
 
-    /// Like [`add`](Self::add), and quicker if `at` is later than in the calls before.
+    /// Like [`push`](Self::add), and quicker if `at` is later than in the calls before.
     #[inline]
-    pub fn add_timeout(&mut self, at: Instant, slot: u32) {
+    pub fn push_timeout(&mut self, at: Instant, slot: u32) {
         let key = self.key(at);
         if self.in_order.back().is_none_or(|last| last.0 < key) {
             self.in_order.push_back((key, slot));
@@ -44,7 +44,7 @@ impl Agenda {
 
     /// Takes the first entry, if it is due by `limit`.
     #[inline(always)]
-    pub fn take_until(&mut self, limit: Instant) -> Option<(Instant, u32)> {
+    pub fn pop_until(&mut self, limit: Instant) -> Option<(Instant, u32)> {
         let of_heap = self.heap.peek().map_or(Key::MAX, |first| first.0.0);
         let of_queue = self.in_order.front().map_or(Key::MAX, |first| first.0);
         let at = Instant::from_nanos((of_heap.min(of_queue) >> 64) as u64);
@@ -66,18 +66,18 @@ mod tests {
     #[test]
     fn entries_leave_by_time_and_then_in_the_order_they_came() {
         let mut rng = crate::seeds::Seeds::new(1, 0).rng("test", 0);
-        let (mut agenda, mut expected) = (Agenda::default(), Vec::new());
+        let (mut queue, mut expected) = (EventQueue::default(), Vec::new());
         for slot in 0..500 {
             let at = Instant::from_nanos(u64::from(slot / 10) + rng.random_range(0..5));
             if rng.random() {
-                agenda.add(at, slot)
+                queue.push(at, slot)
             } else {
-                agenda.add_timeout(at, slot)
+                queue.push_timeout(at, slot)
             }
             expected.push((at, slot));
         }
         expected.sort();
-        let taken: Vec<_> = std::iter::from_fn(|| agenda.take_until(Instant::NEVER)).collect();
+        let taken: Vec<_> = std::iter::from_fn(|| queue.pop_until(Instant::NEVER)).collect();
         assert_eq!(taken, expected);
     }
 }

@@ -1,23 +1,43 @@
-//! The nodes that are not routers. They speak NDN as applications do, and know nothing of schemes.
+//! The three kinds of node. Consumers and producers speak NDN as applications do, and know nothing
+//! of schemes.
 
 mod consumer;
+mod context;
 mod producer;
 mod router;
 
-use poolcache_wire::{MAX_PACKET, Name};
-use xxhash_rust::xxh3::xxh3_64;
-
 pub(crate) use consumer::Consumer;
+pub(crate) use context::NodeContext;
 pub(crate) use producer::Producer;
 pub(crate) use router::Router;
 
-/// What the content of the Data of this name repeats, so that a consumer can check it.
-fn pattern(name: Name<'_>) -> [u8; 8] {
-    xxh3_64(name.as_bytes()).to_le_bytes()
+use crate::network::NodeEvent;
+
+pub(crate) enum SimNode<'a> {
+    Router(Box<Router>),
+    Consumer(Box<Consumer<'a>>),
+    Producer(Producer<'a>),
 }
 
-/// The most content that fits in a Data packet of this name.
-pub(crate) fn room_for_content(name: Name<'_>) -> usize {
-    const OVERHEAD: usize = 64;
-    MAX_PACKET.saturating_sub(name.as_bytes().len() + OVERHEAD)
+impl SimNode<'_> {
+    /// Hands an event to the node. For a packet, `frame` holds its bytes.
+    #[inline(always)]
+    pub fn handle(&mut self, event: NodeEvent, frame: &[u8], context: &mut NodeContext<'_>) {
+        match event {
+            NodeEvent::Packet { port, tag } => match self {
+                Self::Router(router) => router.receive(port, frame, tag, context),
+                Self::Consumer(consumer) => consumer.receive(frame, tag, context),
+                Self::Producer(producer) => producer.receive(port, frame, tag, context),
+            },
+            NodeEvent::Timer(token) => match self {
+                Self::Router(router) => router.on_timer(context),
+                Self::Consumer(consumer) => consumer.on_timer(token, context),
+                Self::Producer(_) => {
+                    if let Some(sensors) = &mut context.sensors {
+                        sensors.on_timer(token, &mut context.network);
+                    }
+                }
+            },
+        }
+    }
 }

@@ -12,54 +12,52 @@ use poolcache_wire::types::DATA;
 use poolcache_wire::{LinkHeader, Name, NameBuf};
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::metrics::outcome::Store;
-use crate::network::Port;
-use crate::observer::{Load, Source, Tag};
-use crate::run::Context;
+use super::NodeContext;
+use crate::observer::{AnswerSource, NodeLoad, PacketTag, RouterStats};
 use crate::sensors::flood_packets;
-use crate::world::World;
-use crate::world::routes::Destination;
+use crate::world::{Destination, Port, World};
 
 pub(crate) struct Router {
     node: NodeId,
     engine: Engine,
     fib: FibWriter,
     /// The earliest timer that is set.
-    wakes_at: Instant,
-    /// The counters at the end of the warm-up.
-    before: Counters,
-    floods_before: u64,
-    waiting: Waiting,
+    next_timer: Instant,
+    /// The engine's counters at the end of the warm-up.
+    warm_up_counters: Counters,
+    warm_up_floods: u64,
+    waiting: WaitingTags,
 }
 
 /// The tags of the Interests that wait for the pool, by their face and a hash of their name.
-type Waiting = HashMap<(FaceId, u64), Tag>;
+type WaitingTags = HashMap<(FaceId, u64), PacketTag>;
 
-/// Puts what an engine sends on the links, tagged with what it stems from.
-struct Links<'c, 'a> {
+/// Puts the packets that an engine sends on the links, each tagged with the request that caused it.
+struct RouterOutput<'c, 'a> {
     node: NodeId,
-    /// Of the packet that the engine is working on.
-    cause: Tag,
-    /// The next packet is the scheme's own.
+    /// The tag of the packet that the engine is processing.
+    cause: PacketTag,
+    /// The next packet is the scheme's own control traffic.
     is_control: bool,
-    /// The next packet is a bundle, or Data that another member had.
+    /// The next packet is a bundle of pool messages.
     is_bundle: bool,
+    /// The next packet is Data that another pool member had.
     is_found: bool,
-    /// This cache has answered the packet that the engine is working on.
+    /// This router's cache has answered the packet that the engine is processing.
     has_hit: bool,
-    waiting: &'c mut Waiting,
-    context: &'c mut Context<'a>,
+    waiting: &'c mut WaitingTags,
+    context: &'c mut NodeContext<'a>,
 }
 
-impl<'c, 'a> Links<'c, 'a> {
+impl<'c, 'a> RouterOutput<'c, 'a> {
     #[inline]
     fn new(
         node: NodeId,
-        cause: Tag,
-        waiting: &'c mut Waiting,
-        context: &'c mut Context<'a>,
+        cause: PacketTag,
+        waiting: &'c mut WaitingTags,
+        context: &'c mut NodeContext<'a>,
     ) -> Self {
-        let cause = Tag { is_bundle: false, ..cause };
+        let cause = PacketTag { is_bundle: false, ..cause };
         Self {
             node,
             cause,
@@ -73,25 +71,27 @@ impl<'c, 'a> Links<'c, 'a> {
     }
 }
 
-impl Output for Links<'_, '_> {
+impl Output for RouterOutput<'_, '_> {
     #[inline]
     fn send(&mut self, face: FaceId, header: &LinkHeader<'_>, packet: &[u8], from: FaceId) {
         let Some(port) = Port::of(face) else { return };
         let tag = match from {
             _ if std::mem::take(&mut self.is_found) => self.cause,
             _ if std::mem::take(&mut self.is_bundle) => match self.has_hit {
-                true => Tag {
+                true => PacketTag {
                     is_bundle: true,
-                    ..Tag::new(self.cause.request, self.node, Source::Cache)
+                    ..PacketTag::new(self.cause.request, self.node, AnswerSource::Cache)
                 },
-                false => Tag { is_bundle: true, ..self.cause },
+                false => PacketTag { is_bundle: true, ..self.cause },
             },
-            FaceId::CONTENT_STORE => Tag::new(self.cause.request, self.node, Source::Cache),
-            // A scheme that answers a request from its own memory is a cache like any other.
-            FaceId::SCHEME if !std::mem::take(&mut self.is_control) && packet[0] == DATA as u8 => {
-                Tag::new(self.cause.request, self.node, Source::Cache)
+            FaceId::CONTENT_STORE => {
+                PacketTag::new(self.cause.request, self.node, AnswerSource::Cache)
             }
-            FaceId::SCHEME => Tag::new(None, self.node, Source::Cache),
+            // Data that a scheme sends from its own memory counts as a cache hit.
+            FaceId::SCHEME if !std::mem::take(&mut self.is_control) && packet[0] == DATA as u8 => {
+                PacketTag::new(self.cause.request, self.node, AnswerSource::Cache)
+            }
+            FaceId::SCHEME => PacketTag::new(None, self.node, AnswerSource::Cache),
             _ => self.cause,
         };
         self.context.network.send(self.node, port, tag, |out| header.encode(packet, out));
@@ -102,7 +102,7 @@ impl Output for Links<'_, '_> {
         self.is_control = matches!(event, Event::Control(_));
         let key = |face, name: Name<'_>| (face, xxh3_64(name.as_bytes()));
         match event {
-            Event::Joined(..) => self.context.tally.joined(self.cause, self.node),
+            Event::Joined(..) => self.context.observer.on_aggregated(self.cause, self.node),
             Event::Hit(..) => self.has_hit = true,
             Event::Bundle(_) => self.is_bundle = true,
             Event::Waiting(face, name) => _ = self.waiting.insert(key(face, name), self.cause),
@@ -132,41 +132,50 @@ impl Router {
             node,
             engine,
             fib,
-            wakes_at: Instant::NEVER,
-            before: Counters::default(),
-            floods_before: 0,
-            waiting: Waiting::new(),
+            next_timer: Instant::NEVER,
+            warm_up_counters: Counters::default(),
+            warm_up_floods: 0,
+            waiting: WaitingTags::new(),
         }
     }
 
     #[inline]
-    pub fn receive(&mut self, port: Port, bytes: &[u8], cause: Tag, context: &mut Context<'_>) {
+    pub fn receive(
+        &mut self,
+        port: Port,
+        bytes: &[u8],
+        cause: PacketTag,
+        context: &mut NodeContext<'_>,
+    ) {
         let frame = Frame::new(port.face(), context.network.now(), bytes);
-        self.engine
-            .receive_one(&frame, &mut Links::new(self.node, cause, &mut self.waiting, context));
+        self.engine.receive_one(
+            &frame,
+            &mut RouterOutput::new(self.node, cause, &mut self.waiting, context),
+        );
         self.set_timer(context);
     }
 
-    /// Lets the scheme do what is due. It is also how a router starts.
-    pub fn wake(&mut self, context: &mut Context<'_>) {
+    /// Runs the scheme's timers that are due. It is also called once to start the router.
+    pub fn on_timer(&mut self, context: &mut NodeContext<'_>) {
         let now = context.network.now();
-        if self.wakes_at <= now {
-            self.wakes_at = Instant::NEVER;
+        if self.next_timer <= now {
+            self.next_timer = Instant::NEVER;
         }
-        let cause = Tag::new(None, self.node, Source::Cache);
-        self.engine.advance(now, &mut Links::new(self.node, cause, &mut self.waiting, context));
+        let cause = PacketTag::new(None, self.node, AnswerSource::Cache);
+        self.engine
+            .advance(now, &mut RouterOutput::new(self.node, cause, &mut self.waiting, context));
         self.set_timer(context);
     }
 
     #[inline]
-    fn set_timer(&mut self, context: &mut Context<'_>) {
-        if let Some(at) = self.engine.next_scheme_deadline().filter(|&at| at < self.wakes_at) {
-            self.wakes_at = at;
+    fn set_timer(&mut self, context: &mut NodeContext<'_>) {
+        if let Some(at) = self.engine.next_scheme_deadline().filter(|&at| at < self.next_timer) {
+            self.next_timer = at;
             context.network.set_timer(self.node, at, 0);
         }
     }
 
-    /// Replaces the `old` routes with the `new`. Both are in order.
+    /// Replaces the `old` routes with the `new`. Both are sorted.
     pub fn change_routes(
         &mut self,
         world: &World,
@@ -193,24 +202,24 @@ impl Router {
         self.engine.prefer(prefixes);
     }
 
-    pub fn forget_counts(&mut self) {
-        self.before = self.engine.counters();
-        self.floods_before = flood_packets(&self.engine);
+    pub fn reset_counts(&mut self) {
+        self.warm_up_counters = self.engine.counters();
+        self.warm_up_floods = flood_packets(&self.engine);
     }
 
-    /// What it did after the warm-up, and what it holds.
-    pub fn report(&self) -> (Load, Store) {
+    /// What the router did after the warm-up, and what its cache holds.
+    pub fn report(&self) -> (NodeLoad, RouterStats) {
         let counters = self.engine.counters();
-        let since = |count: fn(&Counters) -> u64| count(&counters) - count(&self.before);
-        let load = Load {
+        let since = |count: fn(&Counters) -> u64| count(&counters) - count(&self.warm_up_counters);
+        let load = NodeLoad {
             interests: since(|c| c.interests),
             data: since(|c| c.data),
             answered: since(|c| c.hits),
         };
-        let store = Store {
+        let stats = RouterStats {
             insertions: since(|c| c.stored),
             evictions: since(|c| c.evictions),
-            floods: flood_packets(&self.engine) - self.floods_before,
+            floods: flood_packets(&self.engine) - self.warm_up_floods,
             duplicates: since(|c| c.drops[DropReason::Unsolicited]),
             drops: since(|c| c.drops.total() - c.drops[DropReason::Unsolicited]),
             names: self
@@ -219,6 +228,6 @@ impl Router {
                 .map(|copy| xxh3_64(copy.data().name().as_bytes()))
                 .collect(),
         };
-        (load, store)
+        (load, stats)
     }
 }

@@ -24,16 +24,16 @@ fn label(row: &Row, dimensions: &[Dimension]) -> String {
     dimensions.iter().map(part).collect::<Vec<_>>().join(", ")
 }
 
-/// Names in the order that they were first met.
+/// Numbers labels in the order of their first appearance.
 #[derive(Default)]
-struct Names {
+struct LabelIndex {
     list: Vec<String>,
-    places: HashMap<String, usize>,
+    indices: HashMap<String, usize>,
 }
 
-impl Names {
-    fn place(&mut self, name: String) -> usize {
-        *self.places.entry(name).or_insert_with_key(|name| {
+impl LabelIndex {
+    fn index(&mut self, name: String) -> usize {
+        *self.indices.entry(name).or_insert_with_key(|name| {
             self.list.push(name.clone());
             self.list.len() - 1
         })
@@ -41,7 +41,7 @@ impl Names {
 }
 
 impl Results {
-    /// Lines if a number was swept, otherwise bars.
+    /// A line chart if a numeric setting was swept, otherwise a bar chart.
     pub(super) fn chart(&self, metric: &Metric) -> Svg {
         let mut varying = self.varying();
         let first = self.rows[0].combination.cache;
@@ -69,12 +69,12 @@ impl Results {
         &self,
         metric: &Metric,
         others: &[Dimension],
-        along: &str,
+        x_label: &str,
         x: fn(&Combination) -> f64,
     ) -> Svg {
-        let (mut names, mut series) = (Names::default(), Vec::<Series>::new());
+        let (mut names, mut series) = (LabelIndex::default(), Vec::<Series>::new());
         for row in &self.rows {
-            let at = names.place(label(row, others));
+            let at = names.index(label(row, others));
             series.resize_with(names.list.len(), || Series {
                 name: names.list[at].clone(),
                 points: Vec::new(),
@@ -86,9 +86,9 @@ impl Results {
         let xs = || self.rows.iter().map(|row| x(&row.combination));
         let (least, most) = (xs().fold(f64::MAX, f64::min), xs().fold(0.0, f64::max));
         let x = if least > 0.0 && most > least * LOG_SPAN {
-            Axis::log(along)
+            Axis::log(x_label)
         } else {
-            Axis::fitted(along)
+            Axis::fitted(x_label)
         };
         LineChart { title: metric.label.to_owned(), x, y: Axis::linear(metric.label), series }
             .to_svg()
@@ -96,10 +96,10 @@ impl Results {
 
     fn bars(&self, metric: &Metric, varying: &[Dimension]) -> Svg {
         let (mut categories, mut names, mut series) =
-            (Names::default(), Names::default(), Vec::<BarSeries>::new());
+            (LabelIndex::default(), LabelIndex::default(), Vec::<BarSeries>::new());
         for row in &self.rows {
-            let category = categories.place(label(row, &varying[..1]));
-            let at = names.place(label(row, &varying[1..]));
+            let category = categories.index(label(row, &varying[..1]));
+            let at = names.index(label(row, &varying[1..]));
             series.resize_with(names.list.len(), || BarSeries {
                 name: names.list[at].clone(),
                 bars: Vec::new(),

@@ -10,7 +10,8 @@ use crate::metrics::METRICS;
 use crate::sweep::measurements::{LINK_COLUMNS, NODE_COLUMNS, Sample};
 use crate::{Error, Estimate};
 
-/// Text that a spreadsheet will not take for a formula, even one that splits lines at semicolons.
+/// Escapes text so that no spreadsheet takes it for a formula, even one that splits lines at
+/// semicolons.
 fn text_cell(text: &str) -> String {
     let guarded = |part: &str| {
         let is_formula = part
@@ -62,8 +63,8 @@ impl Results {
             .map(|row| line(row, &[row.runs.to_string()], keys().map(|key| row.get(key))));
         write_csv(&folder.join("results.csv"), header(&["runs"], keys()), means)?;
 
-        let runs = self.rows.iter().zip(&self.places).flat_map(|(row, &place)| {
-            self.measurements.runs_of(place).map(move |(run, sample)| {
+        let runs = self.rows.iter().zip(&self.indices).flat_map(|(row, &index)| {
+            self.measurements.runs_of(index).map(move |(run, sample)| {
                 let mut cells = line(row, &[run.to_string()], [].into_iter());
                 cells
                     .extend(keys().map(|key| {
@@ -97,16 +98,16 @@ impl Results {
         write_csv(&folder.join("links.csv"), names, self.loads(&links, |run| &run.links))
     }
 
-    /// A line for each combination and each of `things`, with the means of its `counts`.
+    /// A line for each combination and each of `items`, with the means of its `counts`.
     fn loads<const N: usize>(
         &self,
-        things: &[Vec<String>],
+        items: &[Vec<String>],
         counts: fn(&Sample) -> &Vec<[u64; N]>,
     ) -> impl Iterator<Item = Vec<String>> {
-        self.rows.iter().zip(&self.places).flat_map(move |(row, &place)| {
-            things.iter().enumerate().map(move |(thing, own)| {
+        self.rows.iter().zip(&self.indices).flat_map(move |(row, &index)| {
+            items.iter().enumerate().map(move |(item, own)| {
                 let runs = || {
-                    self.measurements.runs_of(place).filter_map(|(_, run)| counts(run).get(thing))
+                    self.measurements.runs_of(index).filter_map(|(_, run)| counts(run).get(item))
                 };
                 line(
                     row,

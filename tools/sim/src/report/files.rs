@@ -8,7 +8,7 @@ use poolcache_text::plain_lines;
 
 use super::Results;
 use crate::Error;
-use crate::metrics::Show;
+use crate::metrics::Visibility;
 
 impl Results {
     /// Writes the tables, the plots and `report.html` into `folder`, which is made if need be.
@@ -21,8 +21,10 @@ impl Results {
         let plan = &self.measurements.plan;
         let mut report = Report::new(&plan.title);
         report.paragraph(&self.summary().join(" ")).list(self.notes());
-        report.heading("Results").table(&self.table(&self.metrics(&[Show::Always, Show::IfAny])));
-        for metric in self.metrics(&[Show::Always, Show::IfAny, Show::Plotted]) {
+        report
+            .heading("Results")
+            .table(&self.table(&self.metrics(&[Visibility::Always, Visibility::IfAny])));
+        for metric in self.metrics(&[Visibility::Always, Visibility::IfAny, Visibility::Plotted]) {
             let chart = self.chart(metric);
             save(&format!("{}.svg", metric.key), chart.as_str())?;
             report.figure(&chart);
@@ -34,7 +36,7 @@ impl Results {
             self.write_loads(folder)?;
         }
         report.heading("Further metrics");
-        for metrics in self.metrics(&[Show::Plotted, Show::Listed]).chunks(7) {
+        for metrics in self.metrics(&[Visibility::Plotted, Visibility::Listed]).chunks(7) {
             report.table(&self.table(metrics));
         }
         report.heading("Scenario").listing(&plan.scenario);

@@ -22,55 +22,55 @@ pub struct Row {
     /// What was run.
     #[serde(flatten)]
     pub combination: Combination,
-    /// How often.
+    /// How many runs the means are taken over.
     pub runs: u32,
     #[serde(flatten)]
     metrics: BTreeMap<&'static str, Estimate>,
 }
 
 impl Row {
-    /// The metric with this key, unless the runs had nothing to measure it on.
+    /// The metric with this key, or `None` if it does not apply to these runs.
     pub fn get(&self, key: &str) -> Option<Estimate> {
         self.metrics.get(key).copied()
     }
 }
 
-/// What a whole sweep found. It prints as a table, and serialises as the command's JSON.
+/// The results of a whole sweep. They print as a table, and serialise as the command's JSON.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Results {
     measurements: Measurements,
     rows: Vec<Row>,
-    /// For each row, the place of its combination in the plan.
-    places: Vec<usize>,
+    /// For each row, the index of its combination in the plan.
+    indices: Vec<usize>,
 }
 
 impl Results {
-    /// Takes the means. It fails if a shard is missing.
+    /// Averages each combination's runs. It fails if a shard is missing.
     pub fn new(measurements: Measurements) -> Result<Self, Error> {
         if !measurements.is_interrupted {
             measurements.check_complete()?;
         }
-        let row = |(place, combination): (usize, &Combination)| {
-            let runs: Vec<_> = measurements.runs_of(place).map(|(_, run)| run).collect();
+        let row = |(index, combination): (usize, &Combination)| {
+            let runs: Vec<_> = measurements.runs_of(index).map(|(_, run)| run).collect();
             let estimate = |metric: &Metric| {
                 let values = runs.iter().filter_map(|run| run.metrics.get(metric.key));
                 Some((metric.key, Estimate::of(values.copied())?))
             };
             let metrics = METRICS.iter().filter_map(estimate).collect();
             let row = Row { combination: combination.clone(), runs: runs.len() as u32, metrics };
-            (!runs.is_empty()).then_some((row, place))
+            (!runs.is_empty()).then_some((row, index))
         };
-        let (rows, places) =
+        let (rows, indices) =
             measurements.plan.combinations.iter().enumerate().filter_map(row).unzip();
-        Ok(Self { measurements, rows, places })
+        Ok(Self { measurements, rows, indices })
     }
 
-    /// The JSON that the command prints, with no character that would steer a terminal.
+    /// The JSON that the command prints. It holds no character that a terminal would act on.
     pub fn to_json(&self) -> Result<String, Error> {
         Ok(plain_lines(&serde_json::to_string_pretty(self).map_err(Error::new)?) + "\n")
     }
 
-    /// One for each combination that was run.
+    /// One row for each combination that was run.
     pub fn rows(&self) -> &[Row] {
         &self.rows
     }

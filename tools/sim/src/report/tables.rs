@@ -6,10 +6,10 @@ use poolcache_plot::Table;
 use poolcache_text::plain;
 
 use super::Results;
-use crate::metrics::{METRICS, Metric, Show};
+use crate::metrics::{METRICS, Metric, Visibility};
 use crate::{Combination, Estimate, MapSummary};
 
-/// A way in which combinations differ: its name, and a combination's value.
+/// A setting in which combinations can differ: its name, and how to get its value.
 pub(super) type Dimension = (&'static str, fn(&Combination) -> String);
 
 pub(super) const DIMENSIONS: [Dimension; 6] = [
@@ -32,12 +32,12 @@ impl Results {
         DIMENSIONS.into_iter().filter(varies).collect()
     }
 
-    /// The metrics that some row has, of those that are shown in one of the `ways`.
-    pub(super) fn metrics(&self, ways: &[Show]) -> Vec<&'static Metric> {
+    /// The metrics whose visibility is one of `levels`, and for which some row has a value.
+    pub(super) fn metrics(&self, levels: &[Visibility]) -> Vec<&'static Metric> {
         let worth_showing = |metric: &&Metric| {
             let mut values = self.rows.iter().filter_map(|row| row.get(metric.key));
-            ways.contains(&metric.show)
-                && values.any(|v| metric.show != Show::IfAny || v.mean != 0.0)
+            levels.contains(&metric.visibility)
+                && values.any(|v| metric.visibility != Visibility::IfAny || v.mean != 0.0)
         };
         METRICS.iter().filter(worth_showing).collect()
     }
@@ -109,6 +109,6 @@ impl fmt::Display for Results {
         for line in [title, &network].into_iter().chain(self.notes()).chain([&runs]) {
             writeln!(f, "{}", plain(line))?;
         }
-        write!(f, "\n{}", self.table(&self.metrics(&[Show::Always, Show::IfAny])))
+        write!(f, "\n{}", self.table(&self.metrics(&[Visibility::Always, Visibility::IfAny])))
     }
 }

@@ -1,11 +1,12 @@
-//! The ranges of a scenario's values, checked before anything runs.
+//! Checks a scenario's values before anything runs.
 
-use std::fmt::Display;
 use std::ops::RangeInclusive;
 
+use poolcache_dataplane::iot::{Freshness, Mobility};
 use poolcache_topology::units;
 use poolcache_traces::workload::Popularity;
 
+use super::values::within;
 use super::{Scenario, Workload};
 use crate::Error;
 
@@ -14,27 +15,12 @@ const SECONDS: RangeInclusive<f64> = 0.0..=1e9;
 /// The most runs of all combinations together.
 const MAX_JOBS: f64 = 1e6;
 const MAX_COMBINATIONS: f64 = 1e5;
-/// The most values in one of the lists that multiply, or that each combination reads.
+/// The most values in a list that is swept, or that each combination reads.
 const MAX_VALUES: usize = 1000;
-/// Each has all routes found anew, twice.
+/// Each failure has all routes recomputed twice, which is why their number is limited.
 const MAX_FAILURES: usize = 100_000;
-/// Of the title, and of a value in such a list.
+/// The longest title, and the longest value in a list.
 const MAX_TEXT_BYTES: usize = 256;
-
-pub(crate) fn within<T: PartialOrd + Display>(
-    key: &str,
-    value: impl Into<Option<T>>,
-    range: RangeInclusive<T>,
-) -> Result<(), Error> {
-    match value.into() {
-        Some(value) if !range.contains(&value) => Err(Error::new(format!(
-            "{key} must be between {} and {}, not {value}",
-            range.start(),
-            range.end()
-        ))),
-        _ => Ok(()),
-    }
-}
 
 impl Scenario {
     pub(crate) fn check(&self) -> Result<(), Error> {
@@ -45,6 +31,24 @@ impl Scenario {
         self.check_lists()?;
         self.check_network()?;
         self.workload.check()
+    }
+
+    /// Checks the freshness and mobility modes and the sensors, and reads the sensors' log. A mode
+    /// that needs sensors or movement gets the default ones if the scenario has none.
+    pub(crate) fn prepare_sensors(&mut self) -> Result<(), Error> {
+        for mode in &self.freshness {
+            if mode.parse::<Freshness>()? != Freshness::None {
+                self.sensors.get_or_insert_default();
+            }
+        }
+        for mode in &self.mobility {
+            if mode.parse::<Mobility>()? != Mobility::None {
+                self.sensors.get_or_insert_default().movement.get_or_insert_default();
+            }
+        }
+        self.sensors
+            .as_mut()
+            .map_or(Ok(()), |sensors| sensors.check().and_then(|()| sensors.read_log()))
     }
 
     fn check_texts(&self) -> Result<(), Error> {

@@ -1,20 +1,19 @@
-//! The setups that a scenario's lists multiply into.
+//! The combinations of a scenario: the Cartesian product of its lists.
 
 use serde::{Deserialize, Serialize};
 
-use crate::Scenario;
-use crate::scenario::Size;
+use super::{Scenario, Size};
 
 /// One value from each of a scenario's lists.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Combination {
-    /// With its parameters, as written.
+    /// The scheme with its parameters, as written.
     pub scheme: String,
     /// The replacement policy.
     pub policy: String,
-    /// For one router.
+    /// The size of one router's cache.
     pub cache: Size,
-    /// `None` with a trace.
+    /// Zipf's exponent. `None` if requests come from a trace.
     pub alpha: Option<f64>,
     /// How routers judge that Data is stale.
     pub freshness: String,
@@ -23,6 +22,11 @@ pub struct Combination {
 }
 
 impl Combination {
+    pub(crate) fn has_policy(&self, name: &str) -> bool {
+        self.policy.trim().eq_ignore_ascii_case(name)
+    }
+
+    /// Every combination, in the order of the report's rows.
     pub(crate) fn all(scenario: &Scenario) -> Vec<Self> {
         fn cross<T>(
             all: Vec<Combination>,

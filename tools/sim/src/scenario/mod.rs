@@ -9,30 +9,31 @@ mod values;
 
 use std::path::Path;
 
-use poolcache_dataplane::scheme::SchemeKind;
+use poolcache_dataplane::scheme::{Params, SchemeKind};
 use poolcache_text::UnknownName;
 use serde::{Deserialize, Serialize};
 
-pub(crate) use check::within;
 pub use presets::{PRESETS, Preset};
-pub use sections::{CacheRouters, Caches, Failure, Links, Map, PoolMembers, Workload};
+pub use sections::{
+    CacheRouters, Caches, Domains, Failure, Links, Map, Needs, PoolMembers, Workload,
+};
 pub use sensors::{Energy, Movement, Sensors};
 pub use values::Size;
 
 use crate::Error;
-pub use crate::deployment::needs::{Domains, Needs};
 
 const MAX_FILE: usize = 16 << 20;
 
-/// A network, a workload and the caching setups to compare on them. Lists multiply.
+/// A network, a workload and the caching setups to compare on them. Every combination of the values
+/// in its lists is run.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Scenario {
-    /// Heads the report.
+    /// The title of the report.
     pub title: String,
     /// How often each combination is run. By default 3, or once with a trace.
     pub runs: Option<u32>,
-    /// Decides every random choice.
+    /// The seed of every random choice.
     pub seed: u64,
     /// How routers judge that Data is stale.
     #[serde(deserialize_with = "values::one_or_many")]
@@ -52,7 +53,7 @@ pub struct Scenario {
     pub cache: Caches,
     /// What is given to the schemes that ask for it.
     pub needs: Needs,
-    /// Pools by their members, in place of any others.
+    /// Pools listed by their members. They replace any that the map has.
     #[serde(rename = "pool", skip_serializing_if = "Vec::is_empty")]
     pub pools: Vec<PoolMembers>,
     /// Scheduled failures of links.
@@ -95,7 +96,8 @@ impl Scenario {
         })
     }
 
-    /// Reads a scenario file. The paths in it start at its folder, or else at the current one.
+    /// Reads a scenario file. A relative path in it is looked up in the file's folder, and then in
+    /// the current directory.
     pub fn read(path: &Path) -> Result<Self, Error> {
         let text = poolcache_traces::text::read_to_string(path, MAX_FILE)?;
         if text.trim().is_empty() {
@@ -132,7 +134,7 @@ impl Scenario {
             .map_err(|error| Error::new(format!("cannot write the scenario: {error}")))
     }
 
-    /// Uses the map in a file, and forgets whatever belonged to the map before.
+    /// Uses the map in `file`, and drops the settings that applied only to the previous map.
     pub fn use_map(&mut self, file: &Path) {
         if self.topology.file.is_none() {
             (self.topology.consumers, self.topology.producers) = (None, None);
@@ -151,12 +153,17 @@ impl Scenario {
         self.workload.trace = Some(file.to_owned());
     }
 
+    /// Looks up a scheme written as `name` or `name:parameter=value:parameter=value`.
+    pub(crate) fn find_scheme(&self, text: &str) -> Result<(SchemeKind, Params), Error> {
+        SchemeKind::parse(text, &self.own_schemes).map_err(Error::new)
+    }
+
     pub(crate) fn run_count(&self) -> u32 {
         self.runs.unwrap_or(if self.workload.trace.is_some() { 1 } else { 3 })
     }
 }
 
-/// Turns serde's list of every allowed key or value into the nearest one.
+/// Replaces serde's list of every allowed key or value with the nearest match.
 fn with_nearest(message: &str) -> String {
     let what = match message.split(" `").next() {
         Some("unknown field") => "key",

@@ -14,13 +14,13 @@ use super::values::{Size, one_or_many};
 pub struct Map {
     /// A GraphML, Mini-NDN, ndnSIM or Rocketfuel map.
     pub file: Option<PathBuf>,
-    /// What such a file would hold, in its place.
+    /// The text of such a file, given inline.
     pub text: Option<String>,
     /// How many consumers, where the map names none.
     pub consumers: Option<usize>,
     /// How many producers, where the map names none.
     pub producers: Option<usize>,
-    /// Where pools come from.
+    /// How the routers are grouped into pools.
     pub pools: Pools,
     /// The most members of an automatic pool.
     pub pool_size: usize,
@@ -74,7 +74,7 @@ impl Map {
         tables.into_iter().flatten()
     }
 
-    /// What makes the map, unless it comes from a file.
+    /// The map's generator, unless the map is given as a file or as text.
     pub(crate) fn generator(&self) -> Option<Generator> {
         let usual = || Generator::TransitStub(TransitStub::default());
         (self.file.is_none() && self.text.is_none())
@@ -118,7 +118,7 @@ pub struct Failure {
     pub link: [String; 2],
     /// When it fails, in seconds.
     pub at: f64,
-    /// When it works again, if ever.
+    /// When it recovers, in seconds. `None` for never.
     pub until: Option<f64>,
 }
 
@@ -139,7 +139,7 @@ pub struct PoolMembers {
 pub struct Workload {
     /// A request log to play in place of generated requests.
     pub trace: Option<PathBuf>,
-    /// The format of the trace, where its content does not tell.
+    /// The format of the trace, if it cannot be detected from the content.
     pub format: Option<String>,
     /// The key column of a trace that is a table.
     pub name_column: Option<String>,
@@ -164,9 +164,9 @@ pub struct Workload {
     pub window: u32,
     /// Bytes of content in each Data packet.
     pub payload: usize,
-    /// How long a consumer waits before it asks again. By default it suits the map.
+    /// How long a consumer waits before it retransmits. The default follows from the map's delays.
     pub timeout_ms: Option<u64>,
-    /// How often it asks again before it gives up.
+    /// How many times a consumer retransmits before it gives up.
     pub retries: u32,
 }
 
@@ -200,6 +200,41 @@ impl Workload {
     }
 }
 
+/// Which routers cooperate, under a scheme that needs a domain.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Domains {
+    /// `All` on a map of up to 64 routers, otherwise `Pools`.
+    Auto,
+    /// Every router that has a cache.
+    All,
+    /// The members of each pool.
+    Pools,
+}
+
+/// `[needs]`: what is given to the schemes and policies that ask for it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Needs {
+    /// Which routers cooperate.
+    pub domain: Domains,
+    /// The router that decides for its domain. By default the most central member.
+    pub controller: Option<String>,
+    /// For schemes that need segments: how many each object is cut into, if the workload has none.
+    pub segments: u32,
+    /// For schemes that need versions: whether content changes, if the scenario has no sensors.
+    pub versions: bool,
+    /// The prefixes that the policy `p-mdmr` keeps before others.
+    pub prefer: Vec<String>,
+}
+
+impl Default for Needs {
+    fn default() -> Self {
+        let (domain, prefer) = (Domains::Auto, Vec::new());
+        Self { domain, controller: None, segments: 4, versions: true, prefer }
+    }
+}
+
 /// Which routers have a cache.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -208,7 +243,7 @@ pub enum CacheRouters {
     All,
     /// The members of pools.
     Pools,
-    /// Those that have a consumer.
+    /// The routers that have a consumer.
     Edge,
 }
 

@@ -3,17 +3,16 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use poolcache_dataplane::iot::{Freshness, Mobility};
 use poolcache_text::UnknownName;
 use poolcache_traces::{SensorEvents, read_sensor_log};
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::Xxh3;
 
-use crate::scenario::within;
-use crate::{Error, Scenario};
+use super::values::within;
+use crate::Error;
 
 /// From 10 ms to four months.
-const SPAN: std::ops::RangeInclusive<f64> = 0.01..=1e7;
+const INTERVAL_SECONDS: std::ops::RangeInclusive<f64> = 0.01..=1e7;
 
 /// `[sensors]`: every name is a sensor, whose value changes. Times are in seconds, and a pair is the
 /// range from which each sensor draws its own.
@@ -26,7 +25,8 @@ pub struct Sensors {
     pub on_off: f64,
     /// The standard deviation of an on-off sensor's intervals, as a share of their mean.
     pub variation: [f64; 2],
-    /// A log of real sensors, which the names follow in turn in place of all the above.
+    /// A log of real sensors, which replaces the three settings above. Names are assigned to its
+    /// sensors round-robin.
     pub log: Option<PathBuf>,
     /// The sensors of the log to use; all of them if this is empty.
     pub only: Vec<String>,
@@ -40,7 +40,7 @@ pub struct Sensors {
     pub margin: f64,
     /// `[sensors.energy]`.
     pub energy: Energy,
-    /// `[sensors.movement]`. Without it they stay where they are.
+    /// `[sensors.movement]`. Without it, sensors do not move.
     pub movement: Option<Movement>,
     /// What `log` holds, once it is read.
     #[serde(skip)]
@@ -107,7 +107,7 @@ impl Default for Movement {
 }
 
 impl Sensors {
-    /// Differs between logs that play differently.
+    /// A hash of the recorded changes, to tell whether two shards used the same log.
     pub(crate) fn digest(&self) -> u64 {
         let mut digest = Xxh3::new();
         for SensorEvents { times, .. } in self.recorded.iter() {
@@ -117,9 +117,9 @@ impl Sensors {
         digest.digest()
     }
 
-    fn check(&self) -> Result<(), Error> {
+    pub(super) fn check(&self) -> Result<(), Error> {
         for (key, [least, most], range) in [
-            ("sensors.interval", self.interval, SPAN),
+            ("sensors.interval", self.interval, INTERVAL_SECONDS),
             ("sensors.variation", self.variation, 0.001..=3.0),
         ] {
             within(key, least, range.clone())?;
@@ -135,13 +135,13 @@ impl Sensors {
         let Movement { share, stay, handover, setup, keep_alive } =
             self.movement.clone().unwrap_or_default();
         within("sensors.movement.share", share, 0.0..=1.0)?;
-        within("sensors.movement.stay", stay, SPAN)?;
-        within("sensors.movement.handover", handover, 0.0..=*SPAN.end())?;
-        within("sensors.movement.setup", setup, 0.0..=*SPAN.end())?;
-        within("sensors.movement.keep_alive", keep_alive, SPAN)
+        within("sensors.movement.stay", stay, INTERVAL_SECONDS)?;
+        within("sensors.movement.handover", handover, 0.0..=*INTERVAL_SECONDS.end())?;
+        within("sensors.movement.setup", setup, 0.0..=*INTERVAL_SECONDS.end())?;
+        within("sensors.movement.keep_alive", keep_alive, INTERVAL_SECONDS)
     }
 
-    fn read_log(&mut self) -> Result<(), Error> {
+    pub(super) fn read_log(&mut self) -> Result<(), Error> {
         let Some(path) = &self.log else {
             return match self.only.is_empty() {
                 true => Ok(()),
@@ -156,25 +156,5 @@ impl Sensors {
         recorded.retain(|sensor| self.only.is_empty() || self.only.contains(&sensor.name));
         self.recorded = recorded.into();
         Ok(())
-    }
-}
-
-impl Scenario {
-    /// Checks the modes and the sensors, reads their log, and supplies the default sensors and
-    /// movement where a mode has nothing else to work on.
-    pub(crate) fn prepare_sensors(&mut self) -> Result<(), Error> {
-        for mode in &self.freshness {
-            if mode.parse::<Freshness>()? != Freshness::None {
-                self.sensors.get_or_insert_default();
-            }
-        }
-        for mode in &self.mobility {
-            if mode.parse::<Mobility>()? != Mobility::None {
-                self.sensors.get_or_insert_default().movement.get_or_insert_default();
-            }
-        }
-        self.sensors
-            .as_mut()
-            .map_or(Ok(()), |sensors| sensors.check().and_then(|()| sensors.read_log()))
     }
 }

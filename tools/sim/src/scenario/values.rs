@@ -2,12 +2,15 @@
 
 use std::fmt;
 use std::marker::PhantomData;
+use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use poolcache_dataplane::Capacity;
 use serde::de::value::SeqAccessDeserializer;
 use serde::de::{self, IntoDeserializer, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use crate::Error;
 
 /// A router's cache: a number of packets, or bytes written like `"512MiB"`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,6 +65,22 @@ impl<'de> Deserialize<'de> for Size {
             Written::Text(text) => text.parse(),
         }
         .map_err(de::Error::custom)
+    }
+}
+
+/// Fails, naming `key`, if `value` is given and lies outside `range`.
+pub(super) fn within<T: PartialOrd + fmt::Display>(
+    key: &str,
+    value: impl Into<Option<T>>,
+    range: RangeInclusive<T>,
+) -> Result<(), Error> {
+    match value.into() {
+        Some(value) if !range.contains(&value) => Err(Error::new(format!(
+            "{key} must be between {} and {}, not {value}",
+            range.start(),
+            range.end()
+        ))),
+        _ => Ok(()),
     }
 }
 

@@ -1,4 +1,4 @@
-//! The sensors of one run: they answer, report and move, and the observer judges what arrives.
+//! The sensors of one run. They answer Interests, report changes and move between cells.
 
 use std::collections::HashMap;
 
@@ -7,15 +7,15 @@ use poolcache_topology::{NodeId, Role};
 use poolcache_wire::{Data, DataBuilder, Name, NameBuf, Packet, types};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use super::model::{Signal, Walk};
-use super::{Measures, Setup};
+use super::model::{RandomWalk, Signal};
+use super::{SensorSetup, SensorStats};
 use crate::Scenario;
-use crate::network::{Network, Port};
-use crate::nodes::room_for_content;
-use crate::observer::{RequestId, Source, Tag, Tally};
+use crate::content::room_for_content;
+use crate::network::Network;
+use crate::observer::{AnswerSource, Observer, PacketTag, RequestId};
 use crate::scenario::Sensors;
 use crate::seeds::Seeds;
-use crate::world::World;
+use crate::world::{Port, World};
 
 /// A reading begins with the sensor's key, the version and the time of the change.
 const READING_BYTES: usize = 24;
@@ -24,31 +24,31 @@ struct Sensor<'a> {
     name: NameBuf,
     origin: usize,
     signal: Signal<'a>,
-    walk: Option<Walk>,
+    walk: Option<RandomWalk>,
 }
 
-pub(crate) struct Field<'a> {
+pub(crate) struct SensorField<'a> {
     settings: &'a Sensors,
     world: &'a World,
     /// The producers, in the order of their ids.
     cells: Vec<NodeId>,
-    /// By [`Field::key`]. A sensor is made when it is first needed.
+    /// By [`SensorField::key`]. A sensor is made when it is first needed.
     sensors: HashMap<u64, Sensor<'a>, ahash::RandomState>,
     seed: u64,
     payload: usize,
     reports: bool,
     announces: bool,
-    counts_from: Instant,
-    pub measures: Measures,
+    warm_up_end: Instant,
+    pub stats: SensorStats,
 }
 
-impl<'a> Field<'a> {
+impl<'a> SensorField<'a> {
     /// `None` if the scenario has no sensors.
     pub fn new(
         scenario: &'a Scenario,
-        setup: &Setup,
+        setup: &SensorSetup,
         world: &'a World,
-        counts_from: Instant,
+        warm_up_end: Instant,
         seeds: Seeds,
         network: &mut Network<'_>,
     ) -> Option<Box<Self>> {
@@ -63,26 +63,26 @@ impl<'a> Field<'a> {
             payload: workload.payload,
             reports: setup.reports,
             announces: setup.announces(),
-            counts_from,
-            measures: Measures { costs, has_movement, ..Measures::default() },
+            warm_up_end,
+            stats: SensorStats { costs, has_movement, ..SensorStats::default() },
         });
         for object in (0..workload.names).take_while(|_| setup.reports && workload.trace.is_none())
         {
             let mut name = NameBuf::new();
-            let origin = world.name_object(object, &mut name);
-            field.meet(name.as_name(), origin, network);
+            let origin = world.origins.name_object(object, &mut name);
+            field.ensure_sensor(name.as_name(), origin, network);
         }
         Some(field)
     }
 
-    /// The segments of an object are parts of one sensor's reading.
+    /// The key of the sensor behind `name`. All segments of an object belong to one sensor.
     fn key(&self, name: Name<'_>) -> u64 {
         let object = name.split_last().filter(|(_, last)| last.typ() == types::SEGMENT);
         xxh3_64_with_seed(object.map_or(name, |(object, _)| object).as_bytes(), self.seed)
     }
 
-    /// Makes sure that there is a sensor for a name that is about to be asked for.
-    pub fn meet(&mut self, name: Name<'_>, origin: usize, network: &mut Network<'_>) {
+    /// Creates the sensor for a name that is about to be requested, unless it exists.
+    pub fn ensure_sensor(&mut self, name: Name<'_>, origin: usize, network: &mut Network<'_>) {
         let key = self.key(name);
         if self.sensors.contains_key(&key) {
             return;
@@ -91,7 +91,7 @@ impl<'a> Field<'a> {
         let number = last.and_then(|text| text.parse().ok()).unwrap_or(key);
         let home = self.world.origins[origin].producers[0];
         let walk = self.settings.movement.as_ref().and_then(|movement| {
-            Walk::new(movement, self.cells.binary_search(&home).ok()?, self.counts_from, !key)
+            RandomWalk::new(movement, self.cells.binary_search(&home).ok()?, self.warm_up_end, !key)
         });
         let signal = Signal::new(self.settings, number, key);
         self.sensors.insert(key, Sensor { name: name.to_buf(), origin, signal, walk });
@@ -118,18 +118,18 @@ impl<'a> Field<'a> {
         }
     }
 
-    /// A frame has come to a cell. A sensor that is elsewhere does not hear it.
+    /// Handles a frame that arrives in a cell. Only a sensor that is in that cell answers.
     pub fn receive(
         &mut self,
         (cell, port): (NodeId, Port),
         frame: &[u8],
-        tag: Tag,
+        tag: PacketTag,
         network: &mut Network<'_>,
-        tally: &mut Tally<'_>,
+        observer: &mut Observer<'_>,
     ) {
         let Ok((_, Packet::Interest(interest))) = Packet::parse(frame) else { return };
         let (key, now, load) =
-            (self.key(interest.name()), network.now(), &mut tally.loads[cell.index()]);
+            (self.key(interest.name()), network.now(), &mut observer.loads[cell.index()]);
         load.interests += 1;
         if self.sensor(key, now).is_some()
             && self.cells_of(&self.sensors[&key], now).contains(&cell)
@@ -139,8 +139,9 @@ impl<'a> Field<'a> {
         }
     }
 
-    /// A sensor's value has changed, or it has come to a new cell.
-    pub fn wake(&mut self, key: u64, network: &mut Network<'_>) {
+    /// Sends a sensor's reading unsolicited, because its value has changed or it has entered a
+    /// cell.
+    pub fn on_timer(&mut self, key: u64, network: &mut Network<'_>) {
         let (now, reports) = (network.now(), self.reports);
         let movement = self.settings.movement.as_ref().filter(|_| self.announces);
         let Some(sensor) = self.sensor(key, now) else { return };
@@ -174,29 +175,30 @@ impl<'a> Field<'a> {
             data = data.freshness_ms(((signal.changes_at - now).as_millis() as u64).max(1));
         }
         let packet = data.to_vec();
-        if now >= self.counts_from {
-            self.measures.wake_ups += 1;
-            self.measures.bytes_sent += packet.len() as u64;
+        if now >= self.warm_up_end {
+            self.stats.wake_ups += 1;
+            self.stats.bytes_sent += packet.len() as u64;
         }
-        network
-            .send(cell, port, Tag::new(request, cell, Source::Producer), |out| out.extend(&packet));
+        network.send(cell, port, PacketTag::new(request, cell, AnswerSource::Producer), |out| {
+            out.extend(&packet)
+        });
     }
 
-    /// Counts Data that a consumer has got. Returns false if its sensor never sent such a reading.
-    pub fn judge(&mut self, data: &Data<'_>, tag: Tag, now: Instant) -> bool {
+    /// Counts Data that a consumer received. Returns false if its sensor never sent such a reading.
+    pub fn check_reading(&mut self, data: &Data<'_>, tag: PacketTag, now: Instant) -> bool {
         let key = self.key(data.name());
         let Some(truth) = self.sensor(key, now).map(|sensor| sensor.signal.version) else {
             return false;
         };
         let Some(reading) = data.content().as_chunks().0.first_chunk() else { return false };
         let [sensor, version, changed_at] = reading.map(u64::from_be_bytes);
-        if now >= self.counts_from {
-            let (measures, is_valid) = (&mut self.measures, version == truth);
-            measures.answers += 1;
-            measures.valid_answers += u64::from(is_valid);
-            measures.cached += u64::from(tag.source == Source::Cache);
-            measures.valid_cached += u64::from(tag.source == Source::Cache && is_valid);
-            measures.age_seconds += (now - Instant::from_nanos(changed_at)).as_secs_f64();
+        if now >= self.warm_up_end {
+            let (stats, is_valid) = (&mut self.stats, version == truth);
+            stats.answers += 1;
+            stats.valid_answers += u64::from(is_valid);
+            stats.cached += u64::from(tag.source == AnswerSource::Cache);
+            stats.valid_cached += u64::from(tag.source == AnswerSource::Cache && is_valid);
+            stats.age_seconds += (now - Instant::from_nanos(changed_at)).as_secs_f64();
         }
         sensor == key && version <= truth
     }

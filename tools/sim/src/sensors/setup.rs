@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use poolcache_dataplane::iot::{self, Freshness, Mobility, Settings};
-use poolcache_dataplane::scheme::{NodeInfo, Role as Adjacent, SchemeKind};
+use poolcache_dataplane::scheme::{NodeInfo, Role as NeighbourRole, SchemeKind};
 use poolcache_topology::{NodeId, Role};
 use poolcache_wire::NameBuf;
 
@@ -11,19 +11,19 @@ use crate::scenario::Sensors;
 use crate::world::World;
 use crate::{Combination, Error, Scenario};
 
-/// Sensors that report are all made at the start.
+/// Reporting sensors are all created at the start, so their number is limited.
 const MAX_REPORTING: u64 = 1_000_000;
 
-pub(crate) struct Setup {
+pub(crate) struct SensorSetup {
     settings: Settings,
     has_sensors: bool,
-    /// Whether sensors send their changes unasked.
+    /// Whether sensors send their changes unsolicited.
     pub reports: bool,
-    /// Only under CCC.
+    /// The controller, which only the scheme CCC has.
     controller: Option<NodeId>,
 }
 
-impl Setup {
+impl SensorSetup {
     pub fn new(
         scenario: &Scenario,
         combination: &Combination,
@@ -35,10 +35,8 @@ impl Setup {
         settings.mobility = combination.mobility.parse()?;
         let mut reports = false;
         if let Some(sensors) = &scenario.sensors {
-            // The policy has nothing to go by unless gateways forecast.
-            if settings.freshness == Freshness::None
-                && combination.policy.trim().eq_ignore_ascii_case("lff")
-            {
+            // The policy LFF evicts by forecast, so gateways must make forecasts.
+            if settings.freshness == Freshness::None && combination.has_policy("lff") {
                 settings.freshness = Freshness::Forecast;
             }
             let (seconds, movement) =
@@ -60,14 +58,14 @@ impl Setup {
         Ok(Self { settings, has_sensors: scenario.sensors.is_some(), reports, controller })
     }
 
-    /// Whether a sensor that comes to a cell makes itself known there.
+    /// Whether a sensor announces itself when it enters a cell.
     pub(super) fn announces(&self) -> bool {
         self.settings.mobility == Mobility::Afirm
     }
 
     pub fn configure(&self, world: &World, id: NodeId, node: &mut NodeInfo) {
         node.iot = self.settings.clone();
-        if self.has_sensors && node.faces(Adjacent::Producer).next().is_some() {
+        if self.has_sensors && node.faces(NeighbourRole::Producer).next().is_some() {
             node.iot.sensors.push(iot::Sensors { prefix: NameBuf::new(), period: None });
         }
         if let Some(controller) = self.controller {
@@ -101,6 +99,5 @@ impl Setup {
 
 fn choose_controller(world: &World, kind: SchemeKind) -> Result<Option<NodeId>, Error> {
     world.check_betweenness(kind)?;
-    let centrality = |router: &NodeId| world.betweenness()[router.index()];
-    Ok(world.map.with_role(Role::Router).max_by(|a, b| centrality(a).total_cmp(&centrality(b))))
+    Ok(world.most_central(world.map.with_role(Role::Router)))
 }

@@ -4,18 +4,19 @@ use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
+use super::footprint;
+use super::measurements::{Measurements, Sample};
+use super::plan::Plan;
 use crate::deployment::Deployment;
 use crate::seeds::Seeds;
-use crate::sweep::measurements::{Measurements, Sample};
-use crate::sweep::plan::Plan;
-use crate::workload::Log;
+use crate::workload::RequestLog;
 use crate::world::World;
 use crate::{Combination, Error, Scenario, Shard, memory, run};
 
 /// How a sweep is carried out. None of it changes a result.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Options {
-    /// By default one for each core. Fewer are used if memory calls for it.
+    /// How many runs go at once. By default one for each core, and fewer if memory is short.
     pub threads: Option<NonZeroUsize>,
     /// Run only this part.
     pub shard: Option<Shard>,
@@ -31,7 +32,7 @@ pub struct Experiment {
     options: Options,
     combinations: Vec<Combination>,
     first_world: Arc<World>,
-    log: Option<Log>,
+    log: Option<RequestLog>,
     memory: u64,
     threads: usize,
 }
@@ -49,9 +50,12 @@ impl Experiment {
             Deployment::plan(&scenario, combination, &world)?;
         }
         let workload = &scenario.workload;
-        let log =
-            workload.trace.as_deref().map(|path| Log::read(path, workload, memory)).transpose()?;
-        let fitting = memory::runs_that_fit(
+        let log = workload
+            .trace
+            .as_deref()
+            .map(|path| RequestLog::read(path, workload, memory))
+            .transpose()?;
+        let fitting = footprint::runs_that_fit(
             &scenario,
             &combinations,
             &world,
@@ -88,8 +92,8 @@ impl Experiment {
         self.run_until(&AtomicBool::new(false), progress)
     }
 
-    /// The same, but soon after `stop` is set it gives the runs that have ended. If none has, it gives
-    /// those under way, as far as they have come.
+    /// Like [`run`](Self::run), but returns soon after `stop` is set, with the runs that have
+    /// finished. If none has, it returns the partial results of those under way.
     pub fn run_until(
         &self,
         stop: &AtomicBool,
@@ -110,12 +114,12 @@ impl Experiment {
             done
         };
         let mut done = std::thread::scope(|scope| {
-            // A thread that cannot be started leaves its share to the others.
+            // If a thread cannot be started, the others take its jobs.
             let spawn = |_| std::thread::Builder::new().spawn_scoped(scope, work).ok();
-            let helpers: Vec<_> = (1..self.threads.min(jobs.len())).filter_map(spawn).collect();
+            let threads: Vec<_> = (1..self.threads.min(jobs.len())).filter_map(spawn).collect();
             let mut done = work();
-            for helper in helpers {
-                done.extend(helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+            for thread in threads {
+                done.extend(thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
             }
             done
         });
@@ -141,13 +145,13 @@ impl Experiment {
         Ok(Measurements { shard: options.shard, plan, samples, is_interrupted })
     }
 
-    /// `world` is the one that this thread used last, with its run.
+    /// `world` caches the world that this thread used last, with the number of its run.
     fn run_job(
         &self,
         job: usize,
         world: &mut (u32, Arc<World>),
         stop: &AtomicBool,
-    ) -> Result<Done, Error> {
+    ) -> Result<FinishedJob, Error> {
         let count = self.combinations.len();
         let (run, combination) = ((job / count) as u32, &self.combinations[job % count]);
         let redrawn = run > 0 && self.scenario.topology.differs_between_runs();
@@ -155,15 +159,15 @@ impl Experiment {
             *world = (run, Arc::new(World::new(&self.scenario, run, self.memory)?));
         }
         let seeds = Seeds::new(self.scenario.seed, run);
-        let (scenario, combination) = self.scenario.supplied(combination)?;
+        let (scenario, combination) = self.scenario.adapted_to(combination)?;
         let outcome =
             run::simulate(&scenario, &combination, &world.1, self.log.as_ref(), seeds, stop)?;
         let sample = Sample::new(job, &outcome, self.options.detail && !redrawn);
-        Ok(Done { sample, is_cut_short: outcome.is_cut_short })
+        Ok(FinishedJob { sample, is_cut_short: outcome.is_cut_short })
     }
 }
 
-struct Done {
+struct FinishedJob {
     sample: Sample,
     is_cut_short: bool,
 }

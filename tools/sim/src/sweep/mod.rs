@@ -1,6 +1,7 @@
 //! A sweep: every run of every combination, on one machine or in shards on several.
 
 mod experiment;
+mod footprint;
 pub(crate) mod measurements;
 pub(crate) mod plan;
 mod shard;

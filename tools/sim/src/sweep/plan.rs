@@ -1,4 +1,4 @@
-//! What a sweep is about: its scenario, its map and what was assumed.
+//! The description of a sweep that is stored with its numbers: scenario, map and assumptions.
 
 use std::collections::HashSet;
 
@@ -8,26 +8,26 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::deployment::Deployment;
 use crate::scenario::Sensors;
-use crate::workload::Log;
+use crate::workload::RequestLog;
 use crate::world::World;
 use crate::{Combination, Error, Scenario};
 
 /// The size of the first run's map.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct MapSummary {
-    /// As read from the file or generated.
+    /// Nodes that the file or the generator gave.
     pub nodes: usize,
-    /// As read from the file or generated.
+    /// Links that the file or the generator gave.
     pub links: usize,
-    /// In the simulated network, with any hosts that were added.
+    /// Nodes in the simulated network, including any hosts that were added.
     pub used_nodes: usize,
-    /// In the simulated network, with those to any hosts that were added.
+    /// Links in the simulated network, including those to added hosts.
     pub used_links: usize,
-    /// Of the nodes in use.
+    /// Routers in the simulated network.
     pub routers: usize,
-    /// Of the nodes in use.
+    /// Consumers in the simulated network.
     pub consumers: usize,
-    /// Of the nodes in use.
+    /// Producers in the simulated network.
     pub producers: usize,
     /// How many pools the routers form.
     pub pools: usize,
@@ -38,16 +38,16 @@ pub(crate) struct DrawnNode {
     pub name: String,
     pub label: Option<String>,
     pub role: Role,
-    /// Its number and name.
+    /// The number and the name of the node's pool.
     pub pool: Option<(usize, String)>,
     pub at: (f32, f32),
 }
 
-/// What a sweep is about. All of its shards have the same.
+/// The description of a sweep. It is the same in all of the sweep's shards.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Plan {
     version: String,
-    /// Of the map and the logs.
+    /// A digest of the map and the logs.
     inputs: u64,
     pub title: String,
     /// The text of the scenario.
@@ -56,7 +56,7 @@ pub(crate) struct Plan {
     pub combinations: Vec<Combination>,
     pub topology: MapSummary,
     pub notes: Vec<String>,
-    /// Of the first run's map. Empty unless detail was asked for.
+    /// The nodes of the first run's map. Empty unless detail was asked for.
     pub nodes: Vec<DrawnNode>,
     pub links: Vec<(usize, usize)>,
 }
@@ -66,7 +66,7 @@ impl Plan {
         scenario: &Scenario,
         combinations: &[Combination],
         world: &World,
-        log: Option<&Log>,
+        log: Option<&RequestLog>,
         detail: bool,
     ) -> Result<Self, Error> {
         let map = &world.map;
@@ -94,9 +94,10 @@ impl Plan {
             nodes = map.ids().zip(map.layout()).map(node).collect();
             links =
                 map.links().iter().map(|link| link.ends().map(|end| end.index()).into()).collect();
+            // The digest is stored in shard files, so this `Debug` output must not change.
             let described = format!("{:?}{:?}", map.nodes(), map.links());
-            let logs =
-                log.map_or(0, Log::digest) ^ scenario.sensors.as_ref().map_or(0, Sensors::digest);
+            let logs = log.map_or(0, RequestLog::digest)
+                ^ scenario.sensors.as_ref().map_or(0, Sensors::digest);
             inputs = xxh3_64_with_seed(described.as_bytes(), logs);
         }
         Ok(Self {
@@ -122,7 +123,8 @@ impl Plan {
         })
     }
 
-    /// What tells the shards of one sweep from others. Drawings may differ in their last bit.
+    /// The fields that must be equal for shards to merge. Node positions are left out, because
+    /// their last bit may differ between machines.
     pub fn identity(&self) -> impl PartialEq {
         (&self.version, self.inputs, &self.scenario, self.runs, &self.combinations)
     }

@@ -18,23 +18,23 @@ const NO_CLIENT: u32 = u32::MAX;
 /// The longest time from a log's first request to its last: a century.
 const MAX_SECONDS: f64 = 3.2e9;
 
-struct Row {
+struct LogEntry {
     /// Seconds as logged; NaN where there are none.
     time: f64,
     name: u32,
     client: u32,
 }
 
-/// Byte strings, each kept once and known by its number.
+/// Stores each distinct byte string once, and numbers it.
 #[derive(Default)]
-struct Strings {
+struct Interner {
     bytes: Vec<u8>,
     ends: Vec<usize>,
     numbers: HashTable<(u64, u32)>,
     hasher: ahash::RandomState,
 }
 
-impl Strings {
+impl Interner {
     fn get(&self, number: usize) -> &[u8] {
         &self.bytes[number.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[number]]
     }
@@ -43,7 +43,7 @@ impl Strings {
         (0..self.ends.len()).map(|number| self.get(number))
     }
 
-    fn number(&mut self, text: &[u8]) -> u32 {
+    fn intern(&mut self, text: &[u8]) -> u32 {
         let hash = BuildHasher::hash_one(&self.hasher, text);
         if let Some(known) = self.numbers.find(hash, |known| self.get(known.1 as usize) == text) {
             return known.1;
@@ -61,16 +61,16 @@ impl Strings {
 }
 
 #[derive(Default)]
-pub(crate) struct Log {
-    rows: Vec<Row>,
-    names: Strings,
-    clients: Strings,
+pub(crate) struct RequestLog {
+    entries: Vec<LogEntry>,
+    names: Interner,
+    clients: Interner,
     /// The time of the first request, if the log has times.
     start: Option<f64>,
     notes: Vec<String>,
 }
 
-impl Log {
+impl RequestLog {
     /// Reads a log, unless it takes more than `memory` bytes.
     pub fn read(path: &Path, workload: &Workload, memory: u64) -> Result<Self, Error> {
         let options = Options {
@@ -94,28 +94,28 @@ impl Log {
         // Without a warm-up, nothing beyond the limit can be played.
         let wanted = if workload.warmup > 0.0 { u64::MAX } else { workload.request_limit() };
         let mut log = Self::default();
-        while (log.rows.len() as u64) < wanted
+        while (log.entries.len() as u64) < wanted
             && let Some(Record::Request(request)) = trace.next_record()?
         {
-            log.rows.push(Row {
+            log.entries.push(LogEntry {
                 time: request.time.filter(|time| time.is_finite()).unwrap_or(f64::NAN),
-                name: log.names.number(request.name.as_bytes()),
+                name: log.names.intern(request.name.as_bytes()),
                 client: request
                     .client
-                    .map_or(NO_CLIENT, |client| log.clients.number(client.as_ref())),
+                    .map_or(NO_CLIENT, |client| log.clients.intern(client.as_ref())),
             });
-            // A vector that grows needs its old and its new place at once.
-            if log.memory() > memory / 3 || log.rows.len() == NO_CLIENT as usize {
+            // A growing vector holds its old and its new allocation at once, hence the third.
+            if log.memory() > memory / 3 || log.entries.len() == NO_CLIENT as usize {
                 return Err(Error::in_file(
                     path,
                     format!(
                         "the log does not fit in memory beyond {} requests; play fewer with --requests",
-                        log.rows.len()
+                        log.entries.len()
                     ),
                 ));
             }
         }
-        let (requests, names) = (log.rows.len(), log.name_count());
+        let (requests, names) = (log.entries.len(), log.name_count());
         log.notes.push(format!(
             "The log ({}) has {requests} requests for {names} names.",
             trace.description()
@@ -132,30 +132,31 @@ impl Log {
     }
 
     fn order_by_time(&mut self) -> Result<(), String> {
-        let Some(mut previous) = self.rows.iter().map(|row| row.time).find(|time| !time.is_nan())
+        let Some(mut previous) =
+            self.entries.iter().map(|entry| entry.time).find(|time| !time.is_nan())
         else {
             self.notes
                 .push("The log has no times: requests arrive at the workload's rate.".to_owned());
             return Ok(());
         };
         let (mut missing, mut early) = (0, 0);
-        for row in &mut self.rows {
-            if row.time.is_nan() {
-                (row.time, missing) = (previous, missing + 1);
+        for entry in &mut self.entries {
+            if entry.time.is_nan() {
+                (entry.time, missing) = (previous, missing + 1);
             }
-            early += usize::from(row.time < previous);
-            previous = row.time;
+            early += usize::from(entry.time < previous);
+            previous = entry.time;
         }
         if missing > 0 {
             self.notes
                 .push(format!("Requests without a time, played with the one before: {missing}."));
         }
         if early > 0 {
-            self.rows.sort_by(|a, b| a.time.total_cmp(&b.time));
+            self.entries.sort_by(|a, b| a.time.total_cmp(&b.time));
             self.notes.push(format!("Requests out of order, sorted by their time: {early}."));
         }
-        self.start = Some(self.rows[0].time);
-        let span = self.rows[self.rows.len() - 1].time - self.rows[0].time;
+        self.start = Some(self.entries[0].time);
+        let span = self.entries[self.entries.len() - 1].time - self.entries[0].time;
         if span > MAX_SECONDS {
             return Err(format!(
                 "its times span {span:.0} seconds, over a century; give them in seconds"
@@ -165,12 +166,13 @@ impl Log {
     }
 
     pub fn memory(&self) -> u64 {
-        (self.rows.capacity() * size_of::<Row>() + self.names.memory() + self.clients.memory())
-            as u64
+        (self.entries.capacity() * size_of::<LogEntry>()
+            + self.names.memory()
+            + self.clients.memory()) as u64
     }
 
     pub fn request_count(&self) -> usize {
-        self.rows.len()
+        self.entries.len()
     }
 
     pub fn name_count(&self) -> usize {
@@ -181,63 +183,67 @@ impl Log {
     pub fn peak(&self, seconds: f64) -> Option<usize> {
         self.start?;
         let mut first = 0;
-        let within = |(last, row): (usize, &Row)| {
-            while self.rows[first].time < row.time - seconds {
+        let within = |(last, entry): (usize, &LogEntry)| {
+            while self.entries[first].time < entry.time - seconds {
                 first += 1;
             }
             last - first + 1
         };
-        self.rows.iter().enumerate().map(within).max()
+        self.entries.iter().enumerate().map(within).max()
     }
 
-    /// Differs between logs that play differently.
+    /// A hash of the requests, to tell whether two shards used the same log.
     pub fn digest(&self) -> u64 {
         let mut digest = Xxh3::new();
         self.names.iter().chain(self.clients.iter()).for_each(|text| digest.update(text));
-        for Row { time, name, client } in &self.rows {
-            let row =
+        for LogEntry { time, name, client } in &self.entries {
+            let entry =
                 u128::from(time.to_bits()) << 64 | u128::from(*name) << 32 | u128::from(*client);
-            digest.update(&row.to_le_bytes());
+            digest.update(&entry.to_le_bytes());
         }
         digest.digest()
     }
 
     /// A request's time, client and name.
-    pub(super) fn get(&self, place: usize) -> Option<(Option<Instant>, Option<usize>, Name<'_>)> {
-        let row = self.rows.get(place)?;
-        let at =
-            self.start.map(|start| Instant::from_nanos(((row.time - start) * 1e9).round() as u64));
-        let client = (row.client != NO_CLIENT).then_some(row.client as usize);
-        Some((at, client, Name::parse(self.names.get(row.name as usize)).ok()?))
+    pub(super) fn get(&self, index: usize) -> Option<(Option<Instant>, Option<usize>, Name<'_>)> {
+        let entry = self.entries.get(index)?;
+        let at = self
+            .start
+            .map(|start| Instant::from_nanos(((entry.time - start) * 1e9).round() as u64));
+        let client = (entry.client != NO_CLIENT).then_some(entry.client as usize);
+        Some((at, client, Name::parse(self.names.get(entry.name as usize)).ok()?))
     }
 
-    /// For each client, its place among the world's consumers: the one of its name, or the next in turn.
-    pub(super) fn place_clients(&self, world: &World) -> Vec<usize> {
+    /// For each client, an index into the world's consumers: the consumer of the same name, or else
+    /// the next one round-robin.
+    pub(super) fn assign_clients(&self, world: &World) -> Vec<usize> {
         let mut turns = (0..world.consumers.len()).cycle();
-        let place = |client| world.consumer_named(client).or_else(|| turns.next());
-        self.clients.iter().filter_map(place).collect()
+        let index = |client| world.consumer_named(client).or_else(|| turns.next());
+        self.clients.iter().filter_map(index).collect()
     }
 
-    /// How the log was read, and how it is laid over the world.
+    /// Notes for the report: how the log was read, and how it was mapped to consumers and
+    /// producers.
     pub fn notes(&self, world: &World) -> Vec<String> {
         let mut notes = self.notes.clone();
-        let strangers = self.clients.iter().filter(|&c| world.consumer_named(c).is_none()).count();
-        if strangers > 0 {
+        let unknown_clients =
+            self.clients.iter().filter(|&c| world.consumer_named(c).is_none()).count();
+        if unknown_clients > 0 {
             notes.push(format!(
-                "Clients that name no consumer, dealt to the consumers in turn: {strangers}."
+                "Clients that name no consumer, dealt to the consumers in turn: {unknown_clients}."
             ));
         }
-        let anonymous = self.rows.iter().filter(|row| row.client == NO_CLIENT).count();
+        let anonymous = self.entries.iter().filter(|entry| entry.client == NO_CLIENT).count();
         if anonymous > 0 {
             notes.push(format!(
                 "Requests without a client, each from a random consumer: {anonymous}."
             ));
         }
         let names = self.names.iter().filter_map(|name| Name::parse(name).ok());
-        let homeless = names.filter(|&name| world.origin_of(name).is_none()).count();
-        if homeless > 0 {
+        let unmatched = names.filter(|&name| world.origins.longest_match(name).is_none()).count();
+        if unmatched > 0 {
             notes.push(format!(
-                "Names under no producer's prefix, spread over the producers: {homeless}."
+                "Names under no producer's prefix, spread over the producers: {unmatched}."
             ));
         }
         notes

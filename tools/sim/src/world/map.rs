@@ -9,7 +9,7 @@ use crate::seeds::Seeds;
 use crate::{Error, Scenario};
 
 const MAX_FILE: usize = 256 << 20;
-/// What reading may take for each byte of a file, beside the map itself.
+/// The memory that parsing may take for each byte of a file, not counting the map itself.
 const READING_COST: u64 = 32;
 
 /// Makes the map, unless that or its routers need more than `memory` bytes.
@@ -69,7 +69,7 @@ fn complete(
 fn name_pools(map: &mut Topology, scenario: &Scenario) -> Result<(), Error> {
     map.ids().for_each(|id| map[id].pool = None);
     for (number, pool) in scenario.pools.iter().enumerate() {
-        for (place, name) in pool.members.iter().enumerate() {
+        for (index, name) in pool.members.iter().enumerate() {
             let member = map.resolve(name).map_err(|why| Error::new(format!("[[pool]]: {why}")))?;
             if map[member].role != Role::Router {
                 return Err(Error::new(format!(
@@ -79,7 +79,7 @@ fn name_pools(map: &mut Topology, scenario: &Scenario) -> Result<(), Error> {
             if map[member].pool.replace(format!("pool{number}")).is_some() {
                 return Err(Error::new(format!("[[pool]]: {name:?} is named twice")));
             }
-            map[member].weight = pool.weights.get(place).copied();
+            map[member].weight = pool.weights.get(index).copied();
         }
     }
     Ok(())

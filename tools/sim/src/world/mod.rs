@@ -1,115 +1,99 @@
-//! A map made ready for runs: its hosts, pools, origins of content and routes.
+//! The world is a map prepared for runs: with its hosts, pools, origins of content and routes.
 
 mod map;
-pub(crate) mod routes;
+mod origins;
+mod ports;
+mod routes;
 
 use std::collections::HashMap;
 use std::sync::OnceLock;
 
 use poolcache_dataplane::scheme::SchemeKind;
 use poolcache_topology::{NodeId, Pool, Role, Topology};
-use poolcache_wire::{Component, Name, NameBuf};
 
+pub(crate) use ports::{Port, Ports};
+pub(crate) use routes::{ConsumerPath, Destination, Routes};
+
+use self::origins::Origins;
+use self::routes::{ConsumerPaths, RoutingGraph};
 use crate::memory::MapSize;
-use crate::network::Ports;
-use crate::world::routes::{Routes, Ways};
+use crate::scenario::Workload;
 use crate::{Error, Scenario};
 
-/// Betweenness takes about so many steps as routers times links, and this many take some minutes.
+/// Betweenness takes about routers times links steps. This many take some minutes.
 const MAX_BETWEENNESS_STEPS: f64 = 1e11;
 
-/// A prefix and the producers that answer for it. An Interest goes to the nearest.
-pub(crate) struct Origin {
-    pub prefix: NameBuf,
-    pub producers: Vec<NodeId>,
-}
-
-/// What all combinations of one run share. Nothing in it changes.
+/// The read-only state that all combinations of one run share.
 pub(crate) struct World {
     pub map: Topology,
     pub ports: Ports,
     /// In the order of their ids.
     pub consumers: Vec<NodeId>,
-    pub origins: Vec<Origin>,
+    pub origins: Origins,
     pub pools: Vec<Pool>,
-    /// While every link works.
+    /// The routes while every link works.
     pub routes: Routes,
-    pub ways: Ways,
-    by_prefix: HashMap<Vec<u8>, usize, ahash::RandomState>,
-    longest_prefix: usize,
-    /// By node, the numbers of its pool and its stub.
-    districts: Vec<[Option<usize>; 2]>,
+    pub consumer_paths: ConsumerPaths,
+    /// By node.
+    memberships: Vec<Membership>,
     betweenness: OnceLock<Vec<f64>>,
 }
 
 impl World {
     /// Builds the world of one run, unless that alone needs more than `memory` bytes.
     pub fn new(scenario: &Scenario, run: u32, memory: u64) -> Result<Self, Error> {
-        let map = crate::world::map::prepare(scenario, run, memory)?;
-        let (mut origins, mut by_prefix) = (Vec::new(), HashMap::default());
-        for producer in map.with_role(Role::Producer) {
-            for prefix in &map[producer].prefixes {
-                let place =
-                    *by_prefix.entry(prefix.as_name().as_bytes().to_vec()).or_insert_with(|| {
-                        origins.push(Origin { prefix: prefix.clone(), producers: Vec::new() });
-                        origins.len() - 1
-                    });
-                origins[place].producers.push(producer);
-            }
-        }
+        let map = map::prepare(scenario, run, memory)?;
+        let origins = Origins::new(&map);
         MapSize { prefixes: origins.len() as f64, ..MapSize::of(&map) }.check(memory)?;
         let mut world = Self {
             ports: Ports::new(&map),
             consumers: map.with_role(Role::Consumer).collect(),
+            origins,
             pools: map.pools(),
             routes: Routes::default(),
-            ways: Ways::default(),
-            longest_prefix: origins.iter().map(|o| o.prefix.as_name().len()).max().unwrap_or(0),
-            origins,
-            by_prefix,
-            districts: districts(&map),
+            consumer_paths: ConsumerPaths::default(),
+            memberships: memberships(&map),
             betweenness: OnceLock::new(),
             map,
         };
-        (world.routes, world.ways) = Routes::new(&world, |_| true);
+        (world.routes, world.consumer_paths) = Routes::new(world.routing_graph(), |_| true);
         Ok(world)
     }
 
-    /// The origin with the longest prefix of `name`.
-    pub fn origin_of(&self, name: Name<'_>) -> Option<usize> {
-        let known = |length| self.by_prefix.get(name.prefix(length).as_bytes()).copied();
-        (0..=self.longest_prefix).rev().find_map(known)
+    pub fn routing_graph(&self) -> RoutingGraph<'_> {
+        let Self { map, ports, origins, consumers, pools, .. } = self;
+        RoutingGraph { map, ports, origins, consumers, pools }
     }
 
-    /// Writes the name of a generated object, and returns its origin.
-    #[inline]
-    pub fn name_object(&self, object: u64, name: &mut NameBuf) -> usize {
-        let origin = (object % self.origins.len() as u64) as usize;
-        name.append(self.origins[origin].prefix.as_name());
-        name.push(Component::generic(itoa::Buffer::new().format(object)));
-        origin
+    /// How long a consumer waits for an answer: as the workload says, or else three of the longest
+    /// round trips and at least a second.
+    pub fn timeout_ms(&self, workload: &Workload) -> u64 {
+        let suitable = (3 * self.consumer_paths.longest_round_trip.as_millis() as u64).max(1000);
+        workload.timeout_ms.unwrap_or(suitable)
     }
 
-    /// The place in `consumers` of the one with this name.
+    /// The index in `consumers` of the consumer with this name.
     pub fn consumer_named(&self, name: &[u8]) -> Option<usize> {
         self.consumers.binary_search(&self.map.find(str::from_utf8(name).ok()?)?).ok()
     }
 
-    /// Whether `router` is the consumer's own, or in the same pool or stub as that.
-    pub fn is_near(&self, consumer: NodeId, router: NodeId) -> bool {
-        let theirs = self.districts[router.index()];
-        self.map.neighbours(consumer).iter().any(|&(own, _)| {
-            let mut pairs = self.districts[own.index()].into_iter().zip(theirs);
-            own == router || pairs.any(|(a, b)| a.is_some() && a == b)
+    /// Whether `router` is the consumer's first hop, or in the same pool or stub as that.
+    pub fn is_edge_of(&self, consumer: NodeId, router: NodeId) -> bool {
+        let Membership { pool, stub } = self.memberships[router.index()];
+        self.map.neighbours(consumer).iter().any(|&(first_hop, _)| {
+            let own = self.memberships[first_hop.index()];
+            first_hop == router
+                || pool.is_some() && own.pool == pool
+                || stub.is_some() && own.stub == stub
         })
     }
 
-    /// The place in `pools` of a router's pool.
+    /// The index in `pools` of a router's pool.
     pub fn pool_of(&self, router: NodeId) -> Option<usize> {
-        self.districts[router.index()][0]
+        self.memberships[router.index()].pool
     }
 
-    /// Refuses a map on which a scheme would wait for [`betweenness`](Self::betweenness) for hours.
+    /// Refuses a map on which [`betweenness`](Self::betweenness) would take hours.
     pub fn check_betweenness(&self, kind: SchemeKind) -> Result<(), Error> {
         let MapSize { routers, links, .. } = MapSize::of(&self.map);
         if routers * links > MAX_BETWEENNESS_STEPS {
@@ -121,21 +105,34 @@ impl World {
         Ok(())
     }
 
-    /// By node. It is slow on large maps, so it is found only for schemes that ask.
+    /// Each node's betweenness. It is slow on large maps, so it is computed on first use.
     pub fn betweenness(&self) -> &[f64] {
         self.betweenness.get_or_init(|| self.map.betweenness())
     }
+
+    /// The router with the highest betweenness; of several, the last.
+    pub fn most_central(&self, routers: impl Iterator<Item = NodeId>) -> Option<NodeId> {
+        let centrality = |router: &NodeId| self.betweenness()[router.index()];
+        routers.max_by(|a, b| centrality(a).total_cmp(&centrality(b)))
+    }
 }
 
-fn districts(map: &Topology) -> Vec<[Option<usize>; 2]> {
+/// The numbers of the pool and the stub that a node belongs to.
+#[derive(Clone, Copy, Default)]
+struct Membership {
+    pool: Option<usize>,
+    stub: Option<usize>,
+}
+
+fn memberships(map: &Topology) -> Vec<Membership> {
     let mut stubs = HashMap::new();
-    let mut districts = vec![[None; 2]; map.nodes().len()];
+    let mut memberships = vec![Membership::default(); map.nodes().len()];
     for (number, pool) in map.pools().iter().enumerate() {
-        pool.members.iter().for_each(|member| districts[member.index()][0] = Some(number));
+        pool.members.iter().for_each(|member| memberships[member.index()].pool = Some(number));
     }
-    for (node, district) in map.nodes().iter().zip(&mut districts) {
+    for (node, membership) in map.nodes().iter().zip(&mut memberships) {
         let next = stubs.len();
-        district[1] = node.domain.as_ref().map(|stub| *stubs.entry(stub).or_insert(next));
+        membership.stub = node.domain.as_ref().map(|stub| *stubs.entry(stub).or_insert(next));
     }
-    districts
+    memberships
 }

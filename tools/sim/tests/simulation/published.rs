@@ -21,7 +21,7 @@ fn hits_and_latency_on_a_tree_equal_those_of_icarus() {
         ("betweenness", 16_665.0, 101.66),
         ("probcache", 17_177.0, 105.33),
     ];
-    // ProbCache draws lots, and one run of it varies by more than 1%.
+    // ProbCache is random, and one run of it varies by more than 1%.
     let mut scenario = scenario("runs = 8\ncache.capacity = 30");
     scenario.cache.scheme = expected.map(|(scheme, ..)| scheme.to_owned()).into();
     scenario.use_map(&data("expected/tree.graphml"));

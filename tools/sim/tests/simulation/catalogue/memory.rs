@@ -6,9 +6,9 @@ use poolcache_sim::{Experiment, Options};
 use crate::scenario;
 
 /// Keeps the least that a scheme could of every name: a hash.
-struct Hoard(Vec<u64>);
+struct KeepsEveryHash(Vec<u64>);
 
-impl Scheme for Hoard {
+impl Scheme for KeepsEveryHash {
     fn on_data(&mut self, _: &mut Context<'_>, answer: &Answer<'_>, _: &mut Delivery) {
         self.0.push(answer.key.hash.0);
     }
@@ -23,7 +23,9 @@ fn peak_bytes(scheme: &str, requests: u64) -> usize {
          pool = [{ members = ['r0', 'r1', 'r2', 'r3', 'r4'] }]\n\
          workload = { names = 100_000_000, rate = 1 }",
     );
-    scenario.own_schemes.push(SchemeKind::new("hoard", "", |_, _| Box::new(Hoard(Vec::new()))));
+    scenario
+        .own_schemes
+        .push(SchemeKind::new("every-hash", "", |_, _| Box::new(KeepsEveryHash(Vec::new()))));
     scenario.cache.scheme = vec![scheme.to_owned()];
     scenario.workload.requests = Some(requests);
     let options = Options { threads: Some(1.try_into().unwrap()), ..Options::default() };
@@ -52,7 +54,7 @@ fn memory_does_not_grow_with_the_names_that_pass() {
 
 #[test]
 fn a_table_that_is_not_yet_full_is_seen_to_grow() {
-    for scheme in ["hoard", "ccc", "ccc:copies=64", "ccc:updates=64", "lcc", "iotcache"] {
+    for scheme in ["every-hash", "ccc", "ccc:copies=64", "ccc:updates=64", "lcc", "iotcache"] {
         assert!(grows(scheme), "{scheme}");
     }
 }

@@ -18,9 +18,9 @@ fn with_every_scheme(mut scenario: Scenario) -> Scenario {
 #[test]
 fn on_random_lossy_maps_every_request_gets_its_bytes_and_nothing_loops() {
     for seed in 0..6 {
-        let mut lots = Xoshiro256PlusPlus::seed_from_u64(seed);
-        let (routers, slots) = (lots.random_range(4..=16), lots.random_range(1..=12));
-        let (loss, segments) = (lots.random_range(0.005..0.04), lots.random_range(1..=3));
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let (routers, slots) = (rng.random_range(4..=16), rng.random_range(1..=12));
+        let (loss, segments) = (rng.random_range(0.005..0.04), rng.random_range(1..=3));
         let domain = ["all", "pools"][seed as usize % 2];
         let text = format!(
             "runs = 1\nseed = {seed}\nlinks.loss = {loss}\ncache.capacity = {slots}\n\
