@@ -47,7 +47,7 @@ drop_reasons! {
     Scope "scope",
     /// It names a next hop, which its face may not do.
     NextHopRefused "next_hop_refused",
-    /// Its nonce came before; a Nack goes back.
+    /// It has a duplicate nonce; a Nack goes back.
     Loop "loop",
     /// It has no next hop.
     NoRoute "no_route",
@@ -55,7 +55,7 @@ drop_reasons! {
     PitFull "pit_full",
     /// It is Data that its face was not asked for.
     Unsolicited "unsolicited_data",
-    /// It is a Nack of nothing that its face was last asked.
+    /// It is a Nack that matches no Interest last sent on its face.
     UnexpectedNack "unexpected_nack",
     /// The worker that it was meant for is too far behind.
     WorkerBehind "worker_behind",

@@ -102,13 +102,13 @@ impl Engine {
 
     /// What the tables hold.
     pub fn usage(&self) -> Usage {
-        let State { tables, aliases, dead, .. } = &self.state;
+        let State { tables, aliases, dead_nonces, .. } = &self.state;
         Usage {
             names: tables.names() as u64,
             pending: tables.pending() as u64,
             cached_packets: tables.cached_packets() as u64,
             cached_bytes: tables.cached_bytes(),
-            table_bytes: (tables.bytes() + aliases.bytes() + dead.bytes()) as u64,
+            table_bytes: (tables.bytes() + aliases.bytes() + dead_nonces.bytes()) as u64,
         }
     }
 
@@ -138,8 +138,8 @@ impl Engine {
         self.state.tables.erase_under(prefix, limit)
     }
 
-    /// Forgets that a closed face waits or was asked. [`reforward`](Self::reforward) then finds
-    /// other ways for what it was asked.
+    /// Removes a closed face from the PIT. [`reforward`](Self::reforward) then finds other
+    /// upstreams for the Interests that were sent to it.
     pub fn forget_face(&mut self, face: FaceId) {
         self.state.forget_faces(|other| other == face, true);
     }
@@ -149,7 +149,7 @@ impl Engine {
         self.state.forget_faces(closed, true);
     }
 
-    /// Stops waiting for an upstream that seems dead, and sends what it was asked elsewhere.
+    /// Stops waiting for an upstream that seems dead, and forwards its pending Interests elsewhere.
     pub fn abandon_upstream(&mut self, face: FaceId, now: Instant, out: &mut impl Output) {
         self.state.forget_faces(|other| other == face, false);
         self.reforward(now, out);
@@ -182,7 +182,7 @@ impl Engine {
     pub fn node_mut(&mut self) -> Option<&mut NodeInfo> {
         let State { scheme, pool, waits, .. } = &mut self.state;
         if let Some(pool) = pool {
-            // The timer of the waits follows the change, before the next packet.
+            // This makes the timers run before the next packet, and they apply the change.
             pool.is_outdated = true;
             waits.watch(Instant::ZERO);
         }

@@ -58,11 +58,11 @@ pub trait Output {
         None
     }
 
-    /// Tells what became of a packet.
+    /// Reports what became of a packet.
     #[inline]
     fn observe(&mut self, _event: Event<'_>) {}
 
-    /// Tells that the engine starts another stage of a burst.
+    /// Reports that the engine starts another stage of a burst.
     #[inline]
     fn enter(&mut self, _stage: Stage) {}
 }
@@ -84,7 +84,8 @@ pub enum Event<'a> {
     Hit(FaceId, Name<'a>),
     /// An Interest from this face waits for the answer to an earlier one.
     Aggregated(FaceId, Name<'a>),
-    /// An Interest from this face is neither; it is forwarded next if it can be.
+    /// An Interest from this face is neither a hit nor aggregated. It is forwarded next if it can
+    /// be.
     Miss(FaceId, Name<'a>),
     /// An Interest from this face finds other faces waiting for the same. `Aggregated` follows or,
     /// if upstream is asked once more, `Miss`.

@@ -9,7 +9,7 @@ use poolcache_tables::{Fib, Instant};
 use crate::workers::{Consumer, Outboxes, WorkerMessage, WorkerStatus, ring};
 use crate::{BURST, Engine, EngineConfig, Frame, MAX_WORKERS, Output, Stage};
 
-/// The most messages that one poll takes from one worker, so that faces get their turn.
+/// The most messages that one poll takes from one worker, so that faces are not starved.
 const MESSAGES_PER_POLL: usize = 8 * BURST;
 
 /// An engine that owns one shard of a node's names, and its rings to the other shards.
@@ -51,17 +51,17 @@ impl Worker {
         inboxes.into_iter().zip(outboxes).enumerate().map(worker).collect()
     }
 
-    /// Its number in the team, from 0.
+    /// This worker's index, from 0.
     pub fn index(&self) -> usize {
         self.index
     }
 
-    /// Its shard.
+    /// This worker's engine.
     pub fn engine(&self) -> &Engine {
         &self.engine
     }
 
-    /// Its shard, to control. What that sends reaches other workers with the next poll.
+    /// This worker's engine, to control. What that sends reaches other workers with the next poll.
     pub fn engine_mut(&mut self) -> &mut Engine {
         &mut self.engine
     }
@@ -73,8 +73,9 @@ impl Worker {
         self.engine.outboxes().is_none_or(|outboxes| !outboxes.has_backlog())
     }
 
-    /// Takes frames from this worker's faces, whichever worker's names they have. The last messages
-    /// that they cause for other members of a pool leave with the next [`poll`](Self::poll).
+    /// Receives frames from this worker's faces, whichever worker owns their names. The last
+    /// messages that they cause for other members of a pool leave with the next
+    /// [`poll`](Self::poll).
     #[inline]
     pub fn receive(&mut self, frames: &[Frame<'_>], out: &mut impl Output) {
         self.engine.with_forwarder(out, |forwarder| forwarder.receive(frames));
@@ -90,8 +91,8 @@ impl Worker {
                 self.engine.with_forwarder(out, |forwarder| {
                     forwarder.out.enter(Stage::Hash);
                     records.prefetch();
-                    // Frames and the messages of lookups are each taken in bursts. At most one of
-                    // the two is being collected, so that all keep their order.
+                    // Frames and lookup messages are each handled in bursts. At most one of the two
+                    // is being collected, so that all keep their order.
                     let mut frames = ArrayVec::<Frame<'_>, BURST>::new();
                     let mut relayed = ArrayVec::<_, BURST>::new();
                     for record in records.take(MESSAGES_PER_POLL) {
@@ -108,7 +109,7 @@ impl Worker {
                             frames.clear();
                         }
                         if relayed.is_full() || !(is_relayed || is_send || relayed.is_empty()) {
-                            forwarder.take_relayed(&relayed);
+                            forwarder.process_relayed(&relayed);
                             relayed.clear();
                         }
                         match message {
@@ -117,7 +118,7 @@ impl Worker {
                             _ => forwarder.resume(&message),
                         }
                     }
-                    forwarder.take_relayed(&relayed);
+                    forwarder.process_relayed(&relayed);
                     forwarder.process(&frames);
                 });
             });

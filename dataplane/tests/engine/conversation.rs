@@ -34,14 +34,14 @@ pub fn node(workers: usize, packets: u64) -> Node {
     node
 }
 
-pub struct Speaker {
+pub struct PacketGenerator {
     lots: SplitMix64,
     pub now: Instant,
     /// Interests that the forwarder has sent lately, for upstreams to answer.
     asked: Sent,
 }
 
-impl Speaker {
+impl PacketGenerator {
     pub fn new(seed: u64) -> Self {
         Self { lots: SplitMix64::seed_from_u64(seed), now: Instant::ZERO, asked: Sent::new() }
     }

@@ -2,9 +2,11 @@
 
 mod allocation;
 mod conversation;
+mod maintenance;
 mod model;
+#[path = "../support/output.rs"]
+mod output;
 mod pool;
 mod properties;
 mod rig;
 mod rules;
-mod upkeep;

@@ -1,4 +1,5 @@
-//! A forwarder written to be read: lists, scans and owned packets, and no thought for speed.
+//! A reference forwarder that is written to be read: lists, scans and owned packets, with no
+//! thought for speed.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -11,14 +12,14 @@ use crate::conversation::{MULTICAST, ROUTES};
 use crate::rig::{Sent, name, under};
 
 /// Times are in milliseconds.
-struct Waiter {
+struct InRecord {
     face: FaceId,
     interest: Vec<u8>,
     token: Vec<u8>,
     until: u64,
 }
 
-struct Asked {
+struct OutRecord {
     nonce: Nonce,
     at: u64,
     until: u64,
@@ -26,9 +27,9 @@ struct Asked {
     nack: Option<NackReason>,
 }
 
-struct Pending {
-    waiters: Vec<Waiter>,
-    asked: BTreeMap<FaceId, Asked>,
+struct PitEntry {
+    in_records: Vec<InRecord>,
+    asked: BTreeMap<FaceId, OutRecord>,
     /// The order in which entries were made.
     serial: u64,
     quiet_for: u64,
@@ -42,7 +43,7 @@ pub struct Model {
     pub capacity: usize,
     now: u64,
     serial: u64,
-    pit: BTreeMap<Selector, Pending>,
+    pit: BTreeMap<Selector, PitEntry>,
     /// Packets with the end of their freshness, least recently used first.
     cache: Vec<(Vec<u8>, u64)>,
     last_answers: BTreeMap<NameBuf, NameBuf>,
@@ -50,8 +51,8 @@ pub struct Model {
     sent: Sent,
 }
 
-fn parsed(waiter: &Waiter) -> Interest<'_> {
-    Interest::parse(&waiter.interest).unwrap()
+fn parsed(in_record: &InRecord) -> Interest<'_> {
+    Interest::parse(&in_record.interest).unwrap()
 }
 
 fn is_under(this: Name<'_>, prefix: &str) -> bool {
@@ -69,7 +70,9 @@ impl Model {
 
     pub fn receive(&mut self, now: u64, face: FaceId, frame: &[u8]) -> Sent {
         self.now = now;
-        let ends = |entry: &Pending| entry.waiters.iter().map(|waiter| waiter.until).max().unwrap();
+        let ends = |entry: &PitEntry| {
+            entry.in_records.iter().map(|in_record| in_record.until).max().unwrap()
+        };
         let expired =
             self.pit.iter().map(|(key, entry)| (key.clone(), ends(entry))).filter(|e| e.1 <= now);
         for (key, end) in Vec::from_iter(expired) {
@@ -86,9 +89,9 @@ impl Model {
         std::mem::take(&mut self.sent)
     }
 
-    fn remove(&mut self, key: &Selector, died: Option<u64>) -> Pending {
+    fn remove(&mut self, key: &Selector, died: Option<u64>) -> PitEntry {
         let entry = self.pit.remove(key).unwrap();
-        let base = parsed(&entry.waiters[0]).base_name();
+        let base = parsed(&entry.in_records[0]).base_name();
         if let Some(died) = died {
             self.dead.extend(
                 entry.asked.values().map(|asked| (base.to_buf(), asked.nonce, died + 6000)),
@@ -106,10 +109,10 @@ impl Model {
         }
     }
 
-    fn refuse(&mut self, waiters: &[Waiter], reason: NackReason) {
-        for waiter in waiters {
-            if self.now < waiter.until {
-                self.send(waiter.face, &waiter.token, Some(reason), &waiter.interest);
+    fn refuse(&mut self, in_records: &[InRecord], reason: NackReason) {
+        for in_record in in_records {
+            if self.now < in_record.until {
+                self.send(in_record.face, &in_record.token, Some(reason), &in_record.interest);
             }
         }
     }
@@ -123,7 +126,7 @@ impl Model {
         let key = (interest.name().to_buf(), can_be_prefix, interest.must_be_fresh());
         let has_looped = self.pit.get(&key).is_some_and(|entry| {
             let same = Vec::from_iter(
-                entry.waiters.iter().filter(|w| parsed(w).nonce() == nonce).map(|w| w.face),
+                entry.in_records.iter().filter(|w| parsed(w).nonce() == nonce).map(|w| w.face),
             );
             let was_sent = entry.asked.values().any(|asked| Some(asked.nonce) == nonce);
             (was_sent || !same.is_empty()) && !(same.contains(&face) && is_single(face))
@@ -141,16 +144,16 @@ impl Model {
             return self.cache.push(copy);
         }
         self.serial += 1;
-        let new = Pending {
-            waiters: Vec::new(),
+        let new = PitEntry {
+            in_records: Vec::new(),
             asked: BTreeMap::new(),
             serial: self.serial,
             quiet_for: 10,
         };
-        let waiters = &mut self.pit.entry(key.clone()).or_insert(new).waiters;
+        let in_records = &mut self.pit.entry(key.clone()).or_insert(new).in_records;
         let until = self.now + u64::from(interest.lifetime_ms());
-        waiters.retain(|waiter| waiter.face != face);
-        waiters.push(Waiter {
+        in_records.retain(|in_record| in_record.face != face);
+        in_records.push(InRecord {
             face,
             interest: interest.as_bytes().to_vec(),
             token: token.to_vec(),
@@ -206,7 +209,7 @@ impl Model {
             chosen.push((face, 10));
         } else {
             let entry = self.remove(key, Some(now));
-            return self.refuse(&entry.waiters, NackReason::NoRoute);
+            return self.refuse(&entry.in_records, NackReason::NoRoute);
         }
         let mut packet = Vec::new();
         Rewrite { spend_hop: true, ..Rewrite::default() }.apply(interest, &mut packet);
@@ -214,7 +217,7 @@ impl Model {
             if face.is_local() || interest.hop_limit() != Some(1) {
                 let (nonce, until) =
                     (interest.nonce().unwrap(), now + u64::from(interest.lifetime_ms()));
-                let asked = Asked { nonce, at: now, until, quiet_for, nack: None };
+                let asked = OutRecord { nonce, at: now, until, quiet_for, nack: None };
                 self.pit.get_mut(key).unwrap().asked.insert(face, asked);
                 self.send(face, &[], None, &packet);
             }
@@ -222,8 +225,8 @@ impl Model {
     }
 
     fn data(&mut self, from: FaceId, data: &Data<'_>, no_cache: bool) {
-        let answers = |entry: &Pending| {
-            entry.asked.contains_key(&from) && parsed(&entry.waiters[0]).matches(data)
+        let answers = |entry: &PitEntry| {
+            entry.asked.contains_key(&from) && parsed(&entry.in_records[0]).matches(data)
         };
         let keys = Vec::from_iter(
             self.pit.iter().filter(|(_, entry)| answers(entry)).map(|(key, _)| key.clone()),
@@ -234,7 +237,7 @@ impl Model {
             if key.1 && key.0.as_name() != data.name() {
                 self.last_answers.insert(key.0.clone(), data.name().to_buf());
             }
-            for Waiter { face, token, until, .. } in entry.waiters {
+            for InRecord { face, token, until, .. } in entry.in_records {
                 let may_have_it = face != from || face.link_type() == LinkType::AdHoc;
                 if self.now < until && may_have_it && (!token.is_empty() || served.insert(face)) {
                     self.send(face, &token, None, data.as_bytes());
@@ -249,11 +252,11 @@ impl Model {
     }
 
     fn nack(&mut self, from: FaceId, interest: &Interest<'_>, reason: NackReason) {
-        let is_its = |entry: &Pending| {
+        let is_its = |entry: &PitEntry| {
             let asked =
                 entry.asked.get(&from).filter(|asked| asked.nack.is_none() && is_single(from));
             asked.map(|asked| asked.nonce) == interest.nonce()
-                && parsed(&entry.waiters[0]).base_name() == interest.base_name()
+                && parsed(&entry.in_records[0]).base_name() == interest.base_name()
         };
         let found = self
             .pit
@@ -269,14 +272,16 @@ impl Model {
         let is_awaited = silent.iter().any(|(_, asked)| now < asked.until);
         let mutual = match silent[..] {
             [(&face, _)] if is_best_route => {
-                entry.waiters.iter().position(|waiter| waiter.face == face)
+                entry.in_records.iter().position(|in_record| in_record.face == face)
             }
             _ => None,
         };
         let refused = match mutual {
-            Some(at) if is_awaited && entry.waiters.len() > 1 => vec![entry.waiters.remove(at)],
+            Some(at) if is_awaited && entry.in_records.len() > 1 => {
+                vec![entry.in_records.remove(at)]
+            }
             None if is_awaited => Vec::new(),
-            _ => self.remove(&key, Some(now)).waiters,
+            _ => self.remove(&key, Some(now)).in_records,
         };
         if is_best_route {
             self.refuse(&refused, mildest);

@@ -57,7 +57,7 @@ fn shares_follow_weights() {
     }
 }
 
-/// With 17 members the table decides and with 16 the race for each name, so this compares the two.
+/// With 17 members the table decides, and with 16 each name is ranked, so this compares the two.
 #[test]
 fn when_a_member_leaves_or_is_down_only_its_share_moves() {
     let weights = |count| (0..count).map(|n| f64::from(1 + n % 2));
@@ -71,7 +71,7 @@ fn when_a_member_leaves_or_is_down_only_its_share_moves() {
 }
 
 #[test]
-fn twins_and_senseless_weights_make_no_pool() {
+fn duplicate_names_and_weights_out_of_range_are_refused() {
     let of = |members: [(&str, f64); 2]| {
         Pool::new(members.map(|(name, w)| Member::new(name, w, None)).into())
     };

@@ -2,7 +2,7 @@
 
 use poolcache_dataplane::{Counters, DropReason, EngineConfig, Frame};
 
-use crate::conversation::{Speaker, node};
+use crate::conversation::{PacketGenerator, node};
 use crate::model::Model;
 use crate::rig::*;
 
@@ -17,16 +17,16 @@ fn the_engine_sends_what_the_plain_model_sends() {
     let mut total = Counters::default();
     for seed in 0..120 {
         let capacity = [0, 1, 4, 1000][seed as usize % 4];
-        let (mut speaker, mut engine) = (Speaker::new(seed), node(1, capacity));
+        let (mut generator, mut engine) = (PacketGenerator::new(seed), node(1, capacity));
         let mut model = Model::with_capacity(capacity as usize);
         for step in 0..200 {
             let (mut said, mut expected) = (Vec::new(), Sent::new());
-            for _ in 0..[1, 1, 1, 3, 40][speaker.below(5)] {
-                let (face, frame) = speaker.next();
-                let sent = model.receive(speaker.now.as_nanos() / 1_000_000, face, &frame);
-                speaker.hear(&sent);
+            for _ in 0..[1, 1, 1, 3, 40][generator.below(5)] {
+                let (face, frame) = generator.next();
+                let sent = model.receive(generator.now.as_nanos() / 1_000_000, face, &frame);
+                generator.hear(&sent);
                 expected.extend(sent);
-                said.push((face, speaker.now, frame));
+                said.push((face, generator.now, frame));
             }
             expected.sort();
             let frames =
@@ -43,14 +43,14 @@ fn the_engine_sends_what_the_plain_model_sends() {
 fn several_workers_deliver_what_one_delivers() {
     let mut total = Counters::default();
     for seed in 0..60 {
-        let mut speaker = Speaker::new(1000 + seed);
+        let mut generator = PacketGenerator::new(1000 + seed);
         let (mut one, mut several) = (node(1, 10_000), node(2 + seed as usize % 4, 10_000));
         for step in 0..1500 {
-            let (face, frame) = speaker.next();
-            (one.now, several.now) = (speaker.now, speaker.now);
+            let (face, frame) = generator.next();
+            (one.now, several.now) = (generator.now, generator.now);
             let sent = one.send(face, &frame);
             assert_eq!(several.send(face, &frame), sent, "seed {seed}, step {step}");
-            speaker.hear(&sent);
+            generator.hear(&sent);
         }
         let outcome =
             |c: Counters| (c.packets(), c.hits, c.aggregated, c.misses, c.stored, c.drops);
@@ -65,11 +65,12 @@ fn every_packet_is_a_request_an_answer_or_a_counted_drop() {
     let mut total = Counters::default();
     for seed in 0..40 {
         let (workers, capacity) = ([1, 3][seed as usize % 2], [0, 9, 1000][seed as usize % 3]);
-        let (mut speaker, mut node) = (Speaker::new(2000 + seed), node(workers, capacity));
+        let (mut generator, mut node) =
+            (PacketGenerator::new(2000 + seed), node(workers, capacity));
         for _ in 0..1500 {
-            let (face, frame) = speaker.next();
-            node.now = speaker.now;
-            speaker.hear(&node.send(face, &frame));
+            let (face, frame) = generator.next();
+            node.now = generator.now;
+            generator.hear(&node.send(face, &frame));
         }
         let counters = node.counters();
         // An Interest that cannot go on is a request too.
@@ -84,19 +85,19 @@ fn every_packet_is_a_request_an_answer_or_a_counted_drop() {
 
 #[test]
 fn damaged_frames_are_counted_or_forwarded_and_never_panic() {
-    let mut speaker = Speaker::new(5);
+    let mut generator = PacketGenerator::new(5);
     let mut node = node(3, 30);
     for _ in 0..30_000 {
-        let (face, mut frame) = speaker.next();
-        let at = speaker.below(frame.len().min(40));
-        match speaker.below(4) {
+        let (face, mut frame) = generator.next();
+        let at = generator.below(frame.len().min(40));
+        match generator.below(4) {
             0 => frame.truncate(at),
-            1 => frame[at] = speaker.below(256) as u8,
+            1 => frame[at] = generator.below(256) as u8,
             _ => {}
         }
-        node.now = speaker.now;
+        node.now = generator.now;
         let before = node.counters();
-        speaker.hear(&node.send(face, &frame));
+        generator.hear(&node.send(face, &frame));
         let after = node.counters();
         let is_idle =
             poolcache_wire::LinkFrame::parse(&frame) == Ok(poolcache_wire::LinkFrame::Idle);

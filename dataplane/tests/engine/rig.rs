@@ -1,10 +1,11 @@
 //! A forwarder of any number of workers on the test's own thread, and packets to give it.
 
 use poolcache_dataplane::{
-    Capacity, Counters, EngineConfig, FaceId, FibWriter, Frame, Instant, NextHop, Output, Policy,
-    Recall, Worker,
+    Capacity, Counters, EngineConfig, FaceId, FibWriter, Frame, Instant, NextHop, Policy, Worker,
 };
 use poolcache_wire::{DataBuilder, InterestBuilder, LinkHeader, NackReason, NameBuf, Nonce};
+
+use crate::output::RecordingOutput;
 
 pub const A: FaceId = FaceId::remote(300);
 pub const B: FaceId = FaceId::remote(301);
@@ -45,55 +46,13 @@ pub fn nack(interest: &[u8], reason: NackReason) -> Vec<u8> {
 /// Frames with their faces, sorted.
 pub type Sent = Vec<(FaceId, Vec<u8>)>;
 
-/// One worker's faces. Those with an odd number can be sent on by one worker only.
-struct Port<'a> {
-    worker: usize,
-    workers: usize,
-    sent: &'a mut Sent,
-    /// Lent packets, which are read only when they are recalled: the place in `sent`, and the source.
-    loans: Vec<(usize, *const [u8], FaceId)>,
-}
-
-impl<'a> Port<'a> {
-    fn new(worker: usize, workers: usize, sent: &'a mut Sent) -> Self {
-        Self { worker, workers, sent, loans: Vec::new() }
-    }
-}
-
-impl Output for Port<'_> {
-    fn send(&mut self, face: FaceId, header: &LinkHeader<'_>, packet: &[u8], _: FaceId) {
-        assert_eq!(self.other_worker_for(face), None, "sent by the wrong worker");
-        self.sent.push((face, under(*header, packet)));
-    }
-
-    #[allow(unsafe_code)]
-    unsafe fn lend(&mut self, face: FaceId, header: &LinkHeader<'_>, packet: &[u8], from: FaceId) {
-        self.loans.push((self.sent.len(), packet, from));
-        self.send(face, header, &vec![0xee; packet.len()], from);
-    }
-
-    fn recall(&mut self, which: Recall) {
-        let is_due = |loan: &mut (_, _, _)| which == Recall::All || loan.2 == FaceId::CONTENT_STORE;
-        for (place, packet, _) in self.loans.extract_if(.., is_due) {
-            let frame = &mut self.sent[place].1;
-            frame.truncate(frame.len() - packet.len());
-            #[allow(unsafe_code)]
-            // SAFETY: the engine keeps it until now.
-            frame.extend(unsafe { &*packet });
-        }
-    }
-
-    fn other_worker_for(&self, face: FaceId) -> Option<usize> {
-        let home = face.number() as usize / 2 % self.workers;
-        (face.number() % 2 == 1 && home != self.worker).then_some(home)
-    }
-}
-
 pub struct Node {
     pub fib: FibWriter,
     pub workers: Vec<Worker>,
     pub now: Instant,
-    turn: usize,
+    /// The worker that received last.
+    receiver: usize,
+    out: RecordingOutput,
 }
 
 impl Node {
@@ -103,9 +62,9 @@ impl Node {
     }
 
     pub fn of(workers: usize, config: &EngineConfig) -> Self {
-        let fib = FibWriter::new();
+        let (fib, out) = (FibWriter::new(), RecordingOutput::new(workers));
         let workers = Worker::team(workers, &config.clone().seeded(7), &fib.fib());
-        let mut node = Self { fib, workers, now: Instant::ZERO, turn: 0 };
+        let mut node = Self { fib, workers, now: Instant::ZERO, receiver: 0, out };
         node.route("/", &[UP]);
         node
     }
@@ -127,32 +86,23 @@ impl Node {
 
     /// The workers take turns to receive.
     pub fn burst(&mut self, frames: &[Frame<'_>]) -> Sent {
-        let (mut sent, workers) = (Sent::new(), self.workers.len());
-        self.turn = (self.turn + 1) % workers;
-        self.workers[self.turn].receive(frames, &mut Port::new(self.turn, workers, &mut sent));
-        self.settle(sent)
+        self.receiver = (self.receiver + 1) % self.workers.len();
+        self.out.run(&mut self.workers[self.receiver], |worker, out| worker.receive(frames, out));
+        self.settle()
     }
 
     pub fn reforward(&mut self) -> Sent {
-        let (mut sent, workers) = (Sent::new(), self.workers.len());
-        for (worker, each) in self.workers.iter_mut().enumerate() {
-            each.engine_mut().reforward(self.now, &mut Port::new(worker, workers, &mut sent));
+        for worker in &mut self.workers {
+            self.out.run(worker, |worker, out| worker.engine_mut().reforward(self.now, out));
         }
-        self.settle(sent)
+        self.settle()
     }
 
-    pub fn settle(&mut self, mut sent: Sent) -> Sent {
-        let workers = self.workers.len();
-        for _ in 0..10_000 {
-            for (worker, each) in self.workers.iter_mut().enumerate() {
-                each.poll(self.now, &mut Port::new(worker, workers, &mut sent));
-            }
-            if self.workers[0].is_settled() {
-                sent.sort();
-                return sent;
-            }
-        }
-        panic!("packets keep going round between the workers");
+    /// Lets the workers finish, and returns what they have sent.
+    pub fn settle(&mut self) -> Sent {
+        self.out.settle(&mut self.workers, self.now);
+        self.out.sent.sort();
+        std::mem::take(&mut self.out.sent)
     }
 
     pub fn counters(&self) -> Counters {

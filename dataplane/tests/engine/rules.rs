@@ -216,7 +216,7 @@ fn fragments_make_a_packet_at_any_worker_or_are_counted() {
         assert_eq!(node.burst(&frames), [(A, big.clone())]);
         node.send(UP, &pieces[0]);
         node.wait(1000);
-        node.settle(Sent::new());
+        node.settle();
         assert_eq!(node.counters().drops[DropReason::Incomplete], 1);
     }
 }

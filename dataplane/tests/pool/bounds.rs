@@ -10,7 +10,7 @@ const MAX_WAITS: usize = 65_535;
 /// Member 2, whose answers reach nobody.
 fn lone_owner() -> Network {
     let mut network = Network::new(Setup::both()[0]);
-    network.fate = Box::new(|_, _, _| Vec::new());
+    network.bundle_delays = Box::new(|_, _, _| Vec::new());
     network
 }
 

@@ -25,7 +25,7 @@ fn with_large_data(setup: Setup, until_loss: &Rc<Cell<i32>>) -> Network {
     network.upstream = Box::new(|_, _, interest| {
         (Reply::Data(data_of_len(&interest.name().to_string(), MAX_PACKET)), UPSTREAM_MS)
     });
-    network.fate = Box::new(move |_, _, bundle| {
+    network.bundle_delays = Box::new(move |_, _, bundle| {
         assert!(bundle.len() <= SMALL_MTU, "a bundle of {} bytes", bundle.len());
         until_loss.set(until_loss.get() - 1);
         if until_loss.get() == 0 { vec![] } else { vec![LINK_MS] }

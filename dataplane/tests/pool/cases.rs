@@ -16,9 +16,9 @@ const PREFIXES: [&str; 5] = ["/", "/a", "/b", "/hint", "/localhop"];
 /// The longest that an Interest lives. No upstream takes longer than a half of the shortest.
 pub const LIFETIME_MS: u64 = 2000;
 
-pub struct Dice(SplitMix64);
+pub struct TestRng(SplitMix64);
 
-impl Dice {
+impl TestRng {
     pub fn new(seed: u64) -> Self {
         Self(SplitMix64::seed_from_u64(seed))
     }
@@ -42,7 +42,7 @@ impl Dice {
     }
 
     /// Bundles are lost, repeated, overtaken, and held up for longer than a lookup waits.
-    pub fn fate(&mut self, trouble: usize) -> Vec<u64> {
+    pub fn bundle_delays(&mut self, trouble: usize) -> Vec<u64> {
         match self.below(100) < trouble {
             true => self.pick(&[&[][..], &[], &[1, 1], &[1, 30], &[4], &[40], &[150]]).to_vec(),
             false => vec![1],
@@ -59,26 +59,25 @@ fn published(name: Name<'_>) -> Vec<u8> {
 
 /// A member's routes, and what its upstreams do.
 #[derive(Clone, Debug)]
-pub struct Surroundings {
+pub struct Environment {
     routes: Vec<(&'static str, Vec<FaceId>, Strategy)>,
     /// By face: a refusal in place of Data, and the delay.
     upstreams: [(Option<Reply>, u64); 3],
 }
 
-impl Surroundings {
-    pub fn new(dice: &mut Dice, me: usize, members: usize) -> Self {
+impl Environment {
+    pub fn new(rng: &mut TestRng, me: usize, members: usize) -> Self {
         let routes = PREFIXES.map(|prefix| {
-            let count = dice.pick(&[0, 1, 1, 1, 2, 2]);
-            let mut hops = Vec::from_iter((0..count).map(|_| dice.next_hop(me, members)));
+            let count = rng.pick(&[0, 1, 1, 1, 2, 2]);
+            let mut hops = Vec::from_iter((0..count).map(|_| rng.next_hop(me, members)));
             hops.dedup();
-            let is_multicast = dice.one_in(8);
+            let is_multicast = rng.one_in(8);
             (prefix, hops, if is_multicast { Strategy::Multicast } else { Strategy::BestRoute })
         });
         let refusals =
             [Reply::Silence, Reply::Nack(NackReason::Congestion), Reply::Nack(NackReason::NoRoute)];
-        let upstreams = [(); 3].map(|()| {
-            (dice.one_in(3).then(|| dice.pick(&refusals)), dice.pick(&[1, 5, 30, 70, 170]))
-        });
+        let upstreams = [(); 3]
+            .map(|()| (rng.one_in(3).then(|| rng.pick(&refusals)), rng.pick(&[1, 5, 30, 70, 170])));
         Self { routes: routes.into(), upstreams }
     }
 
@@ -105,7 +104,7 @@ impl Surroundings {
 
 /// An Interest without its nonce, which several members may be asked.
 #[derive(Clone, Debug)]
-pub struct Question {
+pub struct InterestTemplate {
     name: NameBuf,
     can_be_prefix: bool,
     must_be_fresh: bool,
@@ -115,25 +114,25 @@ pub struct Question {
     via: Option<FaceId>,
 }
 
-impl Question {
-    pub fn new(dice: &mut Dice) -> Self {
-        let prefix = dice.pick(&["a", "a", "a", "b", "b", "b", "c", "c", "localhop"]);
-        let (number, suffix) = (dice.below(6), dice.pick(&["", "", "", "/latest"]));
+impl InterestTemplate {
+    pub fn new(rng: &mut TestRng) -> Self {
+        let prefix = rng.pick(&["a", "a", "a", "b", "b", "b", "c", "c", "localhop"]);
+        let (number, suffix) = (rng.below(6), rng.pick(&["", "", "", "/latest"]));
         let mut asked = name(&format!("/{prefix}/{number}{suffix}"));
-        if dice.one_in(6) {
+        if rng.one_in(6) {
             let digest = Data::parse(&published(asked.as_name())).unwrap().implicit_digest();
-            let digest = if dice.one_in(4) { [0; 32] } else { digest };
+            let digest = if rng.one_in(4) { [0; 32] } else { digest };
             asked.push(Component::new(types::IMPLICIT_DIGEST, &digest).unwrap());
         }
-        let hints = dice.pick(&[&[][..], &[], &[], &["/hint"], &["/elsewhere", "/b"]]);
+        let hints = rng.pick(&[&[][..], &[], &[], &["/hint"], &["/elsewhere", "/b"]]);
         Self {
             name: asked,
-            can_be_prefix: dice.one_in(3),
-            must_be_fresh: dice.one_in(2),
+            can_be_prefix: rng.one_in(3),
+            must_be_fresh: rng.one_in(2),
             hints: hints.iter().map(|hint| name(hint)).collect(),
-            hop_limit: dice.one_in(3).then(|| dice.below(5) as u8),
-            lifetime_ms: dice.pick(&[400, LIFETIME_MS]),
-            via: dice.one_in(12).then(|| dice.pick(&[UP, UP2, face_to(0), face_to(1)])),
+            hop_limit: rng.one_in(3).then(|| rng.below(5) as u8),
+            lifetime_ms: rng.pick(&[400, LIFETIME_MS]),
+            via: rng.one_in(12).then(|| rng.pick(&[UP, UP2, face_to(0), face_to(1)])),
         }
     }
 

@@ -1,6 +1,6 @@
 //! Hot copies, and erasing.
 
-use crate::cases::Dice;
+use crate::cases::TestRng;
 use crate::network::{Network, Reply, Setup};
 use crate::packets::{data, fresh};
 
@@ -38,9 +38,10 @@ fn a_viral_name_is_copied_to_every_member_and_spares_its_owner() {
 #[test]
 fn names_that_are_asked_evenly_get_next_to_no_copies() {
     for setup in Setup::both() {
-        let (mut network, mut dice) = (Network::new(Setup { packets: 400, ..setup }), Dice::new(1));
+        let (mut network, mut rng) =
+            (Network::new(Setup { packets: 400, ..setup }), TestRng::new(1));
         let mut ask = |network: &mut Network| {
-            (0..6000).for_each(|n| _ = network.fetch(n % 3, &format!("/a/{}", dice.below(1000))));
+            (0..6000).for_each(|n| _ = network.fetch(n % 3, &format!("/a/{}", rng.below(1000))));
             network.forwarded.len()
         };
         let (warm, fetches) = (ask(&mut network), ask(&mut network));
@@ -110,7 +111,7 @@ fn data_that_is_on_its_way_during_an_erasure_is_neither_stored_nor_copied() {
         let mut names = network.names_of(2, "/a");
         let [hit, stored] = [(); 2].map(|()| names.next().unwrap());
         network.fetch(0, &hit);
-        network.fate = Box::new(|_, _, _| vec![10]);
+        network.bundle_delays = Box::new(|_, _, _| vec![10]);
         // The Store leaves after 40 ms, and so does the Hit.
         network.ask(0, &stored);
         network.wait(30);

@@ -175,7 +175,7 @@ fn latency_with_a_far_owner(setup: Setup, round_trip_ms: u64, upstream_ms: u64) 
     let mut network = Network::new(Setup { scheme: "pool:near=0", packets: 1000, ..setup });
     let names = Vec::from_iter(network.names_of(2, "/a").take(70));
     names.iter().for_each(|uri| _ = network.fetch(2, uri));
-    network.fate = Box::new(move |_, _, _| vec![round_trip_ms / 2]);
+    network.bundle_delays = Box::new(move |_, _, _| vec![round_trip_ms / 2]);
     network.upstream = Box::new(move |_, _, interest| {
         (Reply::Data(data(&interest.name().to_string(), HOUR_MS)), upstream_ms)
     });
@@ -204,7 +204,7 @@ fn a_far_owner_is_asked_only_if_it_is_nearer_than_the_upstream() {
 #[test]
 fn the_answer_to_a_consumer_that_has_gone_is_not_given_to_the_next_one() {
     for mut network in Setup::both().map(Network::new) {
-        network.fate = Box::new(|_, _, _| vec![10]);
+        network.bundle_delays = Box::new(|_, _, _| vec![10]);
         let names = Vec::from_iter(network.names_of(2, "/a").take(8));
         names[..4].iter().for_each(|uri| _ = network.fetch(2, uri));
         let gone = Vec::from_iter(names[..4].iter().map(|uri| network.ask(0, uri)));

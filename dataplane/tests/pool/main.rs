@@ -9,5 +9,7 @@ mod leases;
 mod lookups;
 mod network;
 mod node;
+#[path = "../support/output.rs"]
+mod output;
 mod packets;
 mod transparency;

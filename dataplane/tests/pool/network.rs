@@ -71,7 +71,7 @@ impl Setup {
 /// What an upstream of a member replies, and after how many milliseconds.
 type Upstream = Box<dyn FnMut(usize, FaceId, &Interest<'_>) -> (Reply, u64)>;
 /// After how many milliseconds each copy of a bundle from one member arrives at another.
-type Fate = Box<dyn FnMut(usize, usize, &[u8]) -> Vec<u64>>;
+type BundleDelays = Box<dyn FnMut(usize, usize, &[u8]) -> Vec<u64>>;
 
 struct Arrival {
     member: usize,
@@ -84,7 +84,7 @@ pub struct Network {
     pub nodes: Vec<Node>,
     pub now: Instant,
     pub upstream: Upstream,
-    pub fate: Fate,
+    pub bundle_delays: BundleDelays,
     pub forwarded: Vec<Forwarded>,
     setup: Setup,
     sessions: Vec<u64>,
@@ -106,7 +106,7 @@ impl Network {
             nodes: Vec::new(),
             now: Instant::ZERO,
             upstream: Box::new(answer),
-            fate: Box::new(|_, _, _| vec![LINK_MS]),
+            bundle_delays: Box::new(|_, _, _| vec![LINK_MS]),
             forwarded: Vec::new(),
             setup,
             sessions: Vec::from_iter(1..=setup.members as u64),
@@ -332,7 +332,8 @@ impl Network {
             }
             (_, Some(to)) => {
                 let is_bundle = packet.base_name().as_bytes().starts_with(BUNDLES);
-                let delays = if is_bundle { (self.fate)(from, to, &frame) } else { vec![LINK_MS] };
+                let delays =
+                    if is_bundle { (self.bundle_delays)(from, to, &frame) } else { vec![LINK_MS] };
                 for millis in delays {
                     self.schedule(millis, to, face_to(from), None, frame.clone());
                 }

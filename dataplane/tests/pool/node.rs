@@ -2,60 +2,12 @@
 
 use poolcache_dataplane::scheme::{NodeInfo, SchemeKind};
 use poolcache_dataplane::{
-    Capacity, Counters, Engine, EngineConfig, FaceId, FibWriter, Frame, Instant, NextHop, Output,
-    Policy, Recall, Usage, Worker,
+    Capacity, Counters, Engine, EngineConfig, FaceId, FibWriter, Frame, Instant, NextHop, Policy,
+    Usage, Worker,
 };
-use poolcache_heap::allocations;
-use poolcache_wire::LinkHeader;
 
+use crate::output::RecordingOutput;
 use crate::packets::name;
-
-/// One worker's faces. Those with an odd number can be sent on by one worker only.
-#[derive(Default)]
-struct Port {
-    worker: usize,
-    workers: usize,
-    sent: Vec<(FaceId, Vec<u8>)>,
-    /// Lent packets, which are read only when they are recalled: the place in `sent`, and the source.
-    loans: Vec<(usize, *const [u8], FaceId)>,
-    /// The port's own, which are not the engine's.
-    allocations: u64,
-}
-
-impl Output for Port {
-    fn send(&mut self, face: FaceId, header: &LinkHeader<'_>, packet: &[u8], _: FaceId) {
-        assert_eq!(self.other_worker_for(face), None, "sent by the wrong worker");
-        let (before, mut frame) = (allocations(), Vec::new());
-        header.encode(packet, &mut frame);
-        self.sent.push((face, frame));
-        self.allocations += allocations() - before;
-    }
-
-    #[allow(unsafe_code)]
-    unsafe fn lend(&mut self, face: FaceId, header: &LinkHeader<'_>, packet: &[u8], from: FaceId) {
-        let before = allocations();
-        self.loans.push((self.sent.len(), packet, from));
-        let filler = vec![0xee; packet.len()];
-        self.allocations += allocations() - before;
-        self.send(face, header, &filler, from);
-    }
-
-    fn recall(&mut self, which: Recall) {
-        let is_due = |loan: &mut (_, _, _)| which == Recall::All || loan.2 == FaceId::CONTENT_STORE;
-        for (place, packet, _) in self.loans.extract_if(.., is_due) {
-            let frame = &mut self.sent[place].1;
-            frame.truncate(frame.len() - packet.len());
-            #[allow(unsafe_code)]
-            // SAFETY: the engine keeps it until now.
-            frame.extend(unsafe { &*packet });
-        }
-    }
-
-    fn other_worker_for(&self, face: FaceId) -> Option<usize> {
-        let home = face.number() as usize / 2 % self.workers;
-        (face.number() % 2 == 1 && home != self.worker).then_some(home)
-    }
-}
 
 pub struct Node {
     pub fib: FibWriter,
@@ -64,15 +16,15 @@ pub struct Node {
     /// How many blocks its engines have allocated while forwarding.
     pub allocations: u64,
     workers: Vec<Worker>,
-    port: Port,
+    out: RecordingOutput,
 }
 
 impl Node {
     pub fn new(workers: usize, packets: u64, seed: u64) -> Self {
         let config = EngineConfig::new(Capacity::Packets(packets), Policy::default()).seeded(seed);
-        let (fib, port) = (FibWriter::new(), Port { workers, ..Port::default() });
+        let (fib, out) = (FibWriter::new(), RecordingOutput::new(workers));
         let workers = Worker::team(workers, &config, &fib.fib());
-        Self { fib, is_stopped: false, allocations: 0, workers, port }
+        Self { fib, is_stopped: false, allocations: 0, workers, out }
     }
 
     pub fn set_scheme(&mut self, scheme: &str, info: &NodeInfo) {
@@ -94,31 +46,17 @@ impl Node {
         self.engines().filter_map(Engine::node_mut).for_each(change);
     }
 
-    fn work(&mut self, worker: usize, work: impl FnOnce(&mut Worker, &mut Port)) {
-        let before = allocations() - self.port.allocations;
-        self.port.worker = worker;
-        work(&mut self.workers[worker], &mut self.port);
-        self.allocations += allocations() - self.port.allocations - before;
-        assert!(self.port.loans.is_empty(), "a lent packet was not recalled");
-    }
-
     /// Each face is read by one worker.
     pub fn receive(&mut self, frame: Frame<'_>) {
         let worker = frame.face.number() as usize % self.workers.len();
-        self.work(worker, |worker, port| worker.receive(&[frame], port));
+        self.allocations +=
+            self.out.run(&mut self.workers[worker], |it, out| it.receive(&[frame], out));
     }
 
     /// Lets the workers finish, and returns what they have sent.
     pub fn settle(&mut self, now: Instant) -> Vec<(FaceId, Vec<u8>)> {
-        for _ in 0..10_000 {
-            for worker in 0..self.workers.len() {
-                self.work(worker, |worker, port| _ = worker.poll(now, port));
-            }
-            if self.workers[0].is_settled() {
-                return std::mem::take(&mut self.port.sent);
-            }
-        }
-        panic!("packets keep going round between the workers");
+        self.allocations += self.out.settle(&mut self.workers, now);
+        std::mem::take(&mut self.out.sent)
     }
 
     pub fn next_deadline(&self) -> Option<Instant> {

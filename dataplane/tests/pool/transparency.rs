@@ -1,6 +1,6 @@
 //! Consumers get the same answers from a pool as from the same nodes apart.
 //!
-//! Each round asks one question, at one member or at several within a few milliseconds. The
+//! Each round sends one Interest, at one member or at several within a few milliseconds. The
 //! reference is the same nodes with no pool and no cache, so it shows what forwarding alone yields.
 //! A lookup delays an Interest, and where two Interests meet in a PIT their order matters even to
 //! lone nodes. So the reference plays the round as it is, with each group of its requests, and with
@@ -19,7 +19,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use poolcache_dataplane::{FaceId, Instant};
 use poolcache_wire::{Interest, Nonce, Rewrite};
 
-use crate::cases::{Dice, LIFETIME_MS, Question, Surroundings};
+use crate::cases::{Environment, InterestTemplate, LIFETIME_MS, TestRng};
 use crate::network::{Network, Reply, Setup};
 
 const ROUNDS: usize = 40;
@@ -35,9 +35,9 @@ type Moment = (usize, u64);
 /// A member, a face and an Interest with its nonce set to 0.
 type Sent = (usize, FaceId, Vec<u8>);
 
-/// What the rounds came to, to show that every rule had its turn.
+/// How often each outcome occurred, to show that every rule was exercised.
 #[derive(Debug, Default)]
-struct Variety {
+struct Coverage {
     data: u64,
     nacks: u64,
     silences: u64,
@@ -49,7 +49,7 @@ struct Variety {
 
 #[derive(Debug)]
 struct Round {
-    question: Question,
+    template: InterestTemplate,
     askers: Vec<Moment>,
     failure: Option<Moment>,
 }
@@ -78,8 +78,8 @@ enum Fault {
 }
 
 struct Case {
-    dice: Dice,
-    surroundings: Vec<Surroundings>,
+    rng: TestRng,
+    environments: Vec<Environment>,
     pool: Network,
     apart: Network,
     /// What upstreams have given to the pool, with the end of the last round in which they did.
@@ -117,36 +117,36 @@ fn plays(askers: &[Moment], times: &[u64]) -> Vec<Vec<Moment>> {
 
 impl Case {
     fn new(seed: u64, scheme: &'static str) -> Self {
-        let mut dice = Dice::new(seed);
-        let (members, workers) = (2 + dice.below(3), 1 + seed as usize % 2);
-        let (packets, mtu) = (dice.pick(&[2, 8, 100]), dice.pick(&[300, 1452, 8800]));
-        let surroundings =
-            Vec::from_iter((0..members).map(|me| Surroundings::new(&mut dice, me, members)));
+        let mut rng = TestRng::new(seed);
+        let (members, workers) = (2 + rng.below(3), 1 + seed as usize % 2);
+        let (packets, mtu) = (rng.pick(&[2, 8, 100]), rng.pick(&[300, 1452, 8800]));
+        let environments =
+            Vec::from_iter((0..members).map(|me| Environment::new(&mut rng, me, members)));
         let setup = Setup { members, workers, scheme, packets, mtu };
         let [mut pool, apart] =
             [setup, Setup { scheme: "lce", packets: 0, ..setup }].map(|setup| {
-                let (mut network, theirs) = (Network::new(setup), surroundings.clone());
+                let (mut network, theirs) = (Network::new(setup), environments.clone());
                 theirs.iter().zip(&mut network.nodes).for_each(|(it, node)| it.install(node));
                 network.upstream = Box::new(move |by, face, asked| theirs[by].reply(face, asked));
                 network
             });
-        let (trouble, mut fate) = (dice.pick(&[0, 0, 10, 50]), Dice::new(!seed));
-        pool.fate = Box::new(move |_, _, _| fate.fate(trouble));
-        Self { dice, surroundings, pool, apart, fetched: BTreeMap::new() }
+        let (trouble, mut bundle_delays) = (rng.pick(&[0, 0, 10, 50]), TestRng::new(!seed));
+        pool.bundle_delays = Box::new(move |_, _, _| bundle_delays.bundle_delays(trouble));
+        Self { rng, environments, pool, apart, fetched: BTreeMap::new() }
     }
 
     /// A stopped member may start again, and each member may learn of the changes so far.
     fn change_membership(&mut self) {
-        for member in 0..self.surroundings.len() {
-            if self.pool.nodes[member].is_stopped && self.dice.one_in(4) {
-                if self.dice.one_in(2) {
+        for member in 0..self.environments.len() {
+            if self.pool.nodes[member].is_stopped && self.rng.one_in(4) {
+                if self.rng.one_in(2) {
                     self.pool.restart(member);
-                    self.surroundings[member].install(&mut self.pool.nodes[member]);
+                    self.environments[member].install(&mut self.pool.nodes[member]);
                 }
                 self.pool.nodes[member].is_stopped = false;
                 self.apart.nodes[member].is_stopped = false;
             }
-            if self.dice.one_in(3) {
+            if self.rng.one_in(3) {
                 self.pool.tell(member);
             }
         }
@@ -158,7 +158,7 @@ impl Case {
         let failures = victim.iter().flat_map(|&member| times.iter().map(move |&at| (member, at)));
         for failure in failures.map(Some).chain([None]) {
             for play in plays(&round.askers, times) {
-                let requests = Vec::from_iter(play.iter().map(|&at| round.question.ask(apart, at)));
+                let requests = Vec::from_iter(play.iter().map(|&at| round.template.ask(apart, at)));
                 failure.inspect(|&at| fail(apart, at));
                 apart.wait(ROUND_MS);
                 failure.inspect(|&(member, _)| apart.nodes[member].is_stopped = false);
@@ -177,12 +177,12 @@ impl Case {
     }
 
     fn play_pooled(&mut self, round: &Round) -> Outcome {
-        let (pool, Round { question, askers, failure }) = (&mut self.pool, round);
-        let requests = Vec::from_iter(askers.iter().map(|&at| question.ask(pool, at)));
+        let (pool, Round { template, askers, failure }) = (&mut self.pool, round);
+        let requests = Vec::from_iter(askers.iter().map(|&at| template.ask(pool, at)));
         if let &Some(at) = failure {
             fail(pool, at);
             // Some are told while their lookups wait for it.
-            (0..pool.nodes.len()).filter(|_| self.dice.one_in(3)).for_each(|it| pool.tell(it));
+            (0..pool.nodes.len()).filter(|_| self.rng.one_in(3)).for_each(|it| pool.tell(it));
         }
         pool.wait(ROUND_MS);
         for forwarded in &pool.forwarded {
@@ -199,7 +199,7 @@ impl Case {
         let is_right = |reply: &(usize, Reply)| match &reply.1 {
             Reply::Data(data) => {
                 let fetched_at = self.fetched.get(data);
-                fetched_at.is_some_and(|&at| round.question.accepts(data, at < self.pool.now))
+                fetched_at.is_some_and(|&at| round.template.accepts(data, at < self.pool.now))
             }
             _ => allowed.replies.contains(reply),
         };
@@ -211,16 +211,16 @@ impl Case {
         (is_too_much || outcome.sent.iter().any(is_new)).then_some(Fault::Interest)
     }
 
-    fn round(&mut self, variety: &mut Variety) -> Result<(), (Fault, String)> {
+    fn round(&mut self, coverage: &mut Coverage) -> Result<(), (Fault, String)> {
         self.change_membership();
-        let (dice, members) = (&mut self.dice, self.surroundings.len());
-        let (question, first) = (Question::new(dice), dice.below(members));
-        let count = dice.pick(&[1, 1, 1, 2, 2, 3]).min(members);
-        let askers = (first..first + count).map(|n| (n % members, dice.pick(&[0, 0, 1, 3, 15])));
+        let (rng, members) = (&mut self.rng, self.environments.len());
+        let (template, first) = (InterestTemplate::new(rng), rng.below(members));
+        let count = rng.pick(&[1, 1, 1, 2, 2, 3]).min(members);
+        let askers = (first..first + count).map(|n| (n % members, rng.pick(&[0, 0, 1, 3, 15])));
         let askers = Vec::from_iter(askers);
-        let failure = dice.one_in(12).then(|| (dice.below(members), dice.pick(&[0, 1, 2, 10, 40])));
+        let failure = rng.one_in(12).then(|| (rng.below(members), rng.pick(&[0, 1, 2, 10, 40])));
         let failure = failure.filter(|&(member, _)| !self.pool.nodes[member].is_stopped);
-        let round = Round { question, askers, failure };
+        let round = Round { template, askers, failure };
 
         let (outcome, mut allowed) = (self.play_pooled(&round), self.play_apart(&round, &[0]));
         if self.fault(&round, &outcome, &allowed).is_some() {
@@ -232,10 +232,10 @@ impl Case {
         }
         for reply in &outcome.replies {
             *match reply.1 {
-                Reply::Data(_) if allowed.replies.contains(reply) => &mut variety.data,
-                Reply::Data(_) => &mut variety.only_from_a_cache,
-                Reply::Nack(_) => &mut variety.nacks,
-                Reply::Silence => &mut variety.silences,
+                Reply::Data(_) if allowed.replies.contains(reply) => &mut coverage.data,
+                Reply::Data(_) => &mut coverage.only_from_a_cache,
+                Reply::Nack(_) => &mut coverage.nacks,
+                Reply::Silence => &mut coverage.silences,
             } += 1;
         }
         Ok(())
@@ -257,23 +257,30 @@ impl Case {
 #[test]
 fn consumers_get_the_same_answers_from_a_pool_as_from_its_nodes_apart() {
     let seeds = std::env::var("POOLCACHE_SEEDS").map_or(500, |count| count.parse().unwrap());
-    let mut variety = Variety::default();
+    let mut coverage = Coverage::default();
     for seed in 0..seeds {
         let mut case = Case::new(seed, ["pool", "pool", "pool:near=2"][seed as usize % 3]);
         for round in 0..ROUNDS {
-            if let Err((fault, details)) = case.round(&mut variety) {
-                panic!("seed {seed}, round {round}: {fault:?}\n{details}\n{:?}", case.surroundings);
+            if let Err((fault, details)) = case.round(&mut coverage) {
+                panic!("seed {seed}, round {round}: {fault:?}\n{details}\n{:?}", case.environments);
             }
         }
         case.assert_nothing_is_left();
-        variety.pool_hits += case.pool.count("pool_hits");
-        variety.pool_aggregated += case.pool.count("pool_aggregated");
-        variety.fallbacks += case.pool.count("fallbacks");
+        coverage.pool_hits += case.pool.count("pool_hits");
+        coverage.pool_aggregated += case.pool.count("pool_aggregated");
+        coverage.fallbacks += case.pool.count("fallbacks");
     }
-    let Variety { data, nacks, silences, only_from_a_cache, pool_hits, pool_aggregated, fallbacks } =
-        variety;
+    let Coverage {
+        data,
+        nacks,
+        silences,
+        only_from_a_cache,
+        pool_hits,
+        pool_aggregated,
+        fallbacks,
+    } = coverage;
     let counts = [data, nacks, silences, only_from_a_cache, pool_hits, pool_aggregated, fallbacks];
-    assert!(counts.iter().all(|&count| count > 100), "{variety:?}");
+    assert!(counts.iter().all(|&count| count > 100), "{coverage:?}");
 }
 
 /// That scheme forwards through the owner, whose routes and upstreams then decide.
@@ -281,7 +288,7 @@ fn consumers_get_the_same_answers_from_a_pool_as_from_its_nodes_apart() {
 fn the_comparison_tells_the_scheme_poolcache_from_nodes_apart() {
     let mut faults = Vec::new();
     for mut case in (0..4).map(|seed| Case::new(2 * seed, "poolcache")) {
-        let outcomes = (0..ROUNDS).map(|_| case.round(&mut Variety::default()));
+        let outcomes = (0..ROUNDS).map(|_| case.round(&mut Coverage::default()));
         faults.extend(outcomes.filter_map(Result::err).map(|(fault, _)| fault));
     }
     assert!(faults.contains(&Fault::Reply) && faults.contains(&Fault::Interest), "{faults:?}");

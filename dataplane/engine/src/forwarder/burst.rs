@@ -1,5 +1,7 @@
-//! A burst's way through the stages. With a million names nearly every lookup misses the
-//! processor's cache, so each stage starts the loads of all packets before the next stage waits.
+//! Taking a burst of frames through the stages: parse, hash, look up and forward.
+//!
+//! With a million names nearly every lookup misses the processor's cache. So each stage prefetches
+//! for all packets what the next stage will read.
 
 use arrayvec::ArrayVec;
 use poolcache_tables::{Instant, Lines, Route};
@@ -10,12 +12,13 @@ use super::packet::{Incoming, ParsedFrame};
 use crate::workers::WorkerMessage;
 use crate::{BURST, DropReason, Frame, Output, Stage};
 
-/// How many cached packets are on their way from memory while one is forwarded.
+/// How many cached packets are prefetched ahead of the one that is forwarded.
 const PACKETS_AHEAD: usize = 6;
 
 type ParsedFrames<'a> = ArrayVec<ParsedFrame<'a>, BURST>;
 
-static BARE: LinkHeader<'static> = LinkHeader {
+/// The link header of a bare packet.
+static EMPTY_HEADER: LinkHeader<'static> = LinkHeader {
     pit_token: &[],
     scheme_state: &[],
     incoming_face: None,
@@ -26,7 +29,7 @@ static BARE: LinkHeader<'static> = LinkHeader {
 };
 
 impl<'t, O: Output> Forwarder<'t, O> {
-    /// Takes frames from faces: keeps those of this worker's names, and hands over the others.
+    /// Receives frames from faces. Those whose names another worker owns are handed over to it.
     #[inline]
     pub(crate) fn receive(&mut self, frames: &[Frame<'_>]) {
         if self.state.egress.outboxes.is_none() {
@@ -40,7 +43,7 @@ impl<'t, O: Output> Forwarder<'t, O> {
                 Some(owner) => self.state.egress.hand_over(owner, &WorkerMessage::Frame(*frame)),
                 None => own.push(*frame),
             }
-            // A fragment may complete another worker's packet, which must keep its place in line.
+            // A fragment may complete another worker's packet, which must stay in order.
             if own.is_full() || hash.is_none() {
                 self.process(&own);
                 self.out.enter(Stage::Hash);
@@ -50,14 +53,15 @@ impl<'t, O: Output> Forwarder<'t, O> {
         self.process(&own);
     }
 
-    /// Takes a frame that the engine has made, and that is gone before the turn ends.
-    pub(super) fn receive_own(&mut self, frame: Frame<'_>) {
+    /// Receives a frame that the engine has made. It does not outlive the call, so it is never
+    /// lent.
+    pub(super) fn receive_internal(&mut self, frame: Frame<'_>) {
         let outer = std::mem::replace(&mut self.frames_outlive_call, false);
         self.receive(&[frame]);
         self.frames_outlive_call = outer;
     }
 
-    /// Takes frames of this worker's names.
+    /// Forwards frames whose names this worker owns.
     pub(crate) fn process(&mut self, mut frames: &[Frame<'_>]) {
         while let Some(first) = frames.first() {
             self.advance_clock(first.at);
@@ -86,7 +90,7 @@ impl<'t, O: Output> Forwarder<'t, O> {
         at + 1
     }
 
-    /// Stops at a fragment, and returns it with its place.
+    /// Parses frames into `burst`. Stops at a fragment, and returns it with its index.
     #[inline(never)]
     fn parse<'a, 'f: 'a>(
         &mut self,
@@ -99,9 +103,9 @@ impl<'t, O: Output> Forwarder<'t, O> {
         for (at, frame) in frames.iter().enumerate() {
             match Packet::parse_usual(frame.bytes) {
                 Some(packet @ Packet::Interest(_)) => {
-                    burst.push(ParsedFrame::new(frame, &BARE, packet))
+                    burst.push(ParsedFrame::new(frame, &EMPTY_HEADER, packet))
                 }
-                Some(packet) => burst.push(ParsedFrame::new(frame, &BARE, packet)),
+                Some(packet) => burst.push(ParsedFrame::new(frame, &EMPTY_HEADER, packet)),
                 None => match self.parse_unusual(frame, headers, burst) {
                     Ok(false) => {}
                     Ok(true) => unusual.push(burst.len() - 1),
@@ -118,7 +122,8 @@ impl<'t, O: Output> Forwarder<'t, O> {
         fragment
     }
 
-    /// Says whether the frame made a job, whose header is then the last of `headers`.
+    /// Parses a frame that the fast parser has left. Returns whether it added a packet to `burst`,
+    /// whose link header is then the last of `headers`.
     #[inline(never)]
     fn parse_unusual<'a, 'f: 'a>(
         &mut self,
@@ -130,10 +135,10 @@ impl<'t, O: Output> Forwarder<'t, O> {
             Ok(LinkFrame::Packet(header, bytes)) => match Packet::parse_under(&header, bytes) {
                 Ok(packet) => {
                     headers.push(header);
-                    burst.push(ParsedFrame::new(frame, &BARE, packet));
+                    burst.push(ParsedFrame::new(frame, &EMPTY_HEADER, packet));
                     return Ok(true);
                 }
-                Err(error) => self.refuse(&header, bytes, error),
+                Err(error) => self.drop_invalid(&header, bytes, error),
             },
             Ok(LinkFrame::Fragment(fragment)) => return Err(fragment),
             Ok(LinkFrame::Idle) => {}
@@ -151,7 +156,8 @@ impl<'t, O: Output> Forwarder<'t, O> {
         }
     }
 
-    /// Nothing found here is final: an earlier packet of the burst may change the tables.
+    /// Prefetches each name's node and cached packet, and looks up the routes of likely misses. The
+    /// results are guesses, because an earlier packet of the burst may change the tables.
     #[inline(never)]
     fn look_ahead(
         &self,
@@ -190,12 +196,12 @@ impl<'t, O: Output> Forwarder<'t, O> {
         }
     }
 
-    /// Takes a frame that has no others to overlap its loads with, and so skips the stages.
+    /// Receives a single frame. It skips the stages, as there are no other loads to overlap with.
     #[inline(always)]
     pub(crate) fn receive_one(&mut self, frame: &Frame<'_>) {
         let link;
         let (header, bytes) = if LinkFrame::is_bare(frame.bytes) {
-            (&BARE, frame.bytes)
+            (&EMPTY_HEADER, frame.bytes)
         } else {
             link = LinkFrame::parse(frame.bytes);
             let Ok(LinkFrame::Packet(header, bytes)) = &link else {
@@ -213,6 +219,7 @@ impl<'t, O: Output> Forwarder<'t, O> {
         self.dispatch(&ParsedFrame { key, ..ParsedFrame::new(frame, header, *packet) }, &[]);
     }
 
+    /// Passes a packet to its pipeline.
     #[inline(always)]
     fn dispatch(&mut self, parsed: &ParsedFrame<'_>, routes: &[Route<'t>]) {
         match &parsed.packet {
@@ -233,8 +240,9 @@ impl<'t, O: Output> Forwarder<'t, O> {
         self.run_scheme_actions();
     }
 
+    /// Counts a packet that does not parse, by its kind and as a drop.
     #[cold]
-    fn refuse(&mut self, header: &LinkHeader<'_>, packet: &[u8], error: Error) {
+    fn drop_invalid(&mut self, header: &LinkHeader<'_>, packet: &[u8], error: Error) {
         let counters = &mut self.state.egress.counters;
         match Kind::of(header, packet) {
             Some(Kind::Interest) => counters.interests += 1,
@@ -251,7 +259,7 @@ impl<'t, O: Output> Forwarder<'t, O> {
         whole.clear();
         let now = self.state.now - Instant::ZERO;
         match self.state.reassembler.push(frame.face, fragment, now, &mut whole) {
-            Ok(true) => self.receive_own(Frame { bytes: &whole, ..*frame }),
+            Ok(true) => self.receive_internal(Frame { bytes: &whole, ..*frame }),
             Ok(false) => {}
             Err(error) => self.state.egress.drop(error.into()),
         }
@@ -260,16 +268,16 @@ impl<'t, O: Output> Forwarder<'t, O> {
         self.state.reassembled = whole;
     }
 
-    /// Carries on with what another worker has begun.
+    /// Handles one message from another worker.
     pub(crate) fn resume(&mut self, message: &WorkerMessage<'_>) {
         match *message {
             WorkerMessage::Frame(frame) => self.process(&[frame]),
-            WorkerMessage::Tier(relay, [_, bytes]) => self.take_relayed(&[(relay, bytes)]),
+            WorkerMessage::Tier(relay, [_, bytes]) => self.process_relayed(&[(relay, bytes)]),
             WorkerMessage::Erase(name) => {
-                Name::parse(name).map_or((), |name| self.erase_packet(name))
+                Name::parse(name).map_or((), |name| self.erase_from_content_store(name))
             }
             #[allow(unsafe_code)]
-            // SAFETY: the message outlasts the turn, which recalls when it ends.
+            // SAFETY: the message outlives the forwarder, which recalls loans when it is dropped.
             WorkerMessage::Send { face, header, packet, from } => unsafe {
                 self.out.lend(face, &header, packet, from);
             },

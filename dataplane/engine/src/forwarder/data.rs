@@ -1,23 +1,28 @@
-//! The way of Data: to the faces that wait for it, and into the content store.
+//! The Data pipelines, in the order of NFD's `daemon/fw/forwarder.cpp`.
 //!
-//! Data comes first to the worker that owns its whole name. If CanBePrefix Interests are pending
-//! anywhere, it then tours the workers of its prefixes, shortest first, so that it finds them
-//! without a PIT token. With one worker the same tour stays in place.
+//! ```text
+//! on_incoming_data          scope, then the PIT entries of the Data's own name
+//! ├─ deliver                the scheme and the pool decide whether to cache it
+//! │  └─ on_outgoing_data    to each downstream
+//! ├─ content store insert, Dead Nonce List insert, PIT erase
+//! └─ search_prefixes        the same for the CanBePrefix entries of each prefix
+//!    └─ on_data_unsolicited if no entry matched at all
+//! ```
 
-use poolcache_tables::{Cached, DeadNonces, FaceId, Key, LinkType, NodeId, Stamp};
-use poolcache_wire::{Data, LinkHeader, Name};
+use poolcache_tables::{DeadNonces, FaceId, Key, LinkType, NodeId, Stamp};
+use poolcache_wire::{LinkHeader, Name};
 
 use super::Forwarder;
 use super::packet::IncomingData;
 use super::scope::Scope;
 use crate::scheme::Delivery;
-use crate::workers::{PrefixSearch, ServedFaces, WorkerMessage};
-use crate::{DropReason, Output, Recall};
+use crate::workers::PrefixSearch;
+use crate::{DropReason, Output};
 
 impl<O: Output> Forwarder<'_, O> {
     #[inline(never)]
     pub(super) fn on_incoming_data(&mut self, incoming: &IncomingData<'_>) {
-        if Scope::of(incoming.key.name) != Scope::Global && !self.admits_scoped(incoming) {
+        if Scope::of(incoming.key.name) != Scope::Global && !self.check_scoped_data(incoming) {
             return;
         }
         self.state.served.clear();
@@ -25,7 +30,7 @@ impl<O: Output> Forwarder<'_, O> {
         if let Some(node) = self.state.tables.confirm(incoming.key, incoming.guess)
             && self.find_pit_matches(incoming, node, true)
         {
-            // Storing before the entries go keeps the node, and spares a second lookup.
+            // Caching before the PIT entries are removed keeps the node, and saves a second lookup.
             let keep = self.deliver(incoming, incoming.key);
             if let Some(stamp) = keep {
                 self.insert_into_content_store(incoming.key, Some(node), incoming.packet, stamp);
@@ -39,89 +44,99 @@ impl<O: Output> Forwarder<'_, O> {
         }
     }
 
-    /// Whether Data under /localhost or /localhop goes on to the PIT.
+    /// Sends the Data to the downstreams of `state.entries`, whose name is `asked`. Returns the
+    /// stamp to cache the Data with, or `None` if this node is not to cache it.
+    #[inline(always)]
+    pub(super) fn deliver(&mut self, incoming: &IncomingData<'_>, asked: Key<'_>) -> Option<Stamp> {
+        let now = self.state.now;
+        let stamp = Stamp {
+            stored_at: now,
+            fresh_until: now.plus_ms(incoming.packet.freshness_ms()),
+            tag: 0,
+        };
+        let may_keep = !incoming.header.no_cache && incoming.frame.face != FaceId::MANAGEMENT;
+        if self.state.has_scheme_or_pool {
+            return self.deliver_with_scheme(incoming, asked.name, (stamp, may_keep));
+        }
+        self.on_outgoing_data(incoming, &[], false);
+        may_keep.then_some(stamp)
+    }
+
+    /// No PIT entry matches the Data. It is dropped, unless the scheme has a use for it.
+    #[inline(always)]
+    pub(super) fn on_data_unsolicited(&mut self, incoming: &IncomingData<'_>) {
+        match self.scheme_on_unsolicited(incoming) {
+            true => self.state.egress.counters.answers += 1,
+            false => self.state.egress.drop(DropReason::Unsolicited),
+        }
+    }
+
+    /// Sends the Data to each downstream of `state.entries` whose Interest has not expired.
+    #[inline(always)]
+    fn on_outgoing_data(
+        &mut self,
+        incoming: &IncomingData<'_>,
+        scheme_state: &[u8],
+        turn_back: bool,
+    ) {
+        let (state, from) = (&mut *self.state, incoming.frame.face);
+        for &entry in &state.entries {
+            // An entry has one in-record for each face, so only earlier entries can cause a repeat.
+            let earlier = state.served.len();
+            for record in state.tables.in_records(entry) {
+                let (face, pit_token) = (record.face, state.tables.pit_token(record));
+                let is_echo = face == from && !turn_back && face.link_type() != LinkType::AdHoc;
+                // Each PIT token needs its own copy of the Data.
+                let is_repeat =
+                    earlier > 0 && pit_token.is_empty() && state.served[..earlier].contains(&face);
+                if record.expires <= state.now || is_echo || is_repeat {
+                    continue;
+                }
+                if pit_token.is_empty() {
+                    state.served.push(face);
+                }
+                let congestion_mark = incoming.header.congestion_mark;
+                let header = LinkHeader {
+                    pit_token,
+                    scheme_state,
+                    congestion_mark,
+                    ..LinkHeader::default()
+                };
+                state.egress.counters.data_out += 1;
+                let packet = incoming.packet.as_bytes();
+                if self.frames_outlive_call {
+                    #[allow(unsafe_code)]
+                    // SAFETY: the frame outlives the forwarder, which recalls loans when it is
+                    // dropped.
+                    unsafe {
+                        state.egress.lend(self.out, face, &header, packet, from);
+                    }
+                } else {
+                    state.egress.send(self.out, face, &header, packet, from);
+                }
+            }
+        }
+    }
+}
+
+// The steps of the pipelines above.
+impl<O: Output> Forwarder<'_, O> {
+    /// Whether Data under /localhost or /localhop goes on to the PIT. It does not if it violates
+    /// its scope, or if it is a bundle of pool messages, which is handled here.
     #[cold]
     #[inline(never)]
-    fn admits_scoped(&mut self, incoming: &IncomingData<'_>) -> bool {
+    fn check_scoped_data(&mut self, incoming: &IncomingData<'_>) -> bool {
         let is_admitted = Scope::of(incoming.key.name).admits(incoming.frame.face);
         if !is_admitted {
             self.state.egress.drop(DropReason::Scope);
         }
-        is_admitted && !self.take_bundle(incoming)
+        is_admitted && !self.on_bundle(incoming)
     }
 
-    #[inline(never)]
-    pub(super) fn search_prefixes(
-        &mut self,
-        incoming: &IncomingData<'_>,
-        mut search: PrefixSearch,
-    ) {
-        let name = incoming.key.name;
-        let prefixes = (1..).zip(name.prefixes()).take_while(|&(_, prefix)| prefix != name);
-        for (depth, prefix) in prefixes.skip(search.visited.into()) {
-            if !self.state.prefixes.any_of_depth(depth) {
-                continue;
-            }
-            let key = self.state.hasher.key(prefix);
-            if let Some(owner) = self.state.egress.other_owner(key.hash) {
-                if self.state.prefixes.may_be_at(owner, key.hash) {
-                    return self.continue_search_at(
-                        owner,
-                        incoming,
-                        PrefixSearch { visited: depth - 1, ..search },
-                    );
-                }
-            } else if let Some(node) = self.state.tables.find(key)
-                && self.find_pit_matches(incoming, node, false)
-            {
-                self.state.egress.counters.answers += u64::from(!search.solicited);
-                search.solicited = true;
-                search.keep = search.keep.or(self.deliver(incoming, key));
-                self.remove_satisfied_entries(incoming);
-                // Most of what a member fetches is cached at other members.
-                if self.state.pool.is_none() || search.stored || search.keep.is_some() {
-                    self.remember_alias(key, incoming.key);
-                }
-            }
-        }
-        if let Some(stamp) = search.keep.filter(|_| !search.stored) {
-            match self.state.egress.other_owner(incoming.key.hash) {
-                Some(home) => self.continue_search_at(
-                    home,
-                    incoming,
-                    PrefixSearch { visited: u16::MAX, ..search },
-                ),
-                None => self.insert_into_content_store(
-                    incoming.key,
-                    self.state.tables.find(incoming.key),
-                    incoming.packet,
-                    stamp,
-                ),
-            }
-        } else if !search.solicited {
-            match self.scheme_on_unsolicited(incoming) {
-                true => self.state.egress.counters.answers += 1,
-                false => self.state.egress.drop(DropReason::Unsolicited),
-            }
-        }
-    }
-
-    fn continue_search_at(
-        &mut self,
-        worker: usize,
-        incoming: &IncomingData<'_>,
-        search: PrefixSearch,
-    ) {
-        let served = ServedFaces::Listed(&self.state.served);
-        self.state
-            .egress
-            .hand_over(worker, &WorkerMessage::PrefixSearch(*incoming.frame, search, served));
-    }
-
-    /// Lists the entries of `node` that the Data satisfies, and says whether there is one. Only a
-    /// face that was asked can satisfy an entry.
+    /// Fills `state.entries` with the entries of `node` that the Data satisfies, and returns
+    /// whether there is one. Only Data from a face with an out-record satisfies an entry.
     #[inline(always)]
-    fn find_pit_matches(
+    pub(super) fn find_pit_matches(
         &mut self,
         incoming: &IncomingData<'_>,
         node: NodeId,
@@ -144,25 +159,7 @@ impl<O: Output> Forwarder<'_, O> {
         !found.is_empty()
     }
 
-    /// Sends the Data to the faces of the listed entries, which have asked for `asked`. Says how to
-    /// store it, if at all.
-    #[inline(always)]
-    fn deliver(&mut self, incoming: &IncomingData<'_>, asked: Key<'_>) -> Option<Stamp> {
-        let now = self.state.now;
-        let stamp = Stamp {
-            stored_at: now,
-            fresh_until: now.plus_ms(incoming.packet.freshness_ms()),
-            tag: 0,
-        };
-        let may_keep = !incoming.header.no_cache && incoming.frame.face != FaceId::MANAGEMENT;
-        if self.state.has_scheme_or_pool {
-            return self.deliver_with_scheme(incoming, asked.name, (stamp, may_keep));
-        }
-        self.on_outgoing_data(incoming, &[], false);
-        may_keep.then_some(stamp)
-    }
-
-    /// The scheme or the pool has a say.
+    /// Does what [`deliver`](Self::deliver) does, at a node with a scheme or a pool.
     #[inline(never)]
     fn deliver_with_scheme(
         &mut self,
@@ -188,54 +185,9 @@ impl<O: Output> Forwarder<'_, O> {
     }
 
     #[inline(always)]
-    fn on_outgoing_data(
-        &mut self,
-        incoming: &IncomingData<'_>,
-        scheme_state: &[u8],
-        turn_back: bool,
-    ) {
-        let (state, from) = (&mut *self.state, incoming.frame.face);
-        for &entry in &state.entries {
-            // Within an entry faces differ, so only those of earlier entries can have had the Data.
-            let earlier = state.served.len();
-            for record in state.tables.in_records(entry) {
-                let (face, pit_token) = (record.face, state.tables.pit_token(record));
-                let is_echo = face == from && !turn_back && face.link_type() != LinkType::AdHoc;
-                // A token is owed its own answer.
-                let is_repeat =
-                    earlier > 0 && pit_token.is_empty() && state.served[..earlier].contains(&face);
-                if record.expires <= state.now || is_echo || is_repeat {
-                    continue;
-                }
-                if pit_token.is_empty() {
-                    state.served.push(face);
-                }
-                let congestion_mark = incoming.header.congestion_mark;
-                let header = LinkHeader {
-                    pit_token,
-                    scheme_state,
-                    congestion_mark,
-                    ..LinkHeader::default()
-                };
-                state.egress.counters.data_out += 1;
-                let packet = incoming.packet.as_bytes();
-                if self.frames_outlive_call {
-                    #[allow(unsafe_code)]
-                    // SAFETY: the frame outlasts the turn, which recalls when it ends.
-                    unsafe {
-                        state.egress.lend(self.out, face, &header, packet, from);
-                    }
-                } else {
-                    state.egress.send(self.out, face, &header, packet, from);
-                }
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn remove_satisfied_entries(&mut self, incoming: &IncomingData<'_>) {
+    pub(super) fn remove_satisfied_entries(&mut self, incoming: &IncomingData<'_>) {
         while let Some(entry) = self.state.entries.pop() {
-            // A looping Interest finds the Data in the cache, unless that is stale too soon.
+            // The nonces need no record if a looping Interest would find the Data in the cache.
             if self.state.tables.entry(entry).selector.must_be_fresh
                 && incoming.packet.freshness_ms() < DeadNonces::LIFETIME_MS
             {
@@ -243,37 +195,6 @@ impl<O: Output> Forwarder<'_, O> {
             }
             self.state.egress.counters.satisfied += 1;
             self.state.remove_entry(entry);
-        }
-    }
-
-    #[inline(always)]
-    pub(super) fn insert_into_content_store(
-        &mut self,
-        key: Key<'_>,
-        node: Option<NodeId>,
-        data: &Data<'_>,
-        stamp: Stamp,
-    ) {
-        self.out.recall(Recall::Cached);
-        let state = &mut *self.state;
-        let evicted = |copy: Cached<'_>| {
-            if let Some(host) = &mut state.scheme {
-                host.note_eviction(copy);
-            }
-        };
-        if state.admits && state.tables.store(key, node, data, stamp, evicted) {
-            state.egress.counters.stored += 1;
-        }
-    }
-
-    /// Removes the cached packet of a name, at whichever worker has it.
-    pub(super) fn erase_packet(&mut self, name: Name<'_>) {
-        let key = self.state.hasher.key(name);
-        if let Some(worker) = self.state.egress.other_owner(key.hash) {
-            self.state.egress.hand_over(worker, &WorkerMessage::Erase(name.as_bytes()));
-        } else if let Some(node) = self.state.tables.find(key) {
-            self.out.recall(Recall::Cached);
-            self.state.tables.erase(node);
         }
     }
 }

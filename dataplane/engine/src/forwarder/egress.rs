@@ -8,8 +8,9 @@ use crate::{Counters, DropReason, Output};
 
 pub(crate) struct Egress {
     pub counters: Counters,
+    /// The rings to the other workers, if there are any.
     pub outboxes: Option<Box<Outboxes>>,
-    /// Frames that answer the scheme's own Interests.
+    /// Data and Nacks for the scheme's own Interests, until the scheme is called with them.
     pub replies: Vec<Vec<u8>>,
 }
 
@@ -57,7 +58,8 @@ impl Egress {
         }
     }
 
-    /// Says whether the face is one of this worker's, and otherwise takes the packet to it.
+    /// Returns whether this worker sends on the face. If not, passes the packet to the scheme or to
+    /// the worker that does.
     #[inline(always)]
     fn is_own_face(
         &mut self,
@@ -84,7 +86,7 @@ impl Egress {
         self.replies.push(frame);
     }
 
-    /// Refuses an Interest, which is repeated as it came. Only a single peer can be told.
+    /// Sends a Nack that carries the Interest as it came. Only point-to-point faces get Nacks.
     #[cold]
     pub fn nack(
         &mut self,
@@ -114,6 +116,7 @@ impl Egress {
         Some(hash.shard(workers)).filter(|&owner| owner != me)
     }
 
+    /// Queues a message for another worker, or counts a drop if that worker is too far behind.
     #[inline(always)]
     pub fn hand_over(&mut self, worker: usize, message: &WorkerMessage<'_>) {
         if self.outboxes.as_mut().is_some_and(|outboxes| outboxes.push(worker, message)) {

@@ -1,5 +1,5 @@
-//! Takes each message of a lookup to the worker and the step that it is for. It may come from
-//! another member, in a bundle, or from another worker of this node.
+//! Dispatching lookup messages to the worker and the function that handle them. A message comes
+//! from another member in a bundle, or from another worker of this node.
 
 use arrayvec::ArrayVec;
 use poolcache_tables::{Instant, Key, NameHash, NodeId, Stamp};
@@ -7,59 +7,63 @@ use poolcache_wire::Data;
 
 use super::Forwarder;
 use super::scope::Scope;
-use crate::tier::{Answer, Message, Party, RelayHeader, Request, Step, Subject, Ticket};
-use crate::{BURST, DropReason, Output, workers};
+use crate::tier::{
+    DispatchKey, LookupReply, Message, Party, RelayHeader, RelayStep, ShardRequest, Ticket,
+};
+use crate::workers::WorkerMessage;
+use crate::{BURST, DropReason, Output};
 
-/// Where a message has come from, and how far.
+/// The sender of a message, and how far the message has come within this node.
 #[derive(Clone, Copy)]
-pub(super) struct Source {
+pub(super) struct Origin {
     pub from: Party,
     /// The sender's checksum of erasures.
     pub erasures: u64,
-    pub step: Step,
+    pub step: RelayStep,
 }
 
-impl Source {
-    /// This worker, whose erasures do not matter to the message.
-    pub fn own(step: Step) -> Self {
+impl Origin {
+    /// A message from this node, for which the checksum of erasures does not matter.
+    pub fn own(step: RelayStep) -> Self {
         Self { from: Party::Me, erasures: 0, step }
     }
 }
 
-/// A request that is not checked yet, on its way through the stages.
-pub(super) struct Queued<'a> {
+/// A request that is not parsed yet, and waits for its table entries to be prefetched.
+pub(super) struct QueuedRequest<'a> {
     bytes: &'a [u8],
-    source: &'a Source,
-    /// Of the name that was asked for, and probably its node.
+    origin: &'a Origin,
+    /// The hash of the name that was asked for.
     hash: NameHash,
+    /// The name's node according to the prefetch.
     guess: Option<NodeId>,
 }
 
-pub(super) type Queue<'a> = ArrayVec<Queued<'a>, BURST>;
+pub(super) type RequestQueue<'a> = ArrayVec<QueuedRequest<'a>, BURST>;
 
 impl<O: Output> Forwarder<'_, O> {
-    /// Hands a message to the worker that it is for. Of this worker's own, an answer is taken at
-    /// once, and a request waits in `queue` while its name's memory is fetched.
+    /// Relays a message that is for another worker. Of those for this worker, a reply is handled at
+    /// once, and a request waits in `queue` while its table entries are prefetched.
     #[inline(always)]
-    pub(super) fn sort_message<'a>(
+    pub(super) fn dispatch_message<'a>(
         &mut self,
         bytes: &'a [u8],
-        source: &'a Source,
-        queue: &mut Queue<'a>,
+        origin: &'a Origin,
+        queue: &mut RequestQueue<'a>,
     ) {
         let (me, workers) = self.state.egress.position();
-        let worker = match Subject::of(bytes) {
-            Some(Subject::Ticket(ticket)) if ticket.worker() == me => {
-                return self.take_answer(bytes, ticket, source);
+        let worker = match DispatchKey::of(bytes) {
+            Some(DispatchKey::Ticket(ticket)) if ticket.worker() == me => {
+                return self.on_lookup_reply(bytes, ticket, origin);
             }
-            Some(Subject::Ticket(ticket)) => ticket.worker(),
-            Some(Subject::Name(components)) => {
+            Some(DispatchKey::Ticket(ticket)) => ticket.worker(),
+            Some(DispatchKey::Name(components)) => {
                 let hash = self.state.hasher.hash(components);
-                if hash.shard(workers) == me || source.step != Step::First {
+                if hash.shard(workers) == me || origin.step != RelayStep::First {
                     self.state.tables.prefetch_index(hash);
-                    queue.push(Queued { bytes, source, hash, guess: None });
+                    queue.push(QueuedRequest { bytes, origin, hash, guess: None });
                     if queue.is_full() {
-                        self.take_requests(queue);
+                        self.process_requests(queue);
                     }
                     return;
                 }
@@ -68,54 +72,54 @@ impl<O: Output> Forwarder<'_, O> {
             None => workers,
         };
         match worker < workers {
-            true => self.relay_bytes(worker, [&[], bytes], source),
+            true => self.relay_bytes(worker, [&[], bytes], origin),
             false => self.state.egress.drop(DropReason::Malformed),
         }
     }
 
     /// Hands a message to another worker.
     #[inline(never)]
-    pub(super) fn relay(&mut self, worker: usize, message: &Message<'_>, source: &Source) {
+    pub(super) fn relay(&mut self, worker: usize, message: &Message<'_>, origin: &Origin) {
         let (head, body) = message.encode();
-        self.relay_bytes(worker, [head.as_slice(), body], source);
+        self.relay_bytes(worker, [head.as_slice(), body], origin);
     }
 
     #[inline(never)]
-    fn relay_bytes(&mut self, worker: usize, parts: [&[u8]; 2], source: &Source) {
+    fn relay_bytes(&mut self, worker: usize, parts: [&[u8]; 2], origin: &Origin) {
         let state = &mut *self.state;
-        let member = match (source.from, &state.pool) {
+        let member = match (origin.from, &state.pool) {
             (Party::Member(link), Some(pool)) => pool.links.member(link).id(),
             _ => 0,
         };
-        let relay = RelayHeader::new(state.now, member, source.erasures, source.step);
-        state.egress.hand_over(worker, &workers::WorkerMessage::Tier(relay, parts));
+        let relay = RelayHeader::new(state.now, member, origin.erasures, origin.step);
+        state.egress.hand_over(worker, &WorkerMessage::Tier(relay, parts));
     }
 
-    /// Takes up to a burst of messages that other workers have handed over.
-    pub(crate) fn take_relayed(&mut self, messages: &[(RelayHeader, &[u8])]) {
+    /// Handles up to a burst of messages that other workers have relayed.
+    pub(crate) fn process_relayed(&mut self, messages: &[(RelayHeader, &[u8])]) {
         let Some((last, _)) = messages.last() else { return };
         self.advance_clock(last.at);
-        let source = |(relay, _): &(RelayHeader, _)| {
+        let origin = |(relay, _): &(RelayHeader, _)| {
             let from = match relay.member {
                 0 => Party::Me,
                 id => Party::Member(self.state.pool.as_mut()?.links.find(id)?),
             };
-            Some(Source { from, erasures: relay.erasures, step: relay.step() })
+            Some(Origin { from, erasures: relay.erasures, step: relay.step() })
         };
-        let sources: ArrayVec<_, BURST> = messages.iter().map(source).collect();
-        let mut queue = Queue::new();
-        for ((_, bytes), source) in messages.iter().zip(&sources) {
-            match source {
-                Some(source) => self.sort_message(bytes, source, &mut queue),
+        let sources: ArrayVec<_, BURST> = messages.iter().map(origin).collect();
+        let mut queue = RequestQueue::new();
+        for ((_, bytes), origin) in messages.iter().zip(&sources) {
+            match origin {
+                Some(origin) => self.dispatch_message(bytes, origin, &mut queue),
                 None => self.state.egress.drop(DropReason::NotANeighbour),
             }
         }
-        self.take_requests(&mut queue);
+        self.process_requests(&mut queue);
     }
 
-    /// Empties `queue`. As with packets, the loads of all its names overlap.
+    /// Handles the queued requests. As with packets, the prefetches for all names overlap.
     #[inline(never)]
-    pub(super) fn take_requests(&mut self, queue: &mut Queue<'_>) {
+    pub(super) fn process_requests(&mut self, queue: &mut RequestQueue<'_>) {
         let tables = &self.state.tables;
         for queued in &mut *queue {
             queued.guess = tables.prefetch_node(queued.hash);
@@ -125,26 +129,26 @@ impl<O: Output> Forwarder<'_, O> {
                 lines.prefetch();
             }
         }
-        for &Queued { bytes, source, hash, guess } in &*queue {
-            match Request::parse(bytes) {
+        for &QueuedRequest { bytes, origin, hash, guess } in &*queue {
+            match ShardRequest::parse(bytes) {
                 // No member asks for a scoped name, and none may read this machine's own Data.
-                Some(Request::Lookup(lookup))
-                    if Scope::of(lookup.name) != Scope::Global && source.from != Party::Me =>
+                Some(ShardRequest::Lookup(lookup))
+                    if Scope::of(lookup.name) != Scope::Global && origin.from != Party::Me =>
                 {
                     self.state.egress.drop(DropReason::Scope);
                 }
-                Some(Request::Lookup(lookup)) => {
+                Some(ShardRequest::Lookup(lookup)) => {
                     self.answer_lookup(
                         &lookup,
                         Key { name: lookup.base_name(), hash },
                         guess,
-                        source,
+                        origin,
                     );
                 }
-                Some(Request::Store(store)) => {
-                    self.take_store(&store, Key { name: store.asked, hash }, source)
+                Some(ShardRequest::Store(store)) => {
+                    self.on_store(&store, Key { name: store.asked, hash }, origin)
                 }
-                Some(Request::Release(flags)) => self.release_lease(hash, flags, source.from),
+                Some(ShardRequest::Release(flags)) => self.release_lease(hash, flags, origin.from),
                 None => self.state.egress.drop(DropReason::Malformed),
             }
         }
@@ -153,30 +157,33 @@ impl<O: Output> Forwarder<'_, O> {
     }
 
     #[inline(never)]
-    fn take_answer(&mut self, bytes: &[u8], ticket: Ticket, source: &Source) {
-        match Answer::parse(bytes) {
-            Some(Answer::Hit { fresh_ns, packet }) => {
+    fn on_lookup_reply(&mut self, bytes: &[u8], ticket: Ticket, origin: &Origin) {
+        match LookupReply::parse(bytes) {
+            Some(LookupReply::Hit { fresh_ns, packet }) => {
                 let Ok(data) = &Data::parse(packet) else {
                     return self.state.egress.drop(DropReason::Malformed);
                 };
-                let Some(began) = self.match_answer(source.from, ticket, false) else { return };
-                let stamp = match source.step {
-                    Step::Stamped(stamp) => stamp,
-                    _ if !self.has_erased_alike(source) => return self.end_wait(ticket.slot()),
-                    // The owner counted from a later moment, so a copy cannot outlast the original.
+                let Some(began) = self.match_reply(origin.from, ticket, false) else { return };
+                let stamp = match origin.step {
+                    RelayStep::Stamped(stamp) => stamp,
+                    _ if !self.erasures_match(origin) => {
+                        return self.end_wait_with_miss(ticket.slot());
+                    }
+                    // The owner measured `fresh_ns` after `began`, so the copy goes stale no later
+                    // than the original.
                     _ => Stamp {
                         stored_at: self.state.now,
                         fresh_until: Instant::from_nanos(began.as_nanos().saturating_add(fresh_ns)),
                         tag: 0,
                     },
                 };
-                self.end_wait_with(ticket.slot(), data, &stamp);
+                self.end_wait_with_hit(ticket.slot(), data, &stamp);
             }
-            Some(Answer::Miss) if self.match_answer(source.from, ticket, true).is_some() => {
-                self.end_wait(ticket.slot())
+            Some(LookupReply::Miss) if self.match_reply(origin.from, ticket, true).is_some() => {
+                self.end_wait_with_miss(ticket.slot())
             }
-            Some(Answer::Held { millis })
-                if self.match_answer(source.from, ticket, false).is_some() =>
+            Some(LookupReply::Held { millis })
+                if self.match_reply(origin.from, ticket, false).is_some() =>
             {
                 self.prolong_wait(ticket.slot(), millis);
             }

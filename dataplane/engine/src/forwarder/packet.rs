@@ -1,4 +1,4 @@
-//! A packet as the pipelines pass it to each other.
+//! The forms in which the pipelines pass a packet to each other.
 
 use std::ops::Deref;
 
@@ -8,15 +8,15 @@ use poolcache_wire::{Data, Interest, LinkHeader, Packet};
 use super::scope::Scope;
 use crate::Frame;
 
-/// A checked packet on its way through the stages.
+/// A valid packet, with what the stages of its burst have found out about it.
 pub(super) struct ParsedFrame<'a> {
     pub frame: &'a Frame<'a>,
     pub header: &'a LinkHeader<'a>,
     pub key: Key<'a>,
-    /// Probably the name's node.
+    /// The name's node according to the prefetch. It must be confirmed before use.
     pub guess: Option<NodeId>,
     pub packet: Packet<'a>,
-    /// Its place in the burst's list of routes, if it will probably need one.
+    /// The index in the burst's list of routes, or `u8::MAX` if no route was looked up.
     pub route: u8,
 }
 
@@ -28,7 +28,7 @@ impl<'a> ParsedFrame<'a> {
     }
 }
 
-/// A job whose kind of packet is known.
+/// A [`ParsedFrame`] whose packet is known to be a `P`.
 #[derive(Clone, Copy)]
 pub(super) struct Incoming<'a, P> {
     pub parsed: &'a ParsedFrame<'a>,
@@ -47,10 +47,10 @@ impl<'a, P> Deref for Incoming<'a, P> {
 pub(super) type IncomingInterest<'a> = Incoming<'a, Interest<'a>>;
 pub(super) type IncomingData<'a> = Incoming<'a, Data<'a>>;
 
-/// An Interest waits for an hour at most, whatever it asks for.
+/// A longer InterestLifetime is cut to one hour.
 const MAX_LIFETIME_MS: u32 = 3_600_000;
 
-/// How long an Interest may wait.
+/// How long an Interest stays in the PIT.
 #[inline(always)]
 pub(super) fn lifetime_ms(interest: &Interest<'_>) -> u64 {
     interest.lifetime_ms().min(MAX_LIFETIME_MS).into()
@@ -59,19 +59,22 @@ pub(super) fn lifetime_ms(interest: &Interest<'_>) -> u64 {
 /// An Interest that is in the PIT and may need sending.
 #[derive(Clone, Copy)]
 pub(super) struct PendingInterest<'a> {
+    /// The Interest and its in-record.
     pub from: &'a Downstream<'a>,
+    /// The next hop that the driver has chosen, in place of the FIB's.
     pub via: Option<FaceId>,
     pub scope: Scope,
     pub congestion_mark: bool,
-    /// Others waited before it.
+    /// The PIT entry had an in-record already.
     pub joined: bool,
-    /// It is not a new arrival: only faces that are not working on it yet get it.
+    /// It is forwarded again from the PIT, so only faces without a pending out-record get it.
     pub again: bool,
-    /// Others in its entry have yet to be forwarded, so a refusal is for this one alone.
+    /// More Interests of its entry are about to be forwarded, so a Nack is for this one alone.
     pub others_follow: bool,
 }
 
 impl<'a> PendingInterest<'a> {
+    /// An Interest that has just arrived and made its PIT entry.
     #[inline(always)]
     pub fn first(incoming: &IncomingInterest<'_>, from: &'a Downstream<'a>, scope: Scope) -> Self {
         let (via, congestion_mark) = (incoming.frame.via, incoming.header.congestion_mark);
@@ -86,6 +89,7 @@ impl<'a> PendingInterest<'a> {
         }
     }
 
+    /// Whether the Interest may leave by `face`. `turn_back` allows the face that it came from.
     #[inline(always)]
     pub fn may_use(&self, face: FaceId, turn_back: bool) -> bool {
         (face != self.from.face || turn_back || face.link_type() == LinkType::AdHoc)

@@ -1,23 +1,18 @@
-//! Where the engine consults its caching scheme, and does what the scheme asks for. None of this
-//! runs when there is no scheme. Names under /localhost and /localhop bypass the scheme: they are
-//! forwarded by the FIB, and not cached.
+//! The calls from the pipelines to the caching scheme. Names under /localhost and /localhop bypass
+//! the scheme: they are forwarded by the FIB, and not cached.
 
 use poolcache_tables::{Cached, EntryId, FaceId, Instant, Key, NodeId, Route, Stamp};
-use poolcache_wire::{Data, LinkHeader, NackReason, Name, Packet};
+use poolcache_wire::{NackReason, Name};
 use smallvec::SmallVec;
 
-use super::nack::MAX_RETRIES;
 use super::packet::{IncomingData, IncomingInterest, PendingInterest};
 use super::scope::Scope;
 use super::{Forwarder, State};
 use crate::scheme::{
-    Action, Answer, Context, ControlMessage, Delivery, Forward, Hit, HopState, Miss, NodeView,
-    Plan, Request, Scheme, Waiting,
+    Answer, Context, ControlMessage, Delivery, Forward, Hit, HopState, Miss, NodeView, Plan,
+    Request, Scheme, Waiting,
 };
-use crate::{DropReason, Event, Frame, Output};
-
-/// The most actions that one packet or timer may set off, directly or not.
-const MAX_ACTIONS: usize = 1 << 16;
+use crate::{DropReason, Output};
 
 fn request<'a>(incoming: &IncomingInterest<'a>, note: u64) -> Request<'a> {
     let (face, state) = (incoming.frame.face, incoming.header.scheme_state);
@@ -25,7 +20,7 @@ fn request<'a>(incoming: &IncomingInterest<'a>, note: u64) -> Request<'a> {
     Request { face, interest: incoming.packet, key: incoming.key, state, note, is_directed }
 }
 
-/// Shows the scheme a cached packet that would answer a request.
+/// Calls `on_hit`. Returns the hop state to answer with, unless the scheme refuses the packet.
 fn offer_hit(
     scheme: &mut dyn Scheme,
     context: &mut Context<'_>,
@@ -42,7 +37,7 @@ fn offer_hit(
 
 impl<'t, O: Output> Forwarder<'t, O> {
     /// Calls the scheme, if there is one.
-    fn call_scheme<R>(
+    pub(super) fn call_scheme<R>(
         &mut self,
         call: impl FnOnce(&mut dyn Scheme, &mut Context<'_>) -> R,
     ) -> Option<R> {
@@ -51,7 +46,7 @@ impl<'t, O: Output> Forwarder<'t, O> {
         Some(scheme.as_mut()?.call(NodeView { now, hasher, tables, fib, worker }, call))
     }
 
-    /// `None` if the scheme has taken the Interest.
+    /// Returns the scheme's plan, or `None` if the scheme has consumed the Interest.
     #[inline(never)]
     pub(super) fn scheme_on_interest(
         &mut self,
@@ -70,10 +65,10 @@ impl<'t, O: Output> Forwarder<'t, O> {
         (!plan.consume).then_some(plan)
     }
 
-    /// Takes a control message: for this node's scheme, or to pass on.
+    /// Gives a control message to this node's scheme, or relays it towards its receiver.
     #[cold]
     fn on_control_message(&mut self, face: FaceId, name: Name<'_>) {
-        let heard = self.call_scheme(|scheme, context| {
+        let result = self.call_scheme(|scheme, context| {
             if !context.node().is_peer(face) {
                 return Err(DropReason::NotANeighbour);
             }
@@ -88,13 +83,14 @@ impl<'t, O: Output> Forwarder<'t, O> {
             }
             Ok(())
         });
-        if let Some(Err(reason)) = heard {
+        if let Some(Err(reason)) = result {
             self.state.egress.drop(reason);
         }
     }
 
+    /// Answers with the cached Data of `node` unless the scheme refuses it. Returns whether it did.
     #[inline(never)]
-    pub(super) fn serve_by_scheme(
+    pub(super) fn scheme_on_hit(
         &mut self,
         incoming: &IncomingInterest<'_>,
         node: NodeId,
@@ -120,9 +116,9 @@ impl<'t, O: Output> Forwarder<'t, O> {
         true
     }
 
-    /// Shows the scheme what a lookup elsewhere has found for `entry`. Returns the hop state to
-    /// answer with, unless the scheme refuses the packet.
-    pub(super) fn offer_found(
+    /// Shows the scheme the Data that another worker or member has found for `entry`. Returns the
+    /// hop state to answer with, unless the scheme refuses the packet.
+    pub(super) fn scheme_on_remote_hit(
         &mut self,
         entry: EntryId,
         key: Key<'_>,
@@ -150,15 +146,15 @@ impl<'t, O: Output> Forwarder<'t, O> {
     ) -> Forward {
         let mut forward = Forward { note: pending.from.note, ..Forward::default() };
         if self.state.scheme.is_some() && pending.scope == Scope::Global {
-            let (from, kept) = (pending.from, self.state.tables.entry(entry));
-            let hash = self.state.tables.hash(kept.node());
+            let (from, pit_entry) = (pending.from, self.state.tables.entry(entry));
+            let hash = self.state.tables.hash(pit_entry.node());
             let key = Key { name: from.interest.base_name(), hash };
             let (face, state) = (from.face, from.scheme_state);
             let (note, is_directed) = (from.note, pending.via.is_some());
             let request = Request { face, interest: from.interest, key, state, note, is_directed };
             let (joined, again) = (pending.joined, pending.again);
             let Route { hops, strategy } = route;
-            let (spent_hints, refusals) = (from.spent_hints.into(), kept.retries);
+            let (spent_hints, refusals) = (from.spent_hints.into(), pit_entry.retries);
             let miss = Miss { request, hops, strategy, spent_hints, joined, again, refusals };
             self.call_scheme(|scheme, context| scheme.on_miss(context, &miss, &mut forward));
             if forward.note != from.note {
@@ -168,13 +164,14 @@ impl<'t, O: Output> Forwarder<'t, O> {
         forward
     }
 
+    /// Returns whether the scheme wants the Interest forwarded again.
     pub(super) fn scheme_on_nack(
         &mut self,
         entry: EntryId,
         by: FaceId,
         reason: NackReason,
     ) -> bool {
-        // An Interest that was told its next hop has no other, so a retry would swallow the Nack.
+        // A directed Interest has no other next hop, so a retry would only lose the Nack.
         if self.state.tables.entry(entry).is_directed {
             return false;
         }
@@ -233,112 +230,6 @@ impl<'t, O: Output> Forwarder<'t, O> {
             self.call_scheme(|scheme, context| scheme.on_timer(context));
             self.run_scheme_actions();
         }
-    }
-
-    #[inline(always)]
-    pub(crate) fn run_scheme_actions(&mut self) {
-        if let Some(host) = &self.state.scheme
-            && !(host.actions.is_empty() && self.state.egress.replies.is_empty())
-            && !host.is_acting
-        {
-            self.drain_actions();
-        }
-    }
-
-    /// Packets that actions bring into the engine can set off more; those join this one loop.
-    #[inline(never)]
-    fn drain_actions(&mut self) {
-        for done in 0.. {
-            let Some(host) = &mut self.state.scheme else { return };
-            host.actions.extend(self.state.egress.replies.drain(..).map(Action::Reply));
-            let action = host.actions.pop_front();
-            host.is_acting = action.is_some();
-            match action {
-                None => return,
-                Some(_) if done >= MAX_ACTIONS => self.state.egress.drop(DropReason::SchemeOverrun),
-                Some(action) => self.act(action),
-            }
-        }
-    }
-
-    fn act(&mut self, action: Action) {
-        match action {
-            Action::Erase(name) => self.erase_packet(name.as_name()),
-            Action::Touch(name) => {
-                let State { tables, hasher, now, .. } = &mut *self.state;
-                let node = tables.find(hasher.key(name.as_name()));
-                if let Some(node) = node.filter(|&node| tables.is_cached(node)) {
-                    tables.touch(node, *now);
-                }
-            }
-            Action::Release(name) => self.nack_from_scheme(name.as_name()),
-            Action::OwnMail(payload) => {
-                self.call_scheme(|scheme, context| {
-                    scheme.on_mail(context, &context.node().name, &payload)
-                });
-            }
-            Action::Store(packet, stamp) => match Data::parse(&packet) {
-                Ok(data) if Scope::of(data.name()) != Scope::Global => {
-                    self.state.egress.drop(DropReason::Scope);
-                }
-                Ok(data) => {
-                    let key = self.state.hasher.key(data.name());
-                    self.insert_into_content_store(key, self.state.tables.find(key), &data, stamp);
-                }
-                Err(error) => self.state.egress.drop(error.into()),
-            },
-            Action::Send(face, state, packet) => {
-                self.count_control(&packet);
-                self.out.observe(Event::Control(face));
-                let header = LinkHeader { scheme_state: &state, ..LinkHeader::default() };
-                self.state.egress.send(self.out, face, &header, &packet, FaceId::SCHEME);
-            }
-            Action::Inject(packet, via) => {
-                if packet.first() != Some(&(poolcache_wire::types::DATA as u8)) {
-                    self.count_control(&packet);
-                }
-                let (at, face) = (self.state.now, FaceId::SCHEME);
-                self.receive_own(Frame { bytes: &packet, at, face, via });
-            }
-            Action::Reply(frame) => {
-                if let Ok((header, packet)) = Packet::parse(&frame) {
-                    self.call_scheme(|scheme, context| {
-                        scheme.on_reply(context, &packet, header.scheme_state)
-                    });
-                }
-            }
-            Action::Evicted(packet, stamp) => {
-                self.call_scheme(|scheme, context| {
-                    scheme.on_evict(context, Cached { packet: &packet, stamp })
-                });
-            }
-            Action::Refuse(reason) => self.state.egress.drop(reason),
-        }
-    }
-
-    /// Treats the entries that wait for the scheme as if that upstream had sent a Nack.
-    fn nack_from_scheme(&mut self, name: Name<'_>) {
-        let Some(node) = self.state.expire_name(self.state.hasher.key(name)) else { return };
-        for entry in self.state.tables.entries(node).collect::<SmallVec<[_; 4]>>() {
-            if !self.state.tables.remove_out_record(entry, FaceId::SCHEME)
-                || self.has_pending_upstream(entry)
-            {
-                continue;
-            }
-            if self.state.tables.entry(entry).retries < MAX_RETRIES
-                && self.scheme_on_nack(entry, FaceId::SCHEME, NackReason::NoRoute)
-            {
-                self.state.tables.entry_mut(entry).retries += 1;
-                self.forward_again(entry);
-            } else {
-                self.nack_all_downstreams(entry, NackReason::NoRoute);
-            }
-        }
-    }
-
-    fn count_control(&mut self, packet: &[u8]) {
-        self.state.egress.counters.control_packets += 1;
-        self.state.egress.counters.control_bytes += packet.len() as u64;
     }
 }
 

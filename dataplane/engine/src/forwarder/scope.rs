@@ -1,4 +1,4 @@
-//! How far a name may travel.
+//! Scope control: how far packets under /localhost and /localhop may travel.
 
 use poolcache_tables::FaceId;
 use poolcache_wire::Name;

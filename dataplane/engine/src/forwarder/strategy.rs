@@ -1,15 +1,17 @@
-//! Sending an Interest upstream: NFD's best-route and multicast strategies.
+//! Choosing the upstreams of an Interest: NFD's best-route and multicast strategies.
 
 use poolcache_tables::{EntryId, FaceId, Instant, NextHop, OutRecord, Route, Strategy};
-use poolcache_wire::{Interest, LinkHeader, MAX_PACKET, NackReason, Name, Nonce, Rewrite};
+use poolcache_wire::{Interest, NackReason, Name, Nonce};
 
 use super::Forwarder;
 use super::packet::{PendingInterest, lifetime_ms};
+use super::scope::Scope;
 use crate::scheme::Forward;
+use crate::tier::LookupState;
 use crate::{DropReason, Output};
 
-/// Retransmissions are ignored for this long after sending, and for twice as long after each one
-/// that is not, up to the most.
+/// Retransmissions are suppressed for this long after an Interest is sent. The time doubles with
+/// each one that is forwarded, up to the maximum.
 pub(super) const FIRST_SUPPRESSION_MS: u16 = 10;
 const MAX_SUPPRESSION_MS: u16 = 250;
 
@@ -17,7 +19,7 @@ fn next_suppression(millis: u16) -> u16 {
     (millis.max(FIRST_SUPPRESSION_MS) * 2).min(MAX_SUPPRESSION_MS)
 }
 
-/// The record of asking `face` for the first time.
+/// The out-record of an Interest that is sent to `face` for the first time.
 #[inline(always)]
 pub(super) fn first_out_record(
     interest: &Interest<'_>,
@@ -29,15 +31,17 @@ pub(super) fn first_out_record(
     OutRecord { sent, expires, face, nonce, suppression_ms: FIRST_SUPPRESSION_MS, nack: None }
 }
 
+/// What the strategy has done with an Interest.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Outcome {
     Sent,
     Suppressed,
-    /// The entry may be gone.
+    /// There is no usable next hop. The PIT entry may have been removed.
     NoRoute,
 }
 
 impl<'t, O: Output> Forwarder<'t, O> {
+    /// Forwards an Interest that is in the PIT. `route` is the name's FIB entry, if that is known.
     #[inline(always)]
     pub(super) fn after_receive_interest(
         &mut self,
@@ -57,7 +61,8 @@ impl<'t, O: Output> Forwarder<'t, O> {
         }
     }
 
-    /// Something other than the name has a say: the driver, the scheme or a forwarding hint.
+    /// Forwards an Interest whose next hop may be chosen by the driver, the scheme or a forwarding
+    /// hint, in that order of precedence.
     #[inline(never)]
     fn forward_with_overrides(
         &mut self,
@@ -94,7 +99,8 @@ impl<'t, O: Output> Forwarder<'t, O> {
         Some(routes.find(|hops| !hops.is_empty()).unwrap_or_default())
     }
 
-    /// The scheme's number of hints, or all of them where one leads to this node's network.
+    /// How many forwarding hints to remove: as many as the scheme wants, or all of them if one
+    /// leads to this node's network.
     pub(super) fn hints_to_drop(&self, interest: &Interest<'_>, by_scheme: usize) -> usize {
         let by_scheme = by_scheme.max(self.is_redirected_here(interest).into());
         let is_here =
@@ -106,6 +112,7 @@ impl<'t, O: Output> Forwarder<'t, O> {
         }
     }
 
+    /// Multicast sends to every usable next hop, and best-route to the cheapest.
     #[inline(always)]
     fn apply_strategy(
         &mut self,
@@ -133,13 +140,8 @@ impl<'t, O: Output> Forwarder<'t, O> {
         Outcome::Sent
     }
 
-    /// Whether some upstream may still answer.
-    pub(super) fn has_pending_upstream(&self, entry: EntryId) -> bool {
-        self.state.tables.out_records(entry).any(|record| record.is_pending(self.state.now))
-    }
-
-    /// Best-route's choice for a retransmission: the cheapest face that is not working on it, or
-    /// else the one asked longest ago. None if it comes too soon.
+    /// Best-route's choice for a retransmission: the cheapest face without a pending out-record, or
+    /// else the one used longest ago. `None` if the retransmission is suppressed.
     fn face_to_retry(
         &mut self,
         entry: EntryId,
@@ -200,55 +202,35 @@ impl<'t, O: Output> Forwarder<'t, O> {
         Outcome::NoRoute
     }
 
-    #[inline(always)]
-    fn on_outgoing_interest(
-        &mut self,
-        entry: EntryId,
-        pending: &PendingInterest<'_>,
-        face: FaceId,
-        suppression_ms: u16,
-        forward: Option<&Forward>,
-    ) {
-        let (state, interest) = (&mut *self.state, pending.from.interest);
-        if interest.hop_limit() == Some(1) && !face.is_local() {
-            return state.egress.drop(DropReason::LastHop);
-        }
-        let nonce = salted(pending.from.nonce, forward.map_or(0, |forward| forward.nonce_salt));
-        let rewrite = Rewrite {
-            nonce: (interest.nonce() != Some(nonce)).then_some(nonce),
-            spend_hop: interest.hop_limit().is_some(),
-            drop_hints: forward.map_or(0, |forward| forward.drop_hints),
-            first_hint: forward.and_then(|forward| Some(forward.first_hint.as_deref()?.as_name())),
-        };
-        let mut packet = interest.as_bytes();
-        if rewrite != Rewrite::default() {
-            state.rewritten.clear();
-            rewrite.apply(interest, &mut state.rewritten);
-            packet = &state.rewritten;
-            if packet.len() > MAX_PACKET {
-                return state.egress.drop(DropReason::TooLarge);
-            }
-        }
-        let record =
-            OutRecord { suppression_ms, ..first_out_record(interest, nonce, face, state.now) };
-        state.tables.set_out_record(entry, record);
-        // The scheme chose itself as the upstream, so it has seen the Interest.
-        if face != FaceId::SCHEME {
-            let scheme_state = forward.map_or(&[][..], |forward| &forward.state);
-            let congestion_mark = pending.congestion_mark;
-            let header = LinkHeader { scheme_state, congestion_mark, ..LinkHeader::default() };
-            state.egress.counters.interests_out += 1;
-            state.egress.send(self.out, face, &header, packet, pending.from.face);
+    /// Offers every PIT entry to the strategy again, after a change of routes or faces.
+    pub(crate) fn reforward(&mut self) {
+        for entry in self.state.tables.all_entries().collect::<Vec<_>>() {
+            self.forward_again(entry);
         }
     }
-}
 
-/// Another nonce that depends only on this one and the salt, so that a retransmission stays one.
-#[inline(always)]
-fn salted(nonce: Nonce, salt: u32) -> Nonce {
-    if salt == 0 {
-        nonce
-    } else {
-        Nonce((nonce.0 ^ salt).wrapping_mul(0x9e37_79b1).rotate_left(15))
+    /// Offers the strategy the entry's longest-lived Interest once more.
+    pub(super) fn forward_again(&mut self, entry: EntryId) {
+        let tables = &self.state.tables;
+        let record = tables.in_records(entry).max_by_key(|record| record.expires);
+        let Some(record) = record.filter(|record| self.state.now < record.expires) else { return };
+        // A directed Interest has no other next hop, and a waiting one is forwarded when its wait
+        // ends.
+        if tables.entry(entry).is_directed || LookupState::is_waiting(tables.entry(entry)) {
+            return;
+        }
+        self.with_downstream(&record.clone(), |forwarder, from| {
+            let (scope, via, congestion_mark) = (Scope::of(from.interest.name()), None, false);
+            let pending = PendingInterest {
+                from,
+                via,
+                scope,
+                congestion_mark,
+                joined: false,
+                again: true,
+                others_follow: false,
+            };
+            forwarder.after_receive_interest(entry, &pending, None)
+        });
     }
 }

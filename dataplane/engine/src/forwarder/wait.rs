@@ -1,9 +1,9 @@
-//! A request whose lookup has gone elsewhere: to another worker's shard, or to the pool.
+//! PIT entries that wait for a lookup at another worker's shard, or in the pool.
 //!
-//! It waits in the PIT, where others join it. The wait ends with Data, which is then a cache hit,
-//! or with a miss, after which its Interests are forwarded as if they had just arrived. A deadline
-//! that passes is a miss. So nothing is admitted twice, and no tier can change more than where Data
-//! comes from and how soon.
+//! Later Interests join the entry as usual. The wait ends with Data, which counts as a cache hit,
+//! or with a miss, after which the Interests are forwarded as if they had just arrived. A deadline
+//! that passes is a miss. So no Interest enters the pipeline twice, and a lookup changes only where
+//! Data comes from and how soon.
 
 use poolcache_tables::{Cached, EntryId, FaceId, InRecord, Instant, Key, Stamp};
 use poolcache_wire::{Data, Interest, LinkHeader, Name};
@@ -17,12 +17,12 @@ use crate::scheme::HopState;
 use crate::tier::{LookupState, Party, Ticket, Tier, Wait};
 use crate::{Event, Output};
 
-/// An Interest spends at most this part of its lifetime waiting for the pool.
+/// An Interest waits for the pool for at most its lifetime divided by this.
 const LIFETIME_PARTS: u64 = 4;
 
 /// Until when an Interest that has arrived `now` may wait for the pool.
 #[inline(always)]
-pub(super) fn latest_wait(interest: &Interest<'_>, now: Instant) -> Instant {
+pub(super) fn wait_limit(interest: &Interest<'_>, now: Instant) -> Instant {
     now.plus_ms(lifetime_ms(interest) / LIFETIME_PARTS)
 }
 
@@ -52,7 +52,7 @@ impl<O: Output> Forwarder<'_, O> {
     }
 
     /// Whether an Interest that finds its entry waiting can wait too. It cannot if it would not
-    /// have waited by itself, or if its consumer is asking again.
+    /// have waited on its own, or if it is a retransmission.
     pub(super) fn may_share_wait(&mut self, slot: u16, incoming: &IncomingInterest<'_>) -> bool {
         let (state, face) = (&mut *self.state, incoming.frame.face);
         let Some(wait) = state.waits.get(slot) else { return false };
@@ -63,15 +63,16 @@ impl<O: Output> Forwarder<'_, O> {
         let (Tier::Pool { .. }, Some(pool)) = (wait.tier, &state.pool) else { return true };
         let is_retransmission = state.now >= wait.began.plus_ms(FIRST_SUPPRESSION_MS.into())
             && state.tables.in_records(wait.entry).any(|record| record.face == face);
-        let limit = latest_wait(incoming.packet, state.now);
+        let limit = wait_limit(incoming.packet, state.now);
         (wait.limit, wait.deadline) = (wait.limit.min(limit), wait.deadline.min(limit));
         state.waits.watch(limit);
         !is_retransmission && !pool.links.leads_to_member(face) && limit > state.now
     }
 
-    /// Notes an answer to a lookup. If that lookup still waits for `from`, says since when.
+    /// Records a reply in the sender's statistics. If the lookup still waits for a reply from that
+    /// sender, returns when it began.
     #[inline(always)]
-    pub(super) fn match_answer(
+    pub(super) fn match_reply(
         &mut self,
         from: Party,
         ticket: Ticket,
@@ -83,11 +84,11 @@ impl<O: Output> Forwarder<'_, O> {
             Tier::Pool { fetch, .. } => from == fetch.owner,
         });
         if let (Party::Member(link), Some(pool)) = (from, &mut state.pool) {
-            pool.links.health(link).hear(state.now);
+            pool.links.health(link).record_reply(state.now);
             match wait.as_deref() {
                 Some(&Wait { began, tier: Tier::Pool { prefix, is_held: false, .. }, .. }) => {
                     pool.links.health(link).measure(began, state.now);
-                    pool.prefixes.get(prefix).count_answer(is_miss);
+                    pool.prefixes.get(prefix).count_reply(is_miss);
                 }
                 Some(_) => {}
                 None => {
@@ -99,7 +100,7 @@ impl<O: Output> Forwarder<'_, O> {
         wait.map(|wait| wait.began)
     }
 
-    /// The owner holds the lookup for another member's fetch, for up to `millis`.
+    /// Extends a wait by up to `millis`, as the owner holds the lookup for another member's fetch.
     pub(super) fn prolong_wait(&mut self, slot: u16, millis: u8) {
         let state = &mut *self.state;
         let Some(wait) = state.waits.get(slot) else { return };
@@ -118,13 +119,14 @@ impl<O: Output> Forwarder<'_, O> {
         }
     }
 
-    /// An entry can go while it waits, when its faces close.
+    /// Whether the entry still waits in `slot`. It is removed during the wait if its faces close.
     #[inline(always)]
     fn still_waits(&self, entry: EntryId, slot: u16) -> bool {
         let entry = self.state.tables.entry_if_used(entry);
         entry.is_some_and(|entry| LookupState::of(entry) == LookupState::Waiting(slot))
     }
 
+    /// Frees a slot, and returns its wait unless the PIT entry is gone.
     #[inline(always)]
     fn take_wait(&mut self, slot: u16) -> Option<Wait> {
         let wait = self.state.waits.remove(slot)?;
@@ -135,9 +137,9 @@ impl<O: Output> Forwarder<'_, O> {
         is_wanted.then_some(wait)
     }
 
-    /// Answers those who wait with Data from another cache. Data that does not suit is a miss.
+    /// Sends the entry's downstreams Data from another cache. Data that does not match is a miss.
     #[inline(never)]
-    pub(super) fn end_wait_with(&mut self, slot: u16, data: &Data<'_>, stamp: &Stamp) {
+    pub(super) fn end_wait_with_hit(&mut self, slot: u16, data: &Data<'_>, stamp: &Stamp) {
         let Some(wait) = self.take_wait(slot) else { return };
         let (entry, mut state) = (wait.entry, HopState::new());
         let Some(asked) = self.asked_name(entry, data) else {
@@ -148,7 +150,11 @@ impl<O: Output> Forwarder<'_, O> {
             hash: self.state.tables.hash(self.state.tables.entry(entry).node()),
         };
         if self.state.scheme.is_some() {
-            match self.offer_found(entry, key, Cached { packet: data.as_bytes(), stamp: *stamp }) {
+            match self.scheme_on_remote_hit(
+                entry,
+                key,
+                Cached { packet: data.as_bytes(), stamp: *stamp },
+            ) {
                 Some(hop_state) => state = hop_state,
                 None => return self.resume_after_miss(&wait),
             }
@@ -162,7 +168,7 @@ impl<O: Output> Forwarder<'_, O> {
                 FaceId::CONTENT_STORE
             }
             Tier::Pool { fetch, is_held, .. } => {
-                self.take_from_pool((entry, key), (fetch.owner, is_held), data, stamp)
+                self.on_pool_hit((entry, key), (fetch.owner, is_held), data, stamp)
             }
         };
         let (tables, egress) = (&self.state.tables, &mut self.state.egress);
@@ -192,15 +198,16 @@ impl<O: Output> Forwarder<'_, O> {
         Name::parse(&data.name().as_bytes()[..len]).ok()
     }
 
-    /// The lookup has missed.
+    /// Ends a wait whose lookup has missed.
     #[inline(never)]
-    pub(super) fn end_wait(&mut self, slot: u16) {
+    pub(super) fn end_wait_with_miss(&mut self, slot: u16) {
         if let Some(wait) = self.take_wait(slot) {
             self.resume_after_miss(&wait);
         }
     }
 
-    /// Ends a wait for the sake of an Interest that cannot share it. No further tier is asked.
+    /// Ends a wait early, because an Interest has come that cannot share it. No further tier is
+    /// asked.
     #[cold]
     pub(super) fn cut_wait_short(&mut self, slot: u16) {
         if let Some(wait) = self.take_wait(slot) {
@@ -208,7 +215,7 @@ impl<O: Output> Forwarder<'_, O> {
         }
     }
 
-    /// Takes the next tier, or forwards the entry's Interests in their order of arrival.
+    /// Asks the next tier, or forwards the entry's Interests in their order of arrival.
     #[inline(never)]
     fn resume_after_miss(&mut self, wait: &Wait) {
         let (entry, tables) = (wait.entry, &mut self.state.tables);
@@ -220,17 +227,17 @@ impl<O: Output> Forwarder<'_, O> {
         // A wait for the pool outlasts its Interests only if this process was stalled.
         if matches!(wait.tier, Tier::Pool { .. }) && tables.entry(entry).expires() <= self.state.now
         {
-            return self.give_lease_back(entry);
+            return self.cancel_lease(entry);
         }
-        if !self.send_as_chosen(wait) {
+        if !self.send_to_chosen_hop(wait) {
             self.resume_interests(wait);
         }
     }
 
-    /// Forwards the usual Interest where it lies: one that waits alone, leaves unchanged, and whose
-    /// next hop still holds. Returns false for any other.
+    /// The fast path after a miss: sends the Interest straight from the PIT, if it waited alone,
+    /// needs no rewriting, and the FIB has not changed. Returns whether it did.
     #[inline(always)]
-    fn send_as_chosen(&mut self, wait: &Wait) -> bool {
+    fn send_to_chosen_hop(&mut self, wait: &Wait) -> bool {
         let (state, Tier::Pool { next_hop, .. }) = (&mut *self.state, wait.tier) else {
             return false;
         };
@@ -262,14 +269,15 @@ impl<O: Output> Forwarder<'_, O> {
         let (Some(first), second) = (records.next(), records.next()) else { return };
         let others: SmallVec<[InRecord; 4]> =
             second.map(|second| [second].into_iter().chain(records).collect()).unwrap_or_default();
-        for (place, record) in [&first].into_iter().chain(&others).enumerate() {
-            if self.resume_interest(wait, record, (place == 0, place < others.len())) {
+        for (index, record) in [&first].into_iter().chain(&others).enumerate() {
+            if self.resume_interest(wait, record, (index == 0, index < others.len())) {
                 return;
             }
         }
     }
 
-    /// Returns whether the entry waits for another tier now.
+    /// Forwards one Interest of the entry. Returns true if the entry waits for another tier
+    /// instead.
     #[inline(never)]
     fn resume_interest(
         &mut self,
@@ -315,22 +323,22 @@ impl<O: Output> Forwarder<'_, O> {
         )
     }
 
-    /// Ends the waits whose deadline has passed, and those for members that own nothing any more.
+    /// Ends the waits whose deadline has passed, and those whose owner is down or has left.
     #[cold]
     pub(super) fn end_overdue_waits(&mut self) {
-        let has_changed = self.follow_pool();
+        let has_changed = self.update_pool_members();
         let (now, state) = (self.state.now, &mut *self.state);
         let owner = |wait: &Wait| match wait.tier {
             Tier::Pool { fetch, .. } => fetch.owner.link(),
             Tier::Shard => None,
         };
-        let is_futile = |wait: &Wait| {
+        let is_owner_down = |wait: &Wait| {
             has_changed
                 && owner(wait)
                     .zip(state.pool.as_ref())
                     .is_some_and(|(link, pool)| !pool.links.is_up(link))
         };
-        for ticket in state.waits.overdue(now, is_futile) {
+        for ticket in state.waits.overdue(now, is_owner_down) {
             let Some(wait) = self.take_wait(ticket.slot()) else { continue };
             if let (Some(link), Some(pool)) = (owner(&wait), &mut self.state.pool) {
                 pool.counters.fallbacks += 1;

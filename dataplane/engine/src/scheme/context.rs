@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use poolcache_node::NodeInfo;
 use poolcache_tables::{
     Cached, Capacity, FaceId, FibView, Instant, Key, NameHasher, NextHop, Stamp, Strategy, Tables,
 };
@@ -11,9 +12,8 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::{Address, ControlMessage, HopState};
 use crate::DropReason;
-use poolcache_node::NodeInfo;
 
-/// Something to do after the present packet.
+/// A request of a scheme, which the engine carries out after the current packet.
 #[doc(hidden)]
 pub enum Action {
     Erase(NameBuf),
@@ -38,8 +38,8 @@ pub(crate) struct NodeView<'a> {
     pub worker: (usize, usize),
 }
 
-/// A scheme's node. What a scheme asks for here is done after the present packet, in order. With
-/// several workers, each has its own scheme and sees only its own shard of the cache.
+/// A scheme's access to its node. What a scheme asks for here is done after the current packet, in
+/// order. With several workers, each has its own scheme and sees only its own shard of the cache.
 pub struct Context<'a> {
     pub(super) view: NodeView<'a>,
     pub(super) node: &'a NodeInfo,

@@ -5,12 +5,12 @@ use poolcache_wire::{Component, InterestBuilder, Name, Nonce};
 
 const PREFIX: &[u8] = b"\x08\x08localhop\x08\x09poolcache";
 
-/// Who a piece of mail is between.
+/// The receiver and the sender of mail.
 #[derive(Clone, Copy)]
 pub(crate) struct Address<'a> {
     pub to: &'a str,
     pub from: &'a str,
-    /// Ends its way where routes run in a circle.
+    /// A hop limit, in case routes loop.
     pub hops_left: u8,
 }
 

@@ -14,7 +14,9 @@ pub(crate) struct SchemeHost {
     pub scheme: Box<dyn Scheme>,
     pub node: NodeInfo,
     pub actions: VecDeque<Action>,
+    /// The engine is carrying out `actions`, so a nested call must not start to.
     pub is_acting: bool,
+    /// When the scheme's timer is due.
     pub wake_at: Instant,
     watches_evictions: bool,
     rng: Xoshiro256PlusPlus,

@@ -55,7 +55,7 @@ pub trait Scheme: Any + Send {
     fn on_message(&mut self, context: &mut Context<'_>, from: FaceId, payload: &[u8]) {}
 
     /// The node named `from` has sent `payload` with [`Context::send_mail`]. Only peers have
-    /// carried it, and the name is their word.
+    /// carried it, but nothing else proves the sender's name.
     fn on_mail(&mut self, context: &mut Context<'_>, from: &str, payload: &[u8]) {}
 
     /// Data or a Nack has come for an Interest of [`Context::inject`].

@@ -7,7 +7,7 @@ use poolcache_wire::NameBuf;
 use super::Sketch;
 
 /// A name must have been asked for this often lately.
-const LEAST_REQUESTS: u16 = 3;
+const MIN_REQUESTS: u16 = 3;
 
 /// Whether to keep a copy.
 #[doc(hidden)]
@@ -34,14 +34,15 @@ impl NearCopies {
         self.popularity.add(name);
     }
 
-    /// `key` has the Data's name, and the hash under which its requests were counted. When all
-    /// places are taken, it is compared with one holder, a different one each time.
+    /// Decides on a copy. `key` has the Data's name, and the hash under which its requests were
+    /// counted. At the limit, the name is compared with one that has a copy, a different one each
+    /// time.
     pub fn admit(&mut self, key: Key<'_>) -> Admission {
         let count = self.popularity.count(key.hash);
         match self.held.get_mut(key.hash.0) {
             Some(held) if held.as_name() == key.name => return Admission::Admitted,
             Some(held) => return Admission::InPlaceOf(std::mem::replace(held, key.name.to_buf())),
-            None if count < LEAST_REQUESTS || self.limit == 0 => return Admission::Refused,
+            None if count < MIN_REQUESTS || self.limit == 0 => return Admission::Refused,
             None => {}
         }
         let mut admission = Admission::Admitted;

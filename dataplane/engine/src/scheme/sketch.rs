@@ -1,4 +1,4 @@
-//! Popularity in fixed memory.
+//! Estimating the popularity of names in fixed memory.
 
 use poolcache_tables::NameHash;
 
@@ -17,21 +17,21 @@ impl Sketch {
         Self { until_halving: counts.len() * 4, counts }
     }
 
-    fn places(&self, name: NameHash) -> [usize; 4] {
+    fn indices(&self, name: NameHash) -> [usize; 4] {
         let stride = name.0 >> 32 | 1;
         [0, 1, 2, 3].map(|row| name.0.wrapping_add(stride * row) as usize & (self.counts.len() - 1))
     }
 
     /// The count of a name.
     pub fn count(&self, name: NameHash) -> u16 {
-        self.places(name).map(|place| self.counts[place]).into_iter().min().unwrap_or(0)
+        self.indices(name).map(|index| self.counts[index]).into_iter().min().unwrap_or(0)
     }
 
     /// Counts a name once more.
     pub fn add(&mut self, name: NameHash) {
         let count = self.count(name).saturating_add(1);
-        for place in self.places(name) {
-            self.counts[place] = self.counts[place].max(count);
+        for index in self.indices(name) {
+            self.counts[index] = self.counts[index].max(count);
         }
         self.until_halving -= 1;
         if self.until_halving == 0 {

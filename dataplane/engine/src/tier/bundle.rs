@@ -27,15 +27,15 @@ const NUMBER: usize = 8;
 const KEY_LABEL: &[u8] = b"poolcache bundle 1";
 
 /// The key for what one process sends to another.
-pub(super) struct Key(LessSafeKey);
+pub(super) struct BundleKey(LessSafeKey);
 
-impl Key {
+impl BundleKey {
     pub fn new(secret: &[u8], from: &Member, to: &Member) -> Self {
         let parts = [from.id(), from.session().unwrap_or(0), to.id(), to.session().unwrap_or(0)];
         let parts = parts.map(u64::to_le_bytes);
-        let (source, info) =
+        let (material, info) =
             (Salt::new(HKDF_SHA256, KEY_LABEL).extract(secret), [parts.as_flattened()]);
-        let key = source.expand(&info, &AES_128_GCM).expect("one key is not too much to derive");
+        let key = material.expand(&info, &AES_128_GCM).expect("one key is not too much to derive");
         Self(LessSafeKey::new(key.into()))
     }
 }
@@ -63,7 +63,7 @@ pub(super) fn overhead(encoded_name: &[u8]) -> usize {
 /// Replaces `out` with a bundle whose plaintext is `parts`, joined. No number may be used twice
 /// with one key and worker.
 pub(super) fn seal(
-    (key, worker, number): (&Key, u8, u64),
+    (key, worker, number): (&BundleKey, u8, u64),
     encoded_name: &[u8],
     parts: [&[u8]; 2],
     out: &mut Vec<u8>,
@@ -126,7 +126,7 @@ impl<'a> Bundle<'a> {
     }
 
     /// Appends the plaintext to `out`, if the bundle was sealed with this key.
-    pub(super) fn open(&self, key: &Key, out: &mut Vec<u8>) -> bool {
+    pub(super) fn open(&self, key: &BundleKey, out: &mut Vec<u8>) -> bool {
         let (start, nonce) = (out.len(), nonce(self.worker, self.number));
         out.extend_from_slice(self.ciphertext);
         let (tag, text) = (Tag::from(self.tag), &mut out[start..]);

@@ -10,13 +10,13 @@ use poolcache_node::pool::Member;
 use poolcache_tables::ReplayWindow;
 use poolcache_wire::MAX_PACKET;
 
-use super::bundle::{self, Bundle, Key};
+use super::bundle::{self, Bundle, BundleKey};
 use super::message::{Message, message_len};
 use crate::DropReason;
 
 const TRAILER: usize = 10;
 /// However small the MTU, a bundle carries this much. The face then cuts it into fragments.
-const LEAST_ROOM: usize = 64;
+const MIN_PAYLOAD: usize = 64;
 
 /// What one worker of the other member has sent.
 #[derive(Default)]
@@ -27,14 +27,15 @@ struct Inbound {
     next_number: u64,
 }
 
-/// What both ends must agree on. It is made again when the secrets or a member change.
+/// The keys and the bundle format of a channel. They are rebuilt when the secrets or a member
+/// change.
 pub(super) struct ChannelConfig {
-    seal_with: Key,
-    open_with: Vec<Key>,
+    seal_with: BundleKey,
+    open_with: Vec<BundleKey>,
     encoded_name: Vec<u8>,
     worker: u8,
     /// How much of the stream a bundle carries.
-    room: usize,
+    max_payload: usize,
 }
 
 impl ChannelConfig {
@@ -43,9 +44,9 @@ impl ChannelConfig {
         let encoded_name = bundle::encoded_name(me, worker, other);
         let overhead = bundle::overhead(&encoded_name) + TRAILER;
         Self {
-            seal_with: Key::new(&secrets[0], me, other),
-            open_with: secrets.iter().map(|secret| Key::new(secret, other, me)).collect(),
-            room: other.mtu().min(MAX_PACKET).saturating_sub(overhead).max(LEAST_ROOM),
+            seal_with: BundleKey::new(&secrets[0], me, other),
+            open_with: secrets.iter().map(|secret| BundleKey::new(secret, other, me)).collect(),
+            max_payload: other.mtu().min(MAX_PACKET).saturating_sub(overhead).max(MIN_PAYLOAD),
             encoded_name,
             worker,
         }
@@ -53,12 +54,12 @@ impl ChannelConfig {
 }
 
 /// An authentic bundle that was not seen before.
-pub(crate) struct Opened {
+pub(crate) struct OpenedBundle {
     /// The sender's checksum of erasures.
     pub erasures: u64,
     /// How many bytes of the buffer are whole messages.
     pub whole: usize,
-    /// What was lost beside them.
+    /// Why a message beside them was lost, if one was.
     pub dropped: Option<DropReason>,
 }
 
@@ -78,7 +79,8 @@ impl Channel {
         Self { unsent: Vec::new(), continued: 0, next_number: first_number, inbound: Vec::new() }
     }
 
-    /// The other member is another process now, which numbers its bundles anew.
+    /// Forgets the bundles received so far. The other member has restarted, and numbers its bundles
+    /// anew.
     pub fn forget_inbound(&mut self) {
         self.inbound.clear();
     }
@@ -101,7 +103,7 @@ impl Channel {
     #[inline(always)]
     pub fn push_bytes(&mut self, config: &ChannelConfig, bytes: &[u8]) -> bool {
         self.unsent.extend_from_slice(bytes);
-        self.unsent.len() >= config.room
+        self.unsent.len() >= config.max_payload
     }
 
     /// Gives `send` the bundles that are full, and with `all` also the last one.
@@ -113,8 +115,10 @@ impl Channel {
         mut send: impl FnMut(&[u8]),
     ) {
         let mut sent = 0;
-        for piece in
-            self.unsent.chunks(config.room).filter(|piece| all || piece.len() == config.room)
+        for piece in self
+            .unsent
+            .chunks(config.max_payload)
+            .filter(|piece| all || piece.len() == config.max_payload)
         {
             let mut trailer = [0; TRAILER];
             trailer[..2].copy_from_slice(&(self.continued.min(piece.len()) as u16).to_le_bytes());
@@ -135,7 +139,7 @@ impl Channel {
         config: &ChannelConfig,
         bundle: &Bundle<'_>,
         buffer: &mut Vec<u8>,
-    ) -> Result<Opened, DropReason> {
+    ) -> Result<OpenedBundle, DropReason> {
         buffer.clear();
         if !config.open_with.iter().any(|key| bundle.open(key, buffer)) {
             return Err(DropReason::ForgedBundle);
@@ -169,6 +173,6 @@ impl Channel {
                 Err(_) => break dropped = Some(DropReason::TooLarge),
             }
         }
-        Ok(Opened { erasures: u64::from_le_bytes(erasures), whole, dropped })
+        Ok(OpenedBundle { erasures: u64::from_le_bytes(erasures), whole, dropped })
     }
 }

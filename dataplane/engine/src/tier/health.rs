@@ -6,16 +6,16 @@ use super::message::Ticket;
 
 /// After this many lookups in a row have timed out, Interests stop waiting for the member.
 const SILENT_AFTER: u8 = 3;
-/// A distance is the shortest round trip of a period, so that a stall does not count as one.
+/// The round-trip time is the shortest of a period, so that a stall does not count as distance.
 const PERIOD_MS: u64 = 1000;
-const LEAST_SAMPLES: u8 = 8;
+const MIN_SAMPLES: u8 = 8;
 /// A lookup that has had no answer for this long is taken to be lost.
 const LOST_AFTER_MS: u64 = 2000;
 
-pub(crate) struct Health {
+pub(crate) struct MemberHealth {
     heard_at: Instant,
     timeouts: u8,
-    distance_ns: u64,
+    rtt_ns: u64,
     period_ends: Instant,
     period_shortest_ns: u64,
     period_samples: u8,
@@ -24,12 +24,12 @@ pub(crate) struct Health {
     overdue: Option<(Ticket, Instant)>,
 }
 
-impl Health {
+impl MemberHealth {
     pub fn new() -> Self {
         Self {
             heard_at: Instant::ZERO,
             timeouts: 0,
-            distance_ns: 0,
+            rtt_ns: 0,
             period_ends: Instant::ZERO,
             period_shortest_ns: u64::MAX,
             period_samples: 0,
@@ -37,29 +37,29 @@ impl Health {
         }
     }
 
-    /// It has answered some lookup.
+    /// The member has answered some lookup.
     #[inline]
-    pub fn hear(&mut self, now: Instant) {
+    pub fn record_reply(&mut self, now: Instant) {
         (self.heard_at, self.timeouts) = (now, 0);
     }
 
-    /// It has answered a lookup that was sent at `sent`.
+    /// The member has answered a lookup that was sent at `sent`.
     #[inline(always)]
     pub fn measure(&mut self, sent: Instant, now: Instant) {
         let round_trip = now.as_nanos() - sent.as_nanos();
         if self.period_samples == 0 {
             self.period_ends = now.plus_ms(PERIOD_MS);
         }
-        self.distance_ns = self.distance_ns.min(round_trip);
+        self.rtt_ns = self.rtt_ns.min(round_trip);
         self.period_shortest_ns = self.period_shortest_ns.min(round_trip);
         self.period_samples = self.period_samples.saturating_add(1);
-        if now >= self.period_ends && self.period_samples >= LEAST_SAMPLES {
-            self.distance_ns = std::mem::replace(&mut self.period_shortest_ns, u64::MAX);
+        if now >= self.period_ends && self.period_samples >= MIN_SAMPLES {
+            self.rtt_ns = std::mem::replace(&mut self.period_shortest_ns, u64::MAX);
             self.period_samples = 0;
         }
     }
 
-    /// It has answered a lookup that no longer waits.
+    /// The member has answered a lookup that no longer waits.
     #[cold]
     pub fn measure_late(&mut self, ticket: Ticket, now: Instant) {
         if let Some((_, sent)) = self.overdue.take_if(|(overdue, _)| *overdue == ticket) {
@@ -80,9 +80,9 @@ impl Health {
         self.timeouts >= SILENT_AFTER
     }
 
-    /// The round trip to it; zero until that is known.
+    /// The round-trip time to the member, or zero until that is known.
     #[inline]
-    pub fn distance_ns(&self) -> u64 {
-        self.distance_ns
+    pub fn rtt_ns(&self) -> u64 {
+        self.rtt_ns
     }
 }

@@ -1,6 +1,6 @@
 //! An owner's record of who is fetching a name, and of the lookups that wait for that fetch.
 //!
-//! No lease has a timer. An expired one is ignored when it is found and removed when room is
+//! Expiry is checked on lookup, so no lease needs a timer. Expired leases are removed when room is
 //! needed, and a held lookup times out at the member that sent it.
 
 use hashbrown::HashTable;
@@ -9,8 +9,8 @@ use poolcache_tables::{Instant, NameHash};
 use poolcache_wire::Nonce;
 
 use super::links::Party;
-use super::message::{Flags, Lookup, Ticket};
-use super::prefixes::LONGEST_LEASE_MS;
+use super::message::{Lookup, SelectorFlags, Ticket};
+use super::prefixes::MAX_LEASE_MS;
 
 /// The bounds of one worker. Beyond them a lookup simply misses.
 const MAX_LEASES: usize = 1 << 16;
@@ -21,14 +21,14 @@ const FIRST_SWEEP: usize = 256;
 const SWEEP_GAP_MS: u64 = 10;
 
 /// A lookup that waits for another member's fetch.
-pub(crate) type Held = (Party, Ticket);
+pub(crate) type HeldLookup = (Party, Ticket);
 
 struct Lease {
     key: u64,
     until: Instant,
     holder: Party,
     nonce: Nonce,
-    held: Vec<Held>,
+    held: Vec<HeldLookup>,
 }
 
 /// What a lookup that has missed is told.
@@ -45,12 +45,13 @@ pub(crate) struct Leases {
     sweep_at_len: usize,
     sweep_not_before: Instant,
     /// Empty lists, kept so that holding a lookup allocates nothing.
-    spare: Vec<Vec<Held>>,
+    spare: Vec<Vec<HeldLookup>>,
 }
 
-/// Data that suits one Interest may not suit another with the same name, so flags tell leases apart.
+/// Data that satisfies one Interest may not satisfy another of the same name, so the flags are part
+/// of a lease's key.
 #[inline]
-fn key(name: NameHash, flags: Flags) -> u64 {
+fn key(name: NameHash, flags: SelectorFlags) -> u64 {
     name.0 ^ u64::from(flags.bits())
 }
 
@@ -71,13 +72,13 @@ impl Leases {
             self.sweep(now);
         }
         let (key, has_room) = (key(name, lookup.flags), self.leases.len() < MAX_LEASES);
-        let until = now.plus_ms(lookup.lease_ms.min(LONGEST_LEASE_MS).into());
+        let until = now.plus_ms(lookup.lease_ms.min(MAX_LEASE_MS).into());
         let new = Lease { key, until, holder: asker, nonce: lookup.nonce, held: Vec::new() };
         match self.leases.entry(key, |lease| lease.key == key, |lease| lease.key) {
-            Entry::Vacant(place) if has_room => drop(place.insert(new)),
+            Entry::Vacant(entry) if has_room => drop(entry.insert(new)),
             Entry::Vacant(_) => {}
-            Entry::Occupied(mut place) => {
-                let lease = place.get_mut();
+            Entry::Occupied(mut entry) => {
+                let lease = entry.get_mut();
                 if lease.until <= now {
                     self.held -= std::mem::replace(lease, new).held.len();
                 // The same nonce is the holder's own Interest, on its way through another member.
@@ -103,17 +104,18 @@ impl Leases {
     pub fn end(
         &mut self,
         name: NameHash,
-        flags: Flags,
+        flags: SelectorFlags,
         only_of: Option<Party>,
-    ) -> Option<Vec<Held>> {
+    ) -> Option<Vec<HeldLookup>> {
         let key = key(name, flags);
-        let is_it = |lease: &Lease| lease.key == key && only_of.is_none_or(|of| of == lease.holder);
-        let held = self.leases.find_entry(key, is_it).ok()?.remove().0.held;
+        let is_match =
+            |lease: &Lease| lease.key == key && only_of.is_none_or(|of| of == lease.holder);
+        let held = self.leases.find_entry(key, is_match).ok()?.remove().0.held;
         self.held -= held.len();
         (!held.is_empty()).then_some(held)
     }
 
-    pub fn recycle(&mut self, mut list: Vec<Held>) {
+    pub fn recycle(&mut self, mut list: Vec<HeldLookup>) {
         if self.spare.len() < FIRST_SWEEP && list.capacity() <= 16 {
             list.clear();
             self.spare.push(list);
@@ -148,7 +150,7 @@ mod tests {
     use super::*;
 
     fn request(leases: &mut Leases, name: u64, asker: u16, now: Instant) -> bool {
-        let (ticket, flags, nonce) = (Ticket(0), Flags::default(), Nonce(asker.into()));
+        let (ticket, flags, nonce) = (Ticket(0), SelectorFlags::default(), Nonce(asker.into()));
         let lookup = Lookup { ticket, flags, name: Name::ROOT, nonce, lease_ms: 100 };
         let hash = NameHash(name.wrapping_mul(0x9e37_79b9_7f4a_7c15));
         matches!(

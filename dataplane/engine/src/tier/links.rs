@@ -8,19 +8,20 @@ use poolcache_tables::{FaceId, FibView, Instant};
 use poolcache_wire::Name;
 
 use super::bundle::Bundle;
-use super::channel::{Channel, ChannelConfig, Opened};
-use super::health::Health;
+use super::channel::{Channel, ChannelConfig, OpenedBundle};
+use super::health::MemberHealth;
 use super::message::{Message, message_len};
 use crate::DropReason;
 
-/// A link outlasts its member, so that old bundles stay refused if that process comes back.
+/// A link is kept after its member leaves, so that old bundles stay refused if that process
+/// returns.
 const MAX_LINKS: usize = 2 * MAX_MEMBERS;
 
-/// A link. It stays the same when members come and go.
+/// The index of a link. It stays the same when members come and go.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct LinkId(pub u16);
 
-/// A member, seen from this one.
+/// This member, or another one by its link.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Party {
     Me,
@@ -37,38 +38,39 @@ impl Party {
     }
 }
 
-struct Link {
+struct MemberLink {
     member: Member,
     /// `None` while the member takes no part.
     config: Option<Box<ChannelConfig>>,
     channel: Channel,
-    health: Health,
+    health: MemberHealth,
 }
 
-pub(crate) struct Links {
+pub(crate) struct MemberLinks {
     pub node: NodeInfo,
     /// The node's checksum of erasures, as of the messages that are being made.
     pub erasures: u64,
     /// The node's time-out for lookups.
     pub timeout_ns: u64,
     worker: u8,
-    /// The node's pool, in which only those that take part are up, and this member's place in it.
+    /// The node's pool, in which only those that take part are up, and this member's index in it.
     pool: Option<(Pool, usize)>,
-    /// What the links' terms were made with.
+    /// The secrets and this member's session, from which the links' keys were derived.
     key_source: (Vec<Vec<u8>>, Option<u64>),
     /// The faces that lead to members, sorted.
     faces: Vec<FaceId>,
-    links: Vec<Link>,
+    links: Vec<MemberLink>,
     by_id: HashMap<u64, LinkId>,
-    /// By the members' places, as far as they have been needed.
-    by_place: Vec<Option<LinkId>>,
+    /// The link of each member by its index in the pool, filled in on first use.
+    by_index: Vec<Option<LinkId>>,
     /// The links that have unsent messages.
     unsent: Vec<LinkId>,
+    /// How many bundles this worker has sealed, on all links.
     sealed: u64,
     buffer: Vec<u8>,
 }
 
-impl Links {
+impl MemberLinks {
     pub fn new(node: NodeInfo, worker: u8) -> Self {
         let mut this = Self {
             node,
@@ -80,7 +82,7 @@ impl Links {
             faces: Vec::new(),
             links: Vec::new(),
             by_id: HashMap::new(),
-            by_place: Vec::new(),
+            by_index: Vec::new(),
             unsent: Vec::new(),
             sealed: 0,
             buffer: Vec::new(),
@@ -89,6 +91,7 @@ impl Links {
         this
     }
 
+    /// In a pool with secrets, only members with a session take part.
     fn takes_part(&self, member: &Member) -> bool {
         member.session().is_some() || self.node.pool_settings.secrets.is_empty()
     }
@@ -97,7 +100,7 @@ impl Links {
         self.pool.as_ref().map(|(pool, me)| &pool.members()[*me])
     }
 
-    /// Follows a change of [`node`](Self::node).
+    /// Applies a change of [`node`](Self::node).
     pub fn update(&mut self) {
         let node = &self.node;
         self.erasures = node.pool_settings.erasures;
@@ -108,7 +111,7 @@ impl Links {
                 true => pool.clone(),
                 false => pool.with_down(|member| !pool.is_up(member) || !self.takes_part(member)),
             };
-            Some((owners, pool.place_of(me.id())?))
+            Some((owners, pool.index_of(me.id())?))
         });
         let members = || node.pool.iter().flat_map(Pool::members);
         let adjacent = node.neighbours.iter().filter(|neighbour| {
@@ -117,12 +120,12 @@ impl Links {
         });
         self.faces = members().filter_map(Member::face).chain(adjacent.map(|n| n.face)).collect();
         self.faces.sort_unstable();
-        self.by_place = vec![None; members().count()];
+        self.by_index = vec![None; members().count()];
         let key_source = (node.pool_settings.secrets.clone(), self.me().and_then(Member::session));
-        let keys_hold = std::mem::replace(&mut self.key_source, key_source) == self.key_source;
+        let keys_unchanged = std::mem::replace(&mut self.key_source, key_source) == self.key_source;
         for link in &mut self.links {
             let now = self.pool.as_ref().and_then(|(pool, _)| pool.member(link.member.name()));
-            if !keys_hold || now != Some(&link.member) {
+            if !keys_unchanged || now != Some(&link.member) {
                 link.config = None;
             }
         }
@@ -135,7 +138,7 @@ impl Links {
     }
 
     pub fn members(&self) -> usize {
-        self.by_place.len()
+        self.by_index.len()
     }
 
     #[inline]
@@ -148,9 +151,9 @@ impl Links {
     #[inline(always)]
     pub fn owner(&mut self, name: Name<'_>) -> Option<Party> {
         let (pool, me) = self.pool.as_ref()?;
-        match pool.owner_place(name)? {
-            place if place == *me => Some(Party::Me),
-            place => self.at(place).map(Party::Member),
+        match pool.owner_index(name)? {
+            index if index == *me => Some(Party::Me),
+            index => self.at(index).map(Party::Member),
         }
     }
 
@@ -158,17 +161,17 @@ impl Links {
     #[inline]
     pub fn find(&mut self, id: u64) -> Option<LinkId> {
         let (pool, me) = self.pool.as_ref()?;
-        self.at(pool.place_of(id).filter(|place| place != me)?)
+        self.at(pool.index_of(id).filter(|index| index != me)?)
     }
 
     #[inline]
-    fn at(&mut self, place: usize) -> Option<LinkId> {
-        self.by_place[place].or_else(|| self.connect(place))
+    fn at(&mut self, index: usize) -> Option<LinkId> {
+        self.by_index[index].or_else(|| self.connect(index))
     }
 
     #[cold]
-    fn connect(&mut self, place: usize) -> Option<LinkId> {
-        let member = self.pool.as_ref()?.0.members()[place].clone();
+    fn connect(&mut self, index: usize) -> Option<LinkId> {
+        let member = self.pool.as_ref()?.0.members()[index].clone();
         if !self.takes_part(&member) {
             return None;
         }
@@ -178,18 +181,18 @@ impl Links {
             let link = &mut self.links[usize::from(id.0)];
             if link.member.session() != member.session() {
                 link.channel.forget_inbound();
-                link.health = Health::new();
+                link.health = MemberHealth::new();
             }
             (link.member, link.config) = (member, Some(Box::new(config)));
         }
-        self.by_place[place] = Some(id);
+        self.by_index[index] = Some(id);
         Some(id)
     }
 
     fn add(&mut self, member: &Member) -> Option<LinkId> {
-        let (channel, health) = (Channel::new(self.sealed), Health::new());
-        let link = Link { member: member.clone(), config: None, channel, health };
-        let place = if self.links.len() < MAX_LINKS {
+        let (channel, health) = (Channel::new(self.sealed), MemberHealth::new());
+        let link = MemberLink { member: member.clone(), config: None, channel, health };
+        let index = if self.links.len() < MAX_LINKS {
             self.links.push(link);
             self.links.len() - 1
         } else {
@@ -197,8 +200,8 @@ impl Links {
             self.by_id.remove(&std::mem::replace(&mut self.links[unused], link).member.id());
             unused
         };
-        self.by_id.insert(member.id(), LinkId(place as u16));
-        Some(LinkId(place as u16))
+        self.by_id.insert(member.id(), LinkId(index as u16));
+        Some(LinkId(index as u16))
     }
 
     #[inline]
@@ -207,7 +210,7 @@ impl Links {
     }
 
     #[inline]
-    pub fn health(&mut self, link: LinkId) -> &mut Health {
+    pub fn health(&mut self, link: LinkId) -> &mut MemberHealth {
         &mut self.links[usize::from(link.0)].health
     }
 
@@ -227,7 +230,8 @@ impl Links {
             std::hint::cold_path();
             self.find(self.member(id).id());
         }
-        let Link { config: Some(config), channel, .. } = &mut self.links[usize::from(id.0)] else {
+        let MemberLink { config: Some(config), channel, .. } = &mut self.links[usize::from(id.0)]
+        else {
             return false;
         };
         if channel.is_empty() {
@@ -257,7 +261,8 @@ impl Links {
         mut send: impl FnMut(Option<FaceId>, &[u8]),
     ) {
         let Self { node, erasures, links, sealed, buffer, .. } = self;
-        let Link { member, config: Some(config), channel, .. } = &mut links[usize::from(id.0)]
+        let MemberLink { member, config: Some(config), channel, .. } =
+            &mut links[usize::from(id.0)]
         else {
             return;
         };
@@ -273,9 +278,9 @@ impl Links {
         &mut self,
         bundle: &Bundle<'_>,
         buffer: &mut Vec<u8>,
-    ) -> Result<(LinkId, Opened), DropReason> {
+    ) -> Result<(LinkId, OpenedBundle), DropReason> {
         let id = self.find(bundle.sender).ok_or(DropReason::NotANeighbour)?;
-        let Link { config, channel, .. } = &mut self.links[usize::from(id.0)];
+        let MemberLink { config, channel, .. } = &mut self.links[usize::from(id.0)];
         let config = config.as_ref().ok_or(DropReason::NotANeighbour)?;
         Ok((id, channel.open(config, bundle, buffer)?))
     }

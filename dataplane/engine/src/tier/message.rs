@@ -1,5 +1,5 @@
-//! What is said to look a name up elsewhere, and its encoding. Members exchange all of these, and
-//! the workers of one node use the same ones between their shards.
+//! The messages of a lookup, and their encoding. Members exchange all of these, and the workers of
+//! one node use the same ones between their shards.
 //!
 //! A message is a byte of kind and flags, the length of the rest in two bytes, the fixed fields of
 //! its kind, and then a name or a Data packet. Numbers are little-endian.
@@ -21,16 +21,16 @@ const TICKET: usize = 4;
 const LOOKUP_FIELDS: usize = 9;
 /// The length of the name that was asked for, and the freshness.
 const STORE_FIELDS: usize = 10;
-/// Those of a Hit: the ticket and the freshness.
+/// The longest fields, those of a Hit: the ticket and the freshness.
 const MAX_FIELDS: usize = 12;
 /// An implicit digest as a name component: its type, its length and 32 bytes.
 const DIGEST: usize = 34;
 
-/// What an Interest asks for beside its name.
+/// An Interest's CanBePrefix and MustBeFresh, and whether its name has an implicit digest.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Flags(u8);
+pub(crate) struct SelectorFlags(u8);
 
-impl Flags {
+impl SelectorFlags {
     const CAN_BE_PREFIX: u8 = 0x10;
     const MUST_BE_FRESH: u8 = 0x20;
     const HAS_DIGEST: u8 = 0x40;
@@ -65,7 +65,8 @@ impl Flags {
     }
 }
 
-/// Names a lookup at the node that waits for it. Only that node reads its parts.
+/// Identifies a lookup, as a PIT token does an Interest. Only the node that sent it reads its
+/// parts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Ticket(pub u32);
 
@@ -73,19 +74,25 @@ pub(crate) struct Ticket(pub u32);
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Lookup<'a> {
     pub ticket: Ticket,
-    pub flags: Flags,
+    pub flags: SelectorFlags,
     /// The Interest's name, with its implicit digest if the flags say so.
     pub name: Name<'a>,
-    /// Tells an Interest that has reached a second member on its way upstream from another one.
+    /// Lets the owner recognise one Interest that two members on its path both look up.
     pub nonce: Nonce,
-    /// For how long others should wait if this one misses and is fetched.
+    /// The length of the lease to grant if the lookup misses; 0 for none.
     pub lease_ms: u8,
 }
 
 impl<'a> Lookup<'a> {
     #[inline(always)]
     pub fn of(interest: &Interest<'a>, selector: Selector, nonce: Nonce, ticket: Ticket) -> Self {
-        Self { ticket, flags: Flags::of(selector), name: interest.name(), nonce, lease_ms: 0 }
+        Self {
+            ticket,
+            flags: SelectorFlags::of(selector),
+            name: interest.name(),
+            nonce,
+            lease_ms: 0,
+        }
     }
 
     /// The name without the implicit digest.
@@ -106,7 +113,7 @@ impl<'a> Lookup<'a> {
 /// Fetched Data for its owner. It ends the lease of the Interest that fetched it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Store<'a> {
-    pub flags: Flags,
+    pub flags: SelectorFlags,
     /// What that Interest asked for: the Data's name, or a prefix of it.
     pub asked: Name<'a>,
     /// For how long the Data stays fresh.
@@ -120,37 +127,37 @@ pub(crate) enum Message<'a> {
     Lookup(&'a Lookup<'a>),
     Store(&'a Store<'a>),
     /// Ends the lease for a name without Data.
-    Release(Flags, Name<'a>),
-    Answer(Ticket, Answer<'a>),
+    Release(SelectorFlags, Name<'a>),
+    Reply(Ticket, LookupReply<'a>),
 }
 
-/// What becomes of a lookup.
+/// The reply to a lookup.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Answer<'a> {
-    /// Data, which whoever waits must check, and for how long it stays fresh.
+pub(crate) enum LookupReply<'a> {
+    /// Data, which the receiver must check, and for how long it stays fresh.
     Hit { fresh_ns: u64, packet: &'a [u8] },
-    /// Whoever asked has to fetch the Data.
+    /// The member that asked has to fetch the Data.
     Miss,
     /// Another member is fetching the Data. A Hit or a Miss may follow within this time.
     Held { millis: u8 },
 }
 
-/// A checked message for the shard of a name.
-pub(crate) enum Request<'a> {
+/// A parsed message for the shard that owns a name.
+pub(crate) enum ShardRequest<'a> {
     Lookup(Lookup<'a>),
     Store(Store<'a>),
-    Release(Flags),
+    Release(SelectorFlags),
 }
 
-/// What decides which worker a message is for. It is found without checking the message.
-pub(crate) enum Subject<'a> {
-    /// The components of a [`Request`]'s name.
+/// The part of a message that decides which worker handles it. It is found without a full parse.
+pub(crate) enum DispatchKey<'a> {
+    /// The components of a [`ShardRequest`]'s name.
     Name(&'a [u8]),
-    /// Of an [`Answer`].
+    /// The ticket of a [`LookupReply`].
     Ticket(Ticket),
 }
 
-/// A length that no message has.
+/// The error for a length that no valid message has.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct TooLong;
 
@@ -165,13 +172,13 @@ pub(crate) fn message_len(bytes: &[u8]) -> Result<Option<usize>, TooLong> {
 }
 
 /// All of a message that comes before its name or Data.
-pub(crate) struct Head {
+pub(crate) struct MessageHeader {
     /// With padding, so that it is copied as one word.
     pub padded: [u8; 16],
     pub len: usize,
 }
 
-impl Head {
+impl MessageHeader {
     #[inline]
     pub fn as_slice(&self) -> &[u8] {
         &self.padded[..self.len]
@@ -181,7 +188,7 @@ impl Head {
 impl<'a> Message<'a> {
     /// The encoding, in two parts.
     #[inline(always)]
-    pub fn encode(&self) -> (Head, &'a [u8]) {
+    pub fn encode(&self) -> (MessageHeader, &'a [u8]) {
         // The fields, as the low bytes of one number.
         let (kind, fields, len, body): (u8, u128, usize, &[u8]) = match *self {
             Self::Lookup(&Lookup { ticket, flags, name, nonce, lease_ms }) => {
@@ -198,24 +205,24 @@ impl<'a> Message<'a> {
                 (STORE | flags.0, fields, STORE_FIELDS, data.as_bytes())
             }
             Self::Release(flags, name) => (RELEASE | flags.0, 0, 0, name.as_bytes()),
-            Self::Answer(ticket, Answer::Hit { fresh_ns, packet }) => {
+            Self::Reply(ticket, LookupReply::Hit { fresh_ns, packet }) => {
                 (HIT, u128::from(ticket.0) | u128::from(fresh_ns) << 32, MAX_FIELDS, packet)
             }
-            Self::Answer(ticket, Answer::Miss) => (MISS, ticket.0.into(), TICKET, &[]),
-            Self::Answer(ticket, Answer::Held { millis }) => {
+            Self::Reply(ticket, LookupReply::Miss) => (MISS, ticket.0.into(), TICKET, &[]),
+            Self::Reply(ticket, LookupReply::Held { millis }) => {
                 (HELD, u128::from(ticket.0) | u128::from(millis) << 32, TICKET + 1, &[])
             }
         };
         let whole = u128::from(kind) | ((len + body.len()) as u128) << 8 | fields << 24;
-        (Head { padded: whole.to_le_bytes(), len: HEAD + len }, body)
+        (MessageHeader { padded: whole.to_le_bytes(), len: HEAD + len }, body)
     }
 }
 
 /// The kind and flags of a whole message, and what follows its length.
 #[inline(always)]
-fn open(message: &[u8]) -> Option<(u8, Flags, &[u8])> {
+fn open(message: &[u8]) -> Option<(u8, SelectorFlags, &[u8])> {
     let (&[first, ..], rest) = message.split_first_chunk::<HEAD>()?;
-    Some((first & KIND_BITS, Flags(first & !KIND_BITS), rest))
+    Some((first & KIND_BITS, SelectorFlags(first & !KIND_BITS), rest))
 }
 
 #[inline(always)]
@@ -225,7 +232,7 @@ fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
     Some(*field)
 }
 
-impl<'a> Subject<'a> {
+impl<'a> DispatchKey<'a> {
     #[inline(always)]
     pub fn of(message: &'a [u8]) -> Option<Self> {
         let (kind, flags, mut rest) = open(message)?;
@@ -244,8 +251,8 @@ impl<'a> Subject<'a> {
     }
 }
 
-impl<'a> Request<'a> {
-    /// Checks a whole message. What it accepts has the name that [`Subject::of`] has found.
+impl<'a> ShardRequest<'a> {
+    /// Checks a whole message. What it accepts has the name that [`DispatchKey::of`] has found.
     #[inline(always)]
     pub fn parse(message: &'a [u8]) -> Option<Self> {
         let (kind, flags, mut rest) = open(message)?;
@@ -277,7 +284,7 @@ impl<'a> Request<'a> {
     }
 }
 
-impl<'a> Answer<'a> {
+impl<'a> LookupReply<'a> {
     /// Checks a whole message, but for the Data of a Hit.
     #[inline(always)]
     pub fn parse(message: &'a [u8]) -> Option<Self> {

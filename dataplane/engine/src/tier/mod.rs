@@ -1,5 +1,6 @@
-//! The state and the formats of the cache tiers behind a worker's own shard: other workers' shards,
-//! and the pool. The engine's steps that use them are in `forwarder/wait.rs` and `forwarder/pool`.
+//! The state and the message formats of the cache tiers behind a worker's own shard: other workers'
+//! shards, and the pool. The code that uses them is in `forwarder/lookup.rs`, `forwarder/wait.rs`
+//! and `forwarder/pool`.
 
 mod bundle;
 mod channel;
@@ -14,15 +15,15 @@ mod relay;
 mod waits;
 
 pub(crate) use bundle::Bundle;
-pub(crate) use hot::packets_of;
-pub(crate) use leases::{Held, LeaseReply};
+pub(crate) use hot::{HOT_COPY, capacity_in_packets};
+pub(crate) use leases::{HeldLookup, LeaseReply};
 pub use links::seal_messages;
-pub(crate) use links::{LinkId, Links, Party};
+pub(crate) use links::{LinkId, MemberLinks, Party};
 pub(crate) use message::{
-    Answer, Flags, Lookup, Message, Request, Store, Subject, Ticket, message_len,
+    DispatchKey, Lookup, LookupReply, Message, SelectorFlags, ShardRequest, Store, Ticket,
+    message_len,
 };
-pub(crate) use prefixes::PrefixId;
-pub(crate) use relay::{RelayHeader, Step};
-pub(crate) use waits::{ChosenHop, Fetch, LookupState, Tier, Wait, Waits};
-
 pub(crate) use pool_tier::PoolTier;
+pub(crate) use prefixes::PrefixId;
+pub(crate) use relay::{RelayHeader, RelayStep};
+pub(crate) use waits::{ChosenHop, Fetch, LookupState, Tier, Wait, Waits};

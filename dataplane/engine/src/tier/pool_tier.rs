@@ -1,17 +1,18 @@
-//! All that one worker keeps for the pool, and what it counts there.
+//! One worker's state and counters for the pool.
 
 use poolcache_node::NodeInfo;
 use poolcache_tables::Capacity;
 
 use super::hot::HotCopies;
 use super::leases::Leases;
-use super::links::Links;
-use super::prefixes::Prefixes;
+use super::links::MemberLinks;
+use super::prefixes::PrefixStatsTable;
 use crate::scheme::PoolOptions;
 
 macro_rules! pool_counters {
     ($($(#[$doc:meta])* $name:ident,)*) => {
-        /// The first seven have the names and the nearest meaning of the scheme `poolcache`'s.
+        /// The first seven have the names of the scheme `poolcache`'s counters, and the nearest
+        /// meaning.
         #[derive(Default)]
         pub(crate) struct PoolCounters {
             $($(#[$doc])* pub $name: u64,)*
@@ -62,17 +63,18 @@ pool_counters! {
 
 /// One worker's part in the pool.
 pub(crate) struct PoolTier {
-    pub links: Links,
-    /// Whether the links have yet to follow a change of the node.
+    pub links: MemberLinks,
+    /// The node's configuration may have changed, and the links have yet to be updated.
     pub is_outdated: bool,
     pub leases: Leases,
     pub hot: HotCopies,
-    pub prefixes: Prefixes,
+    pub prefixes: PrefixStatsTable,
     pub counters: PoolCounters,
-    /// Counts what is done only every so many times.
+    /// Lookups that seemed useless. Every so many of them is made anyway.
     pub skips: u32,
+    /// Fetches for the pool. Every so many of them is timed.
     pub fetches: u32,
-    /// Where bundles are opened.
+    /// Scratch space for the plaintext of a bundle.
     pub plaintext: Vec<u8>,
 }
 
@@ -80,11 +82,11 @@ impl PoolTier {
     pub fn new(options: PoolOptions, node: NodeInfo, (worker, workers): (usize, usize)) -> Self {
         let part = |whole: usize| Capacity::Packets(whole as u64).part(worker, workers).amount();
         Self {
-            links: Links::new(node, worker as u8),
+            links: MemberLinks::new(node, worker as u8),
             is_outdated: false,
             leases: Leases::default(),
             hot: HotCopies::new(options.hot_copies.map(|whole| part(whole) as usize)),
-            prefixes: Prefixes::new(),
+            prefixes: PrefixStatsTable::new(),
             counters: PoolCounters::default(),
             skips: 0,
             fetches: 0,

@@ -1,18 +1,18 @@
-//! What goes with a message when one worker passes it to another.
+//! The header that a lookup message gets when one worker relays it to another.
 
 use bytemuck::{Pod, Zeroable};
 use poolcache_tables::{Instant, NameHash, Stamp};
 
 /// How far a message has come within a node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Step {
+pub(crate) enum RelayStep {
     /// It is for the shard of the name that was asked for, or for the worker that waits.
     First,
     /// A lookup is to try only this longer name, at that name's shard.
     Longer(NameHash),
     /// A lookup is back at its own name's shard, and the longer name has missed.
     Back,
-    /// The Data of a Hit has this stamp, or that of a Store is only to be cached with it.
+    /// A Hit's Data has this stamp, or a Store's Data is to be cached with it and ends no lease.
     Stamped(Stamp),
 }
 
@@ -31,12 +31,12 @@ pub(crate) struct RelayHeader {
 
 impl RelayHeader {
     #[inline]
-    pub fn new(at: Instant, member: u64, erasures: u64, step: Step) -> Self {
+    pub fn new(at: Instant, member: u64, erasures: u64, step: RelayStep) -> Self {
         let (step, words) = match step {
-            Step::First => (0, [0; 3]),
-            Step::Longer(hash) => (1, [hash.0, 0, 0]),
-            Step::Back => (2, [0; 3]),
-            Step::Stamped(Stamp { stored_at, fresh_until, tag }) => {
+            RelayStep::First => (0, [0; 3]),
+            RelayStep::Longer(hash) => (1, [hash.0, 0, 0]),
+            RelayStep::Back => (2, [0; 3]),
+            RelayStep::Stamped(Stamp { stored_at, fresh_until, tag }) => {
                 (3, [stored_at.as_nanos(), fresh_until.as_nanos(), tag])
             }
         };
@@ -44,14 +44,14 @@ impl RelayHeader {
     }
 
     #[inline]
-    pub fn step(&self) -> Step {
+    pub fn step(&self) -> RelayStep {
         let [first, second, tag] = self.words;
         let [stored_at, fresh_until] = [first, second].map(Instant::from_nanos);
         match self.step {
-            0 => Step::First,
-            1 => Step::Longer(NameHash(first)),
-            2 => Step::Back,
-            _ => Step::Stamped(Stamp { stored_at, fresh_until, tag }),
+            0 => RelayStep::First,
+            1 => RelayStep::Longer(NameHash(first)),
+            2 => RelayStep::Back,
+            _ => RelayStep::Stamped(Stamp { stored_at, fresh_until, tag }),
         }
     }
 }

@@ -8,7 +8,7 @@ use super::prefixes::PrefixId;
 
 /// The most waits of one worker. Beyond that a lookup misses at once.
 const MAX_WAITS: usize = u16::MAX as usize;
-/// Deadlines are looked for no more often than this.
+/// The slots are scanned for deadlines no more often than this.
 const SCAN_GAP_MS: u64 = 1;
 
 const SLOT_BITS: u32 = 16;
@@ -30,13 +30,13 @@ impl Ticket {
 /// What the engine knows of a PIT entry's lookup beyond its own shard.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum LookupState {
-    /// The pool has no part in it, and this node caches the Data.
+    /// The pool has no part in the entry, and this node caches the Data.
     Alone,
-    /// It waits, in this slot. It has not been forwarded, and it does not expire.
+    /// The entry waits in this slot. It has not been forwarded, and it does not expire.
     Waiting(u16),
-    /// Another member forwarded it here, and will give the Data to its owner.
+    /// Another member has forwarded the Interest here, and will give the Data to its owner.
     Transit,
-    /// It is fetched for the pool.
+    /// This member fetches the Data, and will give it to its owner.
     Pooled(Fetch),
 }
 
@@ -122,14 +122,14 @@ pub(crate) struct Wait {
     pub deadline: Instant,
     /// The latest that the deadline may be moved to.
     pub limit: Instant,
-    /// What came with the first Interest and is not in the PIT.
+    /// The first Interest's next hop and congestion mark, which the PIT does not keep.
     pub via: Option<FaceId>,
     pub congestion_mark: bool,
     /// A later Interest has come for the entry.
     pub was_joined: bool,
 }
 
-struct Slot {
+struct WaitSlot {
     /// Its upper bits count the slot's uses, so that a late answer is not taken for a later lookup's.
     ticket: Ticket,
     wait: Option<Wait>,
@@ -137,7 +137,7 @@ struct Slot {
 
 pub(crate) struct Waits {
     worker: u32,
-    slots: Vec<Slot>,
+    slots: Vec<WaitSlot>,
     free: Vec<u16>,
     /// No deadline is before this.
     due: Instant,
@@ -154,7 +154,7 @@ impl Waits {
     }
 
     /// A ticket whose answer comes to this worker, and ends no wait.
-    pub fn blank_ticket(&self) -> Ticket {
+    pub fn probe_ticket(&self) -> Ticket {
         Ticket(self.worker << SLOT_BITS | MAX_WAITS as u32)
     }
 
@@ -163,7 +163,7 @@ impl Waits {
     pub fn next_ticket(&mut self) -> Option<Ticket> {
         if self.free.is_empty() && self.slots.len() < MAX_WAITS {
             let slot = self.slots.len() as u16;
-            self.slots.push(Slot {
+            self.slots.push(WaitSlot {
                 ticket: Ticket(self.worker << SLOT_BITS | u32::from(slot)),
                 wait: None,
             });
@@ -198,21 +198,21 @@ impl Waits {
     }
 
     #[inline(always)]
-    pub fn remove(&mut self, place: u16) -> Option<Wait> {
-        let slot = self.slots.get_mut(usize::from(place))?;
+    pub fn remove(&mut self, index: u16) -> Option<Wait> {
+        let slot = self.slots.get_mut(usize::from(index))?;
         let wait = slot.wait.take()?;
         slot.ticket.0 = slot.ticket.0.wrapping_add(1 << (SLOT_BITS + WORKER_BITS));
-        self.free.push(place);
+        self.free.push(index);
         Some(wait)
     }
 
-    /// The tickets whose deadline has come, or whose wait `is_futile` accepts, oldest first.
-    pub fn overdue(&mut self, now: Instant, is_futile: impl Fn(&Wait) -> bool) -> Vec<Ticket> {
+    /// The tickets whose deadline has come, or whose wait `is_owner_down` accepts, oldest first.
+    pub fn overdue(&mut self, now: Instant, is_owner_down: impl Fn(&Wait) -> bool) -> Vec<Ticket> {
         let (mut overdue, mut next) = (Vec::new(), Instant::NEVER);
         for (slot, wait) in
             (0..=u16::MAX).zip(&self.slots).filter_map(|(n, slot)| Some((n, slot.wait.as_ref()?)))
         {
-            if wait.deadline <= now || is_futile(wait) {
+            if wait.deadline <= now || is_owner_down(wait) {
                 overdue.push((wait.began, slot));
             } else {
                 next = next.min(wait.deadline);

@@ -1,4 +1,4 @@
-//! What workers hand to each other, and how it lies in a ring.
+//! The messages between workers, and their encoding in a ring.
 
 use bytemuck::{Pod, Zeroable, bytes_of, pod_read_unaligned};
 use poolcache_tables::{FaceId, Instant, Stamp};
@@ -7,18 +7,19 @@ use poolcache_wire::{LinkHeader, NackReason};
 use crate::Frame;
 use crate::tier::RelayHeader;
 
-/// A tour remembers this many faces. Any more might get the Data twice.
+/// A prefix search remembers this many served faces. Any further face might get the Data twice.
 const MAX_SERVED: usize = 4096;
 
-/// How far Data has come.
+/// The progress of Data through the prefixes of its name.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct PrefixSearch {
     /// The number of components of the longest prefix visited.
     pub visited: u16,
-    /// Some entry has taken it.
+    /// The Data has satisfied some PIT entry.
     pub solicited: bool,
+    /// The Data has been cached already.
     pub stored: bool,
-    /// It is to be stored like this when it is home again.
+    /// The stamp to cache the Data with, back at the worker that owns its full name.
     pub keep: Option<Stamp>,
 }
 
@@ -30,12 +31,13 @@ pub(crate) enum WorkerMessage<'a> {
     Send { face: FaceId, header: LinkHeader<'a>, packet: &'a [u8], from: FaceId },
     /// An encoded message of a lookup, in two parts. When it is read, the first is empty.
     Tier(RelayHeader, [&'a [u8]; 2]),
-    /// The components of a name whose cached packet is to go.
+    /// The components of a name whose cached packet is to be erased.
     Erase(&'a [u8]),
     /// Data on its way between the shards of its prefixes, and the faces that have had it.
     PrefixSearch(Frame<'a>, PrefixSearch, ServedFaces<'a>),
 }
 
+/// The faces that have had the Data, as the sender lists them or as they lie in a ring.
 #[derive(Clone, Copy)]
 pub(crate) enum ServedFaces<'a> {
     Listed(&'a [FaceId]),
@@ -57,14 +59,14 @@ impl ServedFaces<'_> {
 /// A record is this, then `extra` bytes that depend on the kind, then the frame or packet.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-struct Head {
+struct RecordHeader {
     at: Instant,
     face: u32,
     /// The frame's next hop, or where a packet to send came from.
     other_face: u32,
     extra: u32,
     kind: u8,
-    /// Of a packet to send.
+    /// This field and those below are the link header of a packet to send.
     token_len: u8,
     nack: u8,
     congestion_mark: u8,
@@ -126,22 +128,22 @@ impl<'a> WorkerMessage<'a> {
 
     #[inline(always)]
     pub fn len(&self) -> usize {
-        size_of::<Head>() + self.extra_len() + self.body().len()
+        size_of::<RecordHeader>() + self.extra_len() + self.body().len()
     }
 
     /// Fills `out`, which is [`len`](Self::len) bytes long.
     #[inline(always)]
     pub fn encode(&self, mut out: &mut [u8]) {
         let face = FaceId::SCHEME.to_bits();
-        let blank = Head { extra: self.extra_len() as u32, face, ..Head::zeroed() };
+        let blank = RecordHeader { extra: self.extra_len() as u32, face, ..RecordHeader::zeroed() };
         let head = |kind, frame: &Frame<'_>| {
             let (face, other_face) = (frame.face.to_bits(), frame.via.map_or(0, FaceId::to_bits));
-            Head { kind, at: frame.at, face, other_face, ..blank }
+            RecordHeader { kind, at: frame.at, face, other_face, ..blank }
         };
         match self {
             Self::Frame(frame) => put(&mut out, bytes_of(&head(FRAME, frame))),
             Self::Send { face, header, from, .. } => {
-                let head = Head {
+                let head = RecordHeader {
                     kind: SEND,
                     face: face.to_bits(),
                     other_face: from.to_bits(),
@@ -159,12 +161,16 @@ impl<'a> WorkerMessage<'a> {
             Self::Tier(relay, [first, _]) => {
                 put(
                     &mut out,
-                    bytes_of(&Head { kind: TIER, extra: size_of::<RelayHeader>() as u32, ..blank }),
+                    bytes_of(&RecordHeader {
+                        kind: TIER,
+                        extra: size_of::<RelayHeader>() as u32,
+                        ..blank
+                    }),
                 );
                 put(&mut out, bytes_of(relay));
                 put(&mut out, first);
             }
-            Self::Erase(_) => put(&mut out, bytes_of(&Head { kind: ERASE, ..blank })),
+            Self::Erase(_) => put(&mut out, bytes_of(&RecordHeader { kind: ERASE, ..blank })),
             Self::PrefixSearch(frame, search, served) => {
                 let Stamp { stored_at, fresh_until, tag } = search.keep.unwrap_or_default();
                 let [solicited, stored, keep] =
@@ -183,8 +189,8 @@ impl<'a> WorkerMessage<'a> {
     /// Reads what [`encode`](Self::encode) wrote.
     #[inline(always)]
     pub fn decode(record: &'a [u8]) -> Self {
-        let (head, rest) = record.split_at(size_of::<Head>());
-        let head: Head = pod_read_unaligned(head);
+        let (head, rest) = record.split_at(size_of::<RecordHeader>());
+        let head: RecordHeader = pod_read_unaligned(head);
         let (extra, bytes) = rest.split_at(head.extra as usize);
         let face = FaceId::from_bits(head.face).expect("a message has a face");
         let frame = Frame { bytes, at: head.at, face, via: FaceId::from_bits(head.other_face) };

@@ -8,8 +8,8 @@ use super::WorkerMessage;
 use super::ring::Producer;
 use super::status::WorkerStatus;
 
-/// The most that waits behind one full ring. A driver that heeds
-/// [`can_receive`](crate::Worker::can_receive) stays far below it.
+/// The largest backlog of one ring. A driver that heeds [`can_receive`](crate::Worker::can_receive)
+/// stays far below it.
 const MAX_BACKLOG_BYTES: usize = 8 << 20;
 /// No valid frame makes a longer message, and a ring takes one of this length.
 const MAX_MESSAGE: usize = 32 << 10;
@@ -25,9 +25,12 @@ pub(crate) struct Outboxes {
     pub statuses: Arc<[WorkerStatus]>,
     /// By worker; none to itself.
     outboxes: Vec<Option<Outbox>>,
+    /// The number of messages in all backlogs.
     backlog: usize,
     sent: u64,
+    /// How many messages from other workers this one has handled.
     pub finished: u64,
+    /// `sent` and `finished`, as this worker's status shows them.
     published: [u64; 2],
 }
 
@@ -69,7 +72,7 @@ impl Outboxes {
         self.backlog > 0
     }
 
-    /// Publishes what was pushed, and wakes those that it is for.
+    /// Publishes the pushed messages, and wakes their receivers.
     #[inline]
     pub fn flush(&mut self) {
         if self.published == [self.sent, self.finished] && self.backlog == 0 {
@@ -97,11 +100,11 @@ impl Outboxes {
         }
     }
 
-    /// Whether every message sent so far is finished. The finished are read first, so one that is
-    /// still on its way makes the sums differ.
+    /// Whether every message sent so far has been handled. The finished counts are read first, so a
+    /// message that is still on its way makes the sums differ.
     pub fn are_settled(&self) -> bool {
         let sum = |which: usize| {
-            self.statuses.iter().map(|b| b.messages[which].load(Acquire)).sum::<u64>()
+            self.statuses.iter().map(|status| status.messages[which].load(Acquire)).sum::<u64>()
         };
         let finished = sum(1);
         finished == sum(0)
@@ -109,6 +112,7 @@ impl Outboxes {
 }
 
 impl Outbox {
+    /// Adds a message to the backlog, and returns whether there was room.
     #[cold]
     fn defer(&mut self, message: &WorkerMessage<'_>) -> bool {
         let has_room = self.backlog_bytes + message.len() <= MAX_BACKLOG_BYTES;

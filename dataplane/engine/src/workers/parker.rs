@@ -6,8 +6,8 @@ use std::task::Waker;
 
 use super::sync::{AtomicBool, fence};
 
-/// The sleeper announces itself and then looks for work; a sender publishes work and then looks
-/// for a sleeper. With a fence between the two steps of each, at least one sees the other.
+/// A worker sets `is_asleep` and then looks for work; a sender publishes work and then reads
+/// `is_asleep`. With a fence between the two steps of each, at least one sees the other's write.
 #[derive(Default)]
 pub(crate) struct Parker {
     is_asleep: AtomicBool,

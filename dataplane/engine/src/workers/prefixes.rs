@@ -1,7 +1,7 @@
 //! Where CanBePrefix Interests are pending, so that Data looks for them only where it might find one.
 //!
-//! A worker posts an entry before it sends the Interest upstream, so whichever worker gets the
-//! answer sees the notice.
+//! A worker publishes an entry before it sends the Interest upstream, so whichever worker receives
+//! the Data sees that the prefix is pending.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -12,14 +12,16 @@ use super::Outboxes;
 use super::status::WorkerStatus;
 
 /// Names of this many components or more share the last bit of a mask.
-const DEEPEST: u16 = 63;
+const MAX_DEPTH: u16 = 63;
 
 pub(crate) struct PendingPrefixes {
     /// Entries here, by their number of components.
     by_depth: Vec<u32>,
+    /// Bit `n` is set while a prefix of `n` components is pending here.
     own_depths: u64,
     /// The other workers' depths when the burst began.
     other_depths: u64,
+    /// This worker's index and every worker's status, if there are several workers.
     shared: Option<(usize, Arc<[WorkerStatus]>)>,
 }
 
@@ -32,7 +34,7 @@ impl PendingPrefixes {
 
     /// Notes a new entry, and returns the depth to [`remove`](Self::remove) it with.
     pub fn add(&mut self, prefix: Key<'_>) -> u8 {
-        let depth = prefix.name.components().take(DEEPEST.into()).count();
+        let depth = prefix.name.components().take(MAX_DEPTH.into()).count();
         self.by_depth.resize(self.by_depth.len().max(depth + 1), 0);
         self.change(prefix.hash, depth, 1);
         depth as u8
@@ -56,7 +58,8 @@ impl PendingPrefixes {
         }
     }
 
-    /// Reads the other workers' notices. Call it after frames have arrived and before forwarding them.
+    /// Reads the other workers' depths. Call it after frames have arrived and before forwarding
+    /// them.
     #[inline(always)]
     pub fn refresh(&mut self) {
         if let Some((index, statuses)) = &self.shared {
@@ -73,7 +76,7 @@ impl PendingPrefixes {
 
     #[inline]
     pub fn any_of_depth(&self, depth: u16) -> bool {
-        (self.own_depths | self.other_depths) >> depth.min(DEEPEST) & 1 != 0
+        (self.own_depths | self.other_depths) >> depth.min(MAX_DEPTH) & 1 != 0
     }
 
     /// False only if the prefix is not pending at that worker.

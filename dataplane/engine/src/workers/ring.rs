@@ -18,8 +18,8 @@ const WORD: usize = 8;
 /// In place of a length: the rest of the buffer is unused.
 const SKIP: u64 = u64::MAX;
 
-/// How far ahead the producer takes cache lines back from the consumer.
-const CLAIM_AHEAD: usize = 1024;
+/// How many bytes ahead the producer prefetches cache lines for writing.
+const PREFETCH_AHEAD: usize = 1024;
 
 struct Shared {
     bytes: Box<[UnsafeCell<u8>]>,
@@ -39,9 +39,10 @@ impl Shared {
         position & (self.bytes.len() - 1)
     }
 
-    /// Starts taking two lines for writing, which a store would otherwise wait for.
+    /// Prefetches two cache lines for writing. A store would otherwise wait for the consumer's
+    /// core.
     #[inline(always)]
-    fn claim(&self, position: usize) {
+    fn prefetch_for_write(&self, position: usize) {
         let _line = self.bytes.as_ptr().wrapping_add(self.offset(position));
         #[cfg(target_arch = "x86_64")]
         // SAFETY: a prefetch never faults and changes nothing that a program can read.
@@ -104,7 +105,7 @@ impl Producer {
         // SAFETY: as above. The borrow of `self` ends before anything can be published.
         let record = unsafe { &mut *shared.span(self.written.wrapping_add(skipped), WORD + len) };
         self.written = end;
-        shared.claim(end.wrapping_add(CLAIM_AHEAD));
+        shared.prefetch_for_write(end.wrapping_add(PREFETCH_AHEAD));
         let (head, bytes) = record.split_at_mut(WORD);
         head.copy_from_slice(&(len as u64).to_ne_bytes());
         Some(bytes)

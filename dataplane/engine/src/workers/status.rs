@@ -10,7 +10,7 @@ use super::parker::Parker;
 /// The number of counters in the filter of pending prefixes.
 const FILTER: usize = 4096;
 
-/// What a worker shows the others.
+/// One worker's published state.
 #[derive(Default)]
 pub(crate) struct WorkerStatus {
     pub parker: CachePadded<Parker>,

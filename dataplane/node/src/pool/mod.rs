@@ -17,8 +17,8 @@ pub use self::settings::PoolSettings;
 /// The most members of one pool.
 pub const MAX_MEMBERS: usize = 4096;
 
-/// Up to this many members, running the race for a name is quicker than a table in main memory.
-const FEW: usize = 16;
+/// Up to this many members, ranking them all for a name is quicker than a table in main memory.
+const MAX_WITHOUT_TABLE: usize = 16;
 
 /// What UDP over IPv6 carries in one Ethernet frame.
 const DEFAULT_MTU: usize = 1452;
@@ -45,9 +45,9 @@ impl Member {
         Self { name, weight, face, hint, candidate, session: None, mtu: DEFAULT_MTU }
     }
 
-    /// The same member, known by a random number that its engines have had since they were given
-    /// their scheme, and never had before. In a pool with [secrets](PoolSettings::secrets), only
-    /// members with a session take part in the scheme `pool`.
+    /// The same member with a session: a random number that is new each time its engines are given
+    /// their scheme. In a pool with [secrets](PoolSettings::secrets), only members with a session
+    /// take part in the scheme `pool`.
     #[must_use]
     pub fn with_session(self, session: u64) -> Self {
         Self { session: Some(session), ..self }
@@ -107,11 +107,11 @@ impl Member {
     }
 }
 
-/// Why members make no pool.
+/// Why a list of members is not a valid pool.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum PoolError {
-    /// Two have one name.
+    /// Two members have the same name.
     #[error("two members are named {0:?}")]
     Duplicate(String),
     /// A weight is out of range.
@@ -124,11 +124,11 @@ pub enum PoolError {
 
 #[derive(Debug)]
 struct MemberList {
-    /// By name.
+    /// Sorted by name.
     members: Vec<Member>,
-    /// Sorted.
+    /// The faces that lead to members, sorted.
     faces: Vec<FaceId>,
-    /// Each member's id and place, sorted.
+    /// Each member's id and index, sorted.
     ids: Vec<(u64, usize)>,
     owners: Option<Arc<OwnerTable>>,
 }
@@ -138,7 +138,7 @@ struct MemberList {
 pub struct Pool {
     list: Arc<MemberList>,
     is_up: Arc<[bool]>,
-    /// Those that are up.
+    /// The members that are up.
     candidates_up: Arc<Candidates>,
 }
 
@@ -149,8 +149,9 @@ impl Pool {
         Self::build(members, |candidates| Some(Arc::new(OwnerTable::new(candidates))))
     }
 
-    /// The same owners as [`new`](Self::new) gives, without the wait. It shares the table of
-    /// `earlier` if the names and weights are the same, and may otherwise [lack](Self::lacks_table) one.
+    /// A pool with the same owners as [`new`](Self::new) gives, but without filling a table. It
+    /// shares the table of `earlier` if the names and weights are the same, and may otherwise
+    /// [lack](Self::lacks_table) one.
     pub fn like(members: Vec<Member>, earlier: &Self) -> Result<Self, PoolError> {
         let same = |candidates: &[Candidate]| {
             earlier.members().iter().map(|m| &m.candidate).eq(candidates)
@@ -160,7 +161,7 @@ impl Pool {
 
     /// Whether choosing an owner asks every member, although a table would be quicker.
     pub fn lacks_table(&self) -> bool {
-        self.members().len() > FEW && self.list.owners.is_none()
+        self.members().len() > MAX_WITHOUT_TABLE && self.list.owners.is_none()
     }
 
     fn build(
@@ -168,8 +169,8 @@ impl Pool {
         table: impl FnOnce(&[Candidate]) -> Option<Arc<OwnerTable>>,
     ) -> Result<Self, PoolError> {
         members.sort_by(|a, b| a.name.cmp(&b.name));
-        if let Some([twin, _]) = members.array_windows().find(|[a, b]| a.name == b.name) {
-            return Err(PoolError::Duplicate(twin.name.clone()));
+        if let Some([duplicate, _]) = members.array_windows().find(|[a, b]| a.name == b.name) {
+            return Err(PoolError::Duplicate(duplicate.name.clone()));
         }
         if let Some(member) = members.iter().find(|member| !(1e-3..=1e6).contains(&member.weight)) {
             return Err(PoolError::Weight(member.name.clone()));
@@ -180,7 +181,7 @@ impl Pool {
         let mut faces: Vec<FaceId> = members.iter().filter_map(Member::face).collect();
         faces.sort_unstable();
         let candidates: Vec<Candidate> = members.iter().map(|member| member.candidate).collect();
-        let owners = (members.len() > FEW).then(|| table(&candidates)).flatten();
+        let owners = (members.len() > MAX_WITHOUT_TABLE).then(|| table(&candidates)).flatten();
         let mut ids: Vec<_> = members.iter().map(Member::id).zip(0..).collect();
         ids.sort_unstable();
         Ok(Self::of(Arc::new(MemberList { members, faces, ids, owners }), |_| false))
@@ -198,7 +199,7 @@ impl Pool {
         let candidates = list.members.iter().map(|member| member.candidate).enumerate();
         Self {
             candidates_up: Arc::new(Candidates::new(
-                candidates.filter(|&(place, _)| is_up[place]).collect(),
+                candidates.filter(|&(index, _)| is_up[index]).collect(),
             )),
             list,
             is_up,
@@ -224,30 +225,30 @@ impl Pool {
 
     /// The member that caches this name. `None` if all are down.
     pub fn owner(&self, name: Name<'_>) -> Option<&Member> {
-        self.owner_place(name).map(|place| &self.members()[place])
+        self.owner_index(name).map(|index| &self.members()[index])
     }
 
-    /// The owner's place among the [`members`](Self::members).
+    /// The owner's index in [`members`](Self::members).
     #[inline(always)]
     #[doc(hidden)]
-    pub fn owner_place(&self, name: Name<'_>) -> Option<usize> {
+    pub fn owner_index(&self, name: Name<'_>) -> Option<usize> {
         let slot = (xxh3_64(placement_name(name).as_bytes()) % u64::from(SLOTS)) as u32;
         match self.list.owners.as_ref().and_then(|owners| owners.of(slot)) {
-            Some(place) if self.is_up[place] => Some(place),
+            Some(index) if self.is_up[index] => Some(index),
             _ => self.candidates_up.owner(slot),
         }
     }
 
-    /// The place of the member with this [id](Member::id).
+    /// The index of the member with this [id](Member::id).
     #[doc(hidden)]
-    pub fn place_of(&self, id: u64) -> Option<usize> {
+    pub fn index_of(&self, id: u64) -> Option<usize> {
         let ids = &self.list.ids;
         ids.binary_search_by_key(&id, |&(id, _)| id).ok().map(|at| ids[at].1)
     }
 
     #[doc(hidden)]
     pub fn is_up(&self, member: &Member) -> bool {
-        self.place_of(member.id()).is_some_and(|place| self.is_up[place])
+        self.index_of(member.id()).is_some_and(|index| self.is_up[index])
     }
 }
 
@@ -256,7 +257,7 @@ impl Pool {
 /// have one owner, while the other segments spread.
 #[inline(always)]
 pub fn placement_name(name: Name<'_>) -> Name<'_> {
-    // Most names have short components and end in a generic one, which takes no more to find out.
+    // Fast path: most names have short components and end in a generic one.
     let (bytes, mut at, mut is_generic) = (name.as_bytes(), 0, false);
     while let Some(&[typ @ ..253, len @ ..253, ..]) = bytes.get(at..) {
         (at, is_generic) = (at + 2 + usize::from(len), u32::from(typ) == types::GENERIC);

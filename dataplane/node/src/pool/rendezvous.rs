@@ -1,10 +1,13 @@
-//! Weighted rendezvous hashing, as a race that can be judged in two ways.
+//! Weighted rendezvous hashing, computed for one name or as a table for all names.
 //!
-//! Names fall into slots. Each member visits all slots in an order of its own, at times that are
-//! exponentially distributed with its weight as the rate, and the first to reach a slot owns it. So
-//! shares follow the weights, and a member's absence changes only the slots that it won. One slot is
-//! judged by asking every member when it arrives. All slots are judged by running the race until
-//! nearly all are taken, which costs the same however many members run.
+//! Names are hashed to slots. Each member is a candidate for every slot. It ranks the slots by a
+//! permutation of its own, and a rank gives an arrival time that is exponentially distributed with
+//! the member's weight as the rate. The earliest arrival owns the slot. So shares follow the
+//! weights, and a member's absence changes only the slots that it owned.
+//!
+//! [`Candidates`] finds one slot's owner by computing every member's arrival. [`OwnerTable`] goes
+//! through all arrivals in order of time until nearly every slot has an owner, which costs the same
+//! for any number of members.
 //!
 //! Nothing here may change: members of different releases must agree.
 
@@ -26,12 +29,13 @@ const INVERSE: u32 = {
     inverse
 };
 
-/// Its own inverse.
+/// Mixes the high bits into the low ones. It is its own inverse.
 #[inline]
 fn fold(bits: u32) -> u32 {
     bits ^ bits >> (BITS / 2)
 }
 
+/// A member's weight, and the keys of its permutation of the slots.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Candidate {
     keys: [u32; 4],
@@ -52,7 +56,7 @@ impl Candidate {
         u64::from(self.keys[0]) << 32 | u64::from(self.keys[1])
     }
 
-    /// How many slots it visits before this one.
+    /// The slot's position in this candidate's permutation.
     #[inline]
     pub fn rank(&self, slot: u32) -> u32 {
         self.keys
@@ -60,23 +64,25 @@ impl Candidate {
             .fold(slot, |bits, key| fold(bits.wrapping_add(*key).wrapping_mul(FACTOR) & MASK))
     }
 
+    /// The inverse of [`rank`](Self::rank).
     fn slot(&self, rank: u32) -> u32 {
         self.keys
             .iter()
             .rfold(rank, |bits, key| fold(bits).wrapping_mul(INVERSE).wrapping_sub(*key) & MASK)
     }
 
-    /// The logarithm is computed in software, so that every machine gets the same bits.
+    /// The arrival time for a rank. The logarithm is computed in software, so that every machine
+    /// gets the same bits.
     fn time(&self, rank: u32) -> f64 {
         -libm::log(1.0 - (f64::from(rank) + 0.5) / f64::from(SLOTS)) / self.weight
     }
 
-    /// When it reaches a slot.
+    /// This candidate's arrival time at a slot.
     pub fn arrival(&self, slot: u32) -> f64 {
         self.time(self.rank(slot))
     }
 
-    /// How many slots it has visited by `time`.
+    /// How many of this candidate's arrivals are no later than `time`.
     fn visited_by(&self, time: f64) -> u32 {
         let (mut low, mut high) = (0, SLOTS);
         while low < high {
@@ -88,18 +94,18 @@ impl Candidate {
     }
 }
 
-/// How many runners are ranked at once, by vector instructions.
+/// How many candidates are ranked at once, by vector instructions.
 const LANES: usize = 4;
 
-/// Runners of one weight, with their places. Where there are too few, one is repeated.
+/// Candidates of one weight, with their indices. Where there are too few, one is repeated.
 #[derive(Debug)]
 struct CandidateGroup {
     keys: [[u32; LANES]; 4],
-    places: [u32; LANES],
+    indices: [u32; LANES],
 }
 
 impl CandidateGroup {
-    /// Each runner's rank, and then its place.
+    /// Each candidate's rank in the high half of a word, and its index in the low half.
     #[inline(always)]
     fn ranks(&self, slot: u32) -> [u64; LANES] {
         let round = |bits: [u32; LANES], keys: &[u32; LANES]| {
@@ -108,11 +114,11 @@ impl CandidateGroup {
             })
         };
         let ranks = self.keys.iter().fold([slot; LANES], round);
-        std::array::from_fn(|lane| u64::from(ranks[lane]) << 32 | u64::from(self.places[lane]))
+        std::array::from_fn(|lane| u64::from(ranks[lane]) << 32 | u64::from(self.indices[lane]))
     }
 }
 
-/// The lowest rank, and the place of its runner.
+/// The lowest rank, and the index of its candidate.
 #[inline(always)]
 fn first_of(groups: &[CandidateGroup], slot: u32) -> (u32, usize) {
     let mut first = u64::MAX;
@@ -123,20 +129,20 @@ fn first_of(groups: &[CandidateGroup], slot: u32) -> (u32, usize) {
     ((first >> 32) as u32, first as u32 as usize)
 }
 
-/// The runners by weight. Among those of one weight the lowest rank arrives first, so only the
-/// first of each weight needs its time computed.
+/// The candidates by weight. Among those of one weight the lowest rank arrives first, so only one
+/// time is computed for each weight.
 #[derive(Debug)]
 pub(super) struct Candidates(Vec<(Candidate, Vec<CandidateGroup>)>);
 
 impl Candidates {
-    /// Takes the runners with their places.
+    /// Takes the candidates with their indices in the pool.
     pub fn new(mut candidates: Vec<(usize, Candidate)>) -> Self {
         candidates.sort_by(|a, b| a.1.weight.total_cmp(&b.1.weight));
         let group = |some: &[(usize, Candidate)]| {
             let lanes: [_; LANES] = std::array::from_fn(|lane| some[lane % some.len()]);
             let keys =
                 std::array::from_fn(|round| lanes.map(|(_, candidate)| candidate.keys[round]));
-            CandidateGroup { keys, places: lanes.map(|(place, _)| place as u32) }
+            CandidateGroup { keys, indices: lanes.map(|(index, _)| index as u32) }
         };
         let equals = candidates.chunk_by(|a, b| a.1.weight == b.1.weight);
         Self(
@@ -144,7 +150,7 @@ impl Candidates {
         )
     }
 
-    /// The place of the first runner to reach a slot. Of two that arrive together, the lower place wins.
+    /// The index of the candidate that arrives first at a slot. In a tie the lower index wins.
     #[inline(always)]
     pub fn owner(&self, slot: u32) -> Option<usize> {
         match &self.0[..] {
@@ -156,23 +162,24 @@ impl Candidates {
     #[inline(never)]
     fn owner_by_time(&self, slot: u32) -> Option<usize> {
         let arrivals = self.0.iter().map(|(any, groups)| {
-            let (rank, place) = first_of(groups, slot);
+            let (rank, index) = first_of(groups, slot);
             // The bits of positive numbers sort as the numbers do.
-            (any.time(rank).to_bits(), place)
+            (any.time(rank).to_bits(), index)
         });
-        arrivals.min().map(|(_, place)| place)
+        arrivals.min().map(|(_, index)| index)
     }
 }
 
-/// The winner of nearly every slot.
+/// The owner of nearly every slot.
 #[derive(Debug)]
 pub(super) struct OwnerTable(Box<[u16]>);
 
 impl OwnerTable {
     const UNDECIDED: u16 = u16::MAX;
-    /// The race runs in laps, so that only arrivals in the same lap need their times compared.
+    /// Time is cut into rounds, so that only arrivals in the same round need their times compared.
     const ROUNDS: u8 = 64;
-    /// It ends when each slot has had this many visits on average; one in 3,000 has had none.
+    /// The last round ends when slots have had this many arrivals on average; one in 3,000 has had
+    /// none.
     const VISITS: f64 = 8.0;
 
     pub fn new(candidates: &[Candidate]) -> Self {

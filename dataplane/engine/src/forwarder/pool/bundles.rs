@@ -1,16 +1,16 @@
-//! Bundles on their way in, on their way out, and through a router between two members.
+//! Sending and receiving bundles of pool messages, and forwarding them between two other members.
 
 use poolcache_tables::{FaceId, FibView};
 use poolcache_wire::LinkHeader;
 
 use crate::forwarder::Forwarder;
 use crate::forwarder::egress::Egress;
-use crate::forwarder::messages::{Queue, Source};
+use crate::forwarder::messages::{Origin, RequestQueue};
 use crate::forwarder::packet::IncomingData;
-use crate::tier::{Bundle, LinkId, Links, Message, Party, Step, message_len};
+use crate::tier::{Bundle, LinkId, MemberLinks, Message, Party, RelayStep, message_len};
 use crate::{DropReason, Event, Output};
 
-/// Ends a bundle's way where the routes to its member run in a circle.
+/// The hop limit of a bundle, in case the routes to its member loop.
 const MAX_HOPS: u8 = 64;
 
 impl Egress {
@@ -20,7 +20,7 @@ impl Egress {
         &mut self,
         out: &mut impl Output,
         fib: &FibView<'_>,
-        (links, link): (&mut Links, LinkId),
+        (links, link): (&mut MemberLinks, LinkId),
         message: &Message<'_>,
     ) {
         if links.push(link, message) {
@@ -33,7 +33,7 @@ impl Egress {
         &mut self,
         out: &mut impl Output,
         fib: &FibView<'_>,
-        (links, link): (&mut Links, LinkId),
+        (links, link): (&mut MemberLinks, LinkId),
         all: bool,
     ) {
         links.seal(link, all, fib, |face, bundle| self.send_bundle(out, face, &[], bundle));
@@ -71,9 +71,10 @@ impl<O: Output> Forwarder<'_, O> {
         }
     }
 
-    /// Returns false if the Data is no bundle, or this node runs no pool tier.
+    /// Opens or forwards a bundle. Returns false if the Data is no bundle, or this node has no pool
+    /// tier.
     #[inline(never)]
-    pub(in crate::forwarder) fn take_bundle(&mut self, incoming: &IncomingData<'_>) -> bool {
+    pub(in crate::forwarder) fn on_bundle(&mut self, incoming: &IncomingData<'_>) -> bool {
         let Some(pool) = self.state.pool.as_mut().filter(|_| Bundle::is_one(incoming.key.name))
         else {
             return false;
@@ -88,7 +89,7 @@ impl<O: Output> Forwarder<'_, O> {
                 }
                 outcome
             }
-            Some(bundle) => self.pass_bundle_on(incoming, bundle.receiver),
+            Some(bundle) => self.forward_bundle(incoming, bundle.receiver),
         };
         match outcome {
             Ok(()) => self.state.egress.counters.answers += 1,
@@ -104,21 +105,21 @@ impl<O: Output> Forwarder<'_, O> {
     ) -> Result<(), DropReason> {
         let links = &mut self.state.pool.as_mut().ok_or(DropReason::NotANeighbour)?.links;
         let (link, opened) = links.open(bundle, plaintext)?;
-        let source =
-            Source { from: Party::Member(link), erasures: opened.erasures, step: Step::First };
-        let (mut rest, mut queue) = (&plaintext[..opened.whole], Queue::new());
+        let origin =
+            Origin { from: Party::Member(link), erasures: opened.erasures, step: RelayStep::First };
+        let (mut rest, mut queue) = (&plaintext[..opened.whole], RequestQueue::new());
         while let Ok(Some(len)) = message_len(rest)
             && let Some(message) = rest.split_off(..len)
         {
-            self.sort_message(message, &source, &mut queue);
+            self.dispatch_message(message, &origin, &mut queue);
         }
-        self.take_requests(&mut queue);
+        self.process_requests(&mut queue);
         opened.dropped.map_or(Ok(()), Err)
     }
 
-    /// The hop state counts the routers that have passed the bundle on.
+    /// Sends a bundle towards its receiver. Its hop state counts the routers that it has crossed.
     #[cold]
-    fn pass_bundle_on(
+    fn forward_bundle(
         &mut self,
         incoming: &IncomingData<'_>,
         receiver: &str,

@@ -1,27 +1,25 @@
-//! A member as the entry of requests: which ones it asks the pool about, and asking.
+//! The member where a request enters the pool: whether it asks the name's owner, and asking.
 
 use poolcache_node::node_of;
-use poolcache_tables::{EntryId, FaceId, Instant, NameHash, Route, Strategy};
+use poolcache_tables::{EntryId, FaceId, Instant, Route, Strategy};
 use poolcache_wire::{Interest, NackReason};
 
-use super::HOT_COPY;
 use crate::forwarder::Forwarder;
 use crate::forwarder::packet::PendingInterest;
-use crate::forwarder::scope::Scope;
-use crate::forwarder::wait::latest_wait;
+use crate::forwarder::wait::wait_limit;
 use crate::tier::{
     ChosenHop, Fetch, LeaseReply, LinkId, Lookup, LookupState, Message, Party, PrefixId, Tier,
-    packets_of,
+    capacity_in_packets,
 };
 use crate::{Event, Output};
 
-/// Where lookups seem not to pay, one in this many is still made, to notice when they do.
+/// Where lookups seem useless, one in this many is still made, to notice when that changes.
 const PROBE_EVERY: u32 = 16;
 /// The hop state with which the scheme `poolcache` asks for an Interest to be sent back.
 const SEND_BACK: &[u8] = &[1];
 
 /// What to do about an owner that may not be worth asking.
-enum OwnerUse {
+enum OwnerChoice {
     /// Look the name up as usual.
     LookUp,
     /// Fetch at once, and give the owner the Data.
@@ -31,7 +29,7 @@ enum OwnerUse {
 }
 
 impl<'t, O: Output> Forwarder<'t, O> {
-    /// The way of a new entry at a member.
+    /// After a content store miss: asks the pool, or else gives the Interest to the strategy.
     #[inline(never)]
     pub(in crate::forwarder) fn ask_pool_or_forward(
         &mut self,
@@ -60,7 +58,7 @@ impl<'t, O: Output> Forwarder<'t, O> {
         let is_redirected =
             is_from_member == Some(true) && self.is_redirected_here(pending.from.interest);
         if is_redirected && pending.from.scheme_state == SEND_BACK {
-            // Its member has the producer, and fetches the Data itself after a Nack.
+            // The sender is next to the producer, and fetches the Data itself after a Nack.
             self.nack_all_downstreams(entry, NackReason::NoRoute);
             return true;
         }
@@ -75,8 +73,9 @@ impl<'t, O: Output> Forwarder<'t, O> {
         self.ask_owner(entry, pending, upstream, may_wait)
     }
 
-    /// The one other forwarder that the Interest would go to. Any other Interest has its own way,
-    /// which an answer from the pool would hide, or a producer that is quicker to ask.
+    /// The upstream face, if the Interest would go to exactly one other forwarder. The pool is not
+    /// asked otherwise: its answer would hide a multicast or directed Interest from the receivers,
+    /// and a local producer is quicker to ask.
     #[inline(always)]
     fn sole_upstream(&self, pending: &PendingInterest<'_>, route: Route<'t>) -> Option<FaceId> {
         let (interest, pool) = (pending.from.interest, self.state.pool.as_ref()?);
@@ -94,6 +93,8 @@ impl<'t, O: Output> Forwarder<'t, O> {
             .then_some(face)
     }
 
+    /// Sends the owner a lookup or, if this member is the owner, requests the lease. Returns
+    /// whether the entry waits.
     #[inline(always)]
     fn ask_owner(
         &mut self,
@@ -111,7 +112,7 @@ impl<'t, O: Output> Forwarder<'t, O> {
         );
         pool.hot.prefetch(hash);
         let Some(owner) = pool.links.owner(name) else { return false };
-        let (prefix, limit) = (PrefixId::of(name), latest_wait(interest, now));
+        let (prefix, limit) = (PrefixId::of(name), wait_limit(interest, now));
         let (record, fetch) = (*pool.prefixes.get(prefix), Fetch { owner, was_looked_up: true });
         let Some(ticket) = state.waits.next_ticket().filter(|_| may_wait && limit > now) else {
             return self.fetch_for_pool(entry, Fetch { was_looked_up: false, ..fetch });
@@ -127,18 +128,16 @@ impl<'t, O: Output> Forwarder<'t, O> {
             },
             Party::Member(link) => {
                 let (timeout_ns, health) = (pool.links.timeout_ns, pool.links.health(link));
-                let deadline = now
-                    .as_nanos()
-                    .saturating_add(timeout_ns)
-                    .saturating_add(2 * health.distance_ns());
-                if health.is_silent() || record.is_in_doubt(health.distance_ns()) {
-                    match self.choose_owner_use(link, prefix, *lookup) {
-                        OwnerUse::LookUp => {}
-                        OwnerUse::OnlyStore => {
+                let deadline =
+                    now.as_nanos().saturating_add(timeout_ns).saturating_add(2 * health.rtt_ns());
+                if health.is_silent() || record.may_skip_owner(health.rtt_ns()) {
+                    match self.decide_on_owner(link, prefix, *lookup) {
+                        OwnerChoice::LookUp => {}
+                        OwnerChoice::OnlyStore => {
                             return self
                                 .fetch_for_pool(entry, Fetch { was_looked_up: false, ..fetch });
                         }
-                        OwnerUse::Bypass => return false,
+                        OwnerChoice::Bypass => return false,
                     }
                 }
                 if let Some(pool) = &mut self.state.pool {
@@ -161,7 +160,8 @@ impl<'t, O: Output> Forwarder<'t, O> {
         true
     }
 
-    /// Notes that the Data goes to its owner, and returns that the entry does not wait.
+    /// Marks the entry so that its Data goes to the owner. Returns false, as the entry does not
+    /// wait.
     #[inline(always)]
     fn fetch_for_pool(&mut self, entry: EntryId, fetch: Fetch) -> bool {
         LookupState::Pooled(fetch).set(self.state.tables.entry_mut(entry));
@@ -170,28 +170,33 @@ impl<'t, O: Output> Forwarder<'t, O> {
 
     /// Decides about an owner that is silent or far, or a prefix whose lookups keep missing.
     #[inline(never)]
-    fn choose_owner_use(&mut self, link: LinkId, prefix: PrefixId, lookup: Lookup<'_>) -> OwnerUse {
+    fn decide_on_owner(
+        &mut self,
+        link: LinkId,
+        prefix: PrefixId,
+        lookup: Lookup<'_>,
+    ) -> OwnerChoice {
         let state = &mut *self.state;
-        let Some(pool) = &mut state.pool else { return OwnerUse::Bypass };
+        let Some(pool) = &mut state.pool else { return OwnerChoice::Bypass };
         let (record, members) = (*pool.prefixes.get(prefix), pool.links.members());
         let health = pool.links.health(link);
         if health.is_silent() {
             pool.counters.skipped_lookups += 1;
-            // Nothing waits for this lookup. Any answer to it ends the silence.
-            let probe = Lookup { ticket: state.waits.blank_ticket(), lease_ms: 0, ..lookup };
+            // No entry waits for this probe. Any reply shows that the owner is answering again.
+            let probe = Lookup { ticket: state.waits.probe_ticket(), lease_ms: 0, ..lookup };
             self.send_message(link, &Message::Lookup(&probe));
-            return OwnerUse::Bypass;
+            return OwnerChoice::Bypass;
         }
-        let choice = if record.is_nearer_than(health.distance_ns()) {
-            OwnerUse::Bypass
-        } else if record.never_hits(packets_of(&state.tables).saturating_mul(members)) {
-            OwnerUse::OnlyStore
+        let choice = if record.is_nearer_than(health.rtt_ns()) {
+            OwnerChoice::Bypass
+        } else if record.never_hits(capacity_in_packets(&state.tables).saturating_mul(members)) {
+            OwnerChoice::OnlyStore
         } else {
-            return OwnerUse::LookUp;
+            return OwnerChoice::LookUp;
         };
         pool.skips = pool.skips.wrapping_add(1);
         if pool.skips.is_multiple_of(PROBE_EVERY) {
-            return OwnerUse::LookUp;
+            return OwnerChoice::LookUp;
         }
         pool.counters.skipped_lookups += 1;
         choice
@@ -201,50 +206,5 @@ impl<'t, O: Output> Forwarder<'t, O> {
     pub(in crate::forwarder) fn is_redirected_here(&self, interest: &Interest<'_>) -> bool {
         let (first, pool) = (interest.hints().next().and_then(node_of), self.state.pool.as_ref());
         first.zip(pool).is_some_and(|(node, pool)| node == pool.links.node.name.as_bytes())
-    }
-
-    /// Counts a request. Says whether it is from another member, unless it is none of the pool's concern.
-    #[inline(always)]
-    pub(in crate::forwarder) fn count_in_pool(
-        &mut self,
-        face: FaceId,
-        scope: Scope,
-    ) -> Option<bool> {
-        let pool = self.state.pool.as_mut()?;
-        if scope != Scope::Global || face == FaceId::SCHEME || !pool.links.is_member() {
-            return None;
-        }
-        let is_from_member = pool.links.leads_to_member(face);
-        *if is_from_member {
-            &mut pool.counters.remote_requests
-        } else {
-            &mut pool.counters.entered
-        } += 1;
-        Some(is_from_member)
-    }
-
-    /// Counts a request that this member's cache has answered, with a packet that has this tag.
-    #[inline(always)]
-    pub(in crate::forwarder) fn count_hit_in_pool(
-        &mut self,
-        face: FaceId,
-        name: NameHash,
-        scope: Scope,
-        tag: u64,
-    ) {
-        let (Some(is_from_member), Some(pool)) =
-            (self.count_in_pool(face, scope), &mut self.state.pool)
-        else {
-            return;
-        };
-        let is_copy = tag == HOT_COPY;
-        if is_from_member {
-            pool.counters.remote_hits += 1;
-        } else {
-            // Without a branch, since which of the two it is cannot be predicted.
-            pool.counters.near_hits += u64::from(is_copy);
-            pool.counters.local_hits += u64::from(!is_copy);
-            pool.hot.count_hit(name, is_copy);
-        }
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! Each name has one owner. The member where an Interest enters asks the owner's cache, forwards
 //! the Interest itself if that misses, and then gives the Data to the owner. So only caching is
-//! shared: routes, strategies, hints, hop limits and Nacks are each member's own affair.
+//! shared. Each member handles routes, strategies, hints, hop limits and Nacks by itself.
 
 mod bundles;
 mod entry;
@@ -10,16 +10,13 @@ mod owner;
 mod placement;
 
 use super::Forwarder;
-use super::messages::Source;
+use super::messages::Origin;
 use crate::Output;
 use crate::tier::{LinkId, Message};
 
-/// The tag of a cached packet that another member owns.
-const HOT_COPY: u64 = 1;
-
 impl<O: Output> Forwarder<'_, O> {
-    /// Follows a change of the members or the settings, and says whether there was one.
-    pub(super) fn follow_pool(&mut self) -> bool {
+    /// Applies a pending change of the members or the settings, and returns whether there was one.
+    pub(super) fn update_pool_members(&mut self) -> bool {
         if self.state.pool.as_ref().is_none_or(|pool| !pool.is_outdated) {
             return false;
         }
@@ -40,15 +37,15 @@ impl<O: Output> Forwarder<'_, O> {
         self.state.pool.as_ref().map_or(0, |pool| pool.links.erasures)
     }
 
-    /// Whether the sender of a message had erased just what this shard has. If not, one of the two
-    /// may still hold erased Data, so none passes between them.
+    /// Whether the sender of a message has carried out the same erasures as this shard. If not, one
+    /// of the two may still hold erased Data, so no Data passes between them.
     #[inline]
-    pub(super) fn has_erased_alike(&mut self, source: &Source) -> bool {
-        let is_alike = source.erasures == self.erasures();
-        if !is_alike && let Some(pool) = &mut self.state.pool {
+    pub(super) fn erasures_match(&mut self, origin: &Origin) -> bool {
+        let is_equal = origin.erasures == self.erasures();
+        if !is_equal && let Some(pool) = &mut self.state.pool {
             pool.counters.erasure_conflicts += 1;
         }
-        is_alike
+        is_equal
     }
 
     #[inline(always)]

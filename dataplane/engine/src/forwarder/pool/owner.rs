@@ -5,13 +5,16 @@ use poolcache_wire::Data;
 
 use crate::forwarder::Forwarder;
 use crate::forwarder::lookup::fresh_ns;
-use crate::forwarder::messages::Source;
+use crate::forwarder::messages::Origin;
 use crate::forwarder::scope::Scope;
-use crate::tier::{Answer, Flags, Held, LeaseReply, LinkId, Lookup, Message, Party, Step, Store};
+use crate::tier::{
+    HeldLookup, LeaseReply, LinkId, Lookup, LookupReply, Message, Party, RelayStep, SelectorFlags,
+    Store,
+};
 use crate::{DropReason, Output};
 
 impl<O: Output> Forwarder<'_, O> {
-    /// Answers a member's lookup that has missed.
+    /// Answers a member's lookup that has missed: grants a lease, or holds the lookup behind one.
     #[inline(always)]
     pub(in crate::forwarder) fn lease_or_hold(
         &mut self,
@@ -30,27 +33,28 @@ impl<O: Output> Forwarder<'_, O> {
         };
         if let LeaseReply::Wait(millis) = reply {
             state.egress.counters.aggregated += 1;
-            self.send_message(link, &Message::Answer(ticket, Answer::Held { millis }));
+            self.send_message(link, &Message::Reply(ticket, LookupReply::Held { millis }));
         } else {
             state.egress.counters.misses += 1;
-            self.send_message(link, &Message::Answer(ticket, Answer::Miss));
+            self.send_message(link, &Message::Reply(ticket, LookupReply::Miss));
         }
     }
 
-    /// `key` is of the name that was asked for.
+    /// Caches Data that another member has fetched, and ends its lease. `key` has the name that was
+    /// asked for.
     #[inline(always)]
-    pub(in crate::forwarder) fn take_store(
+    pub(in crate::forwarder) fn on_store(
         &mut self,
         store: &Store<'_>,
         key: Key<'_>,
-        source: &Source,
+        origin: &Origin,
     ) {
         let (Store { flags, fresh_ns, data, .. }, now) = (store, self.state.now);
         if Scope::of(data.name()) != Scope::Global {
             self.state.egress.drop(DropReason::Scope);
-        } else if !self.has_erased_alike(source) {
-            self.release_lease(key.hash, *flags, source.from);
-        } else if let Step::Stamped(stamp) = &source.step {
+        } else if !self.erasures_match(origin) {
+            self.release_lease(key.hash, *flags, origin.from);
+        } else if let RelayStep::Stamped(stamp) = &origin.step {
             self.store_for_lookup(key, data, stamp);
         } else if let Some(pool) = &mut self.state.pool {
             pool.counters.stores_received += 1;
@@ -66,7 +70,7 @@ impl<O: Output> Forwarder<'_, O> {
     pub(super) fn fulfil_lease(
         &mut self,
         name: NameHash,
-        flags: Flags,
+        flags: SelectorFlags,
         data: &Data<'_>,
         stamp: &Stamp,
     ) {
@@ -77,11 +81,11 @@ impl<O: Output> Forwarder<'_, O> {
         }
     }
 
-    /// Ends a lease of `holder` without Data. Those that it held then fetch for themselves, all at once.
+    /// Ends a lease of `holder` without Data. Each held lookup gets a miss, and fetches for itself.
     pub(in crate::forwarder) fn release_lease(
         &mut self,
         name: NameHash,
-        flags: Flags,
+        flags: SelectorFlags,
         holder: Party,
     ) {
         if let Some(held) =
@@ -92,19 +96,22 @@ impl<O: Output> Forwarder<'_, O> {
     }
 
     #[inline(never)]
-    fn answer_held(&mut self, held: Vec<Held>, found: Option<(&Data<'_>, &Stamp)>) {
+    fn answer_held(&mut self, held: Vec<HeldLookup>, found: Option<(&Data<'_>, &Stamp)>) {
         for &(asker, ticket) in &held {
             match (asker, found) {
                 (Party::Member(link), _) => {
-                    let answer = found.map_or(Answer::Miss, |(data, stamp)| Answer::Hit {
-                        fresh_ns: fresh_ns(stamp, self.state.now),
-                        packet: data.as_bytes(),
-                    });
-                    self.send_message(link, &Message::Answer(ticket, answer));
+                    let answer =
+                        found.map_or(LookupReply::Miss, |(data, stamp)| LookupReply::Hit {
+                            fresh_ns: fresh_ns(stamp, self.state.now),
+                            packet: data.as_bytes(),
+                        });
+                    self.send_message(link, &Message::Reply(ticket, answer));
                 }
-                (Party::Me, _) if self.match_answer(asker, ticket, false).is_none() => {}
-                (Party::Me, Some((data, stamp))) => self.end_wait_with(ticket.slot(), data, stamp),
-                (Party::Me, None) => self.end_wait(ticket.slot()),
+                (Party::Me, _) if self.match_reply(asker, ticket, false).is_none() => {}
+                (Party::Me, Some((data, stamp))) => {
+                    self.end_wait_with_hit(ticket.slot(), data, stamp)
+                }
+                (Party::Me, None) => self.end_wait_with_miss(ticket.slot()),
             }
         }
         if let Some(pool) = &mut self.state.pool {

@@ -1,15 +1,14 @@
-//! Where Data stays that has come to its entry member: at its owner, and as a hot copy.
+//! Where the pool caches Data that a member has received: at its owner, and here as a hot copy.
 
 use poolcache_tables::{EntryId, FaceId, Key, Stamp};
 use poolcache_wire::Data;
 
-use super::HOT_COPY;
 use crate::Output;
 use crate::forwarder::Forwarder;
 use crate::forwarder::lookup::fresh_ns;
 use crate::forwarder::packet::IncomingData;
 use crate::scheme::Admission;
-use crate::tier::{Fetch, Flags, LookupState, Message, Party, PrefixId, Store};
+use crate::tier::{Fetch, HOT_COPY, LookupState, Message, Party, PrefixId, SelectorFlags, Store};
 
 /// One fetch in this many is timed.
 const TIME_EVERY: u32 = 8;
@@ -20,9 +19,10 @@ fn is_longer(data: &Data<'_>, asked: Key<'_>) -> bool {
 }
 
 impl<O: Output> Forwarder<'_, O> {
-    /// Takes Data that the pool had for `entry`, and returns the face that it counts as coming from.
+    /// Counts a pool hit for `entry`, and keeps a hot copy if the name deserves one. Returns the
+    /// face to report as the Data's source.
     #[inline(always)]
-    pub(in crate::forwarder) fn take_from_pool(
+    pub(in crate::forwarder) fn on_pool_hit(
         &mut self,
         (entry, asked): (EntryId, Key<'_>),
         (owner, was_held): (Party, bool),
@@ -42,7 +42,8 @@ impl<O: Output> Forwarder<'_, O> {
         owner.link().and_then(|link| pool.links.member(link).face()).unwrap_or(FaceId::SCHEME)
     }
 
-    /// Whether to cache Data that another member owns. An older copy must not outlast it.
+    /// Whether to cache Data that another member owns. An existing copy is always replaced, so that
+    /// older Data does not outlive newer.
     #[inline(always)]
     fn wants_copy(&mut self, (entry, asked): (EntryId, Key<'_>), data: &Data<'_>) -> bool {
         let state = &mut *self.state;
@@ -51,7 +52,7 @@ impl<O: Output> Forwarder<'_, O> {
             return true;
         }
         let admission =
-            pool.hot.count_crossing(Key { name: data.name(), hash: asked.hash }, &state.tables);
+            pool.hot.count_remote_fetch(Key { name: data.name(), hash: asked.hash }, &state.tables);
         if let Admission::Refused = admission {
             if is_longer(data, asked) {
                 state.aliases.remove(asked.hash.0);
@@ -60,13 +61,13 @@ impl<O: Output> Forwarder<'_, O> {
         }
         pool.counters.hot_copies += 1;
         if let Admission::InPlaceOf(name) = admission {
-            self.erase_packet(name.as_name());
+            self.erase_from_content_store(name.as_name());
         }
         true
     }
 
-    /// Gives fetched Data to its owner. The listed entries have asked for `asked`, and `keep` is how
-    /// a lone node would cache the Data. Returns how this member does.
+    /// Gives fetched Data to its owner. `asked` is the name of `state.entries`, and `keep` is the
+    /// stamp that a node without a pool would cache the Data with. Returns this member's stamp.
     #[inline(always)]
     pub(in crate::forwarder) fn place_in_pool(
         &mut self,
@@ -75,14 +76,14 @@ impl<O: Output> Forwarder<'_, O> {
         keep: Option<Stamp>,
     ) -> Option<Stamp> {
         let mut tag = None;
-        for place in 0..self.state.entries.len() {
-            let entry = self.state.entries[place];
+        for index in 0..self.state.entries.len() {
+            let entry = self.state.entries[index];
             tag = tag.or(match (LookupState::of(self.state.tables.entry(entry)), &keep) {
                 (LookupState::Pooled(fetch), Some(stamp)) => {
                     self.give_to_owner(incoming, (entry, asked), fetch.owner, stamp)
                 }
                 (LookupState::Pooled(_), None) => {
-                    self.give_lease_back(entry);
+                    self.cancel_lease(entry);
                     None
                 }
                 (LookupState::Transit, _) => None,
@@ -102,7 +103,8 @@ impl<O: Output> Forwarder<'_, O> {
         stamp: &Stamp,
     ) -> Option<u64> {
         let (state, data) = (&mut *self.state, incoming.packet);
-        let (pool, flags) = (state.pool.as_mut()?, Flags::of(state.tables.entry(entry).selector));
+        let (pool, flags) =
+            (state.pool.as_mut()?, SelectorFlags::of(state.tables.entry(entry).selector));
         if pool.fetches.is_multiple_of(TIME_EVERY)
             && let Some(record) =
                 state.tables.out_records(entry).find(|record| record.face == incoming.frame.face)
@@ -132,7 +134,12 @@ impl<O: Output> Forwarder<'_, O> {
         let owner = self.state.pool.as_mut().and_then(|pool| pool.links.owner(incoming.key.name));
         owner.is_some_and(|owner| {
             owner != first
-                && self.store_at(owner, (incoming.key, Flags::default()), incoming.packet, stamp)
+                && self.store_at(
+                    owner,
+                    (incoming.key, SelectorFlags::default()),
+                    incoming.packet,
+                    stamp,
+                )
         })
     }
 
@@ -141,7 +148,7 @@ impl<O: Output> Forwarder<'_, O> {
     fn store_at(
         &mut self,
         owner: Party,
-        (asked, flags): (Key<'_>, Flags),
+        (asked, flags): (Key<'_>, SelectorFlags),
         data: &Data<'_>,
         stamp: &Stamp,
     ) -> bool {
@@ -158,21 +165,23 @@ impl<O: Output> Forwarder<'_, O> {
         owner == Party::Me
     }
 
-    /// Tells the owner that the fetch for `entry` will bring nothing to store.
+    /// Tells the owner that the fetch for `entry` has brought nothing to store, which ends the
+    /// lease.
     #[cold]
-    pub(in crate::forwarder) fn give_lease_back(&mut self, entry: EntryId) {
-        let (kept, state) = (*self.state.tables.entry(entry), &mut *self.state);
-        let LookupState::Pooled(Fetch { owner, was_looked_up: true }) = LookupState::of(&kept)
+    pub(in crate::forwarder) fn cancel_lease(&mut self, entry: EntryId) {
+        let (pit_entry, state) = (*self.state.tables.entry(entry), &mut *self.state);
+        let LookupState::Pooled(Fetch { owner, was_looked_up: true }) = LookupState::of(&pit_entry)
         else {
             return;
         };
-        let (flags, record) = (Flags::of(kept.selector), state.tables.in_records(entry).next());
+        let (flags, record) =
+            (SelectorFlags::of(pit_entry.selector), state.tables.in_records(entry).next());
         match (owner, &mut state.pool, record) {
             (Party::Member(link), Some(pool), Some(record)) => {
                 let release = Message::Release(flags, state.tables.interest(record).base_name());
                 state.egress.send_message(self.out, self.fib, (&mut pool.links, link), &release);
             }
-            _ => self.release_lease(self.state.tables.hash(kept.node()), flags, Party::Me),
+            _ => self.release_lease(self.state.tables.hash(pit_entry.node()), flags, Party::Me),
         }
     }
 }

@@ -20,7 +20,7 @@ fn a_flood_takes_only_its_share_of_the_pit_and_is_freed_when_it_expires() {
     assert_eq!(node.send(B, &interest("/x", 1)), [(UP, interest("/x", 1))]);
     node.wait(3_600_000);
     while node.workers[0].engine().next_deadline().is_some_and(|deadline| deadline <= node.now) {
-        node.settle(Sent::new());
+        node.settle();
     }
     assert_eq!((node.pending(), node.counters().unsatisfied), (0, 6001));
 }
@@ -31,7 +31,7 @@ fn an_idle_engine_needs_no_timer() {
     node.send(A, &interest("/x", 1));
     for _ in 0..20 {
         node.wait(1000);
-        node.settle(Sent::new());
+        node.settle();
     }
     assert_eq!(node.workers[0].engine().next_deadline(), None);
 }
