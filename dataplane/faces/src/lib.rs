@@ -24,18 +24,23 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+#[path = "waker.rs"]
 mod bell;
 mod config;
 mod control;
 mod drops;
 mod error;
 mod face;
+#[path = "management_queue.rs"]
 mod mailbox;
+#[path = "token_bucket.rs"]
 mod rate;
 mod reactor;
+#[path = "face_table.rs"]
 mod registry;
 mod shared;
 mod sys;
+#[path = "channel/udp.rs"]
 mod udp;
 mod uri;
 mod websocket;

@@ -5,6 +5,7 @@
 mod bpf;
 mod checksum;
 mod framing;
+#[path = "queue.rs"]
 mod halves;
 mod interface;
 mod packet;

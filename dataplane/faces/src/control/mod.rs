@@ -2,7 +2,9 @@
 
 mod connect;
 mod device;
+#[path = "../channel/listener.rs"]
 mod listener;
+#[path = "../control/side_channel.rs"]
 mod side;
 mod supervisor;
 

@@ -1,16 +1,27 @@
 //! One worker's part of the faces: it receives bursts, and sends what the engine gives it.
 
+#[path = "link_service/congestion.rs"]
 mod congestion;
+#[path = "transport/udp.rs"]
 mod datagrams;
+#[path = "link_service/ingress.rs"]
 mod intake;
 mod loans;
+#[path = "link_service/mod.rs"]
 mod outlet;
+#[path = "worker/face_map.rs"]
 mod port;
+#[path = "worker/overload.rs"]
 mod precedence;
+#[path = "transport/send_queue.rs"]
 mod queue;
+#[path = "transport/ring.rs"]
 mod rings;
+#[path = "worker/poller.rs"]
 mod sources;
+#[path = "transport/stream.rs"]
 mod streams;
+#[path = "transport/gso.rs"]
 mod trains;
 
 use std::io;
