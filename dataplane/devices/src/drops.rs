@@ -1,8 +1,6 @@
-//! Counts of dropped frames, by reason.
+//! Why frames are refused or dropped, and the counts by reason.
 
 use std::ops::{AddAssign, Index};
-
-use crate::SendError;
 
 /// Why a device dropped a frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,6 +55,35 @@ impl DropReason {
             Self::BadChecksum => "bad_checksum",
             Self::NotForUs => "not_for_us",
             Self::BadDescriptor => "bad_descriptor",
+        }
+    }
+}
+
+/// Why a frame was not sent. The transmitter has counted it as a drop.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum SendError {
+    /// There is no room now; there may be after a flush.
+    #[error("the transmit ring is full")]
+    Full,
+    /// The frame exceeds [`Transmitter::mtu`](crate::Transmitter::mtu).
+    #[error("the frame exceeds the MTU")]
+    TooLarge,
+    /// No peer is connected.
+    #[error("the link is down")]
+    Down,
+    /// The peer is of a kind that this device does not reach.
+    #[error("the peer is not reachable through this device")]
+    Unreachable,
+}
+
+impl SendError {
+    /// The reason under which it is counted.
+    pub fn reason(self) -> DropReason {
+        match self {
+            Self::Full => DropReason::TransmitFull,
+            Self::TooLarge => DropReason::TooLarge,
+            Self::Down => DropReason::LinkDown,
+            Self::Unreachable => DropReason::Unreachable,
         }
     }
 }

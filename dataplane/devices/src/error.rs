@@ -16,12 +16,12 @@ pub struct Error {
 
 /// An [`Error`] that does not know its URI yet.
 #[derive(Debug)]
-pub(crate) struct Problem {
+pub(crate) struct SetupError {
     cause: String,
     cure: String,
 }
 
-impl Problem {
+impl SetupError {
     pub fn new(cause: impl Into<String>, cure: impl Into<String>) -> Self {
         Self { cause: cause.into(), cure: cure.into() }
     }

@@ -64,13 +64,13 @@ impl Mapping {
 
     /// `len` bytes at `offset`, if they lie inside.
     #[inline]
-    pub fn span(&self, offset: usize, len: usize) -> Option<Span<'_>> {
+    pub fn span(&self, offset: usize, len: usize) -> Option<MappedBuffer<'_>> {
         if offset.checked_add(len)? > self.0.len {
             return None;
         }
         // SAFETY: `offset` is within the mapping, or at its end.
         let start = unsafe { self.0.start.add(offset) };
-        Some(Span { start, len, _mapping: PhantomData })
+        Some(MappedBuffer { start, len, _mapping: PhantomData })
     }
 }
 
@@ -104,13 +104,13 @@ impl<T: Atomics> Deref for View<T> {
 
 /// A packet buffer in a mapping.
 #[derive(Clone, Copy)]
-pub struct Span<'a> {
+pub struct MappedBuffer<'a> {
     start: NonNull<u8>,
     len: usize,
     _mapping: PhantomData<&'a Mapping>,
 }
 
-impl<'a> Span<'a> {
+impl<'a> MappedBuffer<'a> {
     #[inline]
     pub fn len(self) -> usize {
         self.len
@@ -136,7 +136,7 @@ impl<'a> Span<'a> {
 
     /// Fills the buffer from another of its length.
     #[inline]
-    pub fn copy_from(self, other: Span<'_>) {
+    pub fn copy_from(self, other: MappedBuffer<'_>) {
         assert_eq!(self.len, other.len);
         // SAFETY: both are `len` bytes inside live mappings.
         unsafe { ptr::copy(other.start.as_ptr(), self.start.as_ptr(), self.len) }
@@ -175,9 +175,10 @@ impl<'a> Span<'a> {
         }
     }
 
-    /// Starts claiming up to four lines of `bytes`, at `distance` from this buffer, to write them.
+    /// Prefetches for writing the first `bytes`, four cache lines at most, of the buffer that lies
+    /// `distance` bytes from this one.
     #[inline(always)]
-    pub fn claim_beside(self, distance: isize, bytes: usize) {
+    pub fn prefetch_neighbour(self, distance: isize, bytes: usize) {
         let start = self.start.as_ptr().wrapping_offset(distance);
         for offset in [0, 1, 2, 3].map(|line| line * CACHE_LINE) {
             if offset < bytes {

@@ -4,7 +4,7 @@ use std::os::fd::BorrowedFd;
 
 use arrayvec::ArrayVec;
 
-use crate::{DropReason, Drops, Peer};
+use crate::{Drops, Peer, SendError};
 
 /// The most frames that one call of [`Receiver::receive`] lends.
 pub const BURST: usize = 32;
@@ -45,35 +45,6 @@ pub enum Link {
         /// Grows with each new memif connection, so that a quick reconnection is not overlooked.
         connection: u64,
     },
-}
-
-/// Why a frame was not sent. The transmitter has counted it as a drop.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum SendError {
-    /// There is no room now; there may be after a flush.
-    #[error("the transmit ring is full")]
-    Full,
-    /// The frame exceeds [`Transmitter::mtu`].
-    #[error("the frame exceeds the MTU")]
-    TooLarge,
-    /// No peer is connected.
-    #[error("the link is down")]
-    Down,
-    /// The peer is of a kind that this device does not reach.
-    #[error("the peer is not reachable through this device")]
-    Unreachable,
-}
-
-impl SendError {
-    /// The reason under which it is counted.
-    pub fn reason(self) -> DropReason {
-        match self {
-            Self::Full => DropReason::TransmitFull,
-            Self::TooLarge => DropReason::TooLarge,
-            Self::Down => DropReason::LinkDown,
-            Self::Unreachable => DropReason::Unreachable,
-        }
-    }
 }
 
 /// What a flush achieved.

@@ -6,20 +6,23 @@ use std::thread;
 
 use rustix::fs::{self, MemfdFlags, SealFlags};
 
-use super::Config;
-use super::channel::{Channel, Hangup, hang_up};
-use super::interface::{Interface, Rings, TICK};
+use super::channel::{ControlChannel, DisconnectReason, disconnect_with};
+use super::config::MemifConfig;
+use super::interface::{ConnectedRings, MemifInterface, TICK};
 use super::interrupt::new_eventfd;
-use super::message::{Hello, Message, RingPlace, VERSION};
-use super::ring::{Buffers, Memory, Ring};
-use crate::error::Problem;
+use super::message::{Hello, Message, RingLocation, VERSION};
+use super::ring::{BufferLayout, MemifRing, SharedRegions};
+use crate::error::SetupError;
 use crate::memory::{CACHE_LINE, Mapping};
 
-pub fn start(interface: &Arc<Interface>) -> Result<(), Problem> {
+pub fn start(interface: &Arc<MemifInterface>) -> Result<(), SetupError> {
     let config = &interface.config;
     if u32::try_from(region_size(config, 2 * usize::from(config.rings), config.ring_size)).is_err()
     {
-        return Err(Problem::new("the buffers would exceed 4 GiB", "lower queues, ring or buffer"));
+        return Err(SetupError::new(
+            "the buffers would exceed 4 GiB",
+            "lower queues, ring or buffer",
+        ));
     }
     let interface = interface.clone();
     let keep_connected = move || {
@@ -31,23 +34,24 @@ pub fn start(interface: &Arc<Interface>) -> Result<(), Problem> {
     thread::Builder::new()
         .name("memif-client".into())
         .spawn(keep_connected)
-        .map_err(Problem::resources)?;
+        .map_err(SetupError::resources)?;
     Ok(())
 }
 
 /// Makes one connection and serves it to its end.
-fn connect(interface: &Interface) {
-    let channel = match Channel::connect(&interface.config.path) {
+fn connect(interface: &MemifInterface) {
+    let channel = match ControlChannel::connect(&interface.config.path) {
         Ok(channel) => channel,
         Err(error) => {
-            return interface.report(&Hangup(format!("cannot reach the server: {error}")));
+            return interface
+                .report(&DisconnectReason(format!("cannot reach the server: {error}")));
         }
     };
     match handshake(&channel, &interface.config) {
         Ok(rings) => {
             let why = interface.serve(&channel, &rings);
             channel.disconnect(&why);
-            Interface::retire(rings);
+            MemifInterface::retire(rings);
         }
         Err(why) => {
             interface.report(&why);
@@ -56,20 +60,23 @@ fn connect(interface: &Interface) {
     }
 }
 
-fn handshake(channel: &Channel, config: &Config) -> Result<Rings, Hangup> {
+fn handshake(
+    channel: &ControlChannel,
+    config: &MemifConfig,
+) -> Result<ConnectedRings, DisconnectReason> {
     let request = |message: Message, file: Option<BorrowedFd<'_>>, expected: Message| {
         channel.send(&message, file)?;
         if channel.receive()?.0 == expected {
             Ok(())
         } else {
-            hang_up("the server answered out of turn")
+            disconnect_with("the server answered out of turn")
         }
     };
     let (Message::Hello(hello), _) = channel.receive()? else {
-        return hang_up("the server did not begin with Hello");
+        return disconnect_with("the server did not begin with Hello");
     };
     if !(hello.min_version..=hello.max_version).contains(&VERSION) {
-        return hang_up("the server does not speak memif 2.0");
+        return disconnect_with("the server does not speak memif 2.0");
     }
     request(
         Message::Init { version: VERSION, id: config.id, mode: 0, secret: config.secret },
@@ -77,68 +84,68 @@ fn handshake(channel: &Channel, config: &Config) -> Result<Rings, Hangup> {
         Message::Ack,
     )?;
 
-    let places = lay_out(config, hello);
-    let slots = 1 << places[0].log2_size;
-    let size = region_size(config, places.len(), slots);
+    let locations = lay_out(config, hello);
+    let slots = 1 << locations[0].log2_size;
+    let size = region_size(config, locations.len(), slots);
     let file = sealed_file(size)?;
-    let memory = Memory::new(vec![Mapping::of(file.as_fd(), 0, size)?]);
+    let memory = SharedRegions::new(vec![Mapping::of(file.as_fd(), 0, size)?]);
     request(Message::AddRegion { index: 0, size: size as u64 }, Some(file.as_fd()), Message::Ack)?;
 
-    let mut rings = Rings { incoming: Vec::new(), outgoing: Vec::new() };
-    for (position, &place) in places.iter().enumerate() {
-        let first = places.len() * ring_span(slots) + position * slots * stride(config);
-        let buffers = Buffers {
+    let mut rings = ConnectedRings { incoming: Vec::new(), outgoing: Vec::new() };
+    for (position, &location) in locations.iter().enumerate() {
+        let first = locations.len() * ring_span(slots) + position * slots * stride(config);
+        let buffers = BufferLayout {
             first: first as u32,
             stride: stride(config) as u32,
             size: config.buffer_size,
         };
-        let ring = memory.ring(place, new_eventfd()?, Some(buffers));
-        let ring = ring.ok_or_else(|| Hangup("the server overwrote a ring".into()))?;
-        request(Message::AddRing(place), Some(ring.interrupt.as_fd()), Message::Ack).map_err(
-            |why| match place.index {
+        let ring = memory.ring(location, new_eventfd()?, Some(buffers));
+        let ring = ring.ok_or_else(|| DisconnectReason("the server overwrote a ring".into()))?;
+        request(Message::AddRing(location), Some(ring.interrupt.as_fd()), Message::Ack).map_err(
+            |why| match location.index {
                 0 => why,
-                index => Hangup(format!(
+                index => DisconnectReason(format!(
                     "{}; if the server has only {index} queues, add queues={index}",
                     why.0
                 )),
             },
         )?;
-        if place.to_server { &mut rings.outgoing } else { &mut rings.incoming }.push(ring);
+        if location.to_server { &mut rings.outgoing } else { &mut rings.incoming }.push(ring);
     }
     request(Message::Connect, None, Message::Connected)?;
     Ok(rings)
 }
 
 /// As many rings, as large, as both sides allow. They come first in the region, then the buffers.
-fn lay_out(config: &Config, hello: Hello) -> Vec<RingPlace> {
+fn lay_out(config: &MemifConfig, hello: Hello) -> Vec<RingLocation> {
     let log2_size = (config.ring_size.ilog2() as u8).min(hello.max_log2_ring_size);
     let direction = |to_server, highest: u16| {
         (0..=highest.min(config.rings - 1)).map(move |index| (to_server, index))
     };
     let rings =
         direction(true, hello.max_ring_to_server).chain(direction(false, hello.max_ring_to_client));
-    let place = |(position, (to_server, index))| {
+    let location = |(position, (to_server, index))| {
         let offset = (position * ring_span(1 << log2_size)) as u32;
-        RingPlace { to_server, index, region: 0, offset, log2_size, private_header: 0 }
+        RingLocation { to_server, index, region: 0, offset, log2_size, private_header: 0 }
     };
-    rings.enumerate().map(place).collect()
+    rings.enumerate().map(location).collect()
 }
 
 fn ring_span(slots: usize) -> usize {
-    Ring::footprint(slots).next_multiple_of(CACHE_LINE)
+    MemifRing::footprint(slots).next_multiple_of(CACHE_LINE)
 }
 
 /// An odd number of cache lines, or the starts of all buffers would compete for a few cache sets.
-fn stride(config: &Config) -> usize {
+fn stride(config: &MemifConfig) -> usize {
     ((config.buffer_size as usize).div_ceil(CACHE_LINE) | 1) * CACHE_LINE
 }
 
-fn region_size(config: &Config, rings: usize, slots: usize) -> usize {
+fn region_size(config: &MemifConfig, rings: usize, slots: usize) -> usize {
     rings * (ring_span(slots) + slots * stride(config))
 }
 
 /// Memory that the server cannot take away from under us.
-fn sealed_file(size: usize) -> Result<OwnedFd, Hangup> {
+fn sealed_file(size: usize) -> Result<OwnedFd, DisconnectReason> {
     let file =
         fs::memfd_create("poolcache-memif", MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING)?;
     fs::ftruncate(&file, size as u64)?;

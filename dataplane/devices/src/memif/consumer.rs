@@ -8,9 +8,9 @@ use std::cell::Cell;
 use arrayvec::ArrayVec;
 use poolcache_wire::MAX_FRAME;
 
-use super::Role;
-use super::ring::{Descriptor, Fault, Ring};
-use crate::memory::{CACHE_LINE, Span};
+use super::config::Role;
+use super::ring::{Descriptor, MemifRing, RingFault};
+use crate::memory::{CACHE_LINE, MappedBuffer};
 use crate::{BURST, Burst, DropReason, Drops, Frame, Peer};
 
 /// Private memory that holds any burst.
@@ -22,7 +22,7 @@ const PREFETCH_NEXT: usize = 2048;
 
 /// The cursors are cells because a lent frame borrows the ring.
 pub struct Consumer {
-    pub ring: Ring,
+    pub ring: MemifRing,
     trusted: bool,
     /// The next slot to read.
     next: Cell<u16>,
@@ -32,7 +32,7 @@ pub struct Consumer {
 
 impl Consumer {
     /// To be called after the handshake, during which a DPDK server zeroes the indices.
-    pub fn new(ring: Ring, trusted: bool) -> Self {
+    pub fn new(ring: MemifRing, trusted: bool) -> Self {
         ring.want_interrupts(false);
         if ring.role() == Role::Client {
             ring.publish(ring.size());
@@ -90,17 +90,17 @@ impl Consumer {
         mut scratch: &'a mut [u8],
         burst: &mut Burst<'a>,
         drops: &mut Drops,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), RingFault> {
         let waiting = self.waiting();
         if waiting > self.ring.size() {
-            return Err(Fault::Index);
+            return Err(RingFault::Index);
         }
         let first = self.next.get();
         let end = first.wrapping_add(waiting);
 
         // First check the descriptors of whole frames and start fetching them all, so that their
         // cache misses overlap.
-        let mut whole = ArrayVec::<Span<'a>, BURST>::new();
+        let mut whole = ArrayVec::<MappedBuffer<'a>, BURST>::new();
         for slot in (0..waiting.min(BURST as u16)).map(|step| first.wrapping_add(step)) {
             let descriptor = self.ring.load(slot);
             if descriptor.more || !(1..=MAX_FRAME).contains(&(descriptor.len as usize)) {
@@ -126,7 +126,7 @@ impl Consumer {
                 }
             } else {
                 buffer.copy_to(scratch);
-                keep(&mut scratch, buffer.len())
+                split_frame(&mut scratch, buffer.len())
             }));
         }
 
@@ -137,14 +137,14 @@ impl Consumer {
             match self.gather(end, scratch)? {
                 0 => drops.add(DropReason::Malformed, 1),
                 len if len > MAX_FRAME => drops.add(DropReason::TooLarge, 1),
-                len => burst.push(frame(keep(&mut scratch, len))),
+                len => burst.push(frame(split_frame(&mut scratch, len))),
             }
         }
         Ok(())
     }
 
     /// Reads one frame of any number of buffers, copying what fits a frame, and returns its length.
-    fn gather(&self, end: u16, scratch: &mut [u8]) -> Result<usize, Fault> {
+    fn gather(&self, end: u16, scratch: &mut [u8]) -> Result<usize, RingFault> {
         let mut len = 0usize;
         while self.next.get() != end {
             let slot = self.next.replace(self.next.get().wrapping_add(1));
@@ -161,13 +161,13 @@ impl Consumer {
             // Some DPDK releases set this flag and never clear it.
             self.ring.store(slot, Descriptor { more: false, ..descriptor });
         }
-        Err(Fault::Chain)
+        Err(RingFault::Chain)
     }
 }
 
 /// Splits a copied frame off the front of `scratch`.
 #[inline]
-fn keep<'a>(scratch: &mut &'a mut [u8], len: usize) -> &'a [u8] {
+fn split_frame<'a>(scratch: &mut &'a mut [u8], len: usize) -> &'a [u8] {
     let (frame, rest) = std::mem::take(scratch).split_at_mut(len.next_multiple_of(CACHE_LINE));
     *scratch = rest;
     &frame[..len]

@@ -12,26 +12,26 @@ use rustix::event::epoll::{self, EventData, EventFlags};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::{ReadWriteFlags, preadv2};
 
-use super::Config;
-use super::channel::{Channel, Hangup, hang_up};
+use super::channel::{ControlChannel, DisconnectReason, disconnect_with};
+use super::config::MemifConfig;
 use super::consumer::Consumer;
 use super::interrupt::{self, new_eventfd};
 use super::producer::Producer;
-use super::ring::{Fault, Ring};
+use super::ring::{MemifRing, RingFault};
 use crate::Link;
 
 /// How often a control thread looks after its connection, or tries to make one.
 pub const TICK: Duration = Duration::from_millis(100);
 
 /// The rings of a finished handshake; at least one each way.
-pub struct Rings {
-    pub incoming: Vec<Ring>,
-    pub outgoing: Vec<Ring>,
+pub struct ConnectedRings {
+    pub incoming: Vec<MemifRing>,
+    pub outgoing: Vec<MemifRing>,
 }
 
-/// A worker's way to the peer.
+/// The ring that a worker sends on.
 #[derive(Default)]
-pub enum Outlet {
+pub enum WorkerProducer {
     #[default]
     Down,
     Own(Producer),
@@ -41,13 +41,13 @@ pub enum Outlet {
 
 /// Passes the newest value to a worker, which never waits for it.
 #[derive(Default)]
-pub struct Mailbox<T> {
+pub struct Handoff<T> {
     full: AtomicBool,
     value: Mutex<T>,
 }
 
-impl<T: Default> Mailbox<T> {
-    fn post(&self, value: T) {
+impl<T: Default> Handoff<T> {
+    fn put(&self, value: T) {
         let mut slot = self.value.lock();
         *slot = value;
         self.full.store(true, Release);
@@ -64,27 +64,27 @@ impl<T: Default> Mailbox<T> {
     }
 }
 
-/// One worker's place at the interface.
-pub struct Seat {
-    pub incoming: Mailbox<Vec<Consumer>>,
-    pub outgoing: Mailbox<Outlet>,
-    /// An epoll set of `bell` and the interrupts of the worker's rings. They are edge-triggered, so
+/// What the control thread hands to one worker, and how it wakes that worker.
+pub struct WorkerSlot {
+    pub incoming: Handoff<Vec<Consumer>>,
+    pub outgoing: Handoff<WorkerProducer>,
+    /// An epoll set of `eventfd` and the interrupts of the worker's rings. They are edge-triggered, so
     /// a worker never reads a file that the peer could make blocking.
     pub wakeups: OwnedFd,
-    bell: OwnedFd,
+    eventfd: OwnedFd,
 }
 
-impl Seat {
+impl WorkerSlot {
     fn new() -> io::Result<Self> {
         let wakeups = epoll::create(epoll::CreateFlags::CLOEXEC)?;
-        let seat = Self {
-            incoming: Mailbox::default(),
-            outgoing: Mailbox::default(),
+        let slot = Self {
+            incoming: Handoff::default(),
+            outgoing: Handoff::default(),
             wakeups,
-            bell: new_eventfd()?,
+            eventfd: new_eventfd()?,
         };
-        seat.watch(&seat.bell)?;
-        Ok(seat)
+        slot.watch(&slot.eventfd)?;
+        Ok(slot)
     }
 
     fn watch(&self, file: &OwnedFd) -> io::Result<()> {
@@ -92,31 +92,31 @@ impl Seat {
     }
 
     fn wake(&self) {
-        let _cannot_fill = rustix::io::write(&self.bell, &1u64.to_ne_bytes());
+        let _cannot_fill = rustix::io::write(&self.eventfd, &1u64.to_ne_bytes());
     }
 }
 
-pub struct Interface {
-    pub config: Config,
-    pub seats: Vec<Seat>,
+pub struct MemifInterface {
+    pub config: MemifConfig,
+    pub worker_slots: Vec<WorkerSlot>,
     /// Counts ups and downs, so it is odd while the link is up.
     changes: AtomicU64,
     closed: AtomicBool,
     /// Held by the thread that serves the peer.
-    pub occupied: Mutex<()>,
-    /// The shape of the connection, or why there is none.
+    pub connection_lock: Mutex<()>,
+    /// A description of the connection, or why there is none.
     pub status: Mutex<String>,
 }
 
-impl Interface {
-    pub fn new(config: Config, workers: usize) -> io::Result<Self> {
+impl MemifInterface {
+    pub fn new(config: MemifConfig, workers: usize) -> io::Result<Self> {
         interrupt::prepare();
         Ok(Self {
             config,
-            seats: (0..workers).map(|_| Seat::new()).collect::<io::Result<_>>()?,
+            worker_slots: (0..workers).map(|_| WorkerSlot::new()).collect::<io::Result<_>>()?,
             changes: AtomicU64::new(0),
             closed: AtomicBool::new(false),
-            occupied: Mutex::new(()),
+            connection_lock: Mutex::new(()),
             status: Mutex::new("waiting for the peer".to_owned()),
         })
     }
@@ -136,95 +136,99 @@ impl Interface {
         }
     }
 
-    pub fn report(&self, why: &Hangup) {
+    pub fn report(&self, why: &DisconnectReason) {
         self.status.lock().clone_from(&why.0);
     }
 
     /// Lends the rings to the workers until the connection ends, and says why it did.
-    pub fn serve(&self, channel: &Channel, rings: &Rings) -> Hangup {
+    pub fn serve(&self, channel: &ControlChannel, rings: &ConnectedRings) -> DisconnectReason {
         let (incoming, outgoing) = (rings.incoming.len(), rings.outgoing.len());
         *self.status.lock() = format!("connected with {incoming} rings in and {outgoing} out");
         self.distribute(rings);
-        self.announce();
+        self.signal_link_change();
 
         let Err(why) = self.supervise(channel, rings);
 
-        for (ring, seat) in self.seated(rings) {
-            let _never_added = epoll::delete(&seat.wakeups, &ring.interrupt);
+        for (ring, slot) in self.incoming_with_workers(rings) {
+            let _never_added = epoll::delete(&slot.wakeups, &ring.interrupt);
         }
-        for seat in &self.seats {
-            seat.incoming.post(Vec::new());
-            seat.outgoing.post(Outlet::Down);
+        for slot in &self.worker_slots {
+            slot.incoming.put(Vec::new());
+            slot.outgoing.put(WorkerProducer::Down);
         }
         self.report(&why);
-        self.announce();
+        self.signal_link_change();
         why
     }
 
-    fn announce(&self) {
+    fn signal_link_change(&self) {
         self.changes.fetch_add(1, Release);
-        self.seats.iter().for_each(Seat::wake);
+        self.worker_slots.iter().for_each(WorkerSlot::wake);
     }
 
     /// Each incoming ring with the worker that reads it.
-    fn seated<'a>(&'a self, rings: &'a Rings) -> impl Iterator<Item = (&'a Ring, &'a Seat)> {
-        rings.incoming.iter().zip(self.seats.iter().cycle())
+    fn incoming_with_workers<'a>(
+        &'a self,
+        rings: &'a ConnectedRings,
+    ) -> impl Iterator<Item = (&'a MemifRing, &'a WorkerSlot)> {
+        rings.incoming.iter().zip(self.worker_slots.iter().cycle())
     }
 
-    fn distribute(&self, rings: &Rings) {
-        let workers = self.seats.len();
-        for (worker, seat) in self.seats.iter().enumerate() {
+    fn distribute(&self, rings: &ConnectedRings) {
+        let workers = self.worker_slots.len();
+        for (worker, slot) in self.worker_slots.iter().enumerate() {
             let own = rings.incoming.iter().skip(worker).step_by(workers);
-            seat.incoming
-                .post(own.map(|ring| Consumer::new(ring.clone(), self.config.trusted)).collect());
+            slot.incoming
+                .put(own.map(|ring| Consumer::new(ring.clone(), self.config.trusted)).collect());
         }
         for (index, ring) in rings.outgoing.iter().enumerate().take(workers) {
             let producer = Producer::new(ring.clone());
             if index + rings.outgoing.len() >= workers {
-                self.seats[index].outgoing.post(Outlet::Own(producer));
+                self.worker_slots[index].outgoing.put(WorkerProducer::Own(producer));
                 continue;
             }
             let shared = Arc::new(Mutex::new(producer));
-            for seat in self.seats.iter().skip(index).step_by(rings.outgoing.len()) {
-                seat.outgoing.post(Outlet::Shared(shared.clone()));
+            for slot in self.worker_slots.iter().skip(index).step_by(rings.outgoing.len()) {
+                slot.outgoing.put(WorkerProducer::Shared(shared.clone()));
             }
         }
     }
 
     fn supervise(
         &self,
-        channel: &Channel,
-        rings: &Rings,
-    ) -> Result<std::convert::Infallible, Hangup> {
-        self.seated(rings).try_for_each(|(ring, seat)| seat.watch(&ring.interrupt))?;
+        channel: &ControlChannel,
+        rings: &ConnectedRings,
+    ) -> Result<std::convert::Infallible, DisconnectReason> {
+        self.incoming_with_workers(rings)
+            .try_for_each(|(ring, slot)| slot.watch(&ring.interrupt))?;
         let mut seen = vec![0; rings.incoming.len()];
         loop {
             if channel.readable(TICK)? {
                 channel.receive()?;
-                return hang_up("a control message came after the handshake");
+                return disconnect_with("a control message came after the handshake");
             }
             if self.is_closed() {
-                return hang_up("the interface was closed");
+                return disconnect_with("the interface was closed");
             }
             for ring in rings.outgoing.iter().filter(|ring| unblock(&ring.interrupt)) {
-                ring.fail(Fault::Interrupt);
+                ring.fail(RingFault::Interrupt);
             }
             if let Some(fault) = rings.incoming[0].fault.get() {
-                return hang_up(fault.to_string());
+                return disconnect_with(fault.to_string());
             }
             // DPDK has no fence between publishing and reading our flag, so it can miss a sleeper.
-            for ((ring, seat), seen) in self.seated(rings).zip(&mut seen) {
+            for ((ring, slot), seen) in self.incoming_with_workers(rings).zip(&mut seen) {
                 let index = ring.peer_index();
                 if std::mem::replace(seen, index) != index && ring.interrupts_wanted() {
-                    seat.wake();
+                    slot.wake();
                 }
             }
         }
     }
 
     /// After a connection: keeps its interrupts from blocking a worker that was about to raise one.
-    /// Waits until the workers have let go of the rings; an idle one may never, hence the bound.
-    pub fn retire(rings: Rings) {
+    /// Waits until the workers have dropped the rings. An idle one may never, so the wait is bounded.
+    pub fn retire(rings: ConnectedRings) {
         for _ in 0..50 {
             let mut held = rings
                 .outgoing
@@ -240,10 +244,10 @@ impl Interface {
     }
 }
 
-/// Empties a counter that the peer has filled, which frees a worker that [waits](interrupt::raise)
-/// there, and says whether it was one.
+/// If the peer has filled this eventfd to its limit, empties it and returns true. That frees a worker
+/// which is blocked in [`interrupt::raise`].
 fn unblock(interrupt: &OwnedFd) -> bool {
-    // One that has overflowed reports an error in place of nothing.
+    // An eventfd that has overflowed polls as an error, so test for the absence of OUT.
     let mut state = [PollFd::new(interrupt, PollFlags::OUT)];
     let full = poll(&mut state, Some(&Timespec::default())).is_ok()
         && !state[0].revents().contains(PollFlags::OUT);

@@ -24,7 +24,7 @@ static SIGNALLER: LazyLock<Option<Signaller>> = LazyLock::new(Signaller::new);
 /// `struct iocb`.
 #[derive(Default)]
 #[repr(C)]
-struct Request {
+struct Iocb {
     unused: [u64; 2],
     opcode: u16,
     priority: i16,
@@ -50,13 +50,13 @@ impl Signaller {
     }
 
     fn signal(&self, interrupt: &OwnedFd) -> bool {
-        let mut request = Request {
+        let mut request = Iocb {
             opcode: IOCB_CMD_POLL,
             file: self.ready.as_raw_fd() as u32,
             events: libc::POLLOUT as u64,
             flags: IOCB_FLAG_RESFD,
             eventfd: interrupt.as_raw_fd() as u32,
-            ..Request::default()
+            ..Iocb::default()
         };
         let requests = [&raw mut request];
         for _ in 0..ATTEMPTS {
@@ -84,12 +84,12 @@ pub fn new_eventfd() -> io::Result<OwnedFd> {
     Ok(eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)?)
 }
 
-/// Does now what the first [`raise`] would take a while for.
+/// Sets up asynchronous I/O now, which would otherwise delay the first [`raise`].
 pub fn prepare() {
     LazyLock::force(&SIGNALLER);
 }
 
-/// Without asynchronous I/O it can wait, until the control thread finds the counter at its limit.
+/// Signals the eventfd. Without asynchronous I/O this can block, until the control thread finds the counter at its limit.
 pub fn raise(interrupt: &OwnedFd) {
     if !SIGNALLER.as_ref().is_some_and(|signaller| signaller.signal(interrupt)) {
         let _saturated = rustix::io::write(interrupt, &1u64.to_ne_bytes());
@@ -104,7 +104,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn every_interrupt_is_counted_and_a_full_blocking_counter_holds_nobody() {
+    fn every_interrupt_is_counted_and_a_full_blocking_counter_blocks_nobody() {
         if SIGNALLER.is_none() {
             return io::stderr().write_all(b"skipped: there is no asynchronous I/O\n").unwrap();
         }

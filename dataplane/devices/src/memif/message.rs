@@ -25,7 +25,7 @@ pub struct Hello {
 
 /// Where a ring lies. Its eventfd travels with the message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct RingPlace {
+pub struct RingLocation {
     pub to_server: bool,
     pub index: u16,
     pub region: u16,
@@ -40,7 +40,7 @@ pub enum Message {
     Hello(Hello),
     Init { version: u16, id: u32, mode: u8, secret: Secret },
     AddRegion { index: u16, size: u64 },
-    AddRing(RingPlace),
+    AddRing(RingLocation),
     Connect,
     Connected,
     Disconnect { reason: String },
@@ -107,7 +107,7 @@ impl Message {
                 secret: field(bytes, 9),
             },
             4 => Self::AddRegion { index: u16_at(2), size: u64::from_ne_bytes(field(bytes, 4)) },
-            5 => Self::AddRing(RingPlace {
+            5 => Self::AddRing(RingLocation {
                 to_server: u16_at(2) & 1 == 1,
                 index: u16_at(4),
                 region: u16_at(6),

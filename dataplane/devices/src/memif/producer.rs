@@ -1,17 +1,18 @@
 //! Puts frames on a ring, over several buffers where one is too small.
 
-use super::ring::{Descriptor, Fault, Ring};
-use super::{Role, interrupt};
+use super::config::Role;
+use super::interrupt;
+use super::ring::{Descriptor, MemifRing, RingFault};
 use crate::SendError;
-use crate::memory::Span;
+use crate::memory::MappedBuffer;
 
-/// How many slots ahead buffers are claimed from the peer's cache. An echo gained nothing
+/// How many slots ahead buffers are prefetched for writing. The echo benchmark gained nothing
 /// from more.
 const AHEAD: u16 = 4;
 const SLOTS_PER_LINE: u16 = 4;
 
 pub struct Producer {
-    ring: Ring,
+    ring: MemifRing,
     /// The next slot to fill.
     next: u16,
     /// Slots known to be free. The peer's index is read only when they run out.
@@ -20,7 +21,7 @@ pub struct Producer {
 }
 
 impl Producer {
-    pub fn new(ring: Ring) -> Self {
+    pub fn new(ring: MemifRing) -> Self {
         Self { ring, next: 0, free: 0, published: 0 }
     }
 
@@ -54,13 +55,13 @@ impl Producer {
     /// The next frames are probably as long as this one, and their buffers in the region of
     /// `buffer`, which is at `offset`. A wrong guess harms nothing, so nothing is checked.
     #[inline(always)]
-    fn prefetch(&self, buffer: Span<'_>, offset: u32, len: usize) {
+    fn prefetch(&self, buffer: MappedBuffer<'_>, offset: u32, len: usize) {
         if self.free > 4 * AHEAD {
             if self.next.is_multiple_of(SLOTS_PER_LINE) {
                 self.ring.prefetch::<true>(self.next.wrapping_add(4 * AHEAD));
             }
             let later = self.ring.empty(self.next.wrapping_add(AHEAD)).offset;
-            buffer.claim_beside((later as isize).wrapping_sub(offset as isize), len);
+            buffer.prefetch_neighbour((later as isize).wrapping_sub(offset as isize), len);
         }
     }
 
@@ -71,7 +72,11 @@ impl Producer {
         self.free -= 1;
     }
 
-    fn send_chain(&mut self, header: &[u8], packet: &[u8]) -> Result<Result<(), SendError>, Fault> {
+    fn send_chain(
+        &mut self,
+        header: &[u8],
+        packet: &[u8],
+    ) -> Result<Result<(), SendError>, RingFault> {
         let mut left = header.len() + packet.len();
         if self.ring.failed() {
             return Ok(Err(SendError::Down));
@@ -94,13 +99,13 @@ impl Producer {
                 return Ok(Ok(()));
             }
         }
-        Err(Fault::Chain)
+        Err(RingFault::Chain)
     }
 
-    fn has_room(&self, mut len: usize) -> Result<bool, Fault> {
+    fn has_room(&self, mut len: usize) -> Result<bool, RingFault> {
         for step in 0..self.free {
             match self.ring.empty(self.next.wrapping_add(step)).len as usize {
-                0 => return Err(Fault::NoRoom),
+                0 => return Err(RingFault::NoRoom),
                 room if room >= len => return Ok(true),
                 room => len -= room,
             }
@@ -108,10 +113,10 @@ impl Producer {
         Ok(false)
     }
 
-    fn count_free(&mut self) -> Result<(), Fault> {
+    fn count_free(&mut self) -> Result<(), RingFault> {
         let lead = if self.ring.role() == Role::Client { self.ring.size() } else { 0 };
         self.free = self.ring.peer_index().wrapping_add(lead).wrapping_sub(self.next);
-        if self.free > self.ring.size() { Err(Fault::Index) } else { Ok(()) }
+        if self.free > self.ring.size() { Err(RingFault::Index) } else { Ok(()) }
     }
 
     /// Returns `false` if the ring is broken, and what was sent is lost.

@@ -1,4 +1,4 @@
-//! A worker's two halves of a memif.
+//! One worker's receiver and transmitter on a memif.
 
 use std::mem::MaybeUninit;
 use std::os::fd::{AsFd, BorrowedFd};
@@ -8,15 +8,28 @@ use parking_lot::Mutex;
 use poolcache_wire::MAX_FRAME;
 use rustix::event::{Timespec, epoll};
 
+use super::config::MAX_RINGS;
 use super::consumer::{Consumer, SCRATCH};
-use super::interface::{Outlet, Seat};
+use super::interface::{MemifInterface, WorkerProducer, WorkerSlot};
 use super::producer::Producer;
-use super::{Handle, MAX_RINGS};
+use super::server::MemifListener;
 use crate::memory::CACHE_LINE;
 use crate::{Burst, DropReason, Drops, Flush, Link, Peer, Receiver, SendError, Transmitter};
 
-pub struct Rx {
-    handle: Arc<Handle>,
+/// Held by every half of every queue; the last one closes the interface.
+pub struct InterfaceHandle {
+    pub interface: Arc<MemifInterface>,
+    pub _listener: Option<Arc<MemifListener>>,
+}
+
+impl Drop for InterfaceHandle {
+    fn drop(&mut self) {
+        self.interface.close();
+    }
+}
+
+pub struct MemifRx {
+    handle: Arc<InterfaceHandle>,
     worker: usize,
     rings: Vec<Consumer>,
     /// The ring that gave the last burst.
@@ -27,8 +40,8 @@ pub struct Rx {
     drops: Drops,
 }
 
-impl Rx {
-    pub(super) fn new(handle: Arc<Handle>, worker: usize) -> Self {
+impl MemifRx {
+    pub(super) fn new(handle: Arc<InterfaceHandle>, worker: usize) -> Self {
         let scratch = vec![0; SCRATCH + CACHE_LINE].into();
         Self {
             handle,
@@ -42,13 +55,13 @@ impl Rx {
     }
 
     #[inline]
-    fn seat(&self) -> &Seat {
-        &self.handle.interface.seats[self.worker]
+    fn slot(&self) -> &WorkerSlot {
+        &self.handle.interface.worker_slots[self.worker]
     }
 
     #[cold]
     fn change_rings(&mut self) {
-        let Some(rings) = self.seat().incoming.take() else { return };
+        let Some(rings) = self.slot().incoming.take() else { return };
         for old in std::mem::replace(&mut self.rings, rings) {
             self.drops.add(DropReason::LinkDown, old.waiting().min(old.ring.size()).into());
         }
@@ -63,10 +76,10 @@ impl Rx {
     }
 }
 
-impl Receiver for Rx {
+impl Receiver for MemifRx {
     fn receive(&mut self) -> Burst<'_> {
         self.reclaim();
-        if self.seat().incoming.is_full() {
+        if self.slot().incoming.is_full() {
             self.change_rings();
         }
         let mut burst = Burst::new();
@@ -81,13 +94,13 @@ impl Receiver for Rx {
     }
 
     fn fd(&self) -> BorrowedFd<'_> {
-        self.seat().wakeups.as_fd()
+        self.slot().wakeups.as_fd()
     }
 
     fn arm(&mut self) -> bool {
         self.reclaim();
         self.rings.iter().for_each(|consumer| consumer.ring.want_interrupts(true));
-        self.slept = !self.seat().incoming.is_full()
+        self.slept = !self.slot().incoming.is_full()
             && self.rings.iter().all(|consumer| consumer.waiting() == 0);
         self.slept
     }
@@ -98,7 +111,7 @@ impl Receiver for Rx {
             let mut events = [MaybeUninit::uninit(); MAX_RINGS as usize + 1];
             // Left uncleared, an event only ends the next sleep early.
             let _cleared =
-                epoll::wait(&self.seat().wakeups, &mut events, Some(&Timespec::default()));
+                epoll::wait(&self.slot().wakeups, &mut events, Some(&Timespec::default()));
         }
     }
 
@@ -115,27 +128,33 @@ impl Receiver for Rx {
     }
 }
 
-pub struct Tx {
-    handle: Arc<Handle>,
+pub struct MemifTx {
+    handle: Arc<InterfaceHandle>,
     worker: usize,
-    outlet: Outlet,
+    producer: WorkerProducer,
     /// Frames sent since the last flush.
     unflushed: u64,
     drops: Drops,
 }
 
-impl Tx {
-    pub(super) fn new(handle: Arc<Handle>, worker: usize) -> Self {
-        Self { handle, worker, outlet: Outlet::Down, unflushed: 0, drops: Drops::default() }
+impl MemifTx {
+    pub(super) fn new(handle: Arc<InterfaceHandle>, worker: usize) -> Self {
+        Self {
+            handle,
+            worker,
+            producer: WorkerProducer::Down,
+            unflushed: 0,
+            drops: Drops::default(),
+        }
     }
 
     #[inline]
     fn follow_link(&mut self) {
-        let mailbox = &self.handle.interface.seats[self.worker].outgoing;
-        if mailbox.is_full()
-            && let Some(outlet) = mailbox.take()
+        let handoff = &self.handle.interface.worker_slots[self.worker].outgoing;
+        if handoff.is_full()
+            && let Some(producer) = handoff.take()
         {
-            self.outlet = outlet;
+            self.producer = producer;
             self.drops.add(DropReason::LinkDown, std::mem::take(&mut self.unflushed));
         }
     }
@@ -146,17 +165,17 @@ fn send_shared(producer: &Mutex<Producer>, header: &[u8], packet: &[u8]) -> Resu
     producer.lock().send(header, packet)
 }
 
-impl Transmitter for Tx {
+impl Transmitter for MemifTx {
     fn send(&mut self, peer: &Peer, header: &[u8], packet: &[u8]) -> Result<(), SendError> {
         if self.unflushed == 0 {
             self.follow_link();
         }
-        let sent = match &mut self.outlet {
+        let sent = match &mut self.producer {
             _ if !matches!(peer, Peer::Memif) => Err(SendError::Unreachable),
             _ if header.len() + packet.len() > MAX_FRAME => Err(SendError::TooLarge),
-            Outlet::Own(producer) => producer.send(header, packet),
-            Outlet::Shared(producer) => send_shared(producer, header, packet),
-            Outlet::Down => Err(SendError::Down),
+            WorkerProducer::Own(producer) => producer.send(header, packet),
+            WorkerProducer::Shared(producer) => send_shared(producer, header, packet),
+            WorkerProducer::Down => Err(SendError::Down),
         };
         self.unflushed += u64::from(sent.is_ok());
         self.drops.record(sent)
@@ -165,13 +184,13 @@ impl Transmitter for Tx {
     fn flush(&mut self) -> Flush {
         self.follow_link();
         let frames = std::mem::take(&mut self.unflushed);
-        let carried = match &mut self.outlet {
+        let is_sent = match &mut self.producer {
             _ if frames == 0 => true,
-            Outlet::Own(producer) => producer.flush(),
-            Outlet::Shared(producer) => producer.lock().flush(),
-            Outlet::Down => false,
+            WorkerProducer::Own(producer) => producer.flush(),
+            WorkerProducer::Shared(producer) => producer.lock().flush(),
+            WorkerProducer::Down => false,
         };
-        if !carried {
+        if !is_sent {
             self.drops.add(DropReason::LinkDown, frames);
         }
         Flush::Done

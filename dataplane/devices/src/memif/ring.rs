@@ -1,4 +1,4 @@
-//! One ring in shared memory. Nothing read from it is believed before it is checked.
+//! One ring in shared memory. The peer can write anything there, so all that is read is checked.
 //!
 //! The client always writes `head` and the server `tail`. Towards the server, the client fills
 //! slots up to `head`. Towards the client, it offers empty buffers up to `head`, and the server
@@ -9,9 +9,9 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use std::sync::atomic::{AtomicU16, AtomicU32, AtomicU64, fence};
 use std::sync::{Arc, OnceLock};
 
-use super::Role;
-use super::message::RingPlace;
-use crate::memory::{self, Mapping, Span, View};
+use super::config::Role;
+use super::message::RingLocation;
+use crate::memory::{self, MappedBuffer, Mapping, View};
 
 const COOKIE: u32 = 0x03E3_1F20;
 const HEADER_SIZE: usize = 128;
@@ -28,7 +28,7 @@ pub const MAX_LOG2_SIZE: u8 = 14;
 
 /// How a peer corrupted a ring.
 #[derive(Clone, Copy, Debug, thiserror::Error)]
-pub enum Fault {
+pub enum RingFault {
     #[error("a ring index is out of range")]
     Index,
     #[error("a descriptor points outside the shared memory")]
@@ -52,48 +52,48 @@ pub struct Descriptor {
 
 /// Where a client put a ring's buffers, so that it need not read that back from shared memory.
 #[derive(Clone, Copy)]
-pub struct Buffers {
+pub struct BufferLayout {
     pub first: u32,
     pub stride: u32,
     pub size: u32,
 }
 
 #[derive(Clone)]
-pub struct Ring {
+pub struct MemifRing {
     header: View<[AtomicU16; HEADER_SIZE / 2]>,
     /// Flags, region and length; then offset and metadata.
     slots: View<[AtomicU64; 2]>,
     regions: Arc<[Mapping]>,
     /// Known to the client only.
-    buffers: Option<Buffers>,
+    buffers: Option<BufferLayout>,
     pub interrupt: Arc<OwnedFd>,
     /// The first fault on any ring of the connection.
-    pub fault: Arc<OnceLock<Fault>>,
+    pub fault: Arc<OnceLock<RingFault>>,
 }
 
 /// What the rings of one connection have in common.
-pub struct Memory {
+pub struct SharedRegions {
     pub regions: Arc<[Mapping]>,
-    pub fault: Arc<OnceLock<Fault>>,
+    pub fault: Arc<OnceLock<RingFault>>,
 }
 
-impl Memory {
+impl SharedRegions {
     pub fn new(regions: Vec<Mapping>) -> Self {
         Self { regions: regions.into(), fault: Arc::default() }
     }
 
-    /// The ring at `place`, if one fits there. A client gives its `buffers`, and the ring is set up.
+    /// The ring at `location`, if one fits there. A client gives its `buffers`, and the ring is set up.
     pub fn ring(
         &self,
-        place: RingPlace,
+        location: RingLocation,
         interrupt: OwnedFd,
-        buffers: Option<Buffers>,
-    ) -> Option<Ring> {
-        let region = self.regions.get(usize::from(place.region))?;
-        let offset = place.offset as usize;
-        let size = (place.log2_size <= MAX_LOG2_SIZE).then(|| 1u16 << place.log2_size)?;
+        buffers: Option<BufferLayout>,
+    ) -> Option<MemifRing> {
+        let region = self.regions.get(usize::from(location.region))?;
+        let offset = location.offset as usize;
+        let size = (location.log2_size <= MAX_LOG2_SIZE).then(|| 1u16 << location.log2_size)?;
         let cookie = region.view::<AtomicU32>(offset, 1)?;
-        let ring = Ring {
+        let ring = MemifRing {
             header: region.view(offset, 1)?,
             slots: region.view(offset + HEADER_SIZE, size.into())?,
             regions: self.regions.clone(),
@@ -109,7 +109,7 @@ impl Memory {
     }
 }
 
-impl Ring {
+impl MemifRing {
     /// The bytes that a ring of `slots` takes, without its buffers.
     pub fn footprint(slots: usize) -> usize {
         HEADER_SIZE + slots * size_of::<[u64; 2]>()
@@ -190,7 +190,7 @@ impl Ring {
     #[inline]
     pub fn empty(&self, index: u16) -> Descriptor {
         match self.buffers {
-            Some(Buffers { first, stride, size }) => {
+            Some(BufferLayout { first, stride, size }) => {
                 let offset = first + u32::from(index & (self.size() - 1)) * stride;
                 Descriptor { more: false, region: 0, len: size, offset }
             }
@@ -199,14 +199,14 @@ impl Ring {
     }
 
     #[inline]
-    pub fn buffer(&self, descriptor: Descriptor) -> Result<Span<'_>, Fault> {
-        let region = self.regions.get(usize::from(descriptor.region)).ok_or(Fault::Bounds)?;
-        region.span(descriptor.offset as usize, descriptor.len as usize).ok_or(Fault::Bounds)
+    pub fn buffer(&self, descriptor: Descriptor) -> Result<MappedBuffer<'_>, RingFault> {
+        let region = self.regions.get(usize::from(descriptor.region)).ok_or(RingFault::Bounds)?;
+        region.span(descriptor.offset as usize, descriptor.len as usize).ok_or(RingFault::Bounds)
     }
 
     /// Marks the whole connection as broken; its control thread then ends it.
     #[cold]
-    pub fn fail(&self, fault: Fault) {
+    pub fn fail(&self, fault: RingFault) {
         let _earlier = self.fault.set(fault);
     }
 

@@ -3,38 +3,41 @@
 use std::io;
 use std::os::fd::OwnedFd;
 
-use super::sys::{self, Channels, Inquiry};
-use crate::error::Problem;
+use super::sys::{self, InterfaceQuery, ReceiveQueues};
+use crate::error::SetupError;
 use crate::{Link, Mac};
 
-pub struct Interface {
+pub struct NetInterface {
     pub name: String,
     pub index: u32,
     pub mac: Mac,
     pub mtu: usize,
-    inquiry: Inquiry,
+    query: InterfaceQuery,
     /// The NIC accepts the group for as long as this socket lives.
     _membership: OwnedFd,
 }
 
-impl Interface {
-    pub fn find(name: &str) -> Result<Self, Problem> {
+impl NetInterface {
+    pub fn find(name: &str) -> Result<Self, SetupError> {
         let missing = |error| {
-            Problem::new(format!("cannot find the interface: {error}"), "`ip link` lists the names")
+            SetupError::new(
+                format!("cannot find the interface: {error}"),
+                "`ip link` lists the names",
+            )
         };
-        let inquiry = Inquiry::new(name).map_err(missing)?;
-        let index = inquiry.index().map_err(missing)?;
-        let mac = inquiry.mac().map_err(missing)?.map(Mac);
+        let query = InterfaceQuery::new(name).map_err(missing)?;
+        let index = query.index().map_err(missing)?;
+        let mac = query.mac().map_err(missing)?.map(Mac);
         let mac = mac.ok_or_else(|| {
-            Problem::new("the interface is not an Ethernet", "use a udp:// face on it")
+            SetupError::new("the interface is not an Ethernet", "use a udp:// face on it")
         })?;
-        if inquiry.flags().map_err(missing)? & libc::IFF_UP == 0 {
-            return Err(Problem::new(
+        if query.flags().map_err(missing)? & libc::IFF_UP == 0 {
+            return Err(SetupError::new(
                 "the interface is down",
                 format!("run `ip link set {name} up`"),
             ));
         }
-        let mtu = inquiry.mtu().map_err(missing)?;
+        let mtu = query.mtu().map_err(missing)?;
 
         let membership = raw_socket(libc::AF_PACKET)?;
         let mut group = libc::packet_mreq {
@@ -45,35 +48,35 @@ impl Interface {
         };
         group.mr_address[..6].copy_from_slice(&Mac::NDN_MULTICAST.0);
         sys::set(&membership, libc::SOL_PACKET, libc::PACKET_ADD_MEMBERSHIP, &group)
-            .map_err(Problem::resources)?;
-        Ok(Self { name: name.to_owned(), index, mac, mtu, inquiry, _membership: membership })
+            .map_err(SetupError::resources)?;
+        Ok(Self { name: name.to_owned(), index, mac, mtu, query, _membership: membership })
     }
 
-    pub fn receive_queues(&self) -> Channels {
-        self.inquiry.receive_queues().unwrap_or(Channels { count: 1, combined: true })
+    pub fn receive_queues(&self) -> ReceiveQueues {
+        self.query.receive_queues().unwrap_or(ReceiveQueues { count: 1, combined: true })
     }
 
     /// A new interface of the same name is not the one that our sockets are bound to.
     pub fn link(&self) -> Link {
-        let same = self.inquiry.index().is_ok_and(|index| index == self.index);
-        let running = self.inquiry.flags().is_ok_and(|flags| flags & libc::IFF_RUNNING != 0);
+        let same = self.query.index().is_ok_and(|index| index == self.index);
+        let running = self.query.flags().is_ok_and(|flags| flags & libc::IFF_RUNNING != 0);
         if same && running { Link::Up { connection: 1 } } else { Link::Down }
     }
 }
 
-pub fn raw_socket(family: i32) -> Result<OwnedFd, Problem> {
+pub fn raw_socket(family: i32) -> Result<OwnedFd, SetupError> {
     let (kind, instead) =
         if family == libc::AF_XDP { ("AF_XDP", "ether://") } else { ("AF_PACKET", "udp://") };
     sys::socket(family, libc::SOCK_RAW).map_err(|error| {
         let cause = format!("cannot open an {kind} socket: {error}");
         match error.raw_os_error() {
             Some(libc::EAFNOSUPPORT) => {
-                Problem::new(cause, format!("this kernel lacks it, so use {instead}"))
+                SetupError::new(cause, format!("this kernel lacks it, so use {instead}"))
             }
             _ if error.kind() == io::ErrorKind::PermissionDenied => {
-                Problem::new(cause, CAPABILITIES)
+                SetupError::new(cause, CAPABILITIES)
             }
-            _ => Problem::resources(error),
+            _ => SetupError::resources(error),
         }
     })
 }

@@ -11,11 +11,12 @@ use poolcache_wire::MAX_FRAME;
 use rustix::io::Errno;
 
 use super::framing::{LINK_HEADER, NDN};
-use super::halves::{Device, Parts, Raw, RxRing, TxRing};
-use super::interface::{Interface, raw_socket};
-use super::{Options, sys};
-use crate::error::Problem;
-use crate::memory::{Mapping, Span, View};
+use super::interface::{NetInterface, raw_socket};
+use super::options::NicOptions;
+use super::queue::{FrameParts, Nic, RawFrame, RxRing, TxRing};
+use super::sys;
+use crate::error::SetupError;
+use crate::memory::{MappedBuffer, Mapping, View};
 use crate::uri::Uri;
 use crate::{BURST, DropReason, Drops, Flush, Queue, SendError};
 
@@ -31,26 +32,26 @@ const TX_OFFSET: usize = 32;
 const RX_HEADROOM: usize = 80;
 const BLOCK: usize = 64 << 10;
 
-pub fn open(mut uri: Uri<'_>, workers: usize) -> Result<Vec<Queue>, Problem> {
-    let options = Options::parse(&mut uri)?;
+pub fn open(mut uri: Uri<'_>, workers: usize) -> Result<Vec<Queue>, SetupError> {
+    let options = NicOptions::parse(&mut uri)?;
     uri.finish()?;
-    let interface = Interface::find(uri.target)?;
+    let interface = NetInterface::find(uri.target)?;
     let endpoint = options.endpoint(&interface);
     let device =
-        Arc::new(Device { interface, endpoint, remote: options.remote()?, _attachment: None });
+        Arc::new(Nic { interface, endpoint, remote: options.remote()?, _attachment: None });
 
     let mut group = None;
     let mut queue = |_| {
-        let rx = Rx::idle(&device.interface, options.ring_size)?;
+        let rx = PacketRx::idle(&device.interface, options.ring_size)?;
         rx.listen(&device.interface, (workers > 1).then_some(&mut group))
-            .map_err(Problem::resources)?;
-        Ok(device.queue(rx, Tx::open(&device.interface, options.ring_size)?, "AF_PACKET"))
+            .map_err(SetupError::resources)?;
+        Ok(device.queue(rx, PacketTx::open(&device.interface, options.ring_size)?, "AF_PACKET"))
     };
     (0..workers).map(&mut queue).collect()
 }
 
 /// A socket with one ring of equal slots.
-struct Slots {
+struct PacketRing {
     socket: OwnedFd,
     memory: Mapping,
     words: View<AtomicU32>,
@@ -58,8 +59,8 @@ struct Slots {
     size: usize,
 }
 
-impl Slots {
-    fn open(interface: &Interface, direction: i32, count: usize) -> Result<Self, Problem> {
+impl PacketRing {
+    fn open(interface: &NetInterface, direction: i32, count: usize) -> Result<Self, SetupError> {
         let socket = raw_socket(libc::AF_PACKET)?;
         let size = (RX_HEADROOM + LINK_HEADER + interface.mtu.min(MAX_FRAME))
             .next_power_of_two()
@@ -80,13 +81,13 @@ impl Slots {
             sys::set(&socket, SOL_PACKET, direction, &request)?;
             Mapping::of(socket.as_fd(), 0, count * size)
         };
-        let memory = map().map_err(Problem::resources)?;
+        let memory = map().map_err(SetupError::resources)?;
         let words = memory.view(0, count * size / 4).expect("a mapping begins on a page");
         Ok(Self { socket, memory, words, count, size })
     }
 
     /// `protocol` 0 receives nothing.
-    fn bind(&self, interface: &Interface, protocol: u16) -> io::Result<()> {
+    fn bind(&self, interface: &NetInterface, protocol: u16) -> io::Result<()> {
         let address = libc::sockaddr_ll {
             sll_family: libc::AF_PACKET as u16,
             sll_protocol: protocol.to_be(),
@@ -117,13 +118,13 @@ impl Slots {
     }
 
     #[inline]
-    fn span(&self, slot: usize, offset: usize, len: usize) -> Option<Span<'_>> {
+    fn span(&self, slot: usize, offset: usize, len: usize) -> Option<MappedBuffer<'_>> {
         self.memory.span(self.start(slot) + offset, len).filter(|_| offset + len <= self.size)
     }
 }
 
 /// One instruction of classic BPF that skips `otherwise` more if its test fails.
-fn classic(code: u32, operand: i32, otherwise: u8) -> libc::sock_filter {
+fn cbpf(code: u32, operand: i32, otherwise: u8) -> libc::sock_filter {
     libc::sock_filter { code: code as u16, jt: 0, jf: otherwise, k: operand as u32 }
 }
 
@@ -141,30 +142,30 @@ fn attach(
     )
 }
 
-pub struct Rx {
-    slots: Slots,
+pub struct PacketRx {
+    slots: PacketRing,
     next: usize,
     /// Slots from here to `next` are on loan.
     lent: usize,
     drops: Drops,
 }
 
-impl Rx {
+impl PacketRx {
     /// A ring that receives nothing yet.
-    pub fn idle(interface: &Interface, count: usize) -> Result<Self, Problem> {
-        let slots = Slots::open(interface, libc::PACKET_RX_RING, count)?;
+    pub fn idle(interface: &NetInterface, count: usize) -> Result<Self, SetupError> {
+        let slots = PacketRing::open(interface, libc::PACKET_RX_RING, count)?;
         Ok(Self { slots, next: 0, lent: 0, drops: Drops::default() })
     }
 
     /// Starts receiving. With `group`, shares the frames with the other sockets of that group,
-    /// which the first one founds.
-    fn listen(&self, interface: &Interface, group: Option<&mut Option<u32>>) -> io::Result<()> {
+    /// which the first one creates.
+    fn listen(&self, interface: &NetInterface, group: Option<&mut Option<u32>>) -> io::Result<()> {
         use libc::{BPF_A, BPF_ABS, BPF_B, BPF_H, BPF_JEQ, BPF_JMP, BPF_LD, BPF_RET, BPF_W};
         let socket = &self.slots.socket;
         let filter =
             |code: &mut [_]| attach(socket, libc::SOL_SOCKET, libc::SO_ATTACH_FILTER, code);
         // Until it has joined the group, this socket would get second copies.
-        filter(&mut [classic(BPF_RET, 0, 0)])?;
+        filter(&mut [cbpf(BPF_RET, 0, 0)])?;
         sys::set(socket, SOL_PACKET, libc::PACKET_IGNORE_OUTGOING, &1)?;
         // Only a socket for all protocols is told a frame's VLAN.
         self.slots.bind(interface, libc::ETH_P_ALL as u16)?;
@@ -175,30 +176,27 @@ impl Rx {
             *group = Some(sys::get(socket, SOL_PACKET, libc::PACKET_FANOUT)?);
             // The kernel's flow hash ignores Ethernet addresses, so choose by the end of the sender's.
             let mut by_sender = [
-                classic(BPF_LD | BPF_W | BPF_ABS, libc::SKF_LL_OFF + 8, 0),
-                classic(BPF_RET | BPF_A, 0, 0),
+                cbpf(BPF_LD | BPF_W | BPF_ABS, libc::SKF_LL_OFF + 8, 0),
+                cbpf(BPF_RET | BPF_A, 0, 0),
             ];
             attach(socket, SOL_PACKET, libc::PACKET_FANOUT_DATA, &mut by_sender)?;
         }
         filter(&mut [
-            classic(BPF_LD | BPF_H | BPF_ABS, 12, 0),
-            classic(BPF_JMP | BPF_JEQ, NDN.into(), 3),
-            // A group does not heed PACKET_IGNORE_OUTGOING.
-            classic(BPF_LD | BPF_B | BPF_ABS, libc::SKF_AD_OFF + libc::SKF_AD_PKTTYPE, 0),
-            libc::sock_filter {
-                jt: 1,
-                ..classic(BPF_JMP | BPF_JEQ, libc::PACKET_OUTGOING.into(), 0)
-            },
-            classic(BPF_RET, i32::MAX, 0),
-            classic(BPF_RET, 0, 0),
+            cbpf(BPF_LD | BPF_H | BPF_ABS, 12, 0),
+            cbpf(BPF_JMP | BPF_JEQ, NDN.into(), 3),
+            // A group ignores PACKET_IGNORE_OUTGOING.
+            cbpf(BPF_LD | BPF_B | BPF_ABS, libc::SKF_AD_OFF + libc::SKF_AD_PKTTYPE, 0),
+            libc::sock_filter { jt: 1, ..cbpf(BPF_JMP | BPF_JEQ, libc::PACKET_OUTGOING.into(), 0) },
+            cbpf(BPF_RET, i32::MAX, 0),
+            cbpf(BPF_RET, 0, 0),
         ])
     }
 }
 
-impl RxRing for Rx {
+impl RxRing for PacketRx {
     #[inline]
-    fn lend<'a>(&'a mut self, mut each: impl FnMut(Result<Raw<'a>, DropReason>)) {
-        self.settle();
+    fn lend<'a>(&'a mut self, mut each: impl FnMut(Result<RawFrame<'a>, DropReason>)) {
+        self.reclaim();
         let slots = &self.slots;
         for _ in 0..BURST {
             let slot = self.next;
@@ -214,14 +212,14 @@ impl RxRing for Rx {
             let tag =
                 if status & libc::TP_STATUS_VLAN_VALID == 0 { 0 } else { slots.half(slot, TAG) };
             #[allow(unsafe_code)]
-            // SAFETY: the kernel leaves a slot alone until `settle` returns it, which ends `'a`.
+            // SAFETY: the kernel leaves a slot alone until `reclaim` returns it, which ends `'a`.
             let bytes = frame.map(|frame| unsafe { frame.lend() });
-            each(bytes.map(|bytes| Raw { bytes, tag }).ok_or(DropReason::TooLarge));
+            each(bytes.map(|bytes| RawFrame { bytes, tag }).ok_or(DropReason::TooLarge));
         }
     }
 
     #[inline]
-    fn settle(&mut self) -> bool {
+    fn reclaim(&mut self) -> bool {
         while self.lent != self.next {
             self.slots.word(self.lent, STATUS).store(libc::TP_STATUS_KERNEL, Release);
             self.lent = self.lent.wrapping_add(1);
@@ -244,24 +242,24 @@ impl RxRing for Rx {
     }
 }
 
-pub struct Tx {
-    slots: Slots,
+pub struct PacketTx {
+    slots: PacketRing,
     next: usize,
     /// Whether the kernel has yet to take the last frame.
     pending: bool,
 }
 
-impl Tx {
-    pub fn open(interface: &Interface, count: usize) -> Result<Self, Problem> {
-        let slots = Slots::open(interface, libc::PACKET_TX_RING, count)?;
-        slots.bind(interface, 0).map_err(Problem::resources)?;
+impl PacketTx {
+    pub fn open(interface: &NetInterface, count: usize) -> Result<Self, SetupError> {
+        let slots = PacketRing::open(interface, libc::PACKET_TX_RING, count)?;
+        slots.bind(interface, 0).map_err(SetupError::resources)?;
         Ok(Self { slots, next: 0, pending: false })
     }
 }
 
-impl TxRing for Tx {
+impl TxRing for PacketTx {
     #[inline]
-    fn push(&mut self, mut parts: Parts<'_>, len: usize) -> Result<(), SendError> {
+    fn push(&mut self, mut parts: FrameParts<'_>, len: usize) -> Result<(), SendError> {
         let status = self.slots.word(self.next, STATUS);
         if status.load(Acquire) != libc::TP_STATUS_AVAILABLE {
             return Err(SendError::Full);

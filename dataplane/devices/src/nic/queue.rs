@@ -1,20 +1,20 @@
-//! Turns rings of raw Ethernet frames into the two halves of a queue.
+//! Turns rings of raw Ethernet frames into the receiver and the transmitter of a queue.
 
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::sync::Arc;
 
 use super::framing::{Endpoint, Headers, MIN_FRAME};
-use super::interface::Interface;
+use super::interface::NetInterface;
 use crate::{
     BURST, Burst, DropReason, Drops, Flush, Frame, Link, Peer, Queue, Receiver, SendError,
     Transmitter,
 };
 
 /// Link headers, the caller's header and packet, and padding.
-pub type Parts<'a> = [&'a [u8]; 4];
+pub type FrameParts<'a> = [&'a [u8]; 4];
 
 /// A frame as the kernel delivered it.
-pub struct Raw<'a> {
+pub struct RawFrame<'a> {
     pub bytes: &'a [u8],
     /// A VLAN tag that was taken off it, or 0.
     pub tag: u16,
@@ -22,11 +22,11 @@ pub struct Raw<'a> {
 
 pub trait RxRing: Send + 'static {
     /// Takes back the frames lent before, and passes up to [`BURST`] new ones to `each`.
-    fn lend<'a>(&'a mut self, each: impl FnMut(Result<Raw<'a>, DropReason>));
-    /// Learns that the frames lent before are no longer read.
+    fn lend<'a>(&'a mut self, each: impl FnMut(Result<RawFrame<'a>, DropReason>));
+    /// Tells the ring that the frames lent before are no longer read.
     fn release(&mut self) {}
     /// Takes back the frames lent before, and says whether no new one is waiting.
-    fn settle(&mut self) -> bool;
+    fn reclaim(&mut self) -> bool;
     fn socket(&self) -> &OwnedFd;
     /// What the kernel has dropped since the socket was opened.
     fn kernel_drops(&mut self) -> Drops;
@@ -34,47 +34,47 @@ pub trait RxRing: Send + 'static {
 
 pub trait TxRing: Send + 'static {
     /// `len` is the sum of the parts, and within the MTU that the ring was made for.
-    fn push(&mut self, parts: Parts<'_>, len: usize) -> Result<(), SendError>;
+    fn push(&mut self, parts: FrameParts<'_>, len: usize) -> Result<(), SendError>;
     fn flush(&mut self, drops: &mut Drops) -> Flush;
 }
 
 /// What the queues of one device have in common.
-pub struct Device {
-    pub interface: Interface,
+pub struct Nic {
+    pub interface: NetInterface,
     pub endpoint: Endpoint,
     pub remote: Peer,
     /// The XDP program stays attached while this is open.
     pub _attachment: Option<OwnedFd>,
 }
 
-impl Device {
+impl Nic {
     pub fn queue(self: &Arc<Self>, rx: impl RxRing, tx: impl TxRing, mode: &str) -> Queue {
         let mode = format!("{mode}, address {}, MTU {}", self.endpoint.mac, self.endpoint.mtu);
         let drops = Drops::default();
         Queue {
-            rx: Box::new(Rx {
+            rx: Box::new(NicRx {
                 ring: rx,
                 device: self.clone(),
                 peers: [self.remote; BURST],
                 mode,
                 drops,
             }),
-            tx: Box::new(Tx { ring: tx, device: self.clone(), drops }),
+            tx: Box::new(NicTx { ring: tx, device: self.clone(), drops }),
             remote: self.remote,
         }
     }
 }
 
-struct Rx<R> {
+struct NicRx<R> {
     ring: R,
-    device: Arc<Device>,
+    device: Arc<Nic>,
     /// The senders of the burst on loan.
     peers: [Peer; BURST],
     mode: String,
     drops: Drops,
 }
 
-impl<R: RxRing> Receiver for Rx<R> {
+impl<R: RxRing> Receiver for NicRx<R> {
     fn receive(&mut self) -> Burst<'_> {
         let mut burst = Burst::new();
         let mut peers = self.peers.iter_mut();
@@ -100,7 +100,7 @@ impl<R: RxRing> Receiver for Rx<R> {
     }
 
     fn arm(&mut self) -> bool {
-        let idle = self.ring.settle();
+        let idle = self.ring.reclaim();
         if idle {
             // An interface that goes down leaves an error, which would end every sleep until it is read.
             let _cleared = rustix::net::sockopt::socket_error(self.ring.socket());
@@ -128,13 +128,13 @@ impl<R: RxRing> Receiver for Rx<R> {
     }
 }
 
-struct Tx<T> {
+struct NicTx<T> {
     ring: T,
-    device: Arc<Device>,
+    device: Arc<Nic>,
     drops: Drops,
 }
 
-impl<T: TxRing> Transmitter for Tx<T> {
+impl<T: TxRing> Transmitter for NicTx<T> {
     fn send(&mut self, peer: &Peer, header: &[u8], packet: &[u8]) -> Result<(), SendError> {
         let mut headers = Headers::new();
         let sent =

@@ -66,13 +66,13 @@ pub fn kick(socket: &OwnedFd) -> rustix::io::Result<()> {
     rustix::net::send(socket, &[], rustix::net::SendFlags::DONTWAIT).map(drop)
 }
 
-/// Asks about one network interface, in the namespace that the socket was made in.
-pub struct Inquiry {
+/// Makes ioctls about one network interface, in the namespace that the socket was made in.
+pub struct InterfaceQuery {
     socket: OwnedFd,
     name: [libc::c_char; libc::IFNAMSIZ],
 }
 
-impl Inquiry {
+impl InterfaceQuery {
     pub fn new(name: &str) -> io::Result<Self> {
         if name.len() >= libc::IFNAMSIZ || name.contains(['\0', ':']) {
             return Err(io::Error::from_raw_os_error(libc::ENODEV));
@@ -84,7 +84,7 @@ impl Inquiry {
     }
 
     /// `data` is null, or the buffer that `request` fills.
-    fn ask(
+    fn ioctl(
         &self,
         request: libc::c_ulong,
         data: *mut libc::c_char,
@@ -98,25 +98,25 @@ impl Inquiry {
 
     pub fn index(&self) -> io::Result<u32> {
         // SAFETY: the request fills this member.
-        self.ask(libc::SIOCGIFINDEX, ptr::null_mut())
+        self.ioctl(libc::SIOCGIFINDEX, ptr::null_mut())
             .map(|answer| unsafe { answer.ifru_ifindex } as u32)
     }
 
     pub fn mtu(&self) -> io::Result<usize> {
         // SAFETY: the request fills this member.
-        self.ask(libc::SIOCGIFMTU, ptr::null_mut())
+        self.ioctl(libc::SIOCGIFMTU, ptr::null_mut())
             .map(|answer| unsafe { answer.ifru_mtu } as usize)
     }
 
     pub fn flags(&self) -> io::Result<c_int> {
         // SAFETY: the request fills this member.
-        self.ask(libc::SIOCGIFFLAGS, ptr::null_mut())
+        self.ioctl(libc::SIOCGIFFLAGS, ptr::null_mut())
             .map(|answer| unsafe { answer.ifru_flags }.into())
     }
 
     /// The address, if the interface is an Ethernet.
     pub fn mac(&self) -> io::Result<Option<[u8; 6]>> {
-        let answer = self.ask(libc::SIOCGIFHWADDR, ptr::null_mut())?;
+        let answer = self.ioctl(libc::SIOCGIFHWADDR, ptr::null_mut())?;
         // SAFETY: the request fills this member.
         let address = unsafe { answer.ifru_hwaddr };
         Ok((address.sa_family == libc::ARPHRD_ETHER)
@@ -124,18 +124,21 @@ impl Inquiry {
     }
 
     /// The receive queues in use, if the driver tells.
-    pub fn receive_queues(&self) -> Option<Channels> {
+    pub fn receive_queues(&self) -> Option<ReceiveQueues> {
         const GET_CHANNELS: u32 = 0x3c;
         // `struct ethtool_channels`: the command, four maxima, and the four counts.
         let mut channels = [GET_CHANNELS, 0, 0, 0, 0, 0, 0, 0, 0];
-        self.ask(libc::SIOCETHTOOL, channels.as_mut_ptr().cast()).ok()?;
+        self.ioctl(libc::SIOCETHTOOL, channels.as_mut_ptr().cast()).ok()?;
         let [.., receive_only, _, _, combined] = channels;
-        Some(Channels { count: (receive_only + combined).max(1) as usize, combined: combined > 0 })
+        Some(ReceiveQueues {
+            count: (receive_only + combined).max(1) as usize,
+            combined: combined > 0,
+        })
     }
 }
 
 #[derive(Clone, Copy)]
-pub struct Channels {
+pub struct ReceiveQueues {
     pub count: usize,
     /// Whether the driver pairs receive and transmit queues.
     pub combined: bool,

@@ -20,7 +20,7 @@ fn still_serves(socket: &Socket, server: &mut Queue) {
     until("the last link is down", || !is_up(server));
     let mut client = socket.one("role=client");
     until("both ends are up", || is_up(server) && is_up(&client));
-    converse(&mut client, server, [100, 8800]);
+    exchange(&mut client, server, [100, 8800]);
 }
 
 #[test]
@@ -43,7 +43,7 @@ fn a_bad_descriptor_ends_its_own_link_only() {
         assert_eq!(server.rx.drops()[DropReason::BadDescriptor], earlier as u64 + 1);
         assert!(control.receive().unwrap_err().contains(why));
         assert!(server.rx.describe().contains(why));
-        converse(&mut neighbour, &mut its_client, [100]);
+        exchange(&mut neighbour, &mut its_client, [100]);
     }
     still_serves(&socket, &mut server);
 }

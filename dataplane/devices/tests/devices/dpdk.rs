@@ -8,7 +8,7 @@ use crate::support::*;
 
 const QUEUES: usize = 3;
 
-fn testpmd(socket: &Socket, role: &str) -> Running {
+fn testpmd(socket: &Socket, role: &str) -> KillOnDrop {
     let arguments = format!(
         "--no-pci --no-huge -m 512 --no-shconf --no-telemetry --lcores=0@0,1@0 \
          --vdev=net_memif,role={role},id=4,secret=sesame,socket={},socket-abstract=no \
@@ -21,7 +21,7 @@ fn testpmd(socket: &Socket, role: &str) -> Running {
         .stdin(Stdio::piped())
         .stdout(Stdio::null())
         .stderr(Stdio::null());
-    Running(command.spawn().expect("dpdk-testpmd is on PATH"))
+    KillOnDrop(command.spawn().expect("dpdk-testpmd is on PATH"))
 }
 
 /// More than a ring's worth, so that slots are used again for frames of other sizes.

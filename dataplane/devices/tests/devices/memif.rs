@@ -12,7 +12,7 @@ fn frames_of_every_size_cross_whole() {
     for options in ["", "buffer=256&ring=64", "buffer=9216&ring=64", "trusted=true&ring=64"] {
         let (mut server, mut client) = Socket::new().pair(options);
         let edges = [1, 255, 256, 257, 2047, 2048, 2049, 4096, 8800, server.tx.mtu(&Peer::Memif)];
-        converse(&mut client, &mut server, edges.into_iter().chain((1..8800).step_by(37)));
+        exchange(&mut client, &mut server, edges.into_iter().chain((1..8800).step_by(37)));
         assert_eq!(server.rx.drops().total() + client.rx.drops().total(), 0);
     }
 }
@@ -107,7 +107,7 @@ fn either_end_may_leave_and_come_back() {
             let mut leaver = socket.one(leaves);
             until("both ends are up", || is_up(&stayer) && is_up(&leaver));
             assert_eq!(stayer.rx.link(), Link::Up { connection });
-            converse(&mut stayer, &mut leaver, [100]);
+            exchange(&mut stayer, &mut leaver, [100]);
             send(&mut leaver, b"unread");
             drop(leaver);
             until("the link is down", || !is_up(&stayer));
@@ -132,8 +132,8 @@ fn ids_share_a_socket_and_refusals_are_explained() {
     }
     let twice = open(&format!("memif://{}?id=1", socket.path()), 1).err().unwrap();
     assert_eq!(twice.cure, "choose another id");
-    converse(&mut client, &mut server, [10]);
-    converse(&mut admitted, &mut guarded, [20]);
+    exchange(&mut client, &mut server, [10]);
+    exchange(&mut admitted, &mut guarded, [20]);
 }
 
 #[test]

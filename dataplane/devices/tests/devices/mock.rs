@@ -10,7 +10,7 @@ use rustix::event::{EventfdFlags, eventfd};
 use rustix::fs::{MemfdFlags, memfd_create};
 use rustix::net::{self, *};
 
-use crate::support::{PATIENCE, Socket};
+use crate::support::{Socket, TIMEOUT};
 
 pub const SIZE: u32 = 1 << 20;
 pub const SLOTS: u16 = 64;
@@ -32,26 +32,26 @@ impl Control {
         socket_with(AddressFamily::UNIX, SocketType::SEQPACKET, SocketFlags::CLOEXEC, None).unwrap()
     }
 
-    fn patient(socket: OwnedFd) -> Self {
-        sockopt::set_socket_timeout(&socket, sockopt::Timeout::Recv, Some(PATIENCE)).unwrap();
+    fn with_timeout(socket: OwnedFd) -> Self {
+        sockopt::set_socket_timeout(&socket, sockopt::Timeout::Recv, Some(TIMEOUT)).unwrap();
         Self(socket)
     }
 
     pub fn connect(socket: &Socket) -> Self {
-        let control = Self::patient(Self::unbound());
+        let control = Self::with_timeout(Self::unbound());
         connect(&control.0, &SocketAddrUnix::new(socket.path()).unwrap()).unwrap();
         control
     }
 
     pub fn listen(socket: &Socket) -> Self {
-        let control = Self::patient(Self::unbound());
+        let control = Self::with_timeout(Self::unbound());
         bind(&control.0, &SocketAddrUnix::new(socket.path()).unwrap()).unwrap();
         listen(&control.0, 64).unwrap();
         control
     }
 
     pub fn accept(&self) -> Self {
-        Self::patient(accept_with(&self.0, SocketFlags::CLOEXEC).unwrap())
+        Self::with_timeout(accept_with(&self.0, SocketFlags::CLOEXEC).unwrap())
     }
 
     pub fn send(&self, bytes: &[u8], file: Option<BorrowedFd<'_>>) {

@@ -7,13 +7,13 @@ use poolcache_devices::{Flush, Link, Peer, Queue, open};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use tempfile::TempDir;
 
-pub const PATIENCE: Duration = Duration::from_secs(60);
+pub const TIMEOUT: Duration = Duration::from_secs(60);
 
 #[track_caller]
 pub fn until(what: &str, mut done: impl FnMut() -> bool) {
     let start = Instant::now();
     while !done() {
-        assert!(start.elapsed() < PATIENCE, "gave up waiting until {what}");
+        assert!(start.elapsed() < TIMEOUT, "gave up waiting until {what}");
         std::thread::sleep(Duration::from_millis(1));
     }
 }
@@ -85,7 +85,7 @@ pub fn receive(queue: &mut Queue) -> (Vec<u8>, Peer) {
             assert!(frames.is_empty(), "more than one frame came");
             return frame;
         }
-        assert!(!queue.rx.arm() || readable(queue, PATIENCE), "no frame came");
+        assert!(!queue.rx.arm() || readable(queue, TIMEOUT), "no frame came");
         queue.rx.disarm();
     }
 }
@@ -104,7 +104,7 @@ pub fn collect(queues: &mut [Queue], count: usize) -> Vec<Vec<u8>> {
 
 /// Sends each size there and back.
 #[track_caller]
-pub fn converse(near: &mut Queue, far: &mut Queue, sizes: impl IntoIterator<Item = usize>) {
+pub fn exchange(near: &mut Queue, far: &mut Queue, sizes: impl IntoIterator<Item = usize>) {
     for (seed, len) in sizes.into_iter().enumerate() {
         send(near, &packet(seed, len));
         let (bytes, peer) = receive(far);
@@ -115,9 +115,9 @@ pub fn converse(near: &mut Queue, far: &mut Queue, sizes: impl IntoIterator<Item
 }
 
 /// A process that is killed when this is dropped.
-pub struct Running(pub Child);
+pub struct KillOnDrop(pub Child);
 
-impl Drop for Running {
+impl Drop for KillOnDrop {
     fn drop(&mut self) {
         let _already_dead = self.0.kill();
         let _status = self.0.wait();

@@ -63,7 +63,7 @@ fn every_kind_of_device_talks_to_every_other_up_to_the_mtu() {
                 veth(1, mtu);
                 let mut near = one(&format!("{near}://near?ring=64&vlan={vlan}&{first}"));
                 let mut far = one(&format!("{far}://far?ring=64&{second}"));
-                converse(&mut near, &mut far, (61..mtu).step_by(mtu / 150).chain([mtu]));
+                exchange(&mut near, &mut far, (61..mtu).step_by(mtu / 150).chain([mtu]));
                 send(&mut near, b"\x05\x01x");
                 assert_eq!(receive(&mut far), (b"\x05\x01x".to_vec(), station(NEAR, vlan)));
                 assert_eq!(
@@ -83,8 +83,8 @@ fn frames_for_other_hosts_and_vlans_are_not_delivered() {
     for kind in ["xdp", "ether"] {
         veth(1, 1500);
         let (mut near, mut far) = (one(&format!("{kind}://near?vlan=7")), one("ether://far"));
-        for stranger in [station(NEAR, 0), station(NEAR, 8), station("02:00:00:00:00:09", 7)] {
-            send_to(&mut far, stranger, &packet(0, 100));
+        for unknown_peer in [station(NEAR, 0), station(NEAR, 8), station("02:00:00:00:00:09", 7)] {
+            send_to(&mut far, unknown_peer, &packet(0, 100));
         }
         send_to(
             &mut far,
@@ -113,7 +113,7 @@ fn udp_is_exchanged_with_a_kernel_socket() {
             ip(&format!("neighbour add {} lladdr {NEAR} dev far", ours.trim_matches(['[', ']'])));
             let mut near = one(&format!("xdp://near?udp={option}"));
             let socket = UdpSocket::bind(format!("{theirs}:0")).unwrap();
-            socket.set_read_timeout(Some(PATIENCE)).unwrap();
+            socket.set_read_timeout(Some(TIMEOUT)).unwrap();
             socket.connect(format!("{ours}:6363")).unwrap();
             for len in [1, 100, 1001, 1452] {
                 socket.send(&packet(0, len)).unwrap();
@@ -137,7 +137,7 @@ fn other_udp_ports_stay_with_the_kernel() {
     ip("address add 10.0.0.1/24 dev near");
     let mut near = one("xdp://near?udp=6363");
     let socket = UdpSocket::bind("10.0.0.1:7000").unwrap();
-    socket.set_read_timeout(Some(PATIENCE)).unwrap();
+    socket.set_read_timeout(Some(TIMEOUT)).unwrap();
     let mut far =
         one(&format!("xdp://far?udp=10.0.0.2:6363&remote={NEAR}&remote-udp=10.0.0.1:7000"));
     send(&mut far, b"not NDN");
@@ -196,7 +196,7 @@ fn a_link_that_goes_down_lets_workers_sleep_and_comes_back() {
         // The frame from the outage is either late or counted.
         let lost = near.tx.drops().total() as usize;
         assert_eq!(collect(std::slice::from_mut(&mut far), 2 - lost).last(), Some(&packet(1, 100)));
-        converse(&mut far, &mut near, [100]);
+        exchange(&mut far, &mut near, [100]);
     }
 }
 
@@ -228,14 +228,14 @@ fn the_program_goes_when_its_process_is_killed() {
     const VICTIM: &str = "POOLCACHE_TEST_VICTIM";
     if std::env::var_os(VICTIM).is_some() {
         let _held = one("xdp://near");
-        return std::thread::sleep(PATIENCE);
+        return std::thread::sleep(TIMEOUT);
     }
     veth(1, 1500);
     let mut again = Command::new(std::env::current_exe().unwrap());
     again.args(["--ignored", "the_program_goes"]).env(VICTIM, "1").stdout(Stdio::null());
-    let victim = Running(again.spawn().unwrap());
+    let victim = KillOnDrop(again.spawn().unwrap());
     until("the program is attached", || ip("link show near").contains("xdp"));
     drop(victim);
     until("the program is gone", || !ip("link show near").contains("xdp"));
-    converse(&mut one("xdp://near"), &mut one("ether://far"), [100]);
+    exchange(&mut one("xdp://near"), &mut one("ether://far"), [100]);
 }

@@ -4,6 +4,7 @@
 
 mod receive;
 mod ring;
+mod socket;
 mod transmit;
 mod umem;
 
@@ -11,35 +12,29 @@ use std::io;
 use std::os::fd::OwnedFd;
 use std::sync::{Arc, OnceLock};
 
-pub use receive::Rx;
-pub use transmit::Tx;
-pub use umem::Shape;
+pub use receive::XskRx;
+pub use transmit::XskTx;
+pub use umem::UmemLayout;
 
-use self::transmit::Borrowed;
-use self::umem::Share;
+use self::socket::XskSocket;
+use self::umem::UmemShare;
 use super::sys;
 
 /// What the kernel keeps free before a received frame.
 pub const HEADROOM: usize = 256;
 
-struct Socket {
-    fd: OwnedFd,
-    /// What a dropped sending half still had. The kernel may send from it until `fd` is closed.
-    unsent: OnceLock<Borrowed>,
-}
-
 /// Gives an unbound socket its memory and rings.
-pub fn equip(fd: OwnedFd, worker: usize, shape: Shape) -> io::Result<(Rx, Tx)> {
+pub fn set_up(fd: OwnedFd, worker: usize, layout: UmemLayout) -> io::Result<(XskRx, XskTx)> {
     // Where little memory may be locked, the socket's own share may still fit.
-    let share = register(&fd, Share::of_worker(worker, shape))
-        .or_else(|_| register(&fd, Share::alone(shape)))?;
-    let socket = Arc::new(Socket { fd, unsent: OnceLock::new() });
+    let share = register(&fd, UmemShare::of_worker(worker, layout))
+        .or_else(|_| register(&fd, UmemShare::alone(layout)))?;
+    let socket = Arc::new(XskSocket { fd, unsent: OnceLock::new() });
     let [receiving, sending] = share.halves();
-    let rx = Rx::new(socket.clone(), share.umem.clone(), receiving)?;
-    Ok((rx, Tx::new(socket, share.umem, sending)?))
+    let rx = XskRx::new(socket.clone(), share.umem.clone(), receiving)?;
+    Ok((rx, XskTx::new(socket, share.umem, sending)?))
 }
 
-fn register(socket: &OwnedFd, share: io::Result<Share>) -> io::Result<Share> {
+fn register(socket: &OwnedFd, share: io::Result<UmemShare>) -> io::Result<UmemShare> {
     /// `struct xdp_umem_reg`.
     #[repr(C)]
     struct Registration {
@@ -52,7 +47,7 @@ fn register(socket: &OwnedFd, share: io::Result<Share>) -> io::Result<Share> {
     let registration = Registration {
         address: share.umem.memory.address() as u64,
         len: share.umem.len() as u64,
-        chunk: share.umem.shape.chunk as u32,
+        chunk: share.umem.layout.chunk as u32,
         unused: [0; 3],
     };
     sys::set(socket, libc::SOL_XDP, libc::XDP_UMEM_REG, &registration)?;

@@ -10,57 +10,61 @@ use std::sync::atomic::Ordering::Relaxed;
 use poolcache_wire::MAX_FRAME;
 use rustix::net::RecvFlags;
 
-use super::Socket;
-use super::ring::{Descriptor, Entry, Kind, Ring};
+use super::ring::{Entry, RingKind, XdpDescriptor, XskRing};
+use super::socket::XskSocket;
 use super::umem::Umem;
-use crate::nic::halves::{Raw, RxRing};
+use crate::nic::queue::{RawFrame, RxRing};
 use crate::nic::sys;
 use crate::{BURST, DropReason, Drops};
 
 /// The longest NDN frame with all its headers, and some to spare.
-const LONGEST: usize = MAX_FRAME + 128;
+const MAX_RAW_FRAME: usize = MAX_FRAME + 128;
 /// Enough for the headers and a usual Interest.
 const PREFETCH: usize = 192;
 /// A shorter frame is not offered to sending halves, which then copy its few cache lines.
-const SHORTEST_OFFER: usize = 512;
+const MIN_OFFERED_LEN: usize = 512;
 /// Sending halves get one chunk in this many, so that a stalled one cannot stop the receiving.
 const OFFERED_PART: usize = 4;
 
-pub struct Rx {
-    socket: Arc<Socket>,
-    ring: Ring<Entry>,
-    fill: Ring<AtomicU64>,
+pub struct XskRx {
+    socket: Arc<XskSocket>,
+    ring: XskRing<Entry>,
+    fill: XskRing<AtomicU64>,
     umem: Arc<Umem>,
     /// The chunks of the burst on loan: those that only we use, and those on offer.
     lent: Vec<u64>,
     offered: Vec<u64>,
-    /// The chunks that sending halves have.
-    away: Vec<u64>,
+    /// The chunks that sending halves have taken and not given back.
+    with_tx: Vec<u64>,
     /// Where frames that span chunks are put together.
     scratch: Box<[u8]>,
 }
 
-impl Rx {
-    pub(super) fn new(socket: Arc<Socket>, umem: Arc<Umem>, own: Range<u64>) -> io::Result<Self> {
+impl XskRx {
+    pub(super) fn new(
+        socket: Arc<XskSocket>,
+        umem: Arc<Umem>,
+        own: Range<u64>,
+    ) -> io::Result<Self> {
         let mut rx = Self {
-            ring: Ring::map(&socket.fd, Kind::Receive, umem.shape.slots)?,
-            fill: Ring::map(&socket.fd, Kind::Fill, umem.shape.slots)?,
+            ring: XskRing::map(&socket.fd, RingKind::Receive, umem.layout.slots)?,
+            fill: XskRing::map(&socket.fd, RingKind::Fill, umem.layout.slots)?,
             socket,
-            lent: own.step_by(umem.shape.chunk).collect(),
+            lent: own.step_by(umem.layout.chunk).collect(),
             offered: Vec::with_capacity(BURST),
-            away: Vec::with_capacity(umem.shape.slots / OFFERED_PART),
-            scratch: vec![0; BURST * LONGEST].into(),
+            with_tx: Vec::with_capacity(umem.layout.slots / OFFERED_PART),
+            scratch: vec![0; BURST * MAX_RAW_FRAME].into(),
             umem,
         };
         rx.refill();
         Ok(rx)
     }
 
-    /// Says whether the kernel got any chunks.
+    /// Puts free chunks on the fill ring, and says whether there were any.
     #[inline]
     fn refill(&mut self) -> bool {
         self.release();
-        self.lent.extend(self.away.extract_if(.., |address| self.umem.is_home(*address)));
+        self.lent.extend(self.with_tx.extract_if(.., |address| self.umem.is_rx_only(*address)));
         if self.lent.is_empty() {
             return false;
         }
@@ -70,29 +74,29 @@ impl Rx {
     }
 }
 
-impl RxRing for Rx {
+impl RxRing for XskRx {
     #[inline]
-    fn lend<'a>(&'a mut self, mut each: impl FnMut(Result<Raw<'a>, DropReason>)) {
-        if self.settle() {
+    fn lend<'a>(&'a mut self, mut each: impl FnMut(Result<RawFrame<'a>, DropReason>)) {
+        if self.reclaim() {
             return;
         }
         let mut waiting = self.ring.waiting();
         // Another core or the NIC wrote the frames; fetch them together and not one by one.
         for descriptor in
-            (0..waiting.min(BURST as u32)).map(|ahead| Descriptor::load(self.ring.peek(ahead)))
+            (0..waiting.min(BURST as u32)).map(|ahead| XdpDescriptor::load(self.ring.peek(ahead)))
         {
             self.umem.span(descriptor.address, descriptor.len as usize).prefetch(PREFETCH);
         }
-        let most_offers = self.umem.shape.slots / OFFERED_PART - self.away.len();
-        for scratch in self.scratch.chunks_exact_mut(LONGEST) {
+        let most_offers = self.umem.layout.slots / OFFERED_PART - self.with_tx.len();
+        for scratch in self.scratch.chunks_exact_mut(MAX_RAW_FRAME) {
             let mut len = 0;
             // The kernel publishes whole frames only.
             let frame = loop {
-                let descriptor = Descriptor::load(self.ring.advance());
+                let descriptor = XdpDescriptor::load(self.ring.advance());
                 waiting -= 1;
                 let part = self.umem.span(descriptor.address, descriptor.len as usize);
                 let is_whole = len == 0 && !descriptor.more;
-                if is_whole && part.len() >= SHORTEST_OFFER && self.offered.len() < most_offers {
+                if is_whole && part.len() >= MIN_OFFERED_LEN && self.offered.len() < most_offers {
                     self.umem.offer(descriptor.address);
                     self.offered.push(descriptor.address);
                 } else {
@@ -112,7 +116,7 @@ impl RxRing for Rx {
                     break scratch.get(..len);
                 }
             };
-            each(frame.map(|bytes| Raw { bytes, tag: 0 }).ok_or(DropReason::TooLarge));
+            each(frame.map(|bytes| RawFrame { bytes, tag: 0 }).ok_or(DropReason::TooLarge));
             if waiting == 0 {
                 break;
             }
@@ -123,13 +127,13 @@ impl RxRing for Rx {
     #[inline]
     fn release(&mut self) {
         for address in self.offered.drain(..) {
-            if self.umem.end_offer(address) { &mut self.away } else { &mut self.lent }
+            if self.umem.end_offer(address) { &mut self.with_tx } else { &mut self.lent }
                 .push(address);
         }
     }
 
     #[inline]
-    fn settle(&mut self) -> bool {
+    fn reclaim(&mut self) -> bool {
         let refilled = self.refill();
         let idle = self.ring.waiting() == 0;
         // A zero-copy driver that ran out of chunks waits to be told of new ones.

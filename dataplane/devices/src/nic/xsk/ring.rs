@@ -10,43 +10,43 @@ use crate::nic::sys;
 
 /// In the order of `struct xdp_mmap_offsets`.
 #[derive(Clone, Copy)]
-pub enum Kind {
+pub enum RingKind {
     Receive,
     Transmit,
     Fill,
     Completion,
 }
 
-pub struct Ring<T> {
-    ours: View<AtomicU32>,
-    kernels: View<AtomicU32>,
+pub struct XskRing<T> {
+    our_index: View<AtomicU32>,
+    kernel_index: View<AtomicU32>,
     flags: View<AtomicU32>,
     entries: View<T>,
     /// The next entry that we read or write.
     pub cursor: u32,
 }
 
-impl<T: Atomics> Ring<T> {
-    pub fn map(socket: &OwnedFd, kind: Kind, size: usize) -> io::Result<Self> {
+impl<T: Atomics> XskRing<T> {
+    pub fn map(socket: &OwnedFd, kind: RingKind, size: usize) -> io::Result<Self> {
         let (option, position) = match kind {
-            Kind::Receive => (libc::XDP_RX_RING, 0),
-            Kind::Transmit => (libc::XDP_TX_RING, 0x8000_0000),
-            Kind::Fill => (libc::XDP_UMEM_FILL_RING, 0x1_0000_0000),
-            Kind::Completion => (libc::XDP_UMEM_COMPLETION_RING, 0x1_8000_0000),
+            RingKind::Receive => (libc::XDP_RX_RING, 0),
+            RingKind::Transmit => (libc::XDP_TX_RING, 0x8000_0000),
+            RingKind::Fill => (libc::XDP_UMEM_FILL_RING, 0x1_0000_0000),
+            RingKind::Completion => (libc::XDP_UMEM_COMPLETION_RING, 0x1_8000_0000),
         };
         sys::set(socket, libc::SOL_XDP, option, &(size as u32))?;
         let offsets: [[u64; 4]; 4] = sys::get(socket, libc::SOL_XDP, libc::XDP_MMAP_OFFSETS)?;
         let [producer, consumer, entries, flags] =
             offsets[kind as usize].map(|offset| offset as usize);
-        let (ours, kernels) = match kind {
-            Kind::Transmit | Kind::Fill => (producer, consumer),
-            Kind::Receive | Kind::Completion => (consumer, producer),
+        let (our_index, kernel_index) = match kind {
+            RingKind::Transmit | RingKind::Fill => (producer, consumer),
+            RingKind::Receive | RingKind::Completion => (consumer, producer),
         };
         let memory = Mapping::of(socket.as_fd(), position, entries + size * size_of::<T>())?;
         let ring = || {
             Some(Self {
-                ours: memory.view(ours, 1)?,
-                kernels: memory.view(kernels, 1)?,
+                our_index: memory.view(our_index, 1)?,
+                kernel_index: memory.view(kernel_index, 1)?,
                 flags: memory.view(flags, 1)?,
                 entries: memory.view(entries, size)?,
                 cursor: 0,
@@ -63,10 +63,10 @@ impl<T: Atomics> Ring<T> {
         &self.entries[index]
     }
 
-    /// The entry that the cursor is at when it is `place`.
+    /// The entry that the cursor is at when it is `position`.
     #[inline]
-    pub fn at(&self, place: u32) -> &T {
-        &self.entries[place as usize & (self.entries.len() - 1)]
+    pub fn at(&self, position: u32) -> &T {
+        &self.entries[position as usize & (self.entries.len() - 1)]
     }
 
     /// The entry `ahead` places after the cursor.
@@ -78,7 +78,7 @@ impl<T: Atomics> Ring<T> {
     /// On a ring that we read: entries that are waiting.
     #[inline]
     pub fn waiting(&self) -> u32 {
-        self.kernels[0].load(Acquire).wrapping_sub(self.cursor)
+        self.kernel_index[0].load(Acquire).wrapping_sub(self.cursor)
     }
 
     /// On a ring that we write: entries that the kernel has not taken.
@@ -89,7 +89,7 @@ impl<T: Atomics> Ring<T> {
 
     #[inline]
     pub fn publish(&self) {
-        self.ours[0].store(self.cursor, Release);
+        self.our_index[0].store(self.cursor, Release);
     }
 
     #[inline]
@@ -105,13 +105,13 @@ pub type Entry = [AtomicU64; 2];
 const CONTINUES: u32 = 1;
 
 #[derive(Clone, Copy)]
-pub struct Descriptor {
+pub struct XdpDescriptor {
     pub address: u64,
     pub len: u32,
     pub more: bool,
 }
 
-impl Descriptor {
+impl XdpDescriptor {
     #[inline]
     pub fn load(entry: &Entry) -> Self {
         let [a, b, c, d, options @ ..] = entry[1].load(Relaxed).to_ne_bytes();

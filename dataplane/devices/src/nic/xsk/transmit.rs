@@ -13,61 +13,53 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use rustix::io::Errno;
 
-use super::Socket;
-use super::ring::{Descriptor, Entry, Kind, Ring};
+use super::ring::{Entry, RingKind, XdpDescriptor, XskRing};
+use super::socket::{BorrowedChunks, XskSocket};
 use super::umem::Umem;
-use crate::nic::halves::{Parts, TxRing};
+use crate::nic::queue::{FrameParts, TxRing};
 use crate::nic::sys;
 use crate::{DropReason, Drops, Flush, SendError};
 
-/// Addresses in receiving halves' chunks, which go back when this is dropped.
-pub(super) struct Borrowed {
-    umem: Arc<Umem>,
-    addresses: VecDeque<u64>,
-}
-
-impl Drop for Borrowed {
-    fn drop(&mut self) {
-        self.addresses.iter().for_each(|&address| self.umem.give_back(address));
-    }
-}
-
 /// A frame whose headers and packet are still apart.
-struct Apart {
+struct SplitFrame {
     /// The cursor of its entry in the ring.
-    place: u32,
+    position: u32,
     headers: u64,
     headers_len: usize,
     packet: u64,
     packet_len: usize,
 }
 
-pub struct Tx {
-    socket: Arc<Socket>,
-    ring: Ring<Entry>,
-    completion: Ring<AtomicU64>,
+pub struct XskTx {
+    socket: Arc<XskSocket>,
+    ring: XskRing<Entry>,
+    completion: XskRing<AtomicU64>,
     umem: Arc<Umem>,
     own: Range<u64>,
     /// A stack, so that the chunks still in the cache are used first.
     free: Vec<u64>,
-    apart: Vec<Apart>,
-    /// The frames that the kernel has in others' chunks, oldest first. Each takes a ring entry, and
+    split: Vec<SplitFrame>,
+    /// The frames that the kernel is sending from receiving halves' chunks, oldest first. Each takes a ring entry, and
     /// so keeps one of the free chunks unused.
     borrowed: VecDeque<u64>,
     /// Whether the kernel has yet to take the last frame.
     pending: bool,
 }
 
-impl Tx {
-    pub(super) fn new(socket: Arc<Socket>, umem: Arc<Umem>, own: Range<u64>) -> io::Result<Self> {
-        let slots = umem.shape.slots;
+impl XskTx {
+    pub(super) fn new(
+        socket: Arc<XskSocket>,
+        umem: Arc<Umem>,
+        own: Range<u64>,
+    ) -> io::Result<Self> {
+        let slots = umem.layout.slots;
         Ok(Self {
-            ring: Ring::map(&socket.fd, Kind::Transmit, slots)?,
-            completion: Ring::map(&socket.fd, Kind::Completion, slots)?,
+            ring: XskRing::map(&socket.fd, RingKind::Transmit, slots)?,
+            completion: XskRing::map(&socket.fd, RingKind::Completion, slots)?,
             socket,
-            free: own.clone().step_by(umem.shape.chunk).collect(),
+            free: own.clone().step_by(umem.layout.chunk).collect(),
             own,
-            apart: Vec::with_capacity(slots),
+            split: Vec::with_capacity(slots),
             borrowed: VecDeque::with_capacity(slots),
             pending: false,
             umem,
@@ -92,20 +84,22 @@ impl Tx {
 
     #[inline]
     fn has_room(&self, len: usize) -> bool {
-        (self.free.len() - self.borrowed.len()) * self.umem.shape.chunk >= len
+        (self.free.len() - self.borrowed.len()) * self.umem.layout.chunk >= len
     }
 
     /// Moves bytes from the front of `parts` into a free chunk, and returns where and how many.
     #[inline]
     fn fill<const N: usize>(&mut self, parts: &mut [&[u8]; N]) -> (u64, usize) {
         let address = self.free.pop().expect("the chunks were counted");
-        (address, self.umem.span(address, self.umem.shape.chunk).fill(parts))
+        (address, self.umem.span(address, self.umem.layout.chunk).fill(parts))
     }
 
     /// Brings headers and packets together, and completes their entries.
     fn join(&mut self) {
-        for Apart { place, headers, headers_len, packet, packet_len } in self.apart.drain(..) {
-            let address = if self.umem.is_yielded(packet) {
+        for SplitFrame { position, headers, headers_len, packet, packet_len } in
+            self.split.drain(..)
+        {
+            let address = if self.umem.is_writable(packet) {
                 let start = packet - headers_len as u64;
                 self.umem.span(start, headers_len).copy_from(self.umem.span(headers, headers_len));
                 self.free.push(headers);
@@ -118,22 +112,22 @@ impl Tx {
                 headers
             };
             let len = (headers_len + packet_len) as u32;
-            Descriptor { address, len, more: false }.store(self.ring.at(place));
+            XdpDescriptor { address, len, more: false }.store(self.ring.at(position));
         }
     }
 }
 
-impl Drop for Tx {
+impl Drop for XskTx {
     fn drop(&mut self) {
         let mut addresses = std::mem::take(&mut self.borrowed);
-        addresses.extend(self.apart.iter().map(|frame| frame.packet));
-        self.socket.unsent.get_or_init(|| Borrowed { umem: self.umem.clone(), addresses });
+        addresses.extend(self.split.iter().map(|frame| frame.packet));
+        self.socket.unsent.get_or_init(|| BorrowedChunks { umem: self.umem.clone(), addresses });
     }
 }
 
-impl TxRing for Tx {
+impl TxRing for XskTx {
     #[inline]
-    fn push(&mut self, mut parts: Parts<'_>, mut len: usize) -> Result<(), SendError> {
+    fn push(&mut self, mut parts: FrameParts<'_>, mut len: usize) -> Result<(), SendError> {
         if !self.has_room(len) {
             self.reap();
             if !self.has_room(len) {
@@ -146,15 +140,15 @@ impl TxRing for Tx {
             && let Some(packet) = self.umem.take(bytes, link.len() + header.len())
         {
             let (headers, headers_len) = self.fill(&mut [link, header]);
-            let (place, packet_len) = (self.ring.cursor, bytes.len());
+            let (position, packet_len) = (self.ring.cursor, bytes.len());
             self.ring.advance();
-            self.apart.push(Apart { place, headers, headers_len, packet, packet_len });
+            self.split.push(SplitFrame { position, headers, headers_len, packet, packet_len });
             return Ok(());
         }
         while len > 0 {
             let (address, filled) = self.fill(&mut parts);
             len -= filled;
-            Descriptor { address, len: filled as u32, more: len > 0 }.store(self.ring.advance());
+            XdpDescriptor { address, len: filled as u32, more: len > 0 }.store(self.ring.advance());
         }
         Ok(())
     }
