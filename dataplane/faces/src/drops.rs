@@ -31,7 +31,7 @@ reasons! {
     LostFraming = "lost_framing",
     /// Received: the kernel's queue for a socket was full. Offloaded datagrams count as one.
     ReceiveOverflow = "receive_overflow",
-    /// Received: a datagram from a stranger at a socket that takes no new peers.
+    /// Received: a datagram from an unknown peer at a socket that takes no new peers.
     UnknownPeer = "unknown_peer",
     /// Received: a datagram or connection from a new peer when there is no room for its face.
     TooManyFaces = "too_many_faces",

@@ -1,55 +1,78 @@
-//! The table of faces: who gets one, under which number, and who must make room.
+//! The table of all faces: it numbers new faces, evicts unused ones when full, and reports events.
 
 use std::collections::BTreeMap;
-use std::net::SocketAddr;
+use std::io;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use ahash::AHashMap;
 use crossbeam_channel::{Receiver, Sender};
+use parking_lot::Mutex;
 use poolcache_devices::Peer;
 use poolcache_tables::{FaceId, Instant};
 use poolcache_wire::management::{FaceEventKind, FacePersistency};
 
-use crate::control::{Connection, Device, Listener};
-use crate::face::{Blueprint, Closed, Face, Link};
+use crate::channel::connection::Connection;
+use crate::channel::device::Device;
+use crate::channel::listener::Listener;
+use crate::channel::udp::UdpChannel;
+use crate::face::{ClosedFaceCounters, Face, FaceSpec, PeerKey, TransportKind};
 use crate::shared::{Command, Shared};
-use crate::udp::Group;
-use crate::{Counters, Error, FaceEvent, FaceOptions, FaceUri};
+use crate::{Config, Counters, Error, FaceEvent, FaceOptions, FaceUri, ManagementPacket};
 
 /// Lower numbers are reserved by NFD's management protocol.
 const FIRST_NUMBER: u32 = 256;
 /// With this many events or commands unread, no face is made.
 const MAX_UNREAD: usize = 16_384;
 /// How long a peer that has sent one frame, or has stopped reading, keeps its face in a full table.
-const GRACE: Duration = Duration::from_secs(1);
-/// How long a silent stranger does.
-const QUIET: Duration = Duration::from_secs(60);
-/// How long after a vain search for room the next is made.
+const EVICTION_GRACE: Duration = Duration::from_secs(1);
+/// How long a silent non-local peer keeps its face in a full table.
+const EVICTION_IDLE: Duration = Duration::from_secs(60);
+/// The pause after a search that found too few faces to evict.
 const SEARCH_PAUSE: Duration = Duration::from_millis(10);
 
 /// The limit that a face counts against.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Class {
+pub(crate) enum FaceClass {
     LocalConnection,
     RemoteConnection,
     Peer,
     Created,
 }
 
-/// A sender at the UDP sockets with this index, or at the device with this serial number.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum PeerKey {
-    Udp(usize, SocketAddr),
-    Device(usize, Peer),
+/// Everything that the control plane and the workers have in common.
+#[derive(Debug)]
+pub(crate) struct FaceSystem {
+    pub shared: Arc<Shared>,
+    /// Workers take this lock only for a new peer, a lost one, and a packet to management.
+    pub table: Mutex<FaceTable>,
+    /// Held while a device is opened.
+    pub opening: Mutex<()>,
+}
+
+impl FaceSystem {
+    pub fn new(
+        config: Config,
+    ) -> io::Result<(Arc<Self>, Receiver<FaceEvent>, Receiver<ManagementPacket>)> {
+        let (shared, management) = Shared::new(config)?;
+        let shared = Arc::new(shared);
+        let (table, events) = FaceTable::new(shared.clone());
+        let system = Self { shared, table: Mutex::new(table), opening: Mutex::new(()) };
+        Ok((Arc::new(system), events, management))
+    }
+
+    pub fn face(&self, number: u64) -> Option<Arc<Face>> {
+        self.table.lock().get(number.try_into().ok()?).cloned()
+    }
 }
 
 #[derive(Debug)]
-pub(crate) struct Registry {
-    faces: BTreeMap<u32, (Arc<Face>, Class)>,
+pub(crate) struct FaceTable {
+    shared: Arc<Shared>,
+    faces: BTreeMap<u32, (Arc<Face>, FaceClass)>,
     peers: AHashMap<PeerKey, Arc<Face>>,
-    closed: Closed,
+    closed: ClosedFaceCounters,
     counts: [usize; 4],
     next_search: [Instant; 4],
     last_number: u32,
@@ -57,9 +80,10 @@ pub(crate) struct Registry {
     owned: Vec<usize>,
     events: Sender<FaceEvent>,
     /// Whether anyone holds the receiver of `events`.
-    heeded: bool,
+    has_subscriber: bool,
+    /// Every address that is listened on.
     pub channels: Vec<FaceUri>,
-    pub groups: Vec<Arc<Group>>,
+    pub udp_channels: Vec<Arc<UdpChannel>>,
     pub devices: Vec<Arc<Device>>,
     pub devices_opened: usize,
     pub listeners: Vec<Arc<Listener>>,
@@ -67,27 +91,28 @@ pub(crate) struct Registry {
     pub redials: Vec<(Arc<Face>, Instant, Duration)>,
 }
 
-impl Registry {
-    pub fn new() -> (Self, Receiver<FaceEvent>) {
+impl FaceTable {
+    fn new(shared: Arc<Shared>) -> (Self, Receiver<FaceEvent>) {
         let (events, receiver) = crossbeam_channel::unbounded();
-        let registry = Self {
+        let table = Self {
+            owned: vec![0; shared.workers.len()],
+            shared,
             faces: BTreeMap::new(),
             peers: AHashMap::new(),
-            closed: Closed::default(),
+            closed: ClosedFaceCounters::default(),
             counts: [0; 4],
             next_search: [Instant::ZERO; 4],
             last_number: FIRST_NUMBER - 1,
-            owned: Vec::new(),
             events,
-            heeded: true,
+            has_subscriber: true,
             channels: Vec::new(),
-            groups: Vec::new(),
+            udp_channels: Vec::new(),
             devices: Vec::new(),
             devices_opened: 0,
             listeners: Vec::new(),
             redials: Vec::new(),
         };
-        (registry, receiver)
+        (table, receiver)
     }
 
     pub fn len(&self) -> usize {
@@ -108,7 +133,7 @@ impl Registry {
 
     /// What all faces have carried, closed ones included.
     pub fn carried(&self) -> Counters {
-        self.iter().fold(self.closed.counters(), |sum, face| sum.plus(&face.tallies))
+        self.iter().fold(self.closed.counters(), |sum, face| sum.plus(&face.counters))
     }
 
     pub fn peer(&self, key: &PeerKey) -> Option<&Arc<Face>> {
@@ -118,22 +143,21 @@ impl Registry {
     /// Makes a face. A stream without a `connection` starts down.
     pub fn add(
         &mut self,
-        shared: &Shared,
-        class: Class,
-        plan: Blueprint,
+        class: FaceClass,
+        spec: FaceSpec,
         options: &FaceOptions,
         connection: Option<Connection>,
     ) -> Result<Arc<Face>, Error> {
-        let now = shared.now();
-        if !self.make_room(shared, class, now) {
+        let now = self.shared.now();
+        if !self.make_room(class, now) {
             return Err(Error::TooManyFaces);
         }
-        let is_stream = matches!(plan.link, Link::Stream);
-        self.owned.resize(shared.workers.len(), 0);
+        let is_stream = matches!(spec.transport, TransportKind::Stream);
         let owner = (0..self.owned.len()).min_by_key(|&i| self.owned[i]).filter(|_| is_stream);
-        let face = Arc::new(Face::new(self.next_number(shared), plan, owner, &shared.config, now));
+        let face = Arc::new(Face::new(self.next_number(), spec, owner, &self.shared.config, now));
         face.configure(options)?;
-        let must_connect = is_stream || matches!(face.link, Link::Device(_, Peer::Memif));
+        let must_connect =
+            is_stream || matches!(face.transport, TransportKind::Device(_, Peer::Memif));
         face.up.store(!must_connect || connection.is_some(), Relaxed);
 
         self.counts[class as usize] += 1;
@@ -141,45 +165,48 @@ impl Registry {
             self.owned[owner] += 1;
         }
         self.faces.insert(face.id.number(), (face.clone(), class));
-        self.peers.extend(face.link.key().map(|key| (key, face.clone())));
-        shared.directory.publish(&face);
-        self.announce(shared, FaceEventKind::Created, &face, "");
-        match (&face.link, owner.zip(connection)) {
-            (Link::Udp(..), _) => {}
-            (Link::Device(device, _), _) if class == Class::Created => {
-                shared.workers[0].tell(Command::Report(device.serial))
+        self.peers.extend(face.transport.key().map(|key| (key, face.clone())));
+        self.shared.directory.publish(&face);
+        self.emit_event(FaceEventKind::Created, &face, "");
+        match (&face.transport, owner.zip(connection)) {
+            (TransportKind::Udp(..), _) => {}
+            (TransportKind::Device(device, _), _) if class == FaceClass::Created => {
+                self.shared.workers[0].send(Command::ReportLink(device.serial))
             }
-            (Link::Device(..), _) => {}
-            (Link::Multicast(_), _) => shared.workers[0].tell(Command::Join(face.clone())),
-            (Link::Stream, Some((owner, connection))) => {
-                shared.workers[owner].tell(Command::Attach(face.clone(), connection));
+            (TransportKind::Device(..), _) => {}
+            (TransportKind::Multicast(_), _) => {
+                self.shared.workers[0].send(Command::JoinMulticast(face.clone()))
             }
-            (Link::Stream, None) => self.redial(shared, &face, Duration::ZERO),
+            (TransportKind::Stream, Some((owner, connection))) => {
+                self.shared.workers[owner].send(Command::AttachStream(face.clone(), connection));
+            }
+            (TransportKind::Stream, None) => self.redial(&face, Duration::ZERO),
         }
         Ok(face)
     }
 
-    /// Numbers come round again only after all 2^29 have been used.
-    fn next_number(&mut self, shared: &Shared) -> u32 {
+    /// Face numbers are reused only after all 2^29 have been used.
+    fn next_number(&mut self) -> u32 {
         loop {
             let last = self.last_number;
             self.last_number = if last == FaceId::MAX_NUMBER { FIRST_NUMBER } else { last + 1 };
-            if shared.directory.is_free(self.last_number) {
+            if self.shared.directory.is_free(self.last_number) {
                 return self.last_number;
             }
         }
     }
 
-    /// In a full table the oldest expendable faces go, several at once to pay for the search.
-    fn make_room(&mut self, shared: &Shared, class: Class, now: Instant) -> bool {
-        let limits = &shared.config.limits;
+    /// Whether a face of `class` may be added. In a full table the oldest evictable faces are removed,
+    /// several at once to amortise the search.
+    fn make_room(&mut self, class: FaceClass, now: Instant) -> bool {
+        let limits = &self.shared.config.limits;
         let limit = match class {
-            Class::LocalConnection | Class::RemoteConnection => limits.connections,
-            Class::Peer => limits.peers,
-            Class::Created => limits.created,
+            FaceClass::LocalConnection | FaceClass::RemoteConnection => limits.connections,
+            FaceClass::Peer => limits.peers,
+            FaceClass::Created => limits.created,
         };
-        let is_behind = self.heeded && self.events.len() >= MAX_UNREAD
-            || shared.workers.iter().any(|desk| desk.commands.1.len() >= MAX_UNREAD);
+        let is_behind = self.has_subscriber && self.events.len() >= MAX_UNREAD
+            || self.shared.workers.iter().any(|inbox| inbox.commands.1.len() >= MAX_UNREAD);
         if is_behind {
             return false;
         }
@@ -190,12 +217,12 @@ impl Registry {
             return false;
         }
         let victims: Vec<FaceId> = (self.faces.values())
-            .filter(|(face, its_class)| *its_class == class && is_expendable(face, now))
+            .filter(|(face, its_class)| *its_class == class && is_evictable(face, now))
             .map(|(face, _)| face.id)
             .take(limit.div_ceil(64))
             .collect();
         for &victim in &victims {
-            self.remove(shared, victim, "it was not in use, and a new peer needed its place");
+            self.remove(victim, "it was not in use, and a new peer needed its place");
         }
         if victims.len() < limit.div_ceil(64) {
             self.next_search[class as usize] = now + SEARCH_PAUSE;
@@ -203,89 +230,110 @@ impl Registry {
         !victims.is_empty()
     }
 
-    pub fn remove(&mut self, shared: &Shared, id: FaceId, cause: &str) -> bool {
+    pub fn remove(&mut self, id: FaceId, cause: &str) -> bool {
         let Some((face, class)) = self.faces.remove(&id.number()) else { return false };
-        shared.directory.withdraw(id);
-        self.closed.add(face.tallies.clone());
+        self.shared.directory.withdraw(id);
+        self.closed.add(face.counters.clone());
         self.counts[class as usize] -= 1;
-        if let Some(key) = face.link.key() {
+        if let Some(key) = face.transport.key() {
             self.peers.remove(&key);
         }
         self.redials.retain(|(waiting, ..)| waiting.id != id);
         match face.owner {
             Some(owner) => {
                 self.owned[owner] -= 1;
-                shared.workers[owner].tell(Command::Remove(id));
+                self.shared.workers[owner].send(Command::RemoveFace(id));
             }
-            None => shared.workers.iter().for_each(|desk| desk.tell(Command::Remove(id))),
+            None => {
+                self.shared.workers.iter().for_each(|inbox| inbox.send(Command::RemoveFace(id)))
+            }
         }
-        self.announce(shared, FaceEventKind::Destroyed, &face, cause);
-        if let Link::Device(device, _) = &face.link
-            && (class == Class::Created || !face.is_on_demand())
+        self.emit_event(FaceEventKind::Destroyed, &face, cause);
+        if let TransportKind::Device(device, _) = &face.transport
+            && (class == FaceClass::Created || !face.is_on_demand())
         {
-            self.close_if_unused(shared, device);
+            self.close_if_unused(device);
         }
 
         true
     }
 
+    /// Closes a device, and its on-demand faces, if no other face is left on it.
+    pub fn close_if_unused(&mut self, device: &Arc<Device>) {
+        if self.iter().any(|face| face.transport.is_on(device) && !face.is_on_demand()) {
+            return;
+        }
+        self.devices.retain(|open| open.serial != device.serial);
+        self.channels
+            .retain(|channel| !matches!(channel, FaceUri::Device(uri) if *uri == device.uri));
+        for face in self.all().iter().filter(|face| face.transport.is_on(device)) {
+            self.remove(face.id, "its device was closed");
+        }
+        device.accepts.store(false, Relaxed);
+        self.shared
+            .workers
+            .iter()
+            .for_each(|inbox| inbox.send(Command::CloseDevice(device.serial)));
+    }
+
     /// A stream has ended or could not be made: a permanent face dials after `pause`, others close.
-    pub fn disconnected(&mut self, shared: &Shared, id: FaceId, cause: &str, pause: Duration) {
+    pub fn disconnected(&mut self, id: FaceId, cause: &str, pause: Duration) {
         let Some(face) = self.get(id.number()).cloned() else { return };
         if face.persistency.load() != FacePersistency::Permanent {
-            self.remove(shared, id, cause);
+            self.remove(id, cause);
             return;
         }
         if face.up.swap(false, Relaxed) {
-            self.announce(shared, FaceEventKind::Down, &face, cause);
+            self.emit_event(FaceEventKind::Down, &face, cause);
         }
-        self.redial(shared, &face, pause);
+        self.redial(&face, pause);
     }
 
-    fn redial(&mut self, shared: &Shared, face: &Arc<Face>, pause: Duration) {
-        self.redials.push((face.clone(), shared.now() + pause, pause));
-        shared.supervisor.ring();
+    fn redial(&mut self, face: &Arc<Face>, pause: Duration) {
+        self.redials.push((face.clone(), self.shared.now() + pause, pause));
+        self.shared.supervisor.unpark();
     }
 
-    pub fn reconnected(&mut self, shared: &Shared, face: &Arc<Face>, connection: Connection) {
+    pub fn reconnected(&mut self, face: &Arc<Face>, connection: Connection) {
         if let Some(owner) = self.get(face.id.number()).and_then(|face| face.owner) {
             *face.local_uri.lock() = connection.local_uri(&face.uri);
             face.up.store(true, Relaxed);
-            shared.workers[owner].tell(Command::Attach(face.clone(), connection));
-            self.announce(shared, FaceEventKind::Up, face, "");
+            self.shared.workers[owner].send(Command::AttachStream(face.clone(), connection));
+            self.emit_event(FaceEventKind::Up, face, "");
         }
     }
 
     /// Tells the faces of a device that its link is up or down.
-    pub fn set_link(&mut self, shared: &Shared, device: &Device, is_up: bool, cause: &str) {
+    pub fn set_link(&mut self, device: &Device, is_up: bool, cause: &str) {
         let (kind, cause) =
             if is_up { (FaceEventKind::Up, "") } else { (FaceEventKind::Down, cause) };
         for face in self.all() {
-            if matches!(&face.link, Link::Device(its, _) if its.serial == device.serial)
-                && face.up.swap(is_up, Relaxed) != is_up
-            {
-                self.announce(shared, kind, &face, cause);
+            if face.transport.is_on(device) && face.up.swap(is_up, Relaxed) != is_up {
+                self.emit_event(kind, &face, cause);
             }
         }
     }
 
-    fn announce(&mut self, shared: &Shared, kind: FaceEventKind, face: &Face, cause: &str) {
-        let is_vital = matches!(kind, FaceEventKind::Created | FaceEventKind::Destroyed);
-        if self.heeded && (is_vital || self.events.len() < MAX_UNREAD) {
-            let event = FaceEvent { kind, face: shared.info(face), cause: cause.to_owned() };
-            self.heeded = self.events.send(event).is_ok();
+    fn emit_event(&mut self, kind: FaceEventKind, face: &Face, cause: &str) {
+        let is_mandatory = matches!(kind, FaceEventKind::Created | FaceEventKind::Destroyed);
+        if self.has_subscriber && (is_mandatory || self.events.len() < MAX_UNREAD) {
+            let event = FaceEvent { kind, face: self.shared.info(face), cause: cause.to_owned() };
+            self.has_subscriber = self.events.send(event).is_ok();
         }
     }
 }
 
 /// Whether an on-demand face shows no sign of a peer that uses it.
-fn is_expendable(face: &Face, now: Instant) -> bool {
+fn is_evictable(face: &Face, now: Instant) -> bool {
     let blocked_since = face.blocked_since.get();
-    let is_stalled = blocked_since != 0 && now - Instant::from_nanos(blocked_since) > GRACE;
-    let is_unused = match face.heard() {
+    let is_stalled =
+        blocked_since != 0 && now - Instant::from_nanos(blocked_since) > EVICTION_GRACE;
+    let is_unused = match face.last_received() {
         None => face.owner.is_some(),
         Some(_) if face.id.is_local() => false,
-        Some(heard) => now - heard > if face.packets_in() < 2 { GRACE } else { QUIET },
+        Some(last_received) => {
+            now - last_received > if face.packets_in() < 2 { EVICTION_GRACE } else { EVICTION_IDLE }
+        }
     };
     face.is_on_demand() && (is_stalled || is_unused)
 }

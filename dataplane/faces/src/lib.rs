@@ -1,8 +1,13 @@
-//! Sockets and shared-memory links behind the pipeline's burst interface.
+//! Faces: the sockets and packet rings that carry the engine's packets.
 //!
 //! [`Faces`] is the control plane's handle: it listens, creates, changes and lists faces. Each
-//! worker thread turns its [`ReactorSeed`] into a [`Reactor`], which receives frames and whose
-//! [`Outlet`] sends them. One more thread, which this crate owns, accepts connections and keeps time.
+//! worker thread turns its [`ReactorBuilder`] into a [`Reactor`], which receives frames and whose
+//! [`LinkService`] sends them. One more thread, which this crate owns, accepts connections, closes
+//! idle faces and reconnects permanent ones.
+//!
+//! As in NFD, a face is a link service over a transport. The link service adds link fields and
+//! congestion marks, fragments, limits rates and counts. A transport (UDP, stream or ring) only moves
+//! frames.
 //!
 //! ```
 //! use std::time::Duration;
@@ -24,32 +29,41 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-#[path = "waker.rs"]
-mod bell;
+mod channel;
 mod config;
 mod control;
 mod drops;
 mod error;
 mod face;
-#[path = "management_queue.rs"]
-mod mailbox;
-#[path = "token_bucket.rs"]
-mod rate;
+mod face_table;
+mod link_service;
+mod management_queue;
 mod reactor;
-#[path = "face_table.rs"]
-mod registry;
 mod shared;
 mod sys;
-#[path = "channel/udp.rs"]
-mod udp;
+mod token_bucket;
+mod transport;
 mod uri;
+mod waker;
 mod websocket;
+mod worker;
 
+pub use channel::udp::Datagram;
 pub use config::{Config, Io, Limits, RateLimit};
-pub use control::{Datagram, Faces, SideChannel, Started};
+pub use control::{Faces, SideChannel, Started};
 pub use drops::FaceDrop;
 pub use error::Error;
-pub use face::{Counters, Credentials, FaceEvent, FaceInfo, FaceOptions};
-pub use mailbox::ManagementPacket;
-pub use reactor::{Outlet, Reactor, ReactorSeed};
+pub use face::{Counters, FaceEvent, FaceInfo, FaceOptions};
+pub use link_service::LinkService;
+pub use management_queue::ManagementPacket;
+pub use reactor::{Reactor, ReactorBuilder};
+pub use sys::Credentials;
 pub use uri::{DeviceKind, DeviceUri, FaceUri, UriError};
+
+/// The former name of [`LinkService`].
+// DEPRECATE
+pub type Outlet = LinkService;
+
+/// The former name of [`ReactorBuilder`].
+// DEPRECATE
+pub type ReactorSeed = ReactorBuilder;

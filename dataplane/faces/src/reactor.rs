@@ -1,73 +1,53 @@
-//! One worker's part of the faces: it receives bursts, and sends what the engine gives it.
-
-#[path = "link_service/congestion.rs"]
-mod congestion;
-#[path = "transport/udp.rs"]
-mod datagrams;
-#[path = "link_service/ingress.rs"]
-mod intake;
-mod loans;
-#[path = "link_service/mod.rs"]
-mod outlet;
-#[path = "worker/face_map.rs"]
-mod port;
-#[path = "worker/overload.rs"]
-mod precedence;
-#[path = "transport/send_queue.rs"]
-mod queue;
-#[path = "transport/ring.rs"]
-mod rings;
-#[path = "worker/poller.rs"]
-mod sources;
-#[path = "transport/stream.rs"]
-mod streams;
-#[path = "transport/gso.rs"]
-mod trains;
+//! One worker's event loop: it waits for sockets, polls rings, and delivers received frames in bursts.
 
 use std::io;
 use std::sync::Arc;
 use std::task::Waker;
 use std::time::Duration;
 
+use arrayvec::ArrayVec;
 use poolcache_dataplane::Frame;
 use poolcache_tables::{FaceId, Instant};
 
-pub use outlet::Outlet;
-
-use self::intake::Batch;
-use self::precedence::Origin;
-use self::rings::Inlet;
-use self::sources::Sources;
-use crate::Error;
-use crate::shared::Shared;
+use crate::face_table::FaceSystem;
+use crate::link_service::ingress;
 use crate::sys::{Buffers, Completion};
+use crate::transport::{ReceivedFrames, RxQueue};
+use crate::worker::{Origin, Poller, Worker};
+use crate::{Error, LinkService};
 
 /// While a worker polls packet rings, it asks quiet sockets only this often.
-const SOCKET_GAP: Duration = Duration::from_micros(50);
+const SOCKET_POLL_INTERVAL: Duration = Duration::from_micros(50);
 /// The longest sleep while a device has frames that the kernel has not taken.
-const RETRY: Duration = Duration::from_millis(1);
+const FLUSH_RETRY: Duration = Duration::from_millis(1);
+/// The most frames from sockets that are delivered at once.
+const MAX_BURST: usize = 4 * poolcache_dataplane::BURST;
+/// The most bursts that one ring delivers in a turn.
+const RING_BURSTS: usize = 4;
 
-/// A [`Reactor`] on its way to its thread.
+type Deliver<'a> = dyn FnMut(&[Frame<'_>], &mut LinkService) + 'a;
+
+/// Makes a [`Reactor`]. Unlike the reactor, it can be sent to the worker's thread.
 #[derive(Debug)]
-pub struct ReactorSeed {
-    shared: Arc<Shared>,
+pub struct ReactorBuilder {
+    system: Arc<FaceSystem>,
     worker: usize,
 }
 
-impl ReactorSeed {
-    pub(crate) fn new(shared: &Arc<Shared>, worker: usize) -> Self {
-        Self { shared: shared.clone(), worker }
+impl ReactorBuilder {
+    pub(crate) fn new(system: &Arc<FaceSystem>, worker: usize) -> Self {
+        Self { system: system.clone(), worker }
     }
 
     /// Makes the reactor, which stays on the calling thread because its io_uring does.
     pub fn start(self) -> Result<Reactor, Error> {
         let failed = || Error::system("set up a worker's I/O");
         Ok(Reactor {
-            outlet: Outlet::new(self.shared, self.worker).map_err(failed())?,
+            service: LinkService::new(Worker::new(self.system, self.worker).map_err(failed())?),
             buffers: Buffers::new().map_err(failed())?,
             completions: Vec::new(),
-            batch: Batch::default(),
-            inlets: Vec::new(),
+            received: ReceivedFrames::default(),
+            rx_queues: Vec::new(),
             rings_are_busy: false,
             next_socket_poll: Instant::ZERO,
         })
@@ -77,11 +57,11 @@ impl ReactorSeed {
 /// Receives and sends for one worker.
 pub struct Reactor {
     /// Dropped before `buffers`, which its driver has lent to the kernel.
-    outlet: Outlet,
+    service: LinkService,
     buffers: Buffers,
     completions: Vec<Completion>,
-    batch: Batch,
-    inlets: Vec<Inlet>,
+    received: ReceivedFrames,
+    rx_queues: Vec<RxQueue>,
     rings_are_busy: bool,
     next_socket_poll: Instant,
 }
@@ -93,107 +73,192 @@ impl Reactor {
     pub fn poll(
         &mut self,
         timeout: Duration,
-        mut deliver: impl FnMut(&[Frame<'_>], &mut Outlet),
+        mut deliver: impl FnMut(&[Frame<'_>], &mut LinkService),
     ) -> Result<usize, Error> {
         self.turn(timeout, &mut deliver)
     }
 
-    fn turn(&mut self, timeout: Duration, deliver: &mut Deliver<'_>) -> Result<usize, Error> {
-        self.wait(timeout).map_err(Error::system("wait for packets"))?;
-        let Self { outlet, buffers, completions, batch, inlets, .. } = self;
-        let mut count = 0;
-        for completion in completions.drain(..) {
-            if batch.is_full() {
-                count += batch.deliver(buffers, outlet, deliver, true);
-            }
-            outlet.complete(completion, buffers, batch);
-        }
-        count += batch.deliver(buffers, outlet, deliver, false);
-        let from_rings: usize = inlets.iter_mut().map(|inlet| inlet.receive(outlet, deliver)).sum();
-        self.rings_are_busy = from_rings > 0;
-        outlet.precedence.end_turn(outlet.now, resting(&mut outlet.sources, inlets));
-        Ok(count + from_rings + deliver_injected(outlet, deliver))
-    }
-
-    fn wait(&mut self, mut timeout: Duration) -> io::Result<()> {
-        let Self { outlet, buffers, completions, inlets, .. } = self;
-        outlet.obey();
-        outlet.update_inlets(inlets);
-        if timeout.is_zero() || self.rings_are_busy {
-            if !inlets.is_empty() {
-                outlet.now = outlet.shared.now();
-                if outlet.now < self.next_socket_poll {
-                    return Ok(());
-                }
-            }
-            outlet.wait(Duration::ZERO, buffers, completions)?;
-        } else {
-            outlet.flush();
-            outlet.precedence.end_rest(resting(&mut outlet.sources, inlets));
-            outlet.streams.trim(outlet.now);
-            if outlet.rings.is_behind {
-                timeout = timeout.min(RETRY);
-            }
-            for inlet in inlets.iter_mut() {
-                if !inlet.arm(&mut outlet.sources) {
-                    timeout = Duration::ZERO;
-                }
-            }
-            let outcome = outlet.wait(timeout, buffers, completions);
-            inlets.iter_mut().for_each(Inlet::disarm);
-            outcome?;
-            outlet.update_inlets(inlets);
-        }
-        self.next_socket_poll =
-            if completions.is_empty() { outlet.now + SOCKET_GAP } else { Instant::ZERO };
-        Ok(())
-    }
-
     /// Where to send outside [`poll`](Self::poll).
     #[inline]
-    pub fn output(&mut self) -> &mut Outlet {
-        &mut self.outlet
+    pub fn output(&mut self) -> &mut LinkService {
+        &mut self.service
     }
 
     /// Hands what was sent to the kernel. Call it once in each turn of the loop; it costs next to
     /// nothing when nothing was sent.
     pub fn flush(&mut self) {
-        self.outlet.flush();
+        self.service.transports.flush(&mut self.service.worker);
     }
 
     /// When the last [`poll`](Self::poll) stopped waiting: the time of its frames.
     #[inline]
     pub fn now(&self) -> Instant {
-        self.outlet.now
+        self.service.worker.now
     }
 
     /// The same as [`Faces::waker`](crate::Faces::waker) for this worker.
     pub fn waker(&self) -> Waker {
-        self.outlet.desk().bell.clone().into()
+        self.service.worker.inbox().waker.clone().into()
     }
-}
 
-type Deliver<'a> = dyn FnMut(&[Frame<'_>], &mut Outlet) + 'a;
-
-/// What begins or ends the rest of a source.
-#[inline]
-fn resting(sources: &mut Sources, inlets: &mut [Inlet]) -> impl FnMut(Origin, bool) {
-    move |origin, rests| match origin {
-        Origin::Socket(token) => sources.driver.set_paused(token, rests),
-        Origin::Ring(serial) => Inlet::set_resting(inlets, serial, rests),
-    }
-}
-
-fn deliver_injected(outlet: &mut Outlet, deliver: &mut Deliver<'_>) -> usize {
-    let waiting = outlet.desk().injected.1.len();
-    for _ in 0..waiting {
-        if let Ok((bytes, via)) = outlet.desk().injected.1.try_recv() {
-            let (kind, _) = intake::peek(&bytes);
-            outlet.shared.management[outlet.worker].count_received(kind, bytes.len());
-            deliver(
-                &[Frame { bytes: &bytes, at: outlet.now, face: FaceId::MANAGEMENT, via }],
-                outlet,
+    fn turn(&mut self, timeout: Duration, deliver: &mut Deliver<'_>) -> Result<usize, Error> {
+        self.wait(timeout).map_err(Error::system("wait for packets"))?;
+        let Self { service, buffers, completions, received, rx_queues, .. } = self;
+        let mut count = 0;
+        for completion in completions.drain(..) {
+            if received.0.len() >= MAX_BURST / 2 {
+                count += deliver_from_sockets(received, buffers, service, deliver, true);
+            }
+            service.transports.handle_completion(
+                &mut service.worker,
+                completion,
+                buffers,
+                received,
             );
+        }
+        count += deliver_from_sockets(received, buffers, service, deliver, false);
+        let from_rings: usize =
+            rx_queues.iter_mut().map(|queue| deliver_from_ring(queue, service, deliver)).sum();
+        self.rings_are_busy = from_rings > 0;
+        let worker = &mut service.worker;
+        worker.overload.end_turn(worker.now, set_paused(&mut worker.poller, rx_queues));
+        Ok(count + from_rings + deliver_injected(service, deliver))
+    }
+
+    fn wait(&mut self, timeout: Duration) -> io::Result<()> {
+        self.service.run_commands();
+        self.update_rx_queues();
+        if timeout.is_zero() || self.rings_are_busy {
+            if !self.rx_queues.is_empty() {
+                self.service.worker.now = self.service.worker.shared.now();
+                if self.now() < self.next_socket_poll {
+                    return Ok(());
+                }
+            }
+            self.read_sockets(Duration::ZERO)?;
+        } else {
+            self.sleep(timeout)?;
+        }
+        let is_quiet = self.completions.is_empty();
+        self.next_socket_poll =
+            if is_quiet { self.now() + SOCKET_POLL_INTERVAL } else { Instant::ZERO };
+        Ok(())
+    }
+
+    /// Flushes, and then sleeps unless a ring has frames.
+    fn sleep(&mut self, mut timeout: Duration) -> io::Result<()> {
+        self.flush();
+        let LinkService { worker, transports, .. } = &mut self.service;
+        worker.overload.resume_all(set_paused(&mut worker.poller, &mut self.rx_queues));
+        transports.stream.trim(worker.now);
+        if transports.ring.needs_flush {
+            timeout = timeout.min(FLUSH_RETRY);
+        }
+        for queue in &mut self.rx_queues {
+            if !queue.arm(&mut worker.poller) {
+                timeout = Duration::ZERO;
+            }
+        }
+        let outcome = self.read_sockets(timeout);
+        self.rx_queues.iter_mut().for_each(RxQueue::disarm);
+        outcome?;
+        self.update_rx_queues();
+        Ok(())
+    }
+
+    /// Reads the sockets into the buffers, waiting for `timeout` at most.
+    fn read_sockets(&mut self, timeout: Duration) -> io::Result<()> {
+        let Self { service, buffers, completions, .. } = self;
+        if let Some(error) = service.failure.take() {
+            return Err(error);
+        }
+        let Worker { poller, shared, index, .. } = &mut service.worker;
+        let mut wait = |timeout| poller.driver.wait(timeout, buffers, completions);
+        if timeout.is_zero() {
+            wait(timeout)?;
+        } else {
+            shared.workers[*index].waker.park(timeout, wait)?;
+            service.run_commands();
+        }
+        service.worker.now = service.worker.shared.now();
+        Ok(())
+    }
+
+    #[inline]
+    fn update_rx_queues(&mut self) {
+        let LinkService { worker, transports, .. } = &mut self.service;
+        transports.ring.update_rx_queues(&mut worker.poller, &mut self.rx_queues);
+    }
+}
+
+/// The function by which overload control pauses and resumes a source.
+#[inline]
+fn set_paused(poller: &mut Poller, rx_queues: &mut [RxQueue]) -> impl FnMut(Origin, bool) {
+    move |origin, is_paused| match origin {
+        Origin::Socket(token) => poller.driver.set_paused(token, is_paused),
+        Origin::Ring(serial) => {
+            if let Some(queue) = rx_queues.iter_mut().find(|queue| queue.serial() == serial) {
+                queue.is_paused = is_paused;
+            }
+        }
+    }
+}
+
+fn deliver_from_sockets(
+    ReceivedFrames(frames): &mut ReceivedFrames,
+    buffers: &Buffers,
+    service: &mut LinkService,
+    deliver: &mut Deliver<'_>,
+    more_follows: bool,
+) -> usize {
+    let (at, mut left) = (service.worker.now, frames.len());
+    for burst in frames.chunks(MAX_BURST) {
+        left -= burst.len();
+        service.more_follows = more_follows || left > 0;
+        let frame = |&(span, face, via)| Frame { bytes: buffers.get(span), at, face, via };
+        deliver(&burst.iter().map(frame).collect::<ArrayVec<_, MAX_BURST>>(), service);
+    }
+    service.more_follows = false;
+    frames.drain(..).len()
+}
+
+fn deliver_from_ring(
+    queue: &mut RxQueue,
+    service: &mut LinkService,
+    deliver: &mut Deliver<'_>,
+) -> usize {
+    queue.poll_status(&service.worker, &service.transports.ring);
+    if queue.is_paused {
+        return 0;
+    }
+    let mut count = 0;
+    for _ in 0..RING_BURSTS {
+        let mut frames = ArrayVec::new();
+        let is_full = queue.receive(&mut service.worker, &mut frames);
+        if !frames.is_empty() {
+            service.more_follows = is_full;
+            deliver(&frames, service);
+            service.more_follows = false;
+        }
+        count += frames.len();
+        if !is_full {
+            break;
+        }
+    }
+    queue.end_turn(&mut service.worker.poller, count);
+    count
+}
+
+/// Delivers the frames that management has injected, one at a time.
+fn deliver_injected(service: &mut LinkService, deliver: &mut Deliver<'_>) -> usize {
+    let waiting = service.worker.inbox().injected.1.len();
+    for _ in 0..waiting {
+        let worker = &service.worker;
+        if let Ok((bytes, via)) = worker.inbox().injected.1.try_recv() {
+            let (kind, _) = ingress::peek(&bytes);
+            worker.shared.management[worker.index].count_received(kind, bytes.len());
+            let frame = Frame { bytes: &bytes, at: worker.now, face: FaceId::MANAGEMENT, via };
+            deliver(&[frame], service);
         }
     }
     waiting

@@ -8,11 +8,12 @@ use poolcache_tables::Instant;
 /// How far ahead of its rate a peer may be.
 const BURST_NANOS: u64 = 100_000_000;
 
-/// The moment by which all that was let through is paid for, in nanoseconds.
+/// A token bucket as one timestamp (GCRA): when all that was admitted will have been earned at the
+/// rate, in nanoseconds.
 #[derive(Debug, Default)]
-pub(crate) struct Bucket(AtomicU64);
+pub(crate) struct TokenBucket(AtomicU64);
 
-impl Bucket {
+impl TokenBucket {
     /// Whether `amount` more fits in `per_second`; if so it is taken.
     pub fn take(&self, amount: usize, per_second: NonZeroU64, now: Instant) -> bool {
         let (now, cost) =
@@ -28,7 +29,7 @@ mod tests {
 
     #[test]
     fn a_second_of_flood_gets_the_rate_and_one_burst() {
-        let (bucket, rate) = (Bucket::default(), NonZeroU64::new(1000).unwrap());
+        let (bucket, rate) = (TokenBucket::default(), NonZeroU64::new(1000).unwrap());
         let tries = (0..100_000).map(|step| Instant::from_nanos(step * 10_000));
         assert_eq!(tries.filter(|&now| bucket.take(1, rate, now)).count(), 1100);
     }

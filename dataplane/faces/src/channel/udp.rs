@@ -7,27 +7,37 @@ use std::sync::OnceLock;
 use crossbeam_channel::Sender;
 use socket2::{Domain, InterfaceIndexOrAddress, SockRef, Socket, Type};
 
-use crate::{Config, Datagram, sys};
+use crate::{Config, sys};
 
 /// Asked of the kernel for each direction. It grants what `net.core.rmem_max` and `wmem_max` allow.
 const BUFFER_BYTES: usize = 4 << 20;
 
-/// A socket for each worker, all on one address. The kernel keeps each peer to one of them.
-#[derive(Debug)]
-pub(crate) struct Group {
-    /// Its place among the groups.
-    pub index: usize,
-    pub address: SocketAddr,
-    /// Whether strangers get a face.
-    pub accepts: bool,
-    pub sockets: Vec<UdpSocket>,
-    /// One more on the same address, which only marked datagrams are steered to.
-    spare: UdpSocket,
-    offload: bool,
-    pub side: OnceLock<(u8, Sender<Datagram>)>,
+/// One datagram of a [`SideChannel`](crate::SideChannel).
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Datagram {
+    /// Who sent it, or claims to have.
+    pub from: SocketAddr,
+    /// All of it, the marker included.
+    pub bytes: Vec<u8>,
 }
 
-impl Group {
+/// A socket for each worker, all on one address. The kernel keeps each peer to one of them.
+#[derive(Debug)]
+pub(crate) struct UdpChannel {
+    /// Its position in the face table's list of UDP channels.
+    pub index: usize,
+    pub address: SocketAddr,
+    /// Whether unknown peers get an on-demand face.
+    pub accepts: bool,
+    pub sockets: Vec<UdpSocket>,
+    /// One more socket on the same address, which gets only the side channel's datagrams.
+    side_socket: UdpSocket,
+    offload: bool,
+    /// The side channel, if there is one: the first byte of its datagrams, and their queue.
+    pub side_channel: OnceLock<(u8, Sender<Datagram>)>,
+}
+
+impl UdpChannel {
     pub fn bind(
         index: usize,
         address: SocketAddr,
@@ -43,35 +53,35 @@ impl Group {
         let address = first.local_addr()?;
         let mut sockets = vec![first];
         for _ in 1..config.workers {
-            sockets.push(sibling(address, config.udp_offload)?);
+            sockets.push(bind_reuseport(address, config.udp_offload)?);
         }
-        let spare = sibling(address, false)?;
-        sys::steer(&spare, address, sockets.len(), None)?;
+        let side_socket = bind_reuseport(address, false)?;
+        sys::steer(&side_socket, address, sockets.len(), None)?;
         Ok(Self {
             index,
             address,
             accepts,
             sockets,
-            spare,
+            side_socket,
             offload: config.udp_offload,
-            side: OnceLock::new(),
+            side_channel: OnceLock::new(),
         })
     }
 
-    /// Steers the datagrams that begin with `marker` to the control socket.
+    /// Steers the datagrams that begin with `marker` to the side socket.
     pub fn divert(&self, marker: u8, to: Sender<Datagram>) -> io::Result<()> {
         sys::steer(&self.sockets[0], self.address, self.sockets.len(), Some(marker))?;
-        self.side.get_or_init(|| (marker, to));
+        self.side_channel.get_or_init(|| (marker, to));
         Ok(())
     }
 
-    pub fn control_socket(&self) -> &UdpSocket {
-        &self.spare
+    pub fn side_socket(&self) -> &UdpSocket {
+        &self.side_socket
     }
 
     /// A socket on the same address that gets all of one peer's datagrams and no others.
     pub fn connect(&self, peer: SocketAddr) -> io::Result<UdpSocket> {
-        let socket = sibling(self.address, self.offload)?;
+        let socket = bind_reuseport(self.address, self.offload)?;
         socket.connect(peer)?;
         Ok(socket)
     }
@@ -90,7 +100,7 @@ fn socket(address: SocketAddr, offload: bool) -> io::Result<Socket> {
     Ok(socket)
 }
 
-fn sibling(address: SocketAddr, offload: bool) -> io::Result<UdpSocket> {
+fn bind_reuseport(address: SocketAddr, offload: bool) -> io::Result<UdpSocket> {
     let socket = socket(address, offload)?;
     socket.set_reuse_port(true)?;
     socket.bind(&address.into())?;
@@ -99,7 +109,7 @@ fn sibling(address: SocketAddr, offload: bool) -> io::Result<UdpSocket> {
 
 /// The sockets of one multicast group on one interface.
 #[derive(Debug)]
-pub(crate) struct Multicast {
+pub(crate) struct MulticastSockets {
     pub receiver: UdpSocket,
     /// Connected to the group.
     pub sender: UdpSocket,
@@ -107,7 +117,7 @@ pub(crate) struct Multicast {
     pub own: SocketAddr,
 }
 
-impl Multicast {
+impl MulticastSockets {
     pub fn join(mut group: SocketAddr, interface: &str, config: &Config) -> io::Result<Self> {
         let index = sys::interface_index(interface)?;
         let (receiver, sender) = (socket(group, config.udp_offload)?, socket(group, false)?);

@@ -7,51 +7,11 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use poolcache_devices::{Mac, Peer, Queue, Station};
 use poolcache_wire::management::FacePersistency;
 
-use crate::face::{Blueprint, Link};
-use crate::registry::{Class, PeerKey, Registry};
-use crate::shared::{Command, Shared};
+use crate::channel::device::Device;
+use crate::face::{FaceSpec, PeerKey};
+use crate::face_table::{FaceClass, FaceSystem};
+use crate::shared::Command;
 use crate::{DeviceKind, DeviceUri, Error, FaceInfo, FaceOptions, FaceUri};
-
-/// An open device. It closes with the last face that was created on it.
-#[derive(Debug)]
-pub(crate) struct Device {
-    /// Tells it from every other device, open or closed.
-    pub serial: usize,
-    pub uri: DeviceUri,
-    /// Whether strangers get a face.
-    pub accepts: AtomicBool,
-    /// For a peer that is reached directly, over IPv4, and over IPv6.
-    mtus: [usize; 3],
-}
-
-impl Device {
-    pub fn mtu(&self, peer: &Peer) -> usize {
-        match peer {
-            Peer::Memif | Peer::Ether(_) => self.mtus[0],
-            Peer::Udp { remote, .. } => self.mtus[1 + usize::from(remote.is_ipv6())],
-        }
-    }
-
-    pub fn blueprint(self: &Arc<Self>, peer: Peer, persistency: FacePersistency) -> Blueprint {
-        let (own, interface) =
-            (FaceUri::Device(self.uri.clone()), FaceUri::Dev(self.uri.target().to_owned()));
-        let (uri, local_uri) = match peer {
-            Peer::Memif => (own.clone(), own),
-            Peer::Ether(station) => (FaceUri::Mac(station.mac.0), interface),
-            Peer::Udp { remote, .. } => (FaceUri::Udp(remote), interface),
-        };
-        let link = Link::Device(self.clone(), peer);
-        let persistency = if link.is_fixed() { FacePersistency::Permanent } else { persistency };
-        Blueprint {
-            uri,
-            local_uri,
-            link,
-            local: peer == Peer::Memif,
-            persistency,
-            credentials: None,
-        }
-    }
-}
 
 /// What a device is opened for.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -62,43 +22,43 @@ pub(super) enum Purpose {
 
 /// Makes the face that `uri` leads to, and opens its device unless that is open.
 pub(super) fn create(
-    shared: &Shared,
+    system: &FaceSystem,
     uri: &DeviceUri,
     options: &FaceOptions,
     purpose: Purpose,
 ) -> Result<FaceInfo, Error> {
-    // Opening may take seconds, and workers need the registry meanwhile.
-    let _one_at_a_time = shared.opening.lock();
+    // Opening may take seconds, and workers need the face table meanwhile.
+    let _one_at_a_time = system.opening.lock();
     let open =
-        shared.registry.lock().devices.iter().find(|open| open.uri.is_same_device(uri)).cloned();
+        system.table.lock().devices.iter().find(|open| open.uri.is_same_device(uri)).cloned();
     let (device, peer) = match open {
         Some(device) => {
             let peer = peer_on(&device, uri)?;
             (device, peer)
         }
-        None => open_device(shared, uri, purpose)?,
+        None => open_device(system, uri, purpose)?,
     };
-    let mut registry = shared.registry.lock();
-    if !registry.devices.iter().any(|open| open.serial == device.serial) {
+    let mut table = system.table.lock();
+    if !table.devices.iter().any(|open| open.serial == device.serial) {
         return Err(Error::Setting(format!("{uri} was closed meanwhile; try again")));
     }
     if purpose == Purpose::Listen && !device.accepts.swap(true, Relaxed) {
-        registry.channels.push(FaceUri::Device(device.uri.clone()));
+        table.channels.push(FaceUri::Device(device.uri.clone()));
     }
-    if let Some(face) = registry.peer(&PeerKey::Device(device.serial, peer)) {
-        return Err(Error::Exists(Box::new(shared.info(face))));
+    if let Some(face) = table.peer(&PeerKey::Device(device.serial, peer)) {
+        return Err(Error::Exists(Box::new(system.shared.info(face))));
     }
-    let plan = device.blueprint(peer, FacePersistency::Persistent);
-    // A face that can only be permanent is, whichever was asked for.
-    let persistency = options.persistency.filter(|_| !plan.link.is_fixed());
+    let spec = FaceSpec::on_device(&device, peer, FacePersistency::Persistent);
+    // A face that can only be permanent ignores the persistency that was asked for.
+    let persistency = options.persistency.filter(|_| !spec.transport.is_always_permanent());
     let options = FaceOptions { persistency, ..options.clone() };
-    let face = registry.add(shared, Class::Created, plan, &options, None);
-    registry.close_if_unused(shared, &device);
-    Ok(shared.info(&*face?))
+    let face = table.add(FaceClass::Created, spec, &options, None);
+    table.close_if_unused(&device);
+    Ok(system.shared.info(&*face?))
 }
 
 fn open_device(
-    shared: &Shared,
+    system: &FaceSystem,
     uri: &DeviceUri,
     purpose: Purpose,
 ) -> Result<(Arc<Device>, Peer), Error> {
@@ -107,7 +67,7 @@ fn open_device(
         (DeviceKind::Memif, Purpose::Connect) => uri.clone().or("role", "client"),
         _ => uri.clone(),
     };
-    let queues = poolcache_devices::open(&uri.with_secret(), shared.workers.len())?;
+    let queues = poolcache_devices::open(&uri.with_secret(), system.shared.workers.len())?;
     let Queue { tx, remote, .. } = &queues[0];
     let (remote, via) = (*remote, Station { mac: Mac::NDN_MULTICAST, vlan: 0 });
     let over_ip = |local| Peer::Udp { via, remote: SocketAddr::new(local, 0), local };
@@ -118,17 +78,17 @@ fn open_device(
     ];
     let mtus = samples.map(|peer| tx.mtu(&peer));
 
-    let mut registry = shared.registry.lock();
-    registry.devices_opened += 1;
+    let mut table = system.table.lock();
+    table.devices_opened += 1;
     let device = Arc::new(Device {
-        serial: registry.devices_opened,
+        serial: table.devices_opened,
         uri,
         accepts: AtomicBool::new(false),
         mtus,
     });
-    registry.devices.push(device.clone());
-    for (desk, queue) in shared.workers.iter().zip(queues) {
-        desk.tell(Command::Open(device.clone(), queue));
+    table.devices.push(device.clone());
+    for (inbox, queue) in system.shared.workers.iter().zip(queues) {
+        inbox.send(Command::OpenDevice(device.clone(), queue));
     }
     Ok((device, remote))
 }
@@ -157,24 +117,5 @@ fn peer_on(device: &Device, uri: &DeviceUri) -> Result<Peer, Error> {
         _ => Err(wrong(
             "give remote-udp=ADDRESS:PORT, remote=MAC, and udp=ADDRESS:PORT of the same IP version",
         )),
-    }
-}
-
-impl Registry {
-    /// Closes a device, and its on-demand faces, if no other face is left on it.
-    pub fn close_if_unused(&mut self, shared: &Shared, device: &Arc<Device>) {
-        let is_on_it =
-            |link: &Link| matches!(link, Link::Device(other, _) if other.serial == device.serial);
-        if self.iter().any(|face| is_on_it(&face.link) && !face.is_on_demand()) {
-            return;
-        }
-        self.devices.retain(|open| open.serial != device.serial);
-        self.channels
-            .retain(|channel| !matches!(channel, FaceUri::Device(uri) if *uri == device.uri));
-        for face in self.all().iter().filter(|face| is_on_it(&face.link)) {
-            self.remove(shared, face.id, "its device was closed");
-        }
-        device.accepts.store(false, Relaxed);
-        shared.workers.iter().for_each(|desk| desk.tell(Command::Close(device.serial)));
     }
 }

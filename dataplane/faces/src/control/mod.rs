@@ -2,10 +2,8 @@
 
 mod connect;
 mod device;
-#[path = "../channel/listener.rs"]
-mod listener;
-#[path = "../control/side_channel.rs"]
-mod side;
+mod listen;
+mod side_channel;
 mod supervisor;
 
 use std::sync::Arc;
@@ -15,16 +13,13 @@ use std::thread::JoinHandle;
 use crossbeam_channel::Receiver;
 use poolcache_tables::{FaceId, Instant};
 
-pub(crate) use connect::Connection;
-pub(crate) use device::Device;
-pub(crate) use listener::Listener;
-pub use side::{Datagram, SideChannel};
+pub use side_channel::SideChannel;
 
-use self::connect::Manner;
-use crate::shared::Shared;
+use self::connect::ConnectMode;
+use crate::face_table::FaceSystem;
 use crate::{
     Config, Counters, Error, FaceDrop, FaceEvent, FaceInfo, FaceOptions, FaceUri, Io,
-    ManagementPacket, ReactorSeed, sys,
+    ManagementPacket, ReactorBuilder, sys,
 };
 
 /// What [`Faces::start`] makes.
@@ -33,7 +28,7 @@ pub struct Started {
     /// The control plane's handle.
     pub faces: Faces,
     /// One for each worker, in order.
-    pub reactors: Vec<ReactorSeed>,
+    pub reactors: Vec<ReactorBuilder>,
     /// What happens to faces, in order. No creation or destruction is left out: while too many
     /// events wait, new peers are refused. Drop the receiver if you do not read it.
     pub events: Receiver<FaceEvent>,
@@ -47,16 +42,16 @@ pub struct Started {
 /// dropped, listening stops and socket files are removed.
 #[derive(Clone, Debug)]
 pub struct Faces {
-    shared: Arc<Shared>,
+    system: Arc<FaceSystem>,
     _supervisor: Arc<Supervisor>,
 }
 
 #[derive(Debug)]
-struct Supervisor(Arc<Shared>, Option<JoinHandle<()>>);
+struct Supervisor(Arc<FaceSystem>, Option<JoinHandle<()>>);
 
 impl Drop for Supervisor {
     fn drop(&mut self) {
-        self.0.stop();
+        self.0.shared.stop();
         if let Some(thread) = self.1.take() {
             // A panic there has been printed already.
             let _ = thread.join();
@@ -75,26 +70,28 @@ impl Faces {
         let files = sys::raise_file_limit(config.limits.faces() + 4096);
         config.limits.connections = config.limits.connections.min(files / 3);
 
-        let (shared, events, management) = Shared::new(config).map_err(Error::system("start"))?;
-        let reactors = (0..shared.config.workers).map(|i| ReactorSeed::new(&shared, i)).collect();
-        let supervised = shared.clone();
+        let (system, events, management) =
+            FaceSystem::new(config).map_err(Error::system("start"))?;
+        let reactors =
+            (0..system.shared.config.workers).map(|i| ReactorBuilder::new(&system, i)).collect();
+        let supervised = system.clone();
         let thread = std::thread::Builder::new()
             .name("faces".into())
             .spawn(move || supervisor::run(&supervised))
             .map_err(Error::system("start a thread"))?;
         let faces =
-            Self { _supervisor: Arc::new(Supervisor(shared.clone(), Some(thread))), shared };
+            Self { _supervisor: Arc::new(Supervisor(system.clone(), Some(thread))), system };
         Ok(Started { faces, reactors, events, management, fallback })
     }
 
     /// The way of I/O in use; never [`Io::Auto`].
     pub fn io(&self) -> Io {
-        self.shared.config.io
+        self.system.shared.config.io
     }
 
     /// The time on the clock that stamps frames.
     pub fn now(&self) -> Instant {
-        self.shared.now()
+        self.system.shared.now()
     }
 
     /// Ends the current or next sleep of a worker's [`poll`](crate::Reactor::poll). It makes a
@@ -103,32 +100,32 @@ impl Faces {
     /// # Panics
     /// If there is no such worker.
     pub fn waker(&self, worker: usize) -> Waker {
-        self.shared.workers[worker].bell.clone().into()
+        self.system.shared.workers[worker].waker.clone().into()
     }
 
     /// Listens on `uri`, and returns it with the port that the kernel chose for port 0. A socket
     /// file that nothing listens on is replaced, and a missing folder is made. A multicast group or
     /// a device gets one permanent face at once.
     pub fn listen(&self, uri: &FaceUri) -> Result<FaceUri, Error> {
-        listener::listen(&self.shared, uri)
+        listen::listen(&self.system, uri)
     }
 
     /// The addresses that are listened on.
     pub fn channels(&self) -> Vec<FaceUri> {
-        self.shared.registry.lock().channels.clone()
+        self.system.table.lock().channels.clone()
     }
 
     /// Makes a face to `uri`, or returns [`Error::Exists`]. For a stream this waits up to four
     /// seconds for the connection. A UDP face sends from a listener's port if one can reach the
     /// peer, so listen first.
     pub fn create(&self, uri: &FaceUri, options: &FaceOptions) -> Result<FaceInfo, Error> {
-        connect::create(&self.shared, uri, options, Manner::Connected)
+        connect::create(&self.system, uri, options, ConnectMode::Blocking)
     }
 
     /// Like [`create`](Self::create), but on a socket and port of its own, so that the peer sees one
     /// more face however many lead there already. A UDP port stays open until the end.
     pub fn create_another(&self, uri: &FaceUri, options: &FaceOptions) -> Result<FaceInfo, Error> {
-        connect::create(&self.shared, uri, options, Manner::Apart)
+        connect::create(&self.system, uri, options, ConnectMode::Separate)
     }
 
     /// Makes a permanent face to `uri` without waiting: a stream is down until its peer answers.
@@ -136,7 +133,7 @@ impl Faces {
     pub fn maintain(&self, uri: &FaceUri, options: &FaceOptions) -> Result<FaceInfo, Error> {
         let persistency = Some(poolcache_wire::management::FacePersistency::Permanent);
         let options = FaceOptions { persistency, ..options.clone() };
-        match connect::create(&self.shared, uri, &options, Manner::Background) {
+        match connect::create(&self.system, uri, &options, ConnectMode::Background) {
             Err(Error::Exists(face)) => self.update(face.id.number().into(), &options),
             made => made,
         }
@@ -144,61 +141,59 @@ impl Faces {
 
     /// Changes all the given settings of a face, or none of them.
     pub fn update(&self, number: u64, options: &FaceOptions) -> Result<FaceInfo, Error> {
-        let face = self.shared.face(number).ok_or(Error::NoSuchFace(number))?;
+        let face = self.system.face(number).ok_or(Error::NoSuchFace(number))?;
         face.configure(options)?;
-        Ok(self.shared.info(&face))
+        Ok(self.system.shared.info(&face))
     }
 
     /// Closes a face. False if there is none with that number.
     pub fn destroy(&self, number: u64) -> bool {
-        let face = self.shared.face(number);
-        face.is_some_and(|face| {
-            self.shared.registry.lock().remove(&self.shared, face.id, "destroyed")
-        })
+        let face = self.system.face(number);
+        face.is_some_and(|face| self.system.table.lock().remove(face.id, "destroyed"))
     }
 
     /// The face with this number.
     pub fn face(&self, number: u64) -> Option<FaceInfo> {
-        self.shared.face(number).map(|face| self.shared.info(&face))
+        self.system.face(number).map(|face| self.system.shared.info(&face))
     }
 
     /// All faces, by rising number.
     pub fn list(&self) -> Vec<FaceInfo> {
-        let faces = self.shared.registry.lock().all();
-        faces.iter().map(|face| self.shared.info(face)).collect()
+        let faces = self.system.table.lock().all();
+        faces.iter().map(|face| self.system.shared.info(face)).collect()
     }
 
     /// How many faces there are.
     pub fn count(&self) -> usize {
-        self.shared.registry.lock().len()
+        self.system.table.lock().len()
     }
 
     /// What all faces have carried so far, with closed ones and the way to management.
     pub fn carried(&self) -> Counters {
-        self.shared.registry.lock().carried().plus(&self.shared.management)
+        self.system.table.lock().carried().plus(&self.system.shared.management)
     }
 
     /// How much was dropped so far, for every reason.
     pub fn drops(&self) -> Vec<(FaceDrop, u64)> {
-        FaceDrop::ALL.iter().map(|&reason| (reason, self.shared.dropped(reason))).collect()
+        FaceDrop::ALL.iter().map(|&reason| (reason, self.system.shared.dropped(reason))).collect()
     }
 
     /// Has the first worker receive `frame` from [`FaceId::MANAGEMENT`]. False, and a counted
     /// drop, if 4,096 frames wait already.
     pub fn inject(&self, frame: Vec<u8>) -> bool {
-        self.shared.inject(frame, None)
+        self.system.shared.inject(frame, None)
     }
 
     /// Like [`inject`](Self::inject), for an Interest that is to leave by the face `via`.
     pub fn inject_via(&self, frame: Vec<u8>, via: FaceId) -> bool {
-        self.shared.inject(frame, Some(via))
+        self.system.shared.inject(frame, Some(via))
     }
 
     /// Shares the port of the UDP listener `listener`, as [`listen`](Self::listen) returned it,
     /// with another protocol whose datagrams begin with `marker`. That may not be 5, 6 or 100,
     /// which begin NDN frames. A listener has one side channel at most.
     pub fn side_channel(&self, listener: &FaceUri, marker: u8) -> Result<SideChannel, Error> {
-        SideChannel::open(&self.shared, listener, marker)
+        SideChannel::open(&self.system, listener, marker)
     }
 }
 

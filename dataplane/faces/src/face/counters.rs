@@ -23,7 +23,7 @@ pub struct Counters {
 
 impl Counters {
     /// These counts with those of `parts`.
-    pub(crate) fn plus(self, parts: &[CachePadded<Tallies>]) -> Self {
+    pub(crate) fn plus(self, parts: &[CachePadded<WorkerCounters>]) -> Self {
         parts.iter().fold(self, |sum, part| Self {
             in_interests: sum.in_interests + part.received[Kind::Interest as usize].get(),
             in_data: sum.in_data + part.received[Kind::Data as usize].get(),
@@ -39,9 +39,9 @@ impl Counters {
 
 /// A number that one thread writes and any reads, so that adding to it takes no locked instruction.
 #[derive(Debug, Default)]
-pub(crate) struct Tally(AtomicU64);
+pub(crate) struct Counter(AtomicU64);
 
-impl Tally {
+impl Counter {
     #[inline]
     pub fn add(&self, count: u64) {
         self.set(self.get().wrapping_add(count));
@@ -60,24 +60,24 @@ impl Tally {
 
 /// One worker's part of a face's counters. Packets are counted by [`Kind`].
 #[derive(Debug, Default)]
-pub(crate) struct Tallies {
-    pub received: [Tally; 3],
-    pub sent: [Tally; 3],
-    pub bytes_in: Tally,
-    pub bytes_out: Tally,
+pub(crate) struct WorkerCounters {
+    pub received: [Counter; 3],
+    pub sent: [Counter; 3],
+    pub bytes_in: Counter,
+    pub bytes_out: Counter,
     /// When the last frame came, in nanoseconds.
-    pub heard: Tally,
+    pub last_received: Counter,
 }
 
-impl Tallies {
+impl WorkerCounters {
     /// One for each worker.
-    pub fn of(workers: usize) -> Parts {
+    pub fn of(workers: usize) -> FaceCounters {
         (0..workers).map(|_| CachePadded::default()).collect()
     }
 
     #[inline]
-    pub fn hear(&self, now: Instant) {
-        self.heard.set(now.as_nanos().max(1));
+    pub fn touch(&self, now: Instant) {
+        self.last_received.set(now.as_nanos().max(1));
     }
 
     pub fn count_received(&self, kind: Option<Kind>, len: usize) {
@@ -97,22 +97,22 @@ impl Tallies {
 }
 
 /// The workers' parts of one face's counters.
-pub(crate) type Parts = Arc<[CachePadded<Tallies>]>;
+pub(crate) type FaceCounters = Arc<[CachePadded<WorkerCounters>]>;
 
 /// The counts of faces that have closed.
 #[derive(Debug, Default)]
-pub(crate) struct Closed {
-    settled: Counters,
-    /// Those that a worker may still add to, as it has not heard of the closing.
-    recent: Vec<Parts>,
+pub(crate) struct ClosedFaceCounters {
+    total: Counters,
+    /// Counters that a worker may still add to, because it has not handled the removal yet.
+    recent: Vec<FaceCounters>,
 }
 
-impl Closed {
-    pub fn add(&mut self, parts: Parts) {
+impl ClosedFaceCounters {
+    pub fn add(&mut self, parts: FaceCounters) {
         // Only when the list would grow, so that closing many faces takes linear time.
         if self.recent.len() == self.recent.capacity() {
             for done in self.recent.extract_if(.., |parts| Arc::get_mut(parts).is_some()) {
-                self.settled = self.settled.plus(&done);
+                self.total = self.total.plus(&done);
             }
             self.recent.reserve(self.recent.len());
         }
@@ -120,6 +120,6 @@ impl Closed {
     }
 
     pub fn counters(&self) -> Counters {
-        self.recent.iter().fold(self.settled, |sum, parts| sum.plus(parts))
+        self.recent.iter().fold(self.total, |sum, parts| sum.plus(parts))
     }
 }

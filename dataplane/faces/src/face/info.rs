@@ -7,20 +7,7 @@ use poolcache_wire::MAX_PACKET;
 use poolcache_wire::management::{self, FaceEventKind, FacePersistency, FaceScope, face_flags};
 
 use super::Counters;
-use crate::FaceUri;
-
-/// Who is at the other end of a Unix socket, as the kernel saw them when they connected.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Credentials {
-    /// The process.
-    pub pid: i32,
-    /// Its effective user.
-    pub uid: u32,
-    /// Its effective group.
-    pub gid: u32,
-    /// Its supplementary groups.
-    pub groups: Vec<u32>,
-}
+use crate::{Credentials, FaceUri};
 
 /// The settings of one face. What is `None` keeps its value, or gets its default on a new face.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

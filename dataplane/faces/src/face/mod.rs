@@ -2,66 +2,25 @@
 
 mod counters;
 mod info;
+mod spec;
 
-use std::net::SocketAddr;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use crossbeam_utils::atomic::AtomicCell;
 use parking_lot::Mutex;
-use poolcache_devices::Peer;
 use poolcache_tables::{FaceId, Instant, LinkType};
+use poolcache_wire::MIN_MTU;
 use poolcache_wire::management::FacePersistency;
-use poolcache_wire::{MAX_PACKET, MIN_MTU};
 
 pub use counters::Counters;
-pub(crate) use counters::{Closed, Parts, Tallies, Tally};
+pub(crate) use counters::{ClosedFaceCounters, Counter, FaceCounters, WorkerCounters};
 use info::nanos;
-pub use info::{Credentials, FaceEvent, FaceInfo, FaceOptions};
+pub use info::{FaceEvent, FaceInfo, FaceOptions};
+pub(crate) use spec::{FaceSpec, PeerKey, TransportKind};
 
-use crate::control::Device;
-use crate::rate::Bucket;
-use crate::registry::PeerKey;
-use crate::udp::{Group, Multicast};
-use crate::{Config, Error, FaceUri};
-
-/// What carries a face's frames.
-#[derive(Debug)]
-pub(crate) enum Link {
-    /// Any worker sends, on its own socket of the group.
-    Udp(Arc<Group>, SocketAddr),
-    /// Any worker sends; one receives.
-    Multicast(Multicast),
-    /// Any worker sends, on its own queue of the device.
-    Device(Arc<Device>, Peer),
-    /// One worker has the connection.
-    Stream,
-}
-
-/// What a face is made from.
-#[derive(Debug)]
-pub(crate) struct Blueprint {
-    pub uri: FaceUri,
-    pub local_uri: FaceUri,
-    pub link: Link,
-    pub local: bool,
-    pub persistency: FacePersistency,
-    pub credentials: Option<Credentials>,
-}
-
-impl Blueprint {
-    pub fn udp(group: &Arc<Group>, peer: SocketAddr, persistency: FacePersistency) -> Self {
-        Self {
-            uri: FaceUri::Udp(peer),
-            local_uri: FaceUri::Udp(group.address),
-            link: Link::Udp(group.clone(), peer),
-            local: false,
-            persistency,
-            credentials: None,
-        }
-    }
-}
+use crate::token_bucket::TokenBucket;
+use crate::{Config, Credentials, Error, FaceUri};
 
 /// A face, shared by the control plane and the workers that use it.
 #[derive(Debug)]
@@ -69,7 +28,7 @@ pub(crate) struct Face {
     pub id: FaceId,
     pub uri: FaceUri,
     pub local_uri: Mutex<FaceUri>,
-    pub link: Link,
+    pub transport: TransportKind,
     /// The worker that alone can send on it.
     pub owner: Option<usize>,
     pub created: Instant,
@@ -77,50 +36,50 @@ pub(crate) struct Face {
     pub persistency: AtomicCell<FacePersistency>,
     pub up: AtomicBool,
     /// Since when its peer has read nothing of a waiting queue, in nanoseconds; 0 if it reads.
-    pub blocked_since: Tally,
+    pub blocked_since: Counter,
     pub mtu: AtomicUsize,
     pub local_fields: AtomicBool,
     pub congestion_marking: AtomicBool,
     pub congestion_interval_ns: AtomicU64,
     pub congestion_threshold: AtomicU64,
-    pub receive_bucket: Bucket,
-    pub send_bucket: Bucket,
-    /// Its packets that management has not finished with.
-    pub in_mailbox: AtomicUsize,
-    pub tallies: Parts,
+    pub receive_bucket: TokenBucket,
+    pub send_bucket: TokenBucket,
+    /// How many of its packets are queued for management or being handled there.
+    pub in_management_queue: AtomicUsize,
+    pub counters: FaceCounters,
 }
 
 impl Face {
     pub fn new(
         number: u32,
-        plan: Blueprint,
+        spec: FaceSpec,
         owner: Option<usize>,
         config: &Config,
         now: Instant,
     ) -> Self {
-        let id = if plan.local { FaceId::local(number) } else { FaceId::remote(number) };
+        let id = if spec.local { FaceId::local(number) } else { FaceId::remote(number) };
 
         Self {
-            id: if plan.link.is_multi_access() { id.on(LinkType::MultiAccess) } else { id },
-            uri: plan.uri,
-            local_uri: Mutex::new(plan.local_uri),
+            id: if spec.transport.is_multi_access() { id.on(LinkType::MultiAccess) } else { id },
+            uri: spec.uri,
+            local_uri: Mutex::new(spec.local_uri),
             owner,
             created: now,
-            credentials: plan.credentials,
-            persistency: AtomicCell::new(plan.persistency),
+            credentials: spec.credentials,
+            persistency: AtomicCell::new(spec.persistency),
             up: AtomicBool::new(true),
-            blocked_since: Tally::default(),
-            mtu: AtomicUsize::new(plan.link.max_mtu().unwrap_or(usize::MAX)),
-            link: plan.link,
+            blocked_since: Counter::default(),
+            mtu: AtomicUsize::new(spec.transport.max_mtu().unwrap_or(usize::MAX)),
+            transport: spec.transport,
             local_fields: AtomicBool::new(false),
             congestion_marking: AtomicBool::new(config.congestion_marking),
             // NFD's defaults.
             congestion_interval_ns: AtomicU64::new(100_000_000),
             congestion_threshold: AtomicU64::new(65_536),
-            receive_bucket: Bucket::default(),
-            send_bucket: Bucket::default(),
-            in_mailbox: AtomicUsize::new(0),
-            tallies: Tallies::of(config.workers),
+            receive_bucket: TokenBucket::default(),
+            send_bucket: TokenBucket::default(),
+            in_management_queue: AtomicUsize::new(0),
+            counters: WorkerCounters::of(config.workers),
         }
     }
 
@@ -129,9 +88,10 @@ impl Face {
         self.persistency.load() == FacePersistency::OnDemand
     }
 
-    /// Whether anyone on the network could have caused it.
+    /// Whether anyone on the network could have made this face. Rate limits and the idle time-out
+    /// apply to such faces only.
     #[inline]
-    pub fn is_stranger(&self) -> bool {
+    pub fn is_remote_on_demand(&self) -> bool {
         !self.id.is_local() && self.is_on_demand()
     }
 
@@ -141,19 +101,20 @@ impl Face {
         if options.local_fields == Some(true) && !self.id.is_local() {
             return refuse(format!("{} is not local, so it cannot have local fields", self.uri));
         }
-        if let Some(mtu) = options.mtu.filter(|&mtu| mtu < MIN_MTU && self.link.max_mtu().is_some())
+        if let Some(mtu) =
+            options.mtu.filter(|&mtu| mtu < MIN_MTU && self.transport.max_mtu().is_some())
         {
             return refuse(format!("an MTU of {mtu} is too small; the least is {MIN_MTU}"));
         }
         if let Some(wanted) = options.persistency.filter(|&p| p != self.persistency.load()) {
-            let fixed = self.link.is_fixed()
+            let fixed = self.transport.is_always_permanent()
                 || matches!(self.uri, FaceUri::Fd(_) | FaceUri::WebSocketClient(_));
             if fixed {
                 return refuse(format!("a face to {} cannot be {wanted}", self.uri));
             }
             self.persistency.store(wanted);
         }
-        if let Some((mtu, most)) = options.mtu.zip(self.link.max_mtu()) {
+        if let Some((mtu, most)) = options.mtu.zip(self.transport.max_mtu()) {
             self.mtu.store(mtu.min(most), Relaxed);
         }
         if let Some(on) = options.local_fields {
@@ -172,14 +133,14 @@ impl Face {
     }
 
     pub fn packets_in(&self) -> u64 {
-        self.tallies.iter().flat_map(|t| &t.received).map(Tally::get).sum()
+        self.counters.iter().flat_map(|t| &t.received).map(Counter::get).sum()
     }
 
     /// When its last frame came, if one ever did.
-    pub fn heard(&self) -> Option<Instant> {
-        self.tallies
+    pub fn last_received(&self) -> Option<Instant> {
+        self.counters
             .iter()
-            .map(|t| t.heard.get())
+            .map(|t| t.last_received.get())
             .max()
             .filter(|&at| at > 0)
             .map(Instant::from_nanos)
@@ -187,9 +148,10 @@ impl Face {
 
     /// When idleness closes it.
     pub fn expiry(&self, idle_timeout: Duration) -> Option<Instant> {
-        let heard = self.heard();
-        let expires = self.is_stranger() && (self.link.max_mtu().is_some() || heard.is_none());
-        expires.then(|| heard.unwrap_or(self.created) + idle_timeout)
+        let last_received = self.last_received();
+        let expires = self.is_remote_on_demand()
+            && (self.transport.max_mtu().is_some() || last_received.is_none());
+        expires.then(|| last_received.unwrap_or(self.created) + idle_timeout)
     }
 
     pub fn info(&self, config: &Config, now: Instant) -> FaceInfo {
@@ -199,46 +161,14 @@ impl Face {
             local_uri: self.local_uri.lock().clone(),
             persistency: self.persistency.load(),
             up: self.up.load(Relaxed),
-            mtu: self.link.max_mtu().map(|_| self.mtu.load(Relaxed)),
+            mtu: self.transport.max_mtu().map(|_| self.mtu.load(Relaxed)),
             local_fields: self.local_fields.load(Relaxed),
             congestion_marking: self.congestion_marking.load(Relaxed),
             congestion_interval: Duration::from_nanos(self.congestion_interval_ns.load(Relaxed)),
             congestion_threshold: self.congestion_threshold.load(Relaxed),
             expires_in: self.expiry(config.idle_timeout).map(|at| at - now),
             credentials: self.credentials.clone(),
-            counters: Counters::default().plus(&self.tallies),
-        }
-    }
-}
-
-impl Link {
-    fn is_multi_access(&self) -> bool {
-        match self {
-            Self::Device(_, Peer::Ether(station)) => station.mac.is_multicast(),
-            other => matches!(other, Self::Multicast(_)),
-        }
-    }
-
-    /// Whether its face can only be permanent.
-    pub fn is_fixed(&self) -> bool {
-        self.is_multi_access() || matches!(self, Self::Device(_, Peer::Memif))
-    }
-
-    /// What its received frames are recognised by, where several faces share a socket or a ring.
-    pub fn key(&self) -> Option<PeerKey> {
-        match self {
-            Self::Udp(group, peer) => Some(PeerKey::Udp(group.index, *peer)),
-            Self::Device(device, peer) => Some(PeerKey::Device(device.serial, *peer)),
-            Self::Multicast(_) | Self::Stream => None,
-        }
-    }
-
-    /// The largest frame that the link can carry; a stream has none.
-    fn max_mtu(&self) -> Option<usize> {
-        match self {
-            Self::Udp(..) | Self::Multicast(_) => Some(MAX_PACKET),
-            Self::Device(device, peer) => Some(device.mtu(peer)),
-            Self::Stream => None,
+            counters: Counters::default().plus(&self.counters),
         }
     }
 }

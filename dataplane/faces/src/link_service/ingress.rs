@@ -1,58 +1,20 @@
-//! From received bytes to the frames of a burst: counting, the rate limit and NextHopFaceId.
+//! The receiving side of the link service: the rate limit, counters and NextHopFaceId. A transport
+//! hands every frame that it receives to an [`Ingress`]. Fragments are reassembled in the engine.
 
 use std::num::NonZeroU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-use arrayvec::ArrayVec;
 use poolcache_dataplane::Frame;
-use poolcache_tables::{FaceId, Instant};
+use poolcache_tables::Instant;
 use poolcache_wire::{Kind, LinkFrame, Packet, tlv, types};
 
-use super::precedence::Haul;
-use super::{Deliver, Outlet};
 use crate::FaceDrop;
 use crate::face::Face;
 use crate::shared::Shared;
-use crate::sys::{Buffers, Span};
+use crate::worker::{ReadCounts, Worker};
 
-/// The most frames that are delivered at once.
-pub(super) const MAX_BURST: usize = 4 * poolcache_dataplane::BURST;
-
-/// Frames that are cut but not delivered yet.
-#[derive(Default)]
-pub(super) struct Batch(Vec<(Span, FaceId, Option<FaceId>)>);
-
-impl Batch {
-    #[inline]
-    pub fn push(&mut self, span: Span, frame: &Frame<'_>) {
-        self.0.push((span, frame.face, frame.via));
-    }
-
-    pub fn is_full(&self) -> bool {
-        self.0.len() >= MAX_BURST / 2
-    }
-
-    pub fn deliver(
-        &mut self,
-        buffers: &Buffers,
-        outlet: &mut Outlet,
-        deliver: &mut Deliver<'_>,
-        more_follows: bool,
-    ) -> usize {
-        let (at, mut left) = (outlet.now, self.0.len());
-        for burst in self.0.chunks(MAX_BURST) {
-            left -= burst.len();
-            outlet.loans.more_follows = more_follows || left > 0;
-            let frame = |&(span, face, via)| Frame { bytes: buffers.get(span), at, face, via };
-            deliver(&burst.iter().map(frame).collect::<ArrayVec<_, MAX_BURST>>(), outlet);
-        }
-        outlet.loans.more_follows = false;
-        self.0.drain(..).len()
-    }
-}
-
-/// Lets in frames of one face. They are counted in registers, until [`finish`](Self::finish).
-pub(super) struct Intake<'a> {
+/// Admits the frames of one read from one face. They are counted in registers, until [`finish`](Self::finish).
+pub(crate) struct Ingress<'a> {
     shared: &'a Shared,
     face: &'a Face,
     worker: usize,
@@ -64,10 +26,11 @@ pub(super) struct Intake<'a> {
     bytes: u64,
 }
 
-impl<'a> Intake<'a> {
+impl<'a> Ingress<'a> {
     #[inline(always)]
-    pub fn new(shared: &'a Shared, face: &'a Face, worker: usize, now: Instant) -> Self {
-        let rate = shared.config.rate_limit.packets_in.filter(|_| face.is_stranger());
+    pub fn new(worker: &'a Worker, face: &'a Face) -> Self {
+        let (shared, now, worker) = (&*worker.shared, worker.now, worker.index);
+        let rate = shared.config.rate_limit.packets_in.filter(|_| face.is_remote_on_demand());
         Self { shared, face, worker, now, rate, interests: 0, data: 0, nacks: 0, bytes: 0 }
     }
 
@@ -77,7 +40,7 @@ impl<'a> Intake<'a> {
     pub fn admit<'b>(&mut self, bytes: &'b [u8], take: impl FnOnce(Frame<'b>)) {
         let Self { shared, face, worker, now, rate, .. } = *self;
         if rate.is_some_and(|rate| !face.receive_bucket.take(1, rate, now)) {
-            face.tallies[worker].hear(now);
+            face.counters[worker].touch(now);
             shared.workers[worker].drops.add(FaceDrop::ReceiveRate, 1);
             return;
         }
@@ -94,25 +57,25 @@ impl<'a> Intake<'a> {
         take(Frame { bytes, at: now, face: face.id, via });
     }
 
-    /// Adds what was let in to the face's counters.
+    /// Adds what was admitted to the face's counters.
     #[inline(always)]
     #[must_use]
-    pub fn finish(self) -> Haul {
+    pub fn finish(self) -> ReadCounts {
         let Self { interests, data, nacks, bytes, .. } = self;
         if bytes > 0 {
-            let tallies = &self.face.tallies[self.worker];
-            tallies.hear(self.now);
-            tallies.bytes_in.add(bytes);
-            tallies.received[Kind::Interest as usize].add(interests);
-            tallies.received[Kind::Data as usize].add(data);
-            tallies.received[Kind::Nack as usize].add(nacks);
+            let counters = &self.face.counters[self.worker];
+            counters.touch(self.now);
+            counters.bytes_in.add(bytes);
+            counters.received[Kind::Interest as usize].add(interests);
+            counters.received[Kind::Data as usize].add(data);
+            counters.received[Kind::Nack as usize].add(nacks);
         }
-        Haul { interests, answers: data + nacks }
+        ReadCounts { interests, answers: data + nacks }
     }
 }
 
-/// Whether a stranger's frame is good enough to earn a face.
-pub(super) fn is_valid(frame: &[u8]) -> bool {
+/// Whether a frame is well-formed. Only such a frame gets an unknown peer a face.
+pub(crate) fn is_valid(frame: &[u8]) -> bool {
     match LinkFrame::parse(frame) {
         Ok(LinkFrame::Packet(header, packet)) => Packet::parse_under(&header, packet).is_ok(),
         other => other.is_ok(),
@@ -132,7 +95,7 @@ fn kind_of(packet: &[u8], is_nack: bool) -> Option<Kind> {
 /// The kind of the packet that a frame holds or begins, and its NextHopFaceId. The checking is
 /// left to the engine.
 #[inline]
-pub(super) fn peek(frame: &[u8]) -> (Option<Kind>, Option<u32>) {
+pub(crate) fn peek(frame: &[u8]) -> (Option<Kind>, Option<u32>) {
     if LinkFrame::is_bare(frame) { (kind_of(frame, false), None) } else { peek_fields(frame) }
 }
 

@@ -1,414 +1,255 @@
-//! The engine's way out: link fields, fragmentation, and the choice of queue.
+//! The link service: NDNLPv2 between the engine and the transports.
+//!
+//! [`egress`] turns a packet into frames, and [`ingress`] admits received frames. This file finds the
+//! face that the engine names, and opens and closes faces as the control plane commands.
+
+mod congestion;
+mod egress;
+pub(crate) mod ingress;
 
 use std::io;
-use std::os::fd::AsRawFd;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
 
 use poolcache_dataplane::{Output, Recall};
-use poolcache_tables::{FaceId, Instant};
-use poolcache_wire::{Fragmenter, Kind, LinkHeader, MAX_FRAME, MAX_PACKET};
+use poolcache_tables::FaceId;
+use poolcache_wire::{Fragmenter, Kind, LinkHeader};
 
-use super::datagrams::Peers;
-use super::intake::Batch;
-use super::loans::Loans;
-use super::port::{Port, Ports, Way};
-use super::precedence::Precedence;
-use super::rings::Rings;
-use super::sources::{Source, Sources};
-use super::streams::Streams;
-use super::trains::Trains;
+use self::egress::{Egress, OutgoingPacket};
 use crate::FaceDrop;
 use crate::face::Face;
-use crate::shared::{Command, Desk, Shared};
-use crate::sys::{Buffers, Completion, Outcome, Payload, Sender};
+use crate::shared::Command;
+use crate::sys::Payload;
+use crate::transport::{Transport, Transports, with_transport};
+use crate::worker::{FaceMap, Worker};
 
-/// Where a worker sends. Frames wait here until [`flush`](crate::Reactor::flush), or until there
-/// are enough to be worth a system call.
-pub struct Outlet {
-    pub(super) sources: Sources,
-    pub(super) shared: Arc<Shared>,
-    pub(super) worker: usize,
-    pub(super) now: Instant,
-    pub(super) ports: Ports,
-    pub(super) peers: Peers,
-    pub(super) streams: Streams,
-    pub(super) rings: Rings,
-    pub(super) sender: Sender,
-    pub(super) precedence: Precedence,
-    pub(super) trains: Trains,
-    pub(super) loans: Loans,
+/// With this many bytes lent, a system call ahead of the flush costs less than copying them.
+const EARLY_WRITE_BYTES: usize = 32 << 10;
+
+/// Sends one worker's packets on any face. It adds link fields and congestion marks, applies the rate
+/// limit, fragments and counts. Frames then wait until [`flush`](crate::Reactor::flush), or until
+/// there are enough to be worth a system call.
+pub struct LinkService {
+    /// Dropped before `transports`, whose sockets its poller watches.
+    pub(crate) worker: Worker,
+    pub(crate) transports: Transports,
+    faces: FaceMap<Egress>,
     fragmenter: Fragmenter,
+    /// Whether a transport may hold a lent packet, and whether one from the content store.
+    has_lent: bool,
+    has_lent_from_cache: bool,
+    /// Whether another burst comes before the flush, and may add to what waits.
+    pub(crate) more_follows: bool,
     /// Why a socket that this worker was given cannot be read; the next poll returns it.
-    failure: Option<io::Error>,
+    pub(crate) failure: Option<io::Error>,
 }
 
-impl Output for Outlet {
+impl Output for LinkService {
     #[inline]
     fn send(&mut self, face: FaceId, header: &LinkHeader<'_>, packet: &[u8], from: FaceId) {
-        if !self.send_bare(face, header, packet)
-            && let Err(reason) = self.try_send(face, header, Payload::passing(packet), from)
-        {
-            self.count_drop(reason);
-        }
+        self.send_packet(face, header, Payload::transient(packet), from);
     }
 
     #[allow(unsafe_code)]
     #[inline(always)]
     unsafe fn lend(&mut self, face: FaceId, header: &LinkHeader<'_>, packet: &[u8], from: FaceId) {
-        if self.send_bare(face, header, packet) {
-            return;
-        }
-        // SAFETY: it lasts until a recall, which leaves no loan in any queue or train.
-        let packet = unsafe { Payload::lent(packet) };
-        if packet.is_lent() {
-            self.loans.any = true;
-            self.loans.from_cache |= from == FaceId::CONTENT_STORE;
-        }
-        if let Err(reason) = self.try_send(face, header, packet, from) {
-            self.count_drop(reason);
-        }
+        // SAFETY: the packet lasts until a recall, after which no transport refers to it.
+        self.send_packet(face, header, unsafe { Payload::lent(packet) }, from);
     }
 
     #[inline]
     fn recall(&mut self, which: Recall) {
-        self.end_loans(which);
+        let min_bytes = match which {
+            Recall::Cached if self.has_lent_from_cache => EARLY_WRITE_BYTES,
+            Recall::All if self.has_lent && self.more_follows => EARLY_WRITE_BYTES,
+            Recall::All if self.has_lent => 1,
+            _ => return,
+        };
+        (self.has_lent, self.has_lent_from_cache) = (false, false);
+        self.transports.return_lent(&mut self.worker, min_bytes);
     }
 
     #[inline]
     fn other_worker_for(&self, face: FaceId) -> Option<usize> {
-        let (_, owner) = self.shared.directory.find(face.number())?;
-        owner.filter(|&owner| owner != self.worker)
+        let (_, owner) = self.worker.shared.directory.find(face.number())?;
+        owner.filter(|&owner| owner != self.worker.index)
     }
 }
 
-impl Outlet {
-    pub(super) fn new(shared: Arc<Shared>, worker: usize) -> io::Result<Self> {
-        let mut sources = Sources::new(shared.config.io)?;
-        sources.add(shared.workers[worker].bell.as_raw_fd(), Source::Signal)?;
-        Ok(Self {
-            sources,
-            worker,
-            now: shared.now(),
-            ports: Ports::new(&shared),
-            peers: Peers::default(),
-            streams: Streams::default(),
-            rings: Rings::default(),
-            sender: Sender::new(shared.config.io)?,
-            precedence: Precedence::default(),
-            trains: Trains::default(),
-            loans: Loans::default(),
-            // Workers share an address, and so do the members of a multicast group.
-            fragmenter: Fragmenter::new(ahash::RandomState::new().hash_one(worker)),
+impl LinkService {
+    pub(crate) fn new(worker: Worker) -> Self {
+        Self {
+            transports: Transports::new(&worker.shared),
+            faces: FaceMap::new(&worker.shared),
+            // Workers share an address, and so do the members of a multicast group, so each starts
+            // its sequence numbers at random.
+            fragmenter: Fragmenter::new(ahash::RandomState::new().hash_one(worker.index)),
+            has_lent: false,
+            has_lent_from_cache: false,
+            more_follows: false,
             failure: None,
-            shared,
-        })
+            worker,
+        }
     }
 
-    #[inline]
-    pub(super) fn desk(&self) -> &Desk {
-        &self.shared.workers[self.worker]
-    }
-
-    pub(super) fn count_drop(&self, reason: FaceDrop) {
-        self.desk().drops.add(reason, 1);
-    }
-
-    fn try_send(
+    #[inline(always)]
+    fn send_packet(
         &mut self,
         id: FaceId,
         header: &LinkHeader<'_>,
         payload: Payload<'_>,
         from: FaceId,
-    ) -> Result<(), FaceDrop> {
-        let packet = payload.bytes();
-        let Some(Port { face, way, marker, .. }) = self.ports.get(id) else {
-            return self.send_to_stranger(id, header, payload, from);
-        };
-        let backlog = match way {
-            Way::Datagrams(track) => track.backlog,
-            Way::Ring(..) => 0,
-            Way::Stream(stream) if stream.is_open() => stream.backlog(),
-            Way::Down if self.shared.directory.find(id.number()).is_none() => {
-                return Err(FaceDrop::NoFace);
-            }
-            Way::Down if face.up.load(Relaxed) => {
-                return self.send_once_attached(id, header, payload, from);
-            }
-            _ => return Err(FaceDrop::FaceDown),
-        };
-        let (marks, local_fields) =
-            (marker.marks(face, backlog, self.now), face.local_fields.load(Relaxed));
-        let amended;
-        let mut header = header;
-        let mut len = header.frame_len(packet.len());
-        if marks || local_fields || len > MAX_PACKET {
-            amended =
-                amend(header, packet.len(), marks, local_fields.then_some(from), id.is_local());
-            (header, len) = (&amended, amended.frame_len(packet.len()));
-        }
-        if len > MAX_FRAME {
-            return Err(FaceDrop::SendFailed);
-        }
-        if let Some(rate) = self.shared.config.rate_limit.bytes_out
-            && face.is_stranger()
-            && !face.send_bucket.take(len, rate, self.now)
+    ) {
+        let Self { worker, transports, faces, fragmenter, .. } = self;
+        let egress = faces.get_mut(id);
+        if let Some(egress) = &egress
+            && egress.send_bare(transports, worker, header, payload.bytes())
         {
-            return Err(FaceDrop::SendRate);
+            return;
         }
-        match way {
-            Way::Datagrams(track) => {
-                let mtu = face.mtu.load(Relaxed);
-                if len <= mtu {
-                    let train = self.trains.board(id, track, len);
-                    header.encode_head(packet.len(), train.tail());
-                    train.put(payload);
-                } else {
-                    len = 0;
-                    self.fragmenter.split(header, packet, mtu, |head, piece| {
-                        len += head.len() + piece.len();
-                        let train = self.trains.board(id, track, head.len() + piece.len());
-                        train.put(Payload::passing(head));
-                        train.put(payload.piece(piece));
-                    });
-                }
-                count_sent(face, self.worker, &mut self.precedence, header, packet, len);
-                if self.trains.is_full() {
-                    self.flush_trains();
-                }
-            }
-            Way::Ring(serial, peer) => {
-                let (tx, head) = self.rings.transmitter(*serial).ok_or(FaceDrop::NoFace)?;
-                let mtu = face.mtu.load(Relaxed);
-                // The device counts what it refuses.
-                let mut is_sent = true;
-                if len <= mtu {
-                    head.clear();
-                    header.encode_head(packet.len(), head);
-                    is_sent = tx.send(peer, head, packet).is_ok();
-                } else {
-                    len = 0;
-                    self.fragmenter.split(header, packet, mtu, |head, piece| {
-                        len += head.len() + piece.len();
-                        is_sent = is_sent && tx.send(peer, head, piece).is_ok();
-                    });
-                }
-                if is_sent {
-                    count_sent(face, self.worker, &mut self.precedence, header, packet, len);
-                }
-            }
-            Way::Stream(stream) if stream.has_room(len) => {
-                self.streams.push(id, stream, header, payload, len);
-                count_sent(face, self.worker, &mut self.precedence, header, packet, len);
-            }
-            _ => {
-                let port = if self.make_room(id, len) { self.ports.get(id) } else { None };
-                let Some(Port { face, way: Way::Stream(stream), .. }) = port else {
-                    return Err(FaceDrop::QueueFull);
-                };
-                self.streams.push(id, stream, header, payload, len);
-                count_sent(face, self.worker, &mut self.precedence, header, packet, len);
-            }
+        if payload.is_lent() {
+            self.has_lent = true;
+            self.has_lent_from_cache |= from == FaceId::CONTENT_STORE;
         }
+        let packet = OutgoingPacket { header, payload, from };
+        let sent = match egress {
+            Some(egress) => egress.send(transports, worker, fragmenter, &packet),
+            None => Err(FaceDrop::NoFace),
+        };
+        if let Err(reason) = sent {
+            self.retry_or_drop(id, &packet, reason);
+        }
+    }
+
+    /// Handles a send that failed. It is tried again if this worker had not caught up with the control
+    /// plane: the face is new to it, or the face's connection is still in its inbox. Packets for
+    /// management also come here, because that face has no transport.
+    #[cold]
+    #[inline(never)]
+    fn retry_or_drop(&mut self, id: FaceId, packet: &OutgoingPacket<'_>, reason: FaceDrop) {
+        let mut sent = Err(reason);
+        if sent == Err(FaceDrop::NoFace) {
+            sent = if id == FaceId::MANAGEMENT {
+                self.send_to_management(packet)
+            } else {
+                self.open_if_exists(id);
+                self.resend(id, packet)
+            };
+        }
+        if sent == Err(FaceDrop::FaceDown) && !self.transports.stream.is_attached(id) {
+            sent = self.await_connection(id).and_then(|()| self.resend(id, packet));
+        }
+        if let Err(reason) = sent {
+            self.worker.count_drops(reason, 1);
+        }
+    }
+
+    fn resend(&mut self, id: FaceId, packet: &OutgoingPacket<'_>) -> Result<(), FaceDrop> {
+        let egress = self.faces.get_mut(id).ok_or(FaceDrop::NoFace)?;
+        egress.send(&mut self.transports, &mut self.worker, &mut self.fragmenter, packet)
+    }
+
+    fn send_to_management(&self, packet: &OutgoingPacket<'_>) -> Result<(), FaceDrop> {
+        let (OutgoingPacket { header, payload, from }, worker) = (*packet, &self.worker);
+        // The face comes from the shared table, because a stream is open on one worker only.
+        let face = worker.system.face(from.number().into());
+        if !worker.shared.management_queue.push(from, face, header, payload.bytes()) {
+            return Err(FaceDrop::ManagementFull);
+        }
+        let kind = Kind::of(header, payload.bytes());
+        worker.shared.management[worker.index].count_sent(kind, payload.bytes().len());
         Ok(())
     }
 
-    /// Sends on a face that has no port here: management, one that is new to this worker, or none.
-    #[cold]
-    // Inlined, it would make a loop of `try_send`, whose preamble every packet pays for.
-    #[inline(never)]
-    fn send_to_stranger(
-        &mut self,
-        id: FaceId,
-        header: &LinkHeader<'_>,
-        payload: Payload<'_>,
-        from: FaceId,
-    ) -> Result<(), FaceDrop> {
-        if id == FaceId::MANAGEMENT {
-            let packet = payload.bytes();
-            // Not by its port, which a stream has on one worker only.
-            let face = self.shared.face(from.number().into());
-            if !self.shared.mailbox.post(from, face, header, packet) {
-                return Err(FaceDrop::ManagementFull);
-            }
-            self.shared.management[self.worker].count_sent(Kind::of(header, packet), packet.len());
-            return Ok(());
-        }
-        if self.adopt(id) {
-            self.try_send(id, header, payload, from)
-        } else {
-            Err(FaceDrop::NoFace)
-        }
-    }
-
-    /// Makes sure that a face has a port, if it exists and this worker can send on it.
-    fn adopt(&mut self, id: FaceId) -> bool {
+    /// Opens a face, if it exists and this worker can send on it.
+    fn open_if_exists(&mut self, id: FaceId) {
+        self.open_new_peers();
         let is_mine = |(found, owner): (_, Option<_>)| {
-            found == id && owner.is_none_or(|owner| owner == self.worker)
+            found == id && owner.is_none_or(|owner| owner == self.worker.index)
         };
-        if self.ports.get(id).is_none()
-            && self.shared.directory.find(id.number()).is_some_and(is_mine)
-            && let Some(face) = self.shared.face(id.number().into())
+        if self.faces.get(id).is_none()
+            && self.worker.shared.directory.find(id.number()).is_some_and(is_mine)
+            && let Some(face) = self.worker.system.face(id.number().into())
         {
             self.open(&face);
-            // Its connection or its device may still be among the orders.
-            self.obey();
-        }
-        self.ports.get(id).is_some()
-    }
-
-    pub(super) fn open(&mut self, face: &Arc<Face>) -> &mut Port {
-        // A face that has taken another's place may be met before the order to forget that one.
-        if let Some(old) = self.ports.occupant(face.id).filter(|&old| old != face.id) {
-            self.forget(old);
-        }
-        self.ports.open(face, self.worker, self.shared.config.udp_offload)
-    }
-
-    fn forget(&mut self, id: FaceId) {
-        self.detach(id);
-        self.forget_peer(id);
-        self.ports.take(id);
-    }
-
-    /// Takes the connection of a face that is up, which is on its way, and sends on it.
-    #[cold]
-    #[inline(never)]
-    fn send_once_attached(
-        &mut self,
-        id: FaceId,
-        header: &LinkHeader<'_>,
-        payload: Payload<'_>,
-        from: FaceId,
-    ) -> Result<(), FaceDrop> {
-        // The order is sent under this lock.
-        drop(self.shared.registry.lock());
-        self.obey();
-        self.ports.stream(id).ok_or(FaceDrop::FaceDown)?;
-        self.try_send(id, header, payload, from)
-    }
-
-    pub(super) fn obey(&mut self) {
-        for _ in 0..self.desk().commands.1.len() {
-            let outcome = match self.desk().commands.1.try_recv() {
-                Ok(Command::Listen(group)) => self.listen(group),
-                Ok(Command::Join(face)) if self.exists(&face) => self.join(&face),
-                Ok(Command::Attach(face, connection)) if self.exists(&face) => {
-                    self.attach(&face, connection);
-                    Ok(())
-                }
-                Ok(Command::Open(device, queue)) => {
-                    self.open_queue(device, queue);
-                    Ok(())
-                }
-                Ok(Command::Report(serial)) => {
-                    self.rings.report(serial);
-                    Ok(())
-                }
-                Ok(Command::Close(serial)) => {
-                    self.rings.close(serial);
-                    Ok(())
-                }
-                Ok(Command::Remove(face)) => {
-                    self.forget(face);
-                    Ok(())
-                }
-                _ => Ok(()),
-            };
-            self.failure = self.failure.take().or(outcome.err());
+            // Its connection or its device may still be among the commands.
+            self.run_commands();
         }
     }
 
-    fn exists(&self, face: &Face) -> bool {
-        self.shared.directory.find(face.id.number()).is_some()
+    /// Takes the connection of a stream face that is up from the inbox, or says why there is none.
+    fn await_connection(&mut self, id: FaceId) -> Result<(), FaceDrop> {
+        if !self.exists(id) {
+            return Err(FaceDrop::NoFace);
+        }
+        if self.faces.get(id).is_some_and(|egress| egress.face.up.load(Relaxed)) {
+            // The face is marked as up and the command is sent under this lock.
+            drop(self.worker.system.table.lock());
+            self.run_commands();
+        }
+        self.transports.stream.is_attached(id).then_some(()).ok_or(FaceDrop::FaceDown)
     }
 
-    pub(super) fn wait(
-        &mut self,
-        timeout: Duration,
-        buffers: &mut Buffers,
-        done: &mut Vec<Completion>,
-    ) -> io::Result<()> {
-        if let Some(error) = self.failure.take() {
-            return Err(error);
+    fn exists(&self, face: FaceId) -> bool {
+        self.worker.shared.directory.find(face.number()).is_some()
+    }
+
+    fn open(&mut self, face: &Arc<Face>) {
+        match self.faces.occupant(face.id) {
+            Some(id) if id == face.id => return,
+            // A face that has taken another's slot may appear before the command to remove that one.
+            Some(removed) => self.close(removed),
+            None => {}
         }
-        if timeout.is_zero() {
-            self.sources.driver.wait(timeout, buffers, done)?;
-        } else {
-            let bell = &self.shared.workers[self.worker].bell;
-            let timeout = if bell.lie_down() { timeout } else { Duration::ZERO };
-            let outcome = self.sources.driver.wait(timeout, buffers, done);
-            bell.rise();
-            outcome?;
-            self.obey();
+        with_transport!(self.transports, face, |transport| transport.open(&mut self.worker, face));
+        self.faces.insert(face.id, Egress::new(face.clone()));
+    }
+
+    /// Opens the faces that the transports have found or made for unknown senders.
+    #[inline]
+    fn open_new_peers(&mut self) {
+        if !self.worker.new_peers.is_empty() {
+            std::mem::take(&mut self.worker.new_peers).iter().for_each(|face| self.open(face));
         }
-        self.now = self.shared.now();
+    }
+
+    fn close(&mut self, id: FaceId) {
+        let Some(Egress { face, .. }) = self.faces.remove(id) else { return };
+        with_transport!(self.transports, face, |transport| transport.close(&mut self.worker, id));
+        self.worker.forget_peer(&face);
+    }
+
+    /// Carries out the commands that are in this worker's inbox.
+    pub(crate) fn run_commands(&mut self) {
+        // First, or the removal of such a face would find nothing to close.
+        self.open_new_peers();
+        for _ in 0..self.worker.inbox().commands.1.len() {
+            if let Ok(command) = self.worker.inbox().commands.1.try_recv()
+                && let Err(error) = self.run(command)
+            {
+                self.failure.get_or_insert(error);
+            }
+        }
+    }
+
+    fn run(&mut self, command: Command) -> io::Result<()> {
+        match command {
+            Command::ListenUdp(channel) => self.transports.udp.listen(&mut self.worker, channel)?,
+            Command::JoinMulticast(face) | Command::AttachStream(face, _)
+                if !self.exists(face.id) => {}
+            Command::JoinMulticast(face) => {
+                self.open(&face);
+                self.transports.udp.join(&mut self.worker, &face)?;
+            }
+            Command::AttachStream(face, connection) => {
+                self.open(&face);
+                self.transports.stream.attach(&mut self.worker, &face, connection);
+            }
+            Command::OpenDevice(device, queue) => self.transports.ring.open_device(device, queue),
+            Command::ReportLink(serial) => self.transports.ring.report_link(serial),
+            Command::CloseDevice(serial) => self.transports.ring.close_device(serial),
+            Command::RemoveFace(face) => self.close(face),
+        }
         Ok(())
     }
-
-    pub(super) fn complete(
-        &mut self,
-        Completion(token, outcome): Completion,
-        buffers: &mut Buffers,
-        batch: &mut Batch,
-    ) {
-        if let Outcome::Datagrams(got) = outcome {
-            return self.read_datagrams(token, got, buffers, batch);
-        }
-        let Some(&mut Source::Stream(id)) = self.sources.get(token) else { return };
-        match outcome {
-            Outcome::Bytes(span) => self.read_stream(id, span, buffers, batch),
-            Outcome::Ended(error) => self.stream_ended(id, error),
-            Outcome::Writable => self.stream_writable(id),
-            Outcome::Datagrams(_) => {}
-        }
-    }
-
-    pub(super) fn flush(&mut self) {
-        self.flush_trains();
-        self.flush_streams();
-        self.rings.flush();
-    }
-
-    pub(super) fn flush_trains(&mut self) {
-        let drops = &self.shared.workers[self.worker].drops;
-        self.trains.send(&mut self.sender, &mut self.ports, drops, self.now);
-    }
-}
-
-#[inline(always)]
-pub(super) fn count_sent(
-    face: &Face,
-    worker: usize,
-    precedence: &mut Precedence,
-    header: &LinkHeader<'_>,
-    packet: &[u8],
-    len: usize,
-) {
-    let kind = Kind::of(header, packet);
-    face.tallies[worker].count_sent(kind, len);
-    if kind == Some(Kind::Interest) {
-        precedence.forwarded += 1;
-    }
-}
-
-/// Adds the face's own link fields. Applications refuse a frame of more than 8,800 bytes, so on a
-/// local face the fields that are only advice give way.
-fn amend<'a>(
-    header: &LinkHeader<'a>,
-    packet_len: usize,
-    marks: bool,
-    from: Option<FaceId>,
-    is_local: bool,
-) -> LinkHeader<'a> {
-    let full = LinkHeader {
-        congestion_mark: header.congestion_mark || marks,
-        incoming_face: from.map(FaceId::number).or(header.incoming_face),
-        ..*header
-    };
-    if !is_local || full.frame_len(packet_len) <= MAX_PACKET {
-        return full;
-    }
-    LinkHeader { congestion_mark: false, incoming_face: None, scheme_state: &[], ..full }
 }

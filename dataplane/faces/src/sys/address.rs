@@ -8,7 +8,7 @@ use std::net::{SocketAddr, SocketAddrV6};
 pub(crate) struct Address([u8; Self::LEN]);
 
 impl Address {
-    /// That of the longer kind. The kernel accepts it for both.
+    /// The length of the longer kind. The kernel accepts it for both.
     pub const LEN: usize = size_of::<libc::sockaddr_in6>();
 
     pub fn new(address: SocketAddr) -> Self {

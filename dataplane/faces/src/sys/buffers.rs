@@ -1,12 +1,12 @@
 //! The memory that sockets are read into.
 
 use std::io;
+use std::net::SocketAddr;
 
 use memmap2::MmapMut;
 use poolcache_wire::MAX_FRAME;
 
-use super::address::field;
-use super::{Address, Datagrams};
+use super::address::{Address, field};
 
 /// Some bytes of the [`Buffers`].
 #[derive(Clone, Copy, Debug)]
@@ -15,8 +15,21 @@ pub(crate) struct Span {
     pub end: usize,
 }
 
-/// Equal buffers, each with room before it for the beginning of a frame that an earlier read of the
-/// same stream brought. The kernel writes here only during [`Driver::wait`](super::Driver::wait).
+/// Datagrams of one sender that receive offload (GRO) has joined in one buffer.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Datagrams {
+    pub span: Span,
+    pub from: SocketAddr,
+    /// The length of each but the last, which may be shorter. Never 0.
+    pub segment: usize,
+    /// How many the kernel has dropped at this socket so far, modulo 2^32.
+    pub overflow: Option<u32>,
+}
+
+/// Receive buffers of equal size. Each has headroom for the beginning of a frame that an earlier read
+/// of the same stream left incomplete.
+///
+/// The kernel writes here only during [`Driver::wait`](super::Driver::wait).
 pub(crate) struct Buffers(MmapMut);
 
 impl Buffers {

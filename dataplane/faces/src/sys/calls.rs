@@ -7,8 +7,15 @@ use std::time::Duration;
 
 use libc::{c_int, socklen_t};
 
-use super::{check, millis};
-use crate::Credentials;
+/// The result of a call that returns -1 on failure.
+pub(super) fn check(result: c_int) -> io::Result<c_int> {
+    if result < 0 { Err(io::Error::last_os_error()) } else { Ok(result) }
+}
+
+/// A time-out for `poll` and `epoll_wait`, rounded up.
+pub(super) fn millis(timeout: Duration) -> c_int {
+    timeout.as_nanos().div_ceil(1_000_000).try_into().unwrap_or(c_int::MAX)
+}
 
 pub(crate) fn event_fd() -> io::Result<OwnedFd> {
     // SAFETY: the call takes no pointer, and nobody else has the descriptor that it returns.
@@ -32,7 +39,7 @@ pub(crate) fn set_option(
 }
 
 /// Reads a socket option that is a list of 32-bit numbers.
-fn numbers(socket: &impl AsRawFd, name: c_int, most: usize) -> io::Result<Vec<u32>> {
+fn get_u32_list(socket: &impl AsRawFd, name: c_int, most: usize) -> io::Result<Vec<u32>> {
     let mut list = vec![0u32; most];
     let mut len = size_of_val(&*list) as socklen_t;
     // SAFETY: the kernel writes at most `len` bytes, which `list` has.
@@ -48,18 +55,31 @@ fn numbers(socket: &impl AsRawFd, name: c_int, most: usize) -> io::Result<Vec<u3
     Ok(list.iter().take(len as usize / 4).copied().collect())
 }
 
+/// Who is at the other end of a Unix socket, as the kernel saw them when they connected.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Credentials {
+    /// The process.
+    pub pid: i32,
+    /// Its effective user.
+    pub uid: u32,
+    /// Its effective group.
+    pub gid: u32,
+    /// Its supplementary groups.
+    pub groups: Vec<u32>,
+}
+
 pub(crate) fn credentials(socket: &impl AsRawFd) -> io::Result<Credentials> {
     const MAX_GROUPS: usize = 65_536;
-    let [pid, uid, gid] = numbers(socket, libc::SO_PEERCRED, 3)?[..] else {
+    let [pid, uid, gid] = get_u32_list(socket, libc::SO_PEERCRED, 3)?[..] else {
         return Err(ErrorKind::InvalidData.into());
     };
-    let groups = numbers(socket, libc::SO_PEERGROUPS, 64)
-        .or_else(|_| numbers(socket, libc::SO_PEERGROUPS, MAX_GROUPS));
+    let groups = get_u32_list(socket, libc::SO_PEERGROUPS, 64)
+        .or_else(|_| get_u32_list(socket, libc::SO_PEERGROUPS, MAX_GROUPS));
     // Unknown groups grant nothing.
     Ok(Credentials { pid: pid as i32, uid, gid, groups: groups.unwrap_or_default() })
 }
 
-/// The memory of the datagrams that a socket has not got rid of yet; 0 if the kernel does not say.
+/// The memory of the datagrams that a socket has not transmitted yet; 0 if the kernel does not say.
 pub(crate) fn unsent_bytes(fd: RawFd) -> usize {
     let mut bytes: c_int = 0;
     // SAFETY: this request writes one integer.

@@ -7,7 +7,9 @@ use std::time::Duration;
 use ahash::AHashMap;
 use libc::{EPOLL_CTL_ADD, EPOLL_CTL_DEL, EPOLL_CTL_MOD, EPOLLET, EPOLLIN, EPOLLOUT, c_int};
 
-use super::{Buffers, Completion, Mode, Outcome, SIP, Token, check, millis};
+use super::Buffers;
+use super::calls::{check, millis};
+use super::completion::{CATCH_UP_READ, Completion, Mode, Outcome, Token};
 
 /// The most buffers that one stream fills in a wait.
 const STREAM_READS: usize = 4;
@@ -18,7 +20,7 @@ struct Watched {
     mode: Mode,
     events: c_int,
     /// Whether it was paused, and has not been read to its end since.
-    is_behind: bool,
+    is_catching_up: bool,
 }
 
 pub(crate) struct Epoll {
@@ -53,7 +55,7 @@ impl Epoll {
 
     pub fn watch(&mut self, token: Token, fd: RawFd, mode: Mode) -> io::Result<()> {
         let events = if mode == Mode::Signal { EPOLLIN | EPOLLET } else { EPOLLIN };
-        self.watched.insert(token, Watched { fd, mode, events, is_behind: false });
+        self.watched.insert(token, Watched { fd, mode, events, is_catching_up: false });
         self.control(EPOLL_CTL_ADD, token).inspect_err(|_| self.unwatch(token))
     }
 
@@ -69,7 +71,7 @@ impl Epoll {
 
     pub fn set_paused(&mut self, token: Token, is_paused: bool) {
         if let Some(watched) = self.watched.get_mut(&token) {
-            watched.is_behind |= is_paused;
+            watched.is_catching_up |= is_paused;
         }
         // A change of what is watched allocates nothing in the kernel, and so cannot fail.
         let _ = self.want(token, EPOLLIN, !is_paused);
@@ -99,7 +101,7 @@ impl Epoll {
         let mut used = 0;
         for (index, event) in events[..count].iter().enumerate() {
             let (token, events) = (Token(event.u64), event.events as c_int);
-            let Some(&Watched { fd, mode, is_behind, .. }) = self.watched.get(&token) else {
+            let Some(&Watched { fd, mode, is_catching_up, .. }) = self.watched.get(&token) else {
                 continue;
             };
             let mut report = |outcome| done.push(Completion(token, outcome));
@@ -111,9 +113,11 @@ impl Epoll {
             used += match mode {
                 _ if events == EPOLLOUT => 0,
                 Mode::Signal => 0,
-                Mode::Stream if is_behind => {
-                    let is_behind = read_stream(fd, buffers, used, SIP, report);
-                    self.watched.entry(token).and_modify(|watched| watched.is_behind = is_behind);
+                Mode::Stream if is_catching_up => {
+                    let is_catching_up = read_stream(fd, buffers, used, CATCH_UP_READ, report);
+                    self.watched
+                        .entry(token)
+                        .and_modify(|watched| watched.is_catching_up = is_catching_up);
                     1
                 }
                 Mode::Stream => {
@@ -138,7 +142,7 @@ impl Epoll {
         mut report: impl FnMut(Outcome),
     ) -> usize {
         if self.headers.is_empty() {
-            self.point_at(buffers);
+            self.init_headers(buffers);
         }
         let headers = &mut self.headers[first..first + share];
         // SAFETY: the headers point into `payloads`, which never changes, and into `buffers`, which
@@ -165,7 +169,7 @@ impl Epoll {
     }
 
     #[cold]
-    fn point_at(&mut self, buffers: &mut Buffers) {
+    fn init_headers(&mut self, buffers: &mut Buffers) {
         let mut at = |index, offset| buffers.pointer(index).wrapping_add(offset).cast();
         let iov_len = Buffers::LEN - Buffers::PAYLOAD;
         self.payloads = (0..Buffers::COUNT)

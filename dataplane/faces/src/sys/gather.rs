@@ -1,9 +1,9 @@
-//! Bytes on their way to a socket. Long packets among them stay where they lie, and the kernel
-//! gathers them from there.
+//! Scatter-gather buffers for sending. Long packets are not copied: the system call points at the
+//! memory that the engine lent.
 
 /// A shorter packet is copied. Near this length a copy and one more part in the system call cost
 /// the same.
-const SHORTEST_LOAN: usize = 1024;
+const MIN_LENT_LEN: usize = 1024;
 
 /// A packet to send, or a piece of one.
 #[derive(Clone, Copy)]
@@ -13,9 +13,9 @@ pub(crate) struct Payload<'a> {
 }
 
 impl<'a> Payload<'a> {
-    /// Bytes that are gone after `'a`.
+    /// Bytes that must be copied, because they are gone after `'a`.
     #[inline]
-    pub fn passing(bytes: &'a [u8]) -> Self {
+    pub fn transient(bytes: &'a [u8]) -> Self {
         Self { bytes, is_lent: false }
     }
 
@@ -23,10 +23,10 @@ impl<'a> Payload<'a> {
     ///
     /// # Safety
     /// They must stay where and as they are, until each [`Gather`] that they were put in has been
-    /// [cleared](Gather::clear) or [made to keep them](Gather::keep).
+    /// [cleared](Gather::clear) or [made to copy them](Gather::copy_lent).
     #[inline]
     pub unsafe fn lent(bytes: &'a [u8]) -> Self {
-        Self { bytes, is_lent: bytes.len() >= SHORTEST_LOAN }
+        Self { bytes, is_lent: bytes.len() >= MIN_LENT_LEN }
     }
 
     #[inline]
@@ -39,16 +39,16 @@ impl<'a> Payload<'a> {
         self.is_lent
     }
 
-    /// `piece`, on the same terms if it lies within these bytes.
+    /// `piece` as a payload. It is lent only if it is long enough and lies within these lent bytes.
     #[inline]
     pub fn piece(self, piece: &'a [u8]) -> Self {
         let (whole, part) = (self.bytes.as_ptr_range(), piece.as_ptr_range());
         let is_within = whole.start <= part.start && part.end <= whole.end;
-        Self { bytes: piece, is_lent: self.is_lent && is_within && piece.len() >= SHORTEST_LOAN }
+        Self { bytes: piece, is_lent: self.is_lent && is_within && piece.len() >= MIN_LENT_LEN }
     }
 }
 
-struct Loan {
+struct LentSlice {
     /// How many of the copied bytes go before it.
     after: usize,
     bytes: *const [u8],
@@ -58,7 +58,7 @@ struct Loan {
 #[derive(Default)]
 pub(crate) struct Gather {
     copied: Vec<u8>,
-    loans: Vec<Loan>,
+    lent_slices: Vec<LentSlice>,
     lent: usize,
 }
 
@@ -87,7 +87,7 @@ impl Gather {
     #[inline(always)]
     pub fn put(&mut self, payload: Payload<'_>) {
         if payload.is_lent {
-            self.loans.push(Loan { after: self.copied.len(), bytes: payload.bytes });
+            self.lent_slices.push(LentSlice { after: self.copied.len(), bytes: payload.bytes });
             self.lent += payload.bytes.len();
         } else {
             self.copied.extend_from_slice(payload.bytes);
@@ -97,16 +97,16 @@ impl Gather {
     /// The bytes in their order, without the first `skip`. No part is empty.
     #[inline]
     pub fn parts(&self, skip: usize) -> Parts<'_> {
-        Parts { copied: &self.copied, done: 0, loans: &self.loans, skip }
+        Parts { copied: &self.copied, done: 0, lent_slices: &self.lent_slices, skip }
     }
 
     /// Copies in what is lent, and returns all the bytes.
-    pub fn keep(&mut self) -> &[u8] {
+    pub fn copy_lent(&mut self) -> &[u8] {
         let (mut end, len) = (self.copied.len(), self.len());
         self.copied.reserve(self.lent);
         let start = self.copied.as_mut_ptr();
         // From the back, so that each byte moves once.
-        while let Some(Loan { after, bytes }) = self.loans.pop() {
+        while let Some(LentSlice { after, bytes }) = self.lent_slices.pop() {
             assert!(after <= end);
             // SAFETY: both targets are within the `len` bytes that were reserved. Whoever made the
             // payload keeps it until this call.
@@ -125,7 +125,7 @@ impl Gather {
     #[inline]
     pub fn clear(&mut self) {
         self.copied.clear();
-        self.loans.clear();
+        self.lent_slices.clear();
         self.lent = 0;
     }
 }
@@ -133,9 +133,9 @@ impl Gather {
 /// See [`Gather::parts`].
 pub(crate) struct Parts<'a> {
     copied: &'a [u8],
-    /// How many of the copied bytes are behind.
+    /// How many of the copied bytes have been yielded.
     done: usize,
-    loans: &'a [Loan],
+    lent_slices: &'a [LentSlice],
     skip: usize,
 }
 
@@ -145,12 +145,12 @@ impl<'a> Iterator for Parts<'a> {
     #[inline]
     fn next(&mut self) -> Option<&'a [u8]> {
         loop {
-            let stop = self.loans.first().map_or(self.copied.len(), |loan| loan.after);
+            let stop = self.lent_slices.first().map_or(self.copied.len(), |slice| slice.after);
             let part = if self.done < stop {
                 &self.copied[std::mem::replace(&mut self.done, stop)..stop]
             } else {
                 // SAFETY: whoever made the payload keeps it while the gather, borrowed here, has it.
-                unsafe { &*self.loans.split_off_first()?.bytes }
+                unsafe { &*self.lent_slices.split_off_first()?.bytes }
             };
             if self.skip < part.len() {
                 return Some(&part[std::mem::take(&mut self.skip)..]);
@@ -165,38 +165,38 @@ mod tests {
     use super::*;
 
     #[test]
-    fn any_mix_of_copies_and_loans_reads_the_same_before_and_after_keeping() {
+    fn any_mix_of_copies_and_loans_reads_the_same_before_and_after_copying() {
         let source = Vec::from_iter((0..8000u32).map(|at| (at % 251) as u8));
         for mix in 0..4usize.pow(4) {
             let (mut gather, mut expected, mut lent) = (Gather::default(), Vec::<u8>::new(), 0);
             for step in 0..4 {
-                let len = [0, 7, SHORTEST_LOAN, 5000][(mix >> (2 * step)) & 3];
+                let len = [0, 7, MIN_LENT_LEN, 5000][(mix >> (2 * step)) & 3];
                 let bytes = &source[step..step + len];
                 // SAFETY: the source outlasts the gather.
                 gather.put(unsafe { Payload::lent(bytes) });
                 expected.extend(bytes);
-                lent += if len < SHORTEST_LOAN { 0 } else { len };
+                lent += if len < MIN_LENT_LEN { 0 } else { len };
             }
             assert_eq!((gather.len(), gather.lent()), (expected.len(), lent));
-            for skip in [0, 3, 7, SHORTEST_LOAN, 5003].map(|skip| skip.min(expected.len())) {
+            for skip in [0, 3, 7, MIN_LENT_LEN, 5003].map(|skip| skip.min(expected.len())) {
                 assert!(gather.parts(skip).all(|part| !part.is_empty()));
                 assert!(Vec::from_iter(gather.parts(skip)).concat() == expected[skip..]);
             }
             let in_source = |part: &&[u8]| source.as_ptr_range().contains(&part.as_ptr());
             assert_eq!(gather.parts(0).filter(in_source).map(<[u8]>::len).sum::<usize>(), lent);
-            assert!(gather.keep() == expected);
+            assert!(gather.copy_lent() == expected);
             assert_eq!((gather.lent(), gather.parts(0).filter(in_source).count()), (0, 0));
         }
     }
 
     #[test]
     fn only_a_piece_of_a_lent_packet_is_lent() {
-        let bytes = [0; 4 * SHORTEST_LOAN];
-        let (packet, other) = bytes.split_at(2 * SHORTEST_LOAN);
+        let bytes = [0; 4 * MIN_LENT_LEN];
+        let (packet, other) = bytes.split_at(2 * MIN_LENT_LEN);
         // SAFETY: it is put nowhere.
         let lent = unsafe { Payload::lent(packet) };
         assert!(lent.piece(&packet[1..]).is_lent());
         assert!(!lent.piece(other).is_lent() && !lent.piece(&bytes).is_lent());
-        assert!(!Payload::passing(packet).piece(packet).is_lent());
+        assert!(!Payload::transient(packet).piece(packet).is_lent());
     }
 }

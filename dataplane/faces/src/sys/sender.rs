@@ -32,8 +32,8 @@ struct Segmentation {
     size: u16,
 }
 
-/// What a header points to.
-struct Envelope {
+/// The address, control message and `iovec`s that one `mmsghdr` points to.
+struct MessageParts {
     fd: RawFd,
     to: Option<Address>,
     segmentation: Option<Segmentation>,
@@ -41,9 +41,9 @@ struct Envelope {
 }
 
 pub(crate) struct Sender {
-    /// Not the ring that reads, whose completions would be in the way.
+    /// A ring of its own, so that sending need not handle the completions of reads.
     ring: Option<IoUring>,
-    envelopes: Vec<Envelope>,
+    messages: Vec<MessageParts>,
     parts: Vec<libc::iovec>,
     headers: Vec<libc::mmsghdr>,
     results: Vec<i32>,
@@ -60,7 +60,7 @@ impl Sender {
         };
         Ok(Self {
             ring: (io == Io::Uring).then(ring).transpose()?,
-            envelopes: Vec::new(),
+            messages: Vec::new(),
             parts: Vec::new(),
             headers: Vec::new(),
             results: Vec::new(),
@@ -72,7 +72,7 @@ impl Sender {
         &mut self,
         messages: impl Iterator<Item = Message<P>>,
     ) -> &[i32] {
-        self.envelopes.clear();
+        self.messages.clear();
         self.parts.clear();
         for Message { fd, to, segment, parts } in messages {
             let first = self.parts.len();
@@ -86,15 +86,20 @@ impl Sender {
                 kind: libc::UDP_SEGMENT,
                 size,
             });
-            self.envelopes.push(Envelope { fd, to, segmentation, parts: first..self.parts.len() });
+            self.messages.push(MessageParts {
+                fd,
+                to,
+                segmentation,
+                parts: first..self.parts.len(),
+            });
         }
         self.headers.clear();
-        self.headers.extend(self.envelopes.iter().map(|envelope| header(envelope, &self.parts)));
+        self.headers.extend(self.messages.iter().map(|message| header(message, &self.parts)));
         self.results.clear();
         self.results.resize(self.headers.len(), -libc::EIO);
 
-        let is_for_many = self.envelopes.windows(2).any(|pair| pair[0].fd != pair[1].fd);
-        if !is_for_many || self.ring.is_none() {
+        let has_several_sockets = self.messages.windows(2).any(|pair| pair[0].fd != pair[1].fd);
+        if !has_several_sockets || self.ring.is_none() {
             self.send_by_socket();
         } else if self.send_by_ring().is_none() {
             // Its requests point to memory that is about to change, so it must never run again.
@@ -105,8 +110,8 @@ impl Sender {
 
     fn send_by_socket(&mut self) {
         let mut next = 0;
-        while let Some(&Envelope { fd, .. }) = self.envelopes.get(next) {
-            let run = self.envelopes[next..].iter().take_while(|other| other.fd == fd).count();
+        while let Some(&MessageParts { fd, .. }) = self.messages.get(next) {
+            let run = self.messages[next..].iter().take_while(|other| other.fd == fd).count();
             let headers = &mut self.headers[next..next + run];
             // SAFETY: the headers point to envelopes and parts, which `send` keeps as they are, and
             // those to bytes that it has borrowed.
@@ -130,10 +135,8 @@ impl Sender {
             let batch = first..self.headers.len().min(first + RING_ENTRIES);
             let mut queue = ring.submission();
             for index in batch.clone() {
-                let request = opcode::SendMsg::new(
-                    Fd(self.envelopes[index].fd),
-                    &self.headers[index].msg_hdr,
-                );
+                let request =
+                    opcode::SendMsg::new(Fd(self.messages[index].fd), &self.headers[index].msg_hdr);
                 // SAFETY: as in `send_by_socket`; and a request that may not wait is done once it
                 // is submitted.
                 unsafe { queue.push(&request.flags(FLAGS as u32).build().user_data(index as u64)) }
@@ -159,16 +162,16 @@ impl Sender {
 }
 
 #[inline]
-fn header(envelope: &Envelope, parts: &[libc::iovec]) -> libc::mmsghdr {
+fn header(message: &MessageParts, parts: &[libc::iovec]) -> libc::mmsghdr {
     // SAFETY: the structure is integers and pointers, for which zero is a value.
     let mut whole: libc::mmsghdr = unsafe { std::mem::zeroed() };
-    let (header, parts) = (&mut whole.msg_hdr, &parts[envelope.parts.clone()]);
+    let (header, parts) = (&mut whole.msg_hdr, &parts[message.parts.clone()]);
     (header.msg_iov, header.msg_iovlen) = (parts.as_ptr().cast_mut(), parts.len() as _);
-    if let Some(to) = &envelope.to {
+    if let Some(to) = &message.to {
         (header.msg_name, header.msg_namelen) =
             (std::ptr::from_ref(to).cast_mut().cast(), Address::LEN as _);
     }
-    if let Some(segmentation) = &envelope.segmentation {
+    if let Some(segmentation) = &message.segmentation {
         header.msg_control = std::ptr::from_ref(segmentation).cast_mut().cast();
         header.msg_controllen = size_of::<Segmentation>() as _;
     }

@@ -9,7 +9,7 @@ use libc::{
     BPF_RET, BPF_RSH, BPF_W, BPF_X, BPF_XOR, sock_filter,
 };
 
-use super::check;
+use super::calls::check;
 
 const BPF_A: u32 = 0x10;
 const BPF_TAX: u32 = 0;

@@ -13,7 +13,8 @@ use io_uring::{EnterFlags, IoUring, cqueue, opcode, squeue};
 use memmap2::MmapRaw;
 
 use super::address::field;
-use super::{Buffers, Completion, Mode, Outcome, SIP, Token, epoll};
+use super::completion::{CATCH_UP_READ, Completion, Mode, Outcome, Token};
+use super::{Buffers, epoll};
 
 const GROUP: u16 = 0;
 /// Set in the user data of a request that waits for room to write.
@@ -33,7 +34,7 @@ struct Watched {
     /// Whether its request was not renewed because of the pause.
     is_parked: bool,
     /// Whether it was paused, and has not been read to its end since.
-    is_behind: bool,
+    is_catching_up: bool,
 }
 
 pub(crate) struct Uring {
@@ -95,7 +96,7 @@ impl Uring {
     }
 
     pub fn watch(&mut self, token: Token, fd: RawFd, mode: Mode) {
-        // Behind those that wait already, or a flood of connections would starve them.
+        // A new socket is served after those that wait, or a flood of connections would starve them.
         self.watched.insert(
             token,
             Watched {
@@ -104,7 +105,7 @@ impl Uring {
                 served: self.waits,
                 is_paused: false,
                 is_parked: false,
-                is_behind: false,
+                is_catching_up: false,
             },
         );
         self.to_read.push(token);
@@ -118,7 +119,7 @@ impl Uring {
     pub fn set_paused(&mut self, token: Token, is_paused: bool) {
         let Some(watched) = self.watched.get_mut(&token) else { return };
         watched.is_paused = is_paused;
-        watched.is_behind |= is_paused;
+        watched.is_catching_up |= is_paused;
         if is_paused {
             self.to_cancel.push(token.0);
         } else if std::mem::take(&mut watched.is_parked) {
@@ -186,13 +187,15 @@ impl Uring {
         while let Some(token) = self.to_read.pop() {
             let Some(watched) = self.watched.get_mut(&token) else { continue };
             watched.is_parked = watched.is_paused;
-            let Watched { fd, mode, is_parked: false, is_behind, .. } = *watched else { continue };
+            let Watched { fd, mode, is_parked: false, is_catching_up, .. } = *watched else {
+                continue;
+            };
             let request = match mode {
                 Mode::Datagrams => {
                     opcode::RecvMsgMulti::new(Fd(fd), &raw const *self.layout, GROUP).build()
                 }
-                Mode::Stream if is_behind => {
-                    opcode::Recv::new(Fd(fd), std::ptr::null_mut(), SIP as u32)
+                Mode::Stream if is_catching_up => {
+                    opcode::Recv::new(Fd(fd), std::ptr::null_mut(), CATCH_UP_READ as u32)
                         .buf_group(GROUP)
                         .build()
                         .flags(squeue::Flags::BUFFER_SELECT)
@@ -226,13 +229,13 @@ impl Uring {
             let timeout = Timespec::from(timeout.min(Duration::from_secs(3600)));
             self.ring.submitter().submit_with_args(1, &SubmitArgs::new().timespec(&timeout))
         };
-        let is_passing = |error: &io::Error| {
+        let is_transient = |error: &io::Error| {
             matches!(
                 error.raw_os_error(),
                 Some(libc::ETIME | libc::EINTR | libc::EBUSY | libc::EAGAIN)
             )
         };
-        result.map(drop).or_else(|error| if is_passing(&error) { Ok(()) } else { Err(error) })
+        result.map(drop).or_else(|error| if is_transient(&error) { Ok(()) } else { Err(error) })
     }
 
     /// Whether anything had completed.
@@ -250,8 +253,10 @@ impl Uring {
             }
             let outcome = match (watched.mode, buffer.map(usize::from)) {
                 (Mode::Stream, Some(index)) if result > 0 => {
-                    // What a multishot request still brings says nothing of that.
-                    watched.is_behind &= result as usize >= SIP || cqueue::more(entry.flags());
+                    // A short read shows that the stream is drained, unless it is a leftover of the
+                    // multishot request.
+                    watched.is_catching_up &=
+                        result as usize >= CATCH_UP_READ || cqueue::more(entry.flags());
                     Some(Outcome::Bytes(Buffers::span(index, result as usize)))
                 }
                 (Mode::Stream, _) if !matches!(-result, libc::ENOBUFS | libc::ECANCELED) => {
@@ -286,9 +291,9 @@ impl Drop for Uring {
         // ports in use, and must find no buffer. If either call fails, there was nothing to undo.
         let submitter = self.ring.submitter();
         let _ = submitter.unregister_buf_ring(GROUP);
-        let patience = Timespec::from(Duration::from_secs(1));
+        let timeout = Timespec::from(Duration::from_secs(1));
         let _ =
-            submitter.register_sync_cancel(Some(patience), io_uring::types::CancelBuilder::any());
+            submitter.register_sync_cancel(Some(timeout), io_uring::types::CancelBuilder::any());
         // A cancelled request lets go of its socket only when its deferred work has run.
         while self.enter(Duration::ZERO).is_ok() && self.ring.completion().count() > 0 {}
     }

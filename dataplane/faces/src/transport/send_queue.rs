@@ -20,26 +20,26 @@ struct Chunk {
 
 /// A worker's chunks.
 #[derive(Default)]
-pub(super) struct Pool {
+pub(super) struct ChunkPool {
     spare: Vec<Gather>,
     /// How many are in queues, not counting the first of each.
     pub charged: usize,
 }
 
-impl Pool {
+impl ChunkPool {
     pub fn trim(&mut self) {
         self.spare.truncate(MAX_SPARE);
     }
 }
 
 #[derive(Default)]
-pub(super) struct Queue {
+pub(super) struct SendQueue {
     chunks: VecDeque<Chunk>,
     /// How much of the first chunk is written.
     written: usize,
 }
 
-impl Queue {
+impl SendQueue {
     pub fn chunks(&self) -> usize {
         self.chunks.len()
     }
@@ -60,7 +60,7 @@ impl Queue {
 
     /// The buffer to append one frame of at most `len` bytes to.
     #[inline]
-    pub fn append(&mut self, len: usize, pool: &mut Pool) -> &mut Gather {
+    pub fn append(&mut self, len: usize, pool: &mut ChunkPool) -> &mut Gather {
         if self.chunks.is_empty() || self.needs_chunk(len) {
             pool.charged += usize::from(!self.chunks.is_empty());
             let bytes = pool.spare.pop().unwrap_or_else(|| Gather::with_capacity(CHUNK));
@@ -84,35 +84,35 @@ impl Queue {
     }
 
     /// Copies in what is lent.
-    pub fn keep(&mut self) {
+    pub fn copy_lent(&mut self) {
         for chunk in &mut self.chunks {
-            chunk.bytes.keep();
+            chunk.bytes.copy_lent();
         }
     }
 
     /// Forgets `len` bytes that were written.
-    pub fn advance(&mut self, len: usize, pool: &mut Pool) {
+    pub fn advance(&mut self, len: usize, pool: &mut ChunkPool) {
         self.written += len;
         while let Some(chunk) = self.chunks.pop_front_if(|chunk| chunk.bytes.len() <= self.written)
         {
             self.written -= chunk.bytes.len();
-            self.give_back(chunk, pool);
+            self.recycle(chunk, pool);
         }
     }
 
     /// Discards all but the first `keep` chunks, and returns how many frames that was.
-    pub fn truncate(&mut self, keep: usize, pool: &mut Pool) -> u64 {
+    pub fn truncate(&mut self, keep: usize, pool: &mut ChunkPool) -> u64 {
         let mut frames = 0;
         while self.chunks.len() > keep
             && let Some(chunk) = self.chunks.pop_back()
         {
             frames += chunk.frames;
-            self.give_back(chunk, pool);
+            self.recycle(chunk, pool);
         }
         frames
     }
 
-    fn give_back(&self, Chunk { mut bytes, .. }: Chunk, pool: &mut Pool) {
+    fn recycle(&self, Chunk { mut bytes, .. }: Chunk, pool: &mut ChunkPool) {
         pool.charged -= usize::from(!self.chunks.is_empty());
         bytes.clear();
         pool.spare.push(bytes);

@@ -1,4 +1,5 @@
-//! Received UDP datagrams: whose they are, and which peers get a socket of their own.
+//! The transport of UDP unicast and multicast faces. It finds the face of each received datagram,
+//! gives busy peers a connected socket, and sends in GSO batches.
 
 use std::io;
 use std::net::SocketAddr;
@@ -6,241 +7,289 @@ use std::os::fd::AsRawFd;
 use std::sync::Arc;
 use std::time::Duration;
 
-use ahash::AHashMap;
 use poolcache_tables::{FaceId, Instant};
 use poolcache_wire::frame_len;
 use poolcache_wire::management::FacePersistency;
 
-use super::Outlet;
-use super::intake::{Batch, Intake, is_valid};
-use super::precedence::Origin;
-use super::sources::{Senders, Source};
-use crate::face::{Blueprint, Face, Link};
-use crate::registry::{Class, PeerKey};
+use super::gso::{Destination, GsoBatches};
+use super::interface::{OutgoingFrame, ReceivedFrames, Transport};
+use crate::channel::udp::UdpChannel;
+use crate::face::{Face, FaceSpec, PeerKey, TransportKind};
+use crate::link_service::ingress::{Ingress, is_valid};
+use crate::shared::Shared;
 use crate::sys::{Address, Buffers, Datagrams, Span, Token};
-use crate::udp::Group;
-use crate::{Datagram, FaceDrop, FaceOptions};
+use crate::worker::{FaceMap, Origin, Senders, Source, Worker};
+use crate::{Datagram, FaceDrop};
 
-/// A peer that has sent this many packets gets a socket of its own. The kernel then queues its
-/// datagrams apart, so it neither suffers from a flood at the shared socket nor causes one, and
+/// A peer that has sent this many packets gets a connected socket of its own. The kernel then queues
+/// its datagrams apart, so it neither suffers from a flood at the shared socket nor causes one, and
 /// sending to it needs no route look-up.
 const BUSY_PACKETS: u64 = 8;
-/// The most such sockets of one worker.
-const MAX_PRIVATE: usize = 64;
+/// The most connected sockets of one worker.
+const MAX_CONNECTED: usize = 64;
 /// A peer that is silent for this long gives its socket up to another.
-const PRIVATE_IDLE: Duration = Duration::from_secs(10);
-/// How long a worker does not try again after it has found no room for a peer or its socket.
-const PAUSE: Duration = Duration::from_millis(10);
+const CONNECTED_IDLE: Duration = Duration::from_secs(10);
+/// How long a worker waits before it tries again to make a connected socket.
+const CONNECT_BACKOFF: Duration = Duration::from_millis(10);
 
-/// The peers that a worker has heard.
-#[derive(Default)]
-pub(super) struct Peers {
-    faces: AHashMap<PeerKey, FaceId>,
-    private: Vec<FaceId>,
-    next_private: Instant,
+pub(crate) struct UdpTransport {
+    destinations: FaceMap<Destination>,
+    batches: GsoBatches,
+    /// The unicast faces that have a connected socket.
+    connected: Vec<FaceId>,
+    next_connect: Instant,
 }
 
-impl Outlet {
-    pub(super) fn listen(&mut self, group: Arc<Group>) -> io::Result<()> {
-        let fd = group.sockets[self.worker].as_raw_fd();
-        self.sources.add(fd, Source::Datagrams(Senders::Any(group), 0)).map(drop)
+impl Transport for UdpTransport {
+    fn open(&mut self, worker: &mut Worker, face: &Arc<Face>) {
+        match self.destinations.occupant(face.id) {
+            Some(id) if id == face.id => return,
+            Some(removed) => self.close(worker, removed),
+            None => {}
+        }
+        let (fd, to) = match &face.transport {
+            TransportKind::Udp(channel, peer) => {
+                (channel.sockets[worker.index].as_raw_fd(), Some(Address::new(*peer)))
+            }
+            TransportKind::Multicast(sockets) => (sockets.sender.as_raw_fd(), None),
+            _ => return,
+        };
+        let offload = worker.shared.config.udp_offload;
+        self.destinations.insert(face.id, Destination::new(face.clone(), fd, to, offload));
     }
 
-    pub(super) fn join(&mut self, face: &Arc<Face>) -> io::Result<()> {
-        let Link::Multicast(sockets) = &face.link else { return Ok(()) };
-        self.open(face);
+    fn close(&mut self, worker: &mut Worker, face: FaceId) {
+        // A connected socket closes with its face, so the batches that name it must leave first.
+        if self.destinations.get(face).is_some_and(|destination| destination.to.is_none()) {
+            self.flush(worker);
+            self.disconnect(worker, face);
+        }
+        self.destinations.remove(face);
+    }
+
+    #[inline(always)]
+    fn backlog(&self, face: FaceId) -> Option<usize> {
+        self.destinations.get(face).map(|destination| destination.backlog)
+    }
+
+    #[inline(always)]
+    fn send(&mut self, worker: &mut Worker, face: &Face, frame: OutgoingFrame<'_>) -> bool {
+        let Some(destination) = self.destinations.get_mut(face.id) else {
+            worker.count_drops(FaceDrop::NoFace, 1);
+            return false;
+        };
+        let out = self.batches.append(face.id, destination, frame.len);
+        frame.write_head(out.tail());
+        out.put(frame.payload);
+        true
+    }
+
+    #[inline(always)]
+    fn flush_if_full(&mut self, worker: &mut Worker) {
+        if self.batches.is_full() {
+            self.flush(worker);
+        }
+    }
+
+    fn flush(&mut self, worker: &mut Worker) {
+        let drops = &worker.shared.workers[worker.index].drops;
+        self.batches.send(&mut worker.sender, &mut self.destinations, drops, worker.now);
+    }
+
+    fn return_lent(&mut self, worker: &mut Worker, min_bytes: usize) {
+        if self.batches.lent() >= min_bytes {
+            self.flush(worker);
+        }
+        self.batches.copy_lent();
+    }
+}
+
+impl UdpTransport {
+    pub fn new(shared: &Shared) -> Self {
+        Self {
+            destinations: FaceMap::new(shared),
+            batches: GsoBatches::default(),
+            connected: Vec::new(),
+            next_connect: Instant::ZERO,
+        }
+    }
+
+    /// Starts reading this worker's socket of a channel.
+    pub fn listen(&mut self, worker: &mut Worker, channel: Arc<UdpChannel>) -> io::Result<()> {
+        let fd = channel.sockets[worker.index].as_raw_fd();
+        worker.poller.add(fd, Source::Datagrams(Senders::Any(channel), 0)).map(drop)
+    }
+
+    /// Starts reading a multicast face that is open.
+    pub fn join(&mut self, worker: &mut Worker, face: &Arc<Face>) -> io::Result<()> {
+        let TransportKind::Multicast(sockets) = &face.transport else { return Ok(()) };
         let source = Source::Datagrams(Senders::Multicast(face.id), 0);
-        let token = self.sources.add(sockets.receiver.as_raw_fd(), source)?;
-        if let Some(track) = self.ports.track(face.id) {
-            track.source = Some(token);
+        let token = worker.poller.add(sockets.receiver.as_raw_fd(), source)?;
+        if let Some(destination) = self.destinations.get_mut(face.id) {
+            destination.source = Some(token);
         }
         Ok(())
     }
 
-    pub(super) fn read_datagrams(
+    pub fn receive(
         &mut self,
+        worker: &mut Worker,
         token: Token,
-        got: Datagrams,
+        datagrams: Datagrams,
         buffers: &Buffers,
-        batch: &mut Batch,
+        received: &mut ReceivedFrames,
     ) {
-        let drops = &self.shared.workers[self.worker].drops;
-        let Some(Source::Datagrams(senders, overflow)) = self.sources.get(token) else { return };
-        if let Some(total) = got.overflow.filter(|total| total != overflow) {
-            drops.add(
-                FaceDrop::ReceiveOverflow,
-                total.wrapping_sub(std::mem::replace(overflow, total)).into(),
-            );
+        let Datagrams { span, from, segment, .. } = datagrams;
+        let Some(Source::Datagrams(senders, overflow)) = worker.poller.get(token) else { return };
+        if let Some(total) = datagrams.overflow.filter(|total| total != overflow) {
+            let count = total.wrapping_sub(std::mem::replace(overflow, total));
+            worker.shared.workers[worker.index].drops.add(FaceDrop::ReceiveOverflow, count.into());
         }
-        let bytes = buffers.get(got.span);
-        let (id, wants_socket) = match senders {
-            &mut Senders::Multicast(id) => (id, false),
-            Senders::Any(group) | Senders::One { group, .. } => {
-                match self.peers.faces.get(&PeerKey::Udp(group.index, got.from)) {
-                    Some(&id) => (id, matches!(senders, Senders::Any(_))),
+        let bytes = buffers.get(span);
+        let found;
+        let (face, is_at_shared_socket) = match senders {
+            &mut Senders::Multicast(id) => {
+                let Some(Destination { face, .. }) = self.destinations.get(id) else { return };
+                if matches!(&face.transport, TransportKind::Multicast(its) if its.own == from) {
+                    return;
+                }
+                (face, false)
+            }
+            Senders::Any(channel) | Senders::One { channel, .. } => {
+                match worker.peers.get(&PeerKey::Udp(channel.index, from)) {
+                    Some(face) => (face, matches!(senders, Senders::Any(_))),
                     None => {
-                        let group = group.clone();
-                        let Some(id) = self.meet(&group, &got, bytes) else { return };
-                        (id, false)
+                        let channel = channel.clone();
+                        let Some(face) = accept_peer(worker, &channel, &datagrams, bytes) else {
+                            return;
+                        };
+                        self.open(worker, &face);
+                        found = face;
+                        (&found, false)
                     }
                 }
             }
         };
-        let Some(port) = self.ports.get(id) else { return };
-        let face = &*port.face;
-        if matches!(&face.link, Link::Multicast(sockets) if sockets.own == got.from) {
-            return;
-        }
-        let mut intake = Intake::new(&self.shared, face, self.worker, self.now);
-        let mut start = got.span.start;
-        for datagram in each(bytes, got.segment) {
-            if frame_len(datagram) != Ok(Some(datagram.len())) {
-                let group =
-                    if let Link::Udp(group, _) = &face.link { Some(&**group) } else { None };
-                if let Some(reason) = set_aside(group, got.from, datagram) {
-                    self.shared.workers[self.worker].drops.add(reason, 1);
-                }
-            } else {
+        let mut ingress = Ingress::new(worker, face);
+        let mut start = span.start;
+        for datagram in segments(bytes, segment) {
+            if frame_len(datagram) == Ok(Some(datagram.len())) {
                 let span = Span { start, end: start + datagram.len() };
-                intake.admit(datagram, |frame| batch.push(span, &frame));
+                ingress.admit(datagram, |frame| received.push(span, &frame));
+            } else if let TransportKind::Udp(channel, _) = &face.transport {
+                divert_or_drop(worker, channel, from, datagram);
+            } else {
+                worker.count_drops(FaceDrop::Malformed, 1);
             }
             start += datagram.len();
         }
-        self.precedence.note(Origin::Socket(token), intake.finish());
-        if wants_socket && self.now >= self.peers.next_private && face.packets_in() >= BUSY_PACKETS
+        let counts = ingress.finish();
+        worker.overload.record(Origin::Socket(token), counts);
+        if is_at_shared_socket
+            && worker.now >= self.next_connect
+            && face.packets_in() >= BUSY_PACKETS
         {
-            self.give_socket(id);
+            self.connect(worker, face.id);
         }
     }
 
-    /// The face of a sender that this worker does not know. Only a valid frame makes a new one.
-    #[cold]
-    fn meet(&mut self, group: &Arc<Group>, got: &Datagrams, bytes: &[u8]) -> Option<FaceId> {
-        let face = each(bytes, got.segment).any(is_valid).then(|| {
-            self.face_of(PeerKey::Udp(group.index, got.from), || match group.accepts {
-                true => Ok(Blueprint::udp(group, got.from, FacePersistency::OnDemand)),
-                false => Err(FaceDrop::UnknownPeer),
-            })
-        });
-        if let Some(Ok(id)) = face {
-            return Some(id);
-        }
-        for datagram in each(bytes, got.segment) {
-            match face {
-                Some(Err(reason)) if is_valid(datagram) => self.count_drop(reason),
-                _ => set_aside(Some(group), got.from, datagram)
-                    .map_or((), |reason| self.count_drop(reason)),
-            }
-        }
-        None
-    }
-
-    /// The face of a sender. If it has none, `plan` says what face to make, or why not.
-    #[inline]
-    pub(super) fn face_of(
-        &mut self,
-        key: PeerKey,
-        plan: impl FnOnce() -> Result<Blueprint, FaceDrop>,
-    ) -> Result<FaceId, FaceDrop> {
-        if let Some(&id) = self.peers.faces.get(&key) {
-            return Ok(id);
-        }
-        let mut registry = self.shared.registry.lock();
-        let face = match registry.peer(&key) {
-            Some(face) => face.clone(),
-            None => registry
-                .add(&self.shared, Class::Peer, plan()?, &FaceOptions::default(), None)
-                .map_err(|_| FaceDrop::TooManyFaces)?,
+    /// Gives a busy peer a connected socket, if it has none and there is room for one.
+    fn connect(&mut self, worker: &mut Worker, id: FaceId) {
+        let Some(Destination { face, source: None, .. }) = self.destinations.get(id) else {
+            return;
         };
-        drop(registry);
-        self.open(&face);
-        self.peers.faces.insert(key, face.id);
-        Ok(face.id)
-    }
-
-    fn give_socket(&mut self, id: FaceId) {
-        let Some(face) = self.ports.get(id).map(|port| &port.face) else { return };
-        let Link::Udp(group, peer) = &face.link else { return };
-        // A connected socket would also get the marked datagrams of a fellow member.
-        if group.side.get().is_some() && !face.is_on_demand() {
+        let TransportKind::Udp(channel, peer) = &face.transport else { return };
+        // A connected socket would also get the side channel's datagrams of a fellow pool member.
+        if channel.side_channel.get().is_some() && !face.is_on_demand() {
             return;
         }
-        let (group, peer) = (group.clone(), *peer);
-        if self.ports.track(id).is_none_or(|track| track.source.is_some()) {
-            return;
+        let (channel, peer) = (channel.clone(), *peer);
+        // The waiting batches name the old socket, and must leave first.
+        self.flush(worker);
+        if self.connected.len() >= MAX_CONNECTED {
+            self.disconnect_idle(worker);
         }
-        // What waits was addressed by the old socket, and must leave first.
-        self.flush_trains();
-        if self.peers.private.len() >= MAX_PRIVATE {
-            self.reclaim_sockets();
-        }
-        let made = (self.peers.private.len() < MAX_PRIVATE).then(|| {
-            let socket = group.connect(peer)?;
+        let made = (self.connected.len() < MAX_CONNECTED).then(|| {
+            let socket = channel.connect(peer)?;
             let fd = socket.as_raw_fd();
-            let source = Source::Datagrams(Senders::One { group, _socket: socket }, 0);
-            self.sources.add(fd, source).map(|token| (fd, token))
+            let source = Source::Datagrams(Senders::One { channel, _socket: socket }, 0);
+            worker.poller.add(fd, source).map(|token| (fd, token))
         });
-        match (made, self.ports.track(id)) {
-            (Some(Ok((fd, token))), Some(track)) => {
-                (track.fd, track.to, track.source) = (fd, None, Some(token));
-                self.peers.private.push(id);
+        match (made, self.destinations.get_mut(id)) {
+            (Some(Ok((fd, token))), Some(destination)) => {
+                (destination.fd, destination.to, destination.source) = (fd, None, Some(token));
+                self.connected.push(id);
             }
             // The peer stays at the shared socket.
-            _ => self.peers.next_private = self.now + PAUSE,
+            _ => self.next_connect = worker.now + CONNECT_BACKOFF,
         }
     }
 
     #[cold]
-    fn reclaim_sockets(&mut self) {
-        for id in self.peers.private.clone() {
-            let heard = self.ports.get(id).and_then(|port| port.face.heard());
-            if heard.is_none_or(|heard| self.now - heard > PRIVATE_IDLE) {
-                self.take_socket(id);
+    fn disconnect_idle(&mut self, worker: &mut Worker) {
+        for id in self.connected.clone() {
+            let last = self.destinations.get(id).and_then(|to| to.face.last_received());
+            if last.is_none_or(|last| worker.now - last > CONNECTED_IDLE) {
+                self.disconnect(worker, id);
             }
         }
     }
 
-    /// Stops reading the socket that a face has to itself. No train may be waiting.
-    fn take_socket(&mut self, id: FaceId) {
-        let Some(face) = self.ports.get(id).map(|port| port.face.clone()) else { return };
-        let Some(track) = self.ports.track(id) else { return };
-        let Some(token) = track.source.take() else { return };
-        self.sources.remove(token);
-        self.peers.private.retain(|&other| other != id);
-        if let Link::Udp(group, peer) = &face.link {
-            (track.fd, track.to) =
-                (group.sockets[self.worker].as_raw_fd(), Some(Address::new(*peer)));
-        }
-    }
-
-    pub(super) fn forget_peer(&mut self, id: FaceId) {
-        if self.ports.track(id).is_some_and(|track| track.source.is_some() || track.to.is_none()) {
-            self.flush_trains();
-            self.take_socket(id);
-        }
-        if let Some(key) = self.ports.get(id).and_then(|port| port.face.link.key())
-            && self.peers.faces.get(&key) == Some(&id)
-        {
-            self.peers.faces.remove(&key);
+    /// Stops reading the socket that a face has to itself. No batch may be waiting.
+    fn disconnect(&mut self, worker: &mut Worker, id: FaceId) {
+        let Some(destination) = self.destinations.get_mut(id) else { return };
+        let Some(token) = destination.source.take() else { return };
+        worker.poller.remove(token);
+        self.connected.retain(|&other| other != id);
+        if let TransportKind::Udp(channel, peer) = &destination.face.transport {
+            destination.fd = channel.sockets[worker.index].as_raw_fd();
+            destination.to = Some(Address::new(*peer));
         }
     }
 }
 
-/// The datagrams that offload has joined. An empty one is one.
+/// The face of a sender that this worker does not know. Only a valid frame makes a new one.
+#[cold]
+fn accept_peer(
+    worker: &mut Worker,
+    channel: &Arc<UdpChannel>,
+    &Datagrams { from, segment, .. }: &Datagrams,
+    bytes: &[u8],
+) -> Option<Arc<Face>> {
+    let face = segments(bytes, segment).any(is_valid).then(|| {
+        worker.face_of_peer(PeerKey::Udp(channel.index, from), || match channel.accepts {
+            true => Ok(FaceSpec::udp(channel, from, FacePersistency::OnDemand)),
+            false => Err(FaceDrop::UnknownPeer),
+        })
+    });
+    if let Some(Ok(face)) = face {
+        return Some(face);
+    }
+    for datagram in segments(bytes, segment) {
+        match face {
+            Some(Err(reason)) if is_valid(datagram) => worker.count_drops(reason, 1),
+            _ => divert_or_drop(worker, channel, from, datagram),
+        }
+    }
+    None
+}
+
+/// The datagrams that receive offload has joined. An empty buffer is one empty datagram.
 #[inline]
-fn each(bytes: &[u8], segment: usize) -> impl Iterator<Item = &[u8]> {
+fn segments(bytes: &[u8], segment: usize) -> impl Iterator<Item = &[u8]> {
     bytes.chunks(segment).chain(bytes.is_empty().then_some(bytes))
 }
 
-/// Passes a datagram that is no frame to the side channel, or says why it is dropped. The kernel
-/// steers marked datagrams past the workers, but for those of a peer with its own socket.
+/// Passes a datagram that is no frame to the side channel, or counts its drop. The kernel steers the
+/// side channel's datagrams past the workers, except those of a peer with a connected socket.
 #[cold]
-fn set_aside(group: Option<&Group>, from: SocketAddr, datagram: &[u8]) -> Option<FaceDrop> {
-    match group.and_then(|group| group.side.get()) {
-        Some((marker, channel)) if datagram.first() == Some(marker) => channel
-            .try_send(Datagram { from, bytes: datagram.to_vec() })
-            .err()
-            .map(|_| FaceDrop::SideChannelFull),
-        _ => Some(FaceDrop::Malformed),
+fn divert_or_drop(worker: &Worker, channel: &UdpChannel, from: SocketAddr, datagram: &[u8]) {
+    match channel.side_channel.get() {
+        Some((marker, queue)) if datagram.first() == Some(marker) => {
+            if queue.try_send(Datagram { from, bytes: datagram.to_vec() }).is_err() {
+                worker.count_drops(FaceDrop::SideChannelFull, 1);
+            }
+        }
+        _ => worker.count_drops(FaceDrop::Malformed, 1),
     }
 }

@@ -49,7 +49,7 @@ impl DeviceUri {
         self.options.get(key).map(String::as_str)
     }
 
-    /// The same with this option, unless it has it.
+    /// Adds this option, unless the URI has it already.
     pub(crate) fn or(mut self, key: &str, value: &str) -> Self {
         self.options.entry(key.to_owned()).or_insert_with(|| value.to_owned());
         self
@@ -68,7 +68,7 @@ impl DeviceUri {
         self.options.keys().map(String::as_str).find(differs)
     }
 
-    /// All of it, for opening the device.
+    /// The whole URI, for opening the device.
     pub(crate) fn with_secret(&self) -> String {
         self.text(|_| true)
     }

@@ -16,38 +16,38 @@ pub(super) const REFUSAL: &[u8] = b"HTTP/1.1 426 Upgrade Required\r\nUpgrade: we
     Sec-WebSocket-Version: 13\r\nContent-Length: 0\r\nConnection: close\r\n\r\n";
 
 /// What a server makes of the bytes so far.
-pub(super) enum Verdict {
+pub(super) enum RequestStatus {
     Incomplete,
     /// The request's length, and the response.
     Accepted(usize, String),
     Refused,
 }
 
-pub(super) fn answer(bytes: &[u8]) -> Verdict {
+pub(super) fn parse_request(bytes: &[u8]) -> RequestStatus {
     let mut headers = [EMPTY_HEADER; MAX_HEADERS];
     let mut request = Request::new(&mut headers);
     let len = match request.parse(bytes) {
         Ok(Status::Complete(len)) => len,
-        Ok(Status::Partial) if bytes.len() <= MAX_HEAD => return Verdict::Incomplete,
-        _ => return Verdict::Refused,
+        Ok(Status::Partial) if bytes.len() <= MAX_HEAD => return RequestStatus::Incomplete,
+        _ => return RequestStatus::Refused,
     };
     let value = |name| header(request.headers, name);
     let is_upgrade = request.method == Some("GET")
         && value("Upgrade").is_some_and(|to| to.eq_ignore_ascii_case(b"websocket"))
         && value("Sec-WebSocket-Version") == Some(b"13");
     let Some(key) = value("Sec-WebSocket-Key").filter(|_| is_upgrade) else {
-        return Verdict::Refused;
+        return RequestStatus::Refused;
     };
     let response = format!(
         "HTTP/1.1 101 Switching Protocols\r\nUpgrade: websocket\r\nConnection: Upgrade\r\n\
          Sec-WebSocket-Accept: {}\r\n\r\n",
-        proof(key)
+        accept_key(key)
     );
-    Verdict::Accepted(len, response)
+    RequestStatus::Accepted(len, response)
 }
 
 /// Does the client's part on a blocking socket, and reads nothing beyond the response.
-pub(super) fn ask(
+pub(super) fn request_upgrade(
     mut socket: &Socket,
     server: SocketAddr,
     nonce: [u8; 16],
@@ -74,7 +74,7 @@ pub(super) fn ask(
     let is_accepted = response.parse(&head).is_ok_and(|status| status.is_complete())
         && response.code == Some(101)
         && header(response.headers, "Sec-WebSocket-Accept")
-            == Some(proof(key.as_bytes()).as_bytes());
+            == Some(accept_key(key.as_bytes()).as_bytes());
     is_accepted
         .then_some(())
         .ok_or_else(|| io::Error::new(ErrorKind::InvalidData, "no WebSocket server answers there"))
@@ -88,7 +88,7 @@ fn header<'a>(headers: &[Header<'a>], name: &str) -> Option<&'a [u8]> {
 }
 
 /// The value of `Sec-WebSocket-Accept`, by RFC 6455, section 4.2.2.
-fn proof(key: &[u8]) -> String {
+fn accept_key(key: &[u8]) -> String {
     let mut hash = sha1_smol::Sha1::from(key);
     hash.update(b"258EAFA5-E914-47DA-95CA-C5AB0DC85B11");
     BASE64.encode(&hash.digest().bytes())

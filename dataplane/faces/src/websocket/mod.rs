@@ -11,7 +11,7 @@ use ahash::RandomState;
 use arrayvec::ArrayVec;
 use socket2::Socket;
 
-use self::handshake::Verdict;
+use self::handshake::RequestStatus;
 
 const CONTINUATION: u8 = 0;
 const BINARY: u8 = 2;
@@ -31,7 +31,7 @@ pub(crate) enum End {
 
 /// The frame that is being read.
 #[derive(Debug)]
-struct Incoming {
+struct IncomingFrame {
     opcode: u8,
     left: u64,
     /// Turned so that its first byte is for the next byte of payload.
@@ -45,7 +45,7 @@ pub(crate) struct WebSocket {
     /// A client's source of masks: a keyed hash and a counter.
     masks: Option<(RandomState, u64)>,
     head: ArrayVec<u8, 14>,
-    incoming: Option<Incoming>,
+    incoming: Option<IncomingFrame>,
     control: ArrayVec<u8, MAX_CONTROL>,
 }
 
@@ -59,7 +59,7 @@ impl WebSocket {
 
     pub fn client(socket: &Socket, server: SocketAddr, timeout: Duration) -> io::Result<Self> {
         let random = RandomState::new();
-        handshake::ask(
+        handshake::request_upgrade(
             socket,
             server,
             std::array::from_fn(|i| random.hash_one(!i) as u8),
@@ -95,7 +95,7 @@ impl WebSocket {
         out.extend(mask.iter().flatten());
         let start = out.len();
         fill(out);
-        apply(mask.unwrap_or_default(), &mut out[start..]);
+        apply_mask(mask.unwrap_or_default(), &mut out[start..]);
     }
 
     /// Takes the next `bytes` of the stream, moves the payload in them to their front, and returns
@@ -116,7 +116,7 @@ impl WebSocket {
                 continue;
             };
             let len = frame.left.min((bytes.len() - at) as u64) as usize;
-            apply(frame.mask, &mut bytes[at..at + len]);
+            apply_mask(frame.mask, &mut bytes[at..at + len]);
             frame.mask.rotate_left(len % 4);
             frame.left -= len as u64;
             if frame.opcode < CLOSE {
@@ -152,14 +152,14 @@ impl WebSocket {
         let Some(request) = &mut self.request else { return Ok(0) };
         let earlier = request.len();
         request.extend_from_slice(bytes);
-        match handshake::answer(request) {
-            Verdict::Incomplete => Ok(bytes.len()),
-            Verdict::Accepted(len, response) => {
+        match handshake::parse_request(request) {
+            RequestStatus::Incomplete => Ok(bytes.len()),
+            RequestStatus::Accepted(len, response) => {
                 reply.extend(response.as_bytes());
                 self.request = None;
                 Ok(len - earlier)
             }
-            Verdict::Refused => {
+            RequestStatus::Refused => {
                 reply.extend(handshake::REFUSAL);
                 Err(End::Violation("the peer did not ask for a WebSocket"))
             }
@@ -191,14 +191,17 @@ impl WebSocket {
         if !is_valid || is_masked == self.masks.is_some() {
             return Err(End::Violation("the peer broke the WebSocket protocol"));
         }
-        self.incoming =
-            Some(Incoming { opcode, left, mask: rest[extension..].try_into().unwrap_or_default() });
+        self.incoming = Some(IncomingFrame {
+            opcode,
+            left,
+            mask: rest[extension..].try_into().unwrap_or_default(),
+        });
         self.head.clear();
         Ok(())
     }
 }
 
-fn apply(mask: [u8; 4], bytes: &mut [u8]) {
+fn apply_mask(mask: [u8; 4], bytes: &mut [u8]) {
     if mask == [0; 4] {
         return;
     }

@@ -1,105 +1,60 @@
-//! A worker's own state for each face that it has met.
+//! A worker's table of per-face state, indexed by face number.
 
-use std::os::fd::AsRawFd;
-use std::sync::Arc;
-
-use poolcache_devices::Peer;
 use poolcache_tables::FaceId;
 
-use super::congestion::Marker;
-use super::streams::Stream;
-use super::trains::Track;
-use crate::face::{Face, Link};
 use crate::shared::Shared;
-use crate::sys::Address;
 
-/// How a worker sends on a face.
-pub(super) enum Way {
-    Datagrams(Track),
-    Stream(Box<Stream>),
-    /// The serial number of a device, and the peer there.
-    Ring(usize, Peer),
-    /// A stream without a connection.
-    Down,
+/// Maps faces to values without hashing. A face has the same slot as in the shared directory, so two
+/// faces that exist never collide. A slot may still hold a face that has just been removed there.
+pub(crate) struct FaceMap<T> {
+    /// Grows as faces are inserted, up to the directory's size.
+    slots: Vec<Option<Box<(FaceId, T)>>>,
+    mask: usize,
 }
 
-pub(super) struct Port {
-    pub id: FaceId,
-    pub face: Arc<Face>,
-    pub way: Way,
-    pub marker: Marker,
-}
-
-/// The ports, at the same places as their faces in the directory.
-pub(super) struct Ports(Box<[Option<Box<Port>>]>);
-
-impl Ports {
+impl<T> FaceMap<T> {
     pub fn new(shared: &Shared) -> Self {
-        Self((0..shared.directory.len()).map(|_| None).collect())
+        Self { slots: Vec::new(), mask: shared.directory.len() - 1 }
     }
 
-    #[inline]
-    fn place(&mut self, face: FaceId) -> &mut Option<Box<Port>> {
-        &mut self.0[face.number() as usize & (self.0.len() - 1)]
+    #[inline(always)]
+    fn index(&self, face: FaceId) -> usize {
+        face.number() as usize & self.mask
     }
 
-    #[inline]
-    pub fn get(&mut self, face: FaceId) -> Option<&mut Port> {
-        self.place(face).as_deref_mut().filter(|port| port.id == face)
+    #[inline(always)]
+    pub fn get(&self, face: FaceId) -> Option<&T> {
+        let (id, value) = self.slots.get(self.index(face))?.as_deref()?;
+        (*id == face).then_some(value)
     }
 
-    #[inline]
-    pub fn stream(&mut self, face: FaceId) -> Option<&mut Stream> {
-        match &mut self.get(face)?.way {
-            Way::Stream(stream) => Some(stream),
-            _ => None,
+    #[inline(always)]
+    pub fn get_mut(&mut self, face: FaceId) -> Option<&mut T> {
+        let index = self.index(face);
+        let (id, value) = self.slots.get_mut(index)?.as_deref_mut()?;
+        (*id == face).then_some(value)
+    }
+
+    pub fn values(&self) -> impl Iterator<Item = &T> {
+        self.slots.iter().flatten().map(|entry| &entry.1)
+    }
+
+    /// The face that is in the slot of `face`, which may be another one.
+    pub fn occupant(&self, face: FaceId) -> Option<FaceId> {
+        self.slots.get(self.index(face))?.as_ref().map(|entry| entry.0)
+    }
+
+    /// Replaces whatever is in the slot of `face`.
+    pub fn insert(&mut self, face: FaceId, value: T) {
+        let index = self.index(face);
+        if index >= self.slots.len() {
+            self.slots.resize_with((index + 1).next_power_of_two(), || None);
         }
+        self.slots[index] = Some(Box::new((face, value)));
     }
 
-    pub fn peek_stream(&self, face: FaceId) -> Option<&Stream> {
-        match self.0[face.number() as usize & (self.0.len() - 1)].as_deref()? {
-            Port { id, way: Way::Stream(stream), .. } if *id == face => Some(stream),
-            _ => None,
-        }
-    }
-
-    #[inline]
-    pub fn track(&mut self, face: FaceId) -> Option<&mut Track> {
-        match &mut self.get(face)?.way {
-            Way::Datagrams(track) => Some(track),
-            _ => None,
-        }
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = &Port> {
-        self.0.iter().flatten().map(|port| &**port)
-    }
-
-    /// The face whose port is at the place of `face`.
-    pub fn occupant(&mut self, face: FaceId) -> Option<FaceId> {
-        self.place(face).as_ref().map(|port| port.id)
-    }
-
-    /// The port of `face`, which is made if its place is empty.
-    pub fn open(&mut self, face: &Arc<Face>, worker: usize, offload: bool) -> &mut Port {
-        self.place(face.id).get_or_insert_with(|| {
-            let way = match &face.link {
-                Link::Udp(group, peer) => Way::Datagrams(Track::new(
-                    group.sockets[worker].as_raw_fd(),
-                    Some(Address::new(*peer)),
-                    offload,
-                )),
-                Link::Multicast(sockets) => {
-                    Way::Datagrams(Track::new(sockets.sender.as_raw_fd(), None, offload))
-                }
-                Link::Device(device, peer) => Way::Ring(device.serial, *peer),
-                Link::Stream => Way::Down,
-            };
-            Box::new(Port { id: face.id, face: face.clone(), way, marker: Marker::default() })
-        })
-    }
-
-    pub fn take(&mut self, face: FaceId) -> Option<Box<Port>> {
-        self.place(face).take_if(|port| port.id == face)
+    pub fn remove(&mut self, face: FaceId) -> Option<T> {
+        let index = self.index(face);
+        self.slots.get_mut(index)?.take_if(|entry| entry.0 == face).map(|entry| entry.1)
     }
 }

@@ -1,4 +1,4 @@
-//! What a worker reads from, by token.
+//! The descriptors that a worker watches, and which transport each belongs to.
 
 use std::io;
 use std::net::UdpSocket;
@@ -9,10 +9,10 @@ use ahash::AHashMap;
 use poolcache_tables::FaceId;
 
 use crate::Io;
+use crate::channel::udp::UdpChannel;
 use crate::sys::{Driver, Mode, Token};
-use crate::udp::Group;
 
-pub(super) enum Source {
+pub(crate) enum Source {
     /// Something that only ends the sleep.
     Signal,
     Stream(FaceId),
@@ -21,27 +21,27 @@ pub(super) enum Source {
 }
 
 /// Whose datagrams a socket gets.
-pub(super) enum Senders {
-    /// Anyone's: it is this worker's socket of the group.
-    Any(Arc<Group>),
-    /// One peer's.
+pub(crate) enum Senders {
+    /// Anyone's: it is this worker's socket of the channel.
+    Any(Arc<UdpChannel>),
+    /// One peer's: the socket is connected to it.
     One {
-        group: Arc<Group>,
+        channel: Arc<UdpChannel>,
         _socket: UdpSocket,
     },
     Multicast(FaceId),
 }
 
-pub(super) struct Sources {
+pub(crate) struct Poller {
     /// Dropped before the sockets that it watches.
     pub driver: Driver,
-    known: AHashMap<Token, Source>,
+    sources: AHashMap<Token, Source>,
     last: Token,
 }
 
-impl Sources {
+impl Poller {
     pub fn new(io: Io) -> io::Result<Self> {
-        Ok(Self { driver: Driver::new(io)?, known: AHashMap::new(), last: Token(0) })
+        Ok(Self { driver: Driver::new(io)?, sources: AHashMap::new(), last: Token(0) })
     }
 
     pub fn add(&mut self, fd: RawFd, source: Source) -> io::Result<Token> {
@@ -52,17 +52,17 @@ impl Sources {
         };
         self.last.0 += 1;
         self.driver.watch(self.last, fd, mode)?;
-        self.known.insert(self.last, source);
+        self.sources.insert(self.last, source);
         Ok(self.last)
     }
 
     #[inline]
     pub fn get(&mut self, token: Token) -> Option<&mut Source> {
-        self.known.get_mut(&token)
+        self.sources.get_mut(&token)
     }
 
     pub fn remove(&mut self, token: Token) {
-        if let Some(_open_until_unwatched) = self.known.remove(&token) {
+        if let Some(_open_until_unwatched) = self.sources.remove(&token) {
             self.driver.unwatch(token);
         }
     }

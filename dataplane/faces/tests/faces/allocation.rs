@@ -8,11 +8,11 @@ use poolcache_faces::FaceOptions;
 use poolcache_heap::allocations;
 use poolcache_wire::LinkHeader;
 
-use crate::rig::{PATIENCE, both, data, interest};
+use crate::rig::{TIMEOUT, data, interest, on_both_drivers};
 
 #[test]
 fn steady_traffic_allocates_nothing() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let listener = rig.listen("udp://127.0.0.1:0");
         let ((peer, udp), (mut client, _)) = (rig.peer(listener, 20), rig.client());
         rig.faces
@@ -20,7 +20,7 @@ fn steady_traffic_allocates_nothing() {
             .unwrap();
         let (interest, data, mut sink) = (interest(1), data(1, 3000), vec![0; 1 << 16]);
         let header = LinkHeader { pit_token: b"token", ..LinkHeader::default() };
-        let (reactor, deadline) = (&mut rig.reactors[0], Instant::now() + PATIENCE);
+        let (reactor, deadline) = (&mut rig.reactors[0], Instant::now() + TIMEOUT);
         let mut allocations_in = |rounds| {
             let before = allocations();
             for _ in 0..rounds {

@@ -6,11 +6,11 @@ use poolcache_dataplane::FaceId;
 use poolcache_faces::{Config, Error, FaceDrop, FaceOptions, FaceUri, Faces};
 use poolcache_wire::management::FacePersistency;
 
-use crate::rig::{PATIENCE, both, interest};
+use crate::rig::{TIMEOUT, interest, on_both_drivers};
 
 #[test]
 fn a_port_in_use_is_an_error_with_its_cause_even_between_two_forwarders() {
-    both(|rig| {
+    on_both_drivers(|rig| {
         for scheme in ["udp", "tcp", "ws"] {
             let taken =
                 rig.faces.listen(&format!("{scheme}://127.0.0.1:0").parse().unwrap()).unwrap();
@@ -26,7 +26,7 @@ fn a_port_in_use_is_an_error_with_its_cause_even_between_two_forwarders() {
 
 #[test]
 fn a_udp_port_is_free_as_soon_as_its_faces_are_dropped() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         // An address that no other test uses, so that none takes the port meanwhile.
         let listener = rig.listen("udp://127.0.63.63:0");
         let _peers: Vec<_> = (0..30).map(|_| rig.peer(listener, 10)).collect();
@@ -38,7 +38,7 @@ fn a_udp_port_is_free_as_soon_as_its_faces_are_dropped() {
 
 #[test]
 fn a_stale_socket_file_is_replaced_and_a_live_one_or_another_file_is_not() {
-    both(|rig| {
+    on_both_drivers(|rig| {
         let path = rig.dir.path().join("nfd.sock");
         std::fs::write(&path, "precious").unwrap();
         assert!(rig.faces.listen(&rig.unix_uri()).unwrap_err().to_string().contains("no socket"));
@@ -56,26 +56,26 @@ fn a_stale_socket_file_is_replaced_and_a_live_one_or_another_file_is_not() {
 
 #[test]
 fn a_waker_ends_a_sleep_whether_it_comes_before_or_during_it() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let started = Instant::now();
         rig.faces.waker(0).wake();
-        rig.reactors[0].poll(PATIENCE, |_, _| {}).unwrap();
+        rig.reactors[0].poll(TIMEOUT, |_, _| {}).unwrap();
         for _ in 0..3 {
             let waker = rig.reactors[0].waker();
             let thread = std::thread::spawn(move || {
                 std::thread::sleep(Duration::from_millis(10));
                 waker.wake();
             });
-            rig.reactors[0].poll(PATIENCE, |_, _| {}).unwrap();
+            rig.reactors[0].poll(TIMEOUT, |_, _| {}).unwrap();
             thread.join().unwrap();
         }
-        assert!(started.elapsed() < PATIENCE);
+        assert!(started.elapsed() < TIMEOUT);
     });
 }
 
 #[test]
 fn an_idle_reactor_sleeps_out_its_time() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let _client = rig.client();
         let listener = rig.listen("udp://127.0.0.1:0");
         let _peer = rig.peer(listener, 20);
@@ -90,7 +90,7 @@ fn an_idle_reactor_sleeps_out_its_time() {
 
 #[test]
 fn injected_frames_come_from_management_and_are_bounded() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         assert_eq!((0..5000).filter(|&number| rig.faces.inject(interest(number))).count(), 4096);
         assert_eq!(rig.dropped(FaceDrop::InjectionFull), 5000 - 4096);
         let got = rig.receive(4096);
@@ -104,7 +104,7 @@ fn injected_frames_come_from_management_and_are_bounded() {
 
 #[test]
 fn a_refused_update_changes_nothing() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let listener = rig.listen("udp://127.0.0.1:0");
         let (_peer, _client) = (rig.peer(listener, 1), rig.client());
         let persistency = Some(FacePersistency::Permanent);

@@ -5,14 +5,14 @@ use poolcache_faces::{Error, FaceDrop, FaceOptions, FaceUri};
 use poolcache_wire::LinkHeader;
 use poolcache_wire::management::{FaceEventKind, FacePersistency};
 
-use crate::rig::{PATIENCE, Rig, both, data, framed, interest, reassembled};
+use crate::rig::{Rig, TIMEOUT, data, framed, interest, on_both_drivers, reassembled};
 
 fn uri(text: &str) -> FaceUri {
     text.parse().unwrap()
 }
 
 /// Sends an Interest from `caller`, and returns the face that it arrives on.
-fn ask(caller: &mut Rig, face: FaceId, rig: &mut Rig) -> FaceId {
+fn send_interest(caller: &mut Rig, face: FaceId, rig: &mut Rig) -> FaceId {
     caller.send(face, &interest(1));
     caller.turn();
     let got = rig.next();
@@ -22,7 +22,7 @@ fn ask(caller: &mut Rig, face: FaceId, rig: &mut Rig) -> FaceId {
 
 #[test]
 fn a_memif_face_is_local_and_follows_its_peer_up_and_down() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let memif = uri(&format!("memif://{}/memif.sock", rig.dir.path().display()));
         rig.faces.listen(&memif).unwrap();
         let face = rig.faces.maintain(&memif, &FaceOptions::default()).unwrap();
@@ -34,7 +34,7 @@ fn a_memif_face_is_local_and_follows_its_peer_up_and_down() {
             let calling = caller.faces.create(&memif, &FaceOptions::default()).unwrap().id;
             caller.event(FaceEventKind::Up);
             rig.event(FaceEventKind::Up);
-            assert_eq!(ask(&mut caller, calling, &mut rig), face.id);
+            assert_eq!(send_interest(&mut caller, calling, &mut rig), face.id);
 
             let token = LinkHeader { pit_token: b"token", ..LinkHeader::default() };
             rig.send_under(face.id, &token, &data(1, 8000));
@@ -49,7 +49,7 @@ fn a_memif_face_is_local_and_follows_its_peer_up_and_down() {
 
 #[test]
 fn a_frame_on_a_memif_ends_the_sleep() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let memif = uri(&format!("memif://{}/memif.sock", rig.dir.path().display()));
         rig.faces.listen(&memif).unwrap();
         let config = poolcache_faces::Config { io: rig.faces.io(), ..Default::default() };
@@ -67,11 +67,11 @@ fn a_frame_on_a_memif_ends_the_sleep() {
             }
         });
         // The supervisor wakes a worker with devices once a second, which is too slow for this.
-        let deadline = std::time::Instant::now() + PATIENCE;
+        let deadline = std::time::Instant::now() + TIMEOUT;
         let mut count = 0;
         while count < bursts().sum() {
             count += rig.reactors[0]
-                .poll(PATIENCE, |frames, _| frames.iter().for_each(|_| answers.send(()).unwrap()))
+                .poll(TIMEOUT, |frames, _| frames.iter().for_each(|_| answers.send(()).unwrap()))
                 .unwrap();
             assert!(std::time::Instant::now() < deadline);
         }
@@ -107,16 +107,19 @@ fn ethernet_has_a_face_for_the_group_and_one_for_each_station() {
         return;
     }
     for scheme in ["ether", "xdp"] {
-        both(|mut rig| {
+        on_both_drivers(|mut rig| {
             rig.faces.listen(&uri(&format!("{scheme}://va"))).unwrap();
             let mut caller = rig.sibling();
             let create = |text: &str| caller.faces.create(&uri(text), &FaceOptions::default());
             let group = create("ether://vb").unwrap().id;
             let station = create("ether://vb?remote=02:00:00:00:00:0a").unwrap().id;
             assert!(matches!(create("ether://vb?remote=01:00:5e:00:17:aa"), Err(Error::Exists(_))));
-            assert_eq!(ask(&mut caller, group, &mut rig).link_type(), LinkType::MultiAccess);
+            assert_eq!(
+                send_interest(&mut caller, group, &mut rig).link_type(),
+                LinkType::MultiAccess
+            );
 
-            let face = ask(&mut caller, station, &mut rig);
+            let face = send_interest(&mut caller, station, &mut rig);
             let info = rig.faces.face(face.number().into()).unwrap();
             assert_eq!(
                 (info.uri, info.local_uri),
@@ -141,7 +144,7 @@ fn datagrams_above_the_path_mtu_arrive_although_offload_refuses_them() {
     if !in_namespace("devices::datagrams_above_the_path_mtu_arrive_although_offload_refuses_them") {
         return;
     }
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let listener = rig.listen("udp://127.0.0.1:0");
         let (peer, face) = rig.peer(listener, 1);
         for _ in 0..2 {

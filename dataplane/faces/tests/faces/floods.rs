@@ -5,7 +5,7 @@ use poolcache_dataplane::{FaceId, Output};
 use poolcache_faces::{Config, FaceDrop, FaceOptions, Limits};
 use poolcache_wire::management::FaceEventKind;
 
-use crate::rig::{Rig, both, data, each_io, interest, udp_to};
+use crate::rig::{Rig, data, each_io, interest, on_both_drivers, udp_to};
 
 fn limited(limits: Limits) -> Config {
     Config { limits, congestion_marking: false, ..Config::default() }
@@ -101,7 +101,7 @@ fn count(rig: &Rig, face: FaceId) -> usize {
 
 #[test]
 fn a_known_udp_peer_loses_nothing_to_a_flood_and_the_flood_is_counted() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let listener = rig.listen("udp://127.0.0.1:0");
         let ((good, good_face), (flooder, _)) = (rig.peer(listener, 20), rig.peer(listener, 20));
         overflow(&flooder);
@@ -143,7 +143,7 @@ fn a_flood_of_commands_leaves_room_for_another_face_whichever_worker_owns_it() {
 }
 
 #[test]
-fn a_face_number_is_not_used_again_when_its_place_is() {
+fn a_face_number_is_not_used_again_when_its_slot_is() {
     let limits = Limits { connections: 0, peers: 0, created: 3, ..Limits::default() };
     each_io(limited(limits), |mut rig| {
         let peer = UdpSocket::bind("127.0.0.1:0").unwrap();

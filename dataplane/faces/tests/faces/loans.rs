@@ -7,7 +7,7 @@ use poolcache_dataplane::{FaceId, Output, Recall};
 use poolcache_faces::{Config, FaceDrop, FaceOptions, FaceUri};
 use poolcache_wire::LinkHeader;
 
-use crate::rig::{Rig, both, data, each_io, framed, interest, reassembled};
+use crate::rig::{Rig, data, each_io, framed, interest, on_both_drivers, reassembled};
 
 const SIZES: [usize; 8] = [8000, 10, 1100, 1100, 3000, 900, 8000, 8000];
 
@@ -60,7 +60,7 @@ fn streams_get_what_was_lent_even_if_the_kernel_takes_only_a_part() {
 
 #[test]
 fn the_last_recall_writes_and_an_early_one_leaves_little_to_the_flush() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let (mut client, face) = rig.client();
         let mut buffer = [0; 1 << 16];
         let early = lend(&mut rig, &[face], 1, Recall::Cached);
@@ -73,7 +73,7 @@ fn the_last_recall_writes_and_an_early_one_leaves_little_to_the_flush() {
 
 #[test]
 fn datagrams_and_their_fragments_are_what_was_lent() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let listener = rig.listen("udp://127.0.0.1:0");
         let (peer, face) = rig.peer(listener, 1);
         for which in [Recall::Cached, Recall::All] {
@@ -94,7 +94,7 @@ fn datagrams_and_their_fragments_are_what_was_lent() {
 
 #[test]
 fn both_ends_of_a_websocket_send_what_was_lent() {
-    both(|mut server| {
+    on_both_drivers(|mut server| {
         let uri = FaceUri::WebSocket(server.listen("ws://127.0.0.1:0"));
         let mut client = server.sibling();
         let face = client.faces.maintain(&uri, &FaceOptions::default()).unwrap().id;
@@ -113,7 +113,7 @@ fn both_ends_of_a_websocket_send_what_was_lent() {
 
 #[test]
 fn a_face_that_closes_with_loans_counts_them() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let (client, face) = rig.client();
         drop(client);
         lend(&mut rig, &[face], 3, Recall::All);

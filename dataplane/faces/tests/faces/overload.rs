@@ -8,7 +8,7 @@ use poolcache_faces::{Config, FaceDrop, Limits};
 use poolcache_wire::LinkHeader;
 use poolcache_wire::management::FaceEventKind;
 
-use crate::rig::{Got, Rig, both, data, each_io, interest};
+use crate::rig::{ReceivedFrame, Rig, data, each_io, interest, on_both_drivers};
 
 /// One turn that never sleeps, and passes the frames of `from` on to `to`. Returns how many those were.
 fn relay(rig: &mut Rig, from: FaceId, to: FaceId) -> usize {
@@ -16,7 +16,7 @@ fn relay(rig: &mut Rig, from: FaceId, to: FaceId) -> usize {
     let polled = rig.reactors[0].poll(Duration::ZERO, |frames, output| {
         for frame in frames.iter().filter(|frame| frame.face == from) {
             output.send(to, &LinkHeader::default(), frame.bytes, from);
-            rig.got.push(Got { face: from, bytes: frame.bytes.to_vec(), via: None });
+            rig.got.push(ReceivedFrame { face: from, bytes: frame.bytes.to_vec(), via: None });
         }
     });
     polled.unwrap();
@@ -26,10 +26,10 @@ fn relay(rig: &mut Rig, from: FaceId, to: FaceId) -> usize {
 
 #[test]
 fn a_stream_of_interests_waits_for_their_answers_and_loses_nothing_by_it() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let ((mut consumer, down), (mut producer, up)) = (rig.client(), rig.client());
         let batch = |first: u32| Vec::from_iter((first..first + 1000).flat_map(interest));
-        // A rest is short, so on a busy machine it may be over before the next turn.
+        // A pause is short, so on a busy machine it may be over before the next turn.
         let mut batches = (0..100).map(|round| round * 2000);
         let rested = batches.find(|&first| {
             consumer.write_all(&batch(first)).unwrap();
@@ -67,7 +67,7 @@ fn a_peer_that_reads_is_written_to_during_a_long_turn() {
 
 #[test]
 fn what_closed_faces_have_carried_stays_counted() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         for _ in 0..20 {
             let (mut client, face) = rig.client();
             rig.send(face, &data(0, 10));

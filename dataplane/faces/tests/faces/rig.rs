@@ -14,10 +14,10 @@ use poolcache_wire::management::FaceEventKind;
 use poolcache_wire::{DataBuilder, InterestBuilder, LinkHeader, NameBuf, Nonce, frame_len};
 use tempfile::TempDir;
 
-pub const PATIENCE: Duration = Duration::from_secs(30);
+pub const TIMEOUT: Duration = Duration::from_secs(30);
 
 #[derive(Debug, PartialEq)]
-pub struct Got {
+pub struct ReceivedFrame {
     pub face: FaceId,
     pub bytes: Vec<u8>,
     pub via: Option<FaceId>,
@@ -28,7 +28,7 @@ pub struct Rig {
     pub reactors: Vec<Reactor>,
     pub events: Receiver<FaceEvent>,
     pub management: Receiver<ManagementPacket>,
-    pub got: Vec<Got>,
+    pub got: Vec<ReceivedFrame>,
     pub dir: TempDir,
 }
 
@@ -49,7 +49,7 @@ pub fn each_io(config: Config, test: impl Fn(Rig)) {
     }
 }
 
-pub fn both(test: impl Fn(Rig)) {
+pub fn on_both_drivers(test: impl Fn(Rig)) {
     each_io(Config::default(), test);
 }
 
@@ -67,7 +67,7 @@ impl Rig {
     pub fn turn(&mut self) {
         for reactor in &mut self.reactors {
             let keep = |frames: &[poolcache_dataplane::Frame<'_>], _: &mut _| {
-                self.got.extend(frames.iter().map(|f| Got {
+                self.got.extend(frames.iter().map(|f| ReceivedFrame {
                     face: f.face,
                     bytes: f.bytes.to_vec(),
                     via: f.via,
@@ -80,7 +80,7 @@ impl Rig {
 
     #[track_caller]
     pub fn until<T>(&mut self, mut found: impl FnMut(&mut Self) -> Option<T>) -> T {
-        let deadline = Instant::now() + PATIENCE;
+        let deadline = Instant::now() + TIMEOUT;
         loop {
             if let Some(found) = found(self) {
                 return found;
@@ -91,12 +91,12 @@ impl Rig {
     }
 
     #[track_caller]
-    pub fn receive(&mut self, count: usize) -> Vec<Got> {
+    pub fn receive(&mut self, count: usize) -> Vec<ReceivedFrame> {
         self.until(|rig| (rig.got.len() >= count).then(|| rig.got.drain(..count).collect()))
     }
 
     #[track_caller]
-    pub fn next(&mut self) -> Got {
+    pub fn next(&mut self) -> ReceivedFrame {
         self.receive(1).remove(0)
     }
 

@@ -8,11 +8,11 @@ use poolcache_faces::{Config, Counters, Error, FaceDrop, FaceOptions, FaceUri};
 use poolcache_wire::management::{FaceEventKind, FacePersistency};
 use poolcache_wire::{LinkHeader, NackReason, Packet};
 
-use crate::rig::{both, data, each_io, framed, interest};
+use crate::rig::{data, each_io, framed, interest, on_both_drivers};
 
 #[test]
 fn frames_arrive_whole_and_in_order_however_the_stream_is_cut() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let (mut client, face) = rig.client();
         let packets: Vec<_> = (0..300).map(|n| data(n, n as usize * 7919 % 8700)).collect();
         let stream = packets.concat();
@@ -28,7 +28,7 @@ fn frames_arrive_whole_and_in_order_however_the_stream_is_cut() {
 
 #[test]
 fn a_slow_reader_gets_every_byte_of_a_long_queue() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let (mut client, face) = rig.client();
         let packets: Vec<_> = (0..800).map(|n| data(n, n as usize * 7919 % 8700)).collect();
         let quiet = FaceOptions { congestion_marking: Some(false), ..FaceOptions::default() };
@@ -41,7 +41,7 @@ fn a_slow_reader_gets_every_byte_of_a_long_queue() {
 
 #[test]
 fn a_stream_that_loses_framing_is_closed_alone() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let (mut good, good_face) = rig.client();
         for (count, garbage) in (1..).zip([&b"GET / HTTP/1.1\r\n"[..], &[6, 254, 0, 1, 0, 0]]) {
             let (mut bad, bad_face) = rig.client();
@@ -58,7 +58,7 @@ fn a_stream_that_loses_framing_is_closed_alone() {
 
 #[test]
 fn what_a_peer_wrote_before_it_left_is_delivered() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let (mut client, face) = rig.client();
         client.write_all(&[interest(1), interest(2)[..9].to_vec()].concat()).unwrap();
         client.shutdown(Shutdown::Both).unwrap();
@@ -73,7 +73,7 @@ fn what_a_peer_wrote_before_it_left_is_delivered() {
 
 #[test]
 fn a_unix_face_is_local_and_knows_its_peer() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let (_client, face) = rig.client();
         let info = rig.faces.face(256).unwrap();
         assert_eq!((face, info.persistency), (FaceId::local(256), FacePersistency::OnDemand));
@@ -85,7 +85,7 @@ fn a_unix_face_is_local_and_knows_its_peer() {
 
 #[test]
 fn counters_tell_the_kinds_of_packet_apart() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let (mut client, face) = rig.client();
         let nack = LinkHeader { nack: Some(NackReason::NoRoute), ..LinkHeader::default() };
         let token = LinkHeader { pit_token: b"token", ..LinkHeader::default() };
@@ -114,7 +114,7 @@ fn counters_tell_the_kinds_of_packet_apart() {
 
 #[test]
 fn local_fields_count_only_once_they_are_switched_on() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let ((mut client, face), (_other, other)) = (rig.client(), rig.client());
         let towards = |number| {
             framed(&LinkHeader { next_hop_face: Some(number), ..Default::default() }, &interest(1))
@@ -142,7 +142,7 @@ fn local_fields_count_only_once_they_are_switched_on() {
 
 #[test]
 fn a_queue_that_stays_long_marks_packets_and_a_short_one_does_not() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let (mut client, face) = rig.client();
         let hasty = FaceOptions {
             congestion_interval: Some(Duration::from_micros(1)),
@@ -181,7 +181,7 @@ fn streams_are_spread_over_the_workers() {
 
 #[test]
 fn tcp_on_loopback_is_local_in_both_directions() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let address = rig.listen("tcp://127.0.0.1:0");
         let mut caller = rig.sibling();
         let face = caller.faces.create(&FaceUri::Tcp(address), &FaceOptions::default()).unwrap();
@@ -200,7 +200,7 @@ fn tcp_on_loopback_is_local_in_both_directions() {
 
 #[test]
 fn a_permanent_face_connects_again_under_the_same_number() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let server = TcpListener::bind("127.0.0.1:0").unwrap();
         server.set_nonblocking(true).unwrap();
         let uri = FaceUri::Tcp(server.local_addr().unwrap());
@@ -219,7 +219,7 @@ fn a_permanent_face_connects_again_under_the_same_number() {
 
 #[test]
 fn only_a_permanent_face_waits_for_a_peer_that_is_not_there() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let uri = rig.unix_uri();
         assert!(matches!(
             rig.faces.create(&uri, &FaceOptions::default()),

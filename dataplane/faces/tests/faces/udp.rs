@@ -6,7 +6,7 @@ use poolcache_dataplane::{FaceId, LinkType, Output};
 use poolcache_faces::{Config, Error, FaceDrop, FaceOptions, FaceUri, RateLimit};
 use poolcache_wire::management::{FaceEventKind, FacePersistency};
 
-use crate::rig::{PATIENCE, both, data, each_io, interest, reassembled, udp_to};
+use crate::rig::{TIMEOUT, data, each_io, interest, on_both_drivers, reassembled, udp_to};
 
 #[test]
 fn a_peer_gets_one_non_local_face_that_any_worker_sends_on() {
@@ -61,7 +61,7 @@ fn a_burst_of_mixed_sizes_reaches_each_peer_as_its_own_datagrams_in_order() {
 
 #[test]
 fn offloaded_datagrams_are_cut_apart_on_arrival() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let listener = FaceUri::Udp(rig.listen("udp://127.0.0.1:0"));
         let mut sender = rig.sibling();
         let face = sender.faces.create(&listener, &FaceOptions::default()).unwrap().id;
@@ -74,7 +74,7 @@ fn offloaded_datagrams_are_cut_apart_on_arrival() {
 
 #[test]
 fn a_packet_above_the_mtu_leaves_in_fragments() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let listener = rig.listen("udp://127.0.0.1:0");
         let (peer, face) = rig.peer(listener, 1);
         let mtu = |mtu| FaceOptions { mtu: Some(mtu), ..FaceOptions::default() };
@@ -95,7 +95,7 @@ fn a_packet_above_the_mtu_leaves_in_fragments() {
 
 #[test]
 fn a_malformed_datagram_is_counted_and_makes_no_face() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let listener = rig.listen("udp://127.0.0.1:0");
         let bad = [
             vec![],
@@ -104,8 +104,8 @@ fn a_malformed_datagram_is_counted_and_makes_no_face() {
             interest(1).repeat(2),
             vec![6; 60_000],
         ];
-        let stranger = udp_to(listener);
-        bad.iter().chain([&vec![5, 1, 0]]).for_each(|bytes| drop(stranger.send(bytes)));
+        let unknown_peer = udp_to(listener);
+        bad.iter().chain([&vec![5, 1, 0]]).for_each(|bytes| drop(unknown_peer.send(bytes)));
         rig.await_drops(FaceDrop::Malformed, 6);
         assert_eq!(rig.faces.count(), 0);
 
@@ -118,7 +118,7 @@ fn a_malformed_datagram_is_counted_and_makes_no_face() {
 
 #[test]
 fn a_created_face_sends_from_the_listener_and_outlives_a_closed_port() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let listener = rig.listen("udp://127.0.0.1:0");
         let peer = udp_to(listener);
         let uri = FaceUri::Udp(peer.local_addr().unwrap());
@@ -145,8 +145,8 @@ fn a_created_face_sends_from_the_listener_and_outlives_a_closed_port() {
 }
 
 #[test]
-fn a_port_that_was_not_listened_on_takes_no_strangers() {
-    both(|mut rig| {
+fn a_port_that_was_not_listened_on_accepts_no_unknown_peers() {
+    on_both_drivers(|mut rig| {
         let peer = UdpSocket::bind("127.0.0.1:0").unwrap();
         let uri = FaceUri::Udp(peer.local_addr().unwrap());
         let own = rig.faces.create(&uri, &FaceOptions::default()).unwrap().local_uri;
@@ -177,7 +177,7 @@ fn an_idle_on_demand_face_closes_and_its_peer_gets_a_new_number() {
 }
 
 #[test]
-fn a_rate_limit_holds_for_strangers_only() {
+fn a_rate_limit_holds_for_remote_on_demand_faces_only() {
     let rate_limit = RateLimit { packets_in: NonZeroU64::new(1), bytes_out: NonZeroU64::new(1) };
     each_io(Config { rate_limit, ..Config::default() }, |mut rig| {
         let listener = rig.listen("udp://127.0.0.1:0");
@@ -218,7 +218,7 @@ fn marked_datagrams_arrive_while_the_workers_queues_overflow() {
         let large = data(1, 8000);
         (0..3000).for_each(|_| drop(member.send(&large)));
         member.send(b"\xf0ping").unwrap();
-        let heard = side.incoming().recv_timeout(PATIENCE).unwrap();
+        let heard = side.incoming().recv_timeout(TIMEOUT).unwrap();
         assert_eq!(
             (heard.from, &heard.bytes[..]),
             (member.local_addr().unwrap(), &b"\xf0ping"[..])
@@ -226,7 +226,7 @@ fn marked_datagrams_arrive_while_the_workers_queues_overflow() {
         side.send(heard.from, b"\xf0pong").unwrap();
         assert_eq!(rig.datagram(&member), b"\xf0pong");
 
-        let (stranger, _) = {
+        let (unknown_peer, _) = {
             rig.until(|rig| {
                 (std::mem::take(&mut rig.got).is_empty()
                     && rig.faces.list()[0].counters.in_data > 0)
@@ -234,14 +234,14 @@ fn marked_datagrams_arrive_while_the_workers_queues_overflow() {
             });
             rig.peer(listener, 20)
         };
-        stranger.send(b"\xf0join").unwrap();
+        unknown_peer.send(b"\xf0join").unwrap();
         assert_eq!(rig.until(|_| side.incoming().try_recv().ok()).bytes, b"\xf0join");
     });
 }
 
 #[test]
 fn members_of_a_group_hear_each_other_and_not_themselves() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let free = UdpSocket::bind("127.0.0.1:0").unwrap();
         let group = format!("udp://239.255.23.170:{}?dev=lo", free.local_addr().unwrap().port());
         let mut other = rig.sibling();

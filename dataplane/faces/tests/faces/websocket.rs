@@ -3,7 +3,7 @@ use std::net::{SocketAddr, TcpStream};
 use poolcache_faces::{Config, FaceDrop, FaceOptions, FaceUri};
 use poolcache_wire::management::FaceEventKind;
 
-use crate::rig::{Rig, both, data, each_io, interest};
+use crate::rig::{Rig, data, each_io, interest, on_both_drivers};
 
 /// The key and its answer are the example of RFC 6455.
 const REQUEST: &[u8] =
@@ -39,7 +39,7 @@ fn call(rig: &mut Rig, server: SocketAddr, bytes: &[u8], piece: usize) -> (TcpSt
 
 #[test]
 fn messages_may_be_cut_fragmented_and_interleaved_with_pings() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let server = rig.listen("ws://127.0.0.1:0");
         let packet = data(1, 300);
         let frames = [
@@ -70,7 +70,7 @@ fn messages_may_be_cut_fragmented_and_interleaved_with_pings() {
 
 #[test]
 fn a_peer_that_breaks_the_protocol_is_closed() {
-    both(|mut rig| {
+    on_both_drivers(|mut rig| {
         let server = rig.listen("ws://127.0.0.1:0");
         let endless_head = [&b"GET / HTTP/1.1\r\nCookie: "[..], &[b'x'; 17_000]].concat();
         for request in [&b"GET / HTTP/1.1\r\nHost: x\r\n\r\n"[..], &interest(1), &endless_head] {
