@@ -46,7 +46,7 @@ impl Driver {
         }
     }
 
-    /// Asks for one [`Outcome::Writable`].
+    /// Asks for one [`Writable`](super::Outcome::Writable) completion.
     pub fn await_writable(&mut self, token: Token) -> io::Result<()> {
         match self {
             Self::Uring(uring) => uring.await_writable(token),
