@@ -1,7 +1,7 @@
 //! What the benchmarks share: their workloads, and the yardstick that costs are given in.
 
+pub mod memory_latency;
 pub mod workload;
-pub mod yardstick;
 
 /// The middle one of some figures. There must be one.
 pub fn median(figures: impl IntoIterator<Item = f64>) -> f64 {

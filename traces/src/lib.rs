@@ -26,7 +26,7 @@ pub mod workload;
 pub use capture::{Captured, Peer};
 pub use error::{Error, InvalidOption, Place, Skipped, Unit};
 pub use input::Progress;
-pub use logs::events::{SensorEvents, read_sensor_log};
+pub use logs::sensors::{SensorEvents, read_sensor_log};
 pub use logs::{MAX_NAME, Request};
 pub use options::{Column, Format, Options};
 pub use prefixes::read_prefixes;

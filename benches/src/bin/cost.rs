@@ -6,8 +6,8 @@ use std::process::Command;
 use anyhow::{Context, Result, ensure};
 use clap::{Parser, ValueEnum};
 use poolcache_benches::median;
+use poolcache_benches::memory_latency::Chase;
 use poolcache_benches::workload::{Load, Nodes, Rig, made_up_prefixes};
-use poolcache_benches::yardstick::Chase;
 use poolcache_dataplane::Policy;
 
 /// The instructions of a request when they were last accepted, from a release build for x86-64.

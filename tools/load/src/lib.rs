@@ -11,13 +11,13 @@
 //! ```
 
 mod consumer;
+mod endpoints;
 mod error;
 mod load;
 mod plan;
 mod producer;
 mod report;
 mod series;
-mod session;
 
 pub use error::Error;
 pub use load::Load;

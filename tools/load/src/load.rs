@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use poolcache_dataplane::Instant;
 
-use crate::session::Session;
+use crate::endpoints::Session;
 use crate::{ConsumerReport, Error, FaceUri, Flood, Names, Pace, Plan, ProducerReport, Report};
 
 /// The most Interests between two looks at what has come back.

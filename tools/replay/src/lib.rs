@@ -19,12 +19,12 @@ mod clients;
 mod faces;
 mod meter;
 mod origin;
-mod player;
 mod pool;
 mod replayer;
 mod report;
 mod run;
 mod settings;
+mod thread;
 
 pub use batch::Batch;
 pub use meter::{Percentiles, StageCosts};

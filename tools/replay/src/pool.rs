@@ -13,7 +13,7 @@ use poolcache_dataplane::{Frame, Instant, Worker};
 
 use crate::Error;
 use crate::faces::{ORIGIN, consumer, member_face};
-use crate::player::{Player, REQUEST_NANOS, Round};
+use crate::thread::{Player, REQUEST_NANOS, Round};
 
 /// The most frames that a member gets in one call, at the end of which it sends its bundles.
 const MAX_FRAMES: usize = 512;

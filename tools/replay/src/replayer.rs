@@ -11,7 +11,7 @@ use poolcache_wire::Name;
 
 use crate::faces::{Faces, ORIGIN};
 use crate::meter::BurstCosts;
-use crate::player::{Player, REQUEST_NANOS, Round};
+use crate::thread::{Player, REQUEST_NANOS, Round};
 use crate::{Batch, Error, MemberShare, PoolReport, Report, Settings, StageCosts, WorkerShare};
 
 /// A forwarder or a pool, with its consumers and its origin. Its tables last from one batch to the next.

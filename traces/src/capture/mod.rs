@@ -6,7 +6,7 @@ mod framing;
 mod link;
 mod network;
 mod output;
-mod streams;
+mod tcp;
 mod websocket;
 
 use std::time::Duration;

@@ -6,7 +6,7 @@ use etherparse::{IpNumber, Ipv4HeaderSlice, Ipv6HeaderSlice, TcpHeaderSlice, Udp
 
 use super::fragments::{Fragment, Fragments};
 use super::output::{Address, Output};
-use super::streams::Streams;
+use super::tcp::Streams;
 use super::{DAMAGED_FRAME, DAMAGED_HEADER, NOT_NDN, Reason, framing};
 
 /// Unicast and multicast. On other ports NDN is told by its content.

@@ -1,8 +1,8 @@
 //! The bytes of a file or of standard input, decompressed, behind a window that can look ahead.
 
 mod compression;
+mod encoding;
 mod source;
-mod wide;
 mod window;
 
 use std::io::{self, BufRead, Read};
@@ -11,8 +11,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use self::compression::{Expansion, MAX_LAYERS, Method};
+pub(crate) use self::encoding::Wide;
 use self::source::Source;
-pub(crate) use self::wide::Wide;
 use self::window::Window;
 use crate::Error;
 

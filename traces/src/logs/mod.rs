@@ -1,8 +1,8 @@
 //! Request logs. Each format yields rows; this module turns rows into named requests.
 
-pub(crate) mod events;
 mod key;
 mod oracle;
+pub(crate) mod sensors;
 mod table;
 mod textual;
 pub(crate) mod values;

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, anyhow, ensure};
 use poolcache_devices::{BURST, Queue};
 
-use crate::contestant::{Carried, PATIENCE, TIMEOUT};
+use crate::under_test::{Carried, PATIENCE, TIMEOUT};
 
 pub struct Echo {
     queue: Queue,

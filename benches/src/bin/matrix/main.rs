@@ -1,8 +1,6 @@
 //! Measures `poolcache run` on each kind of face beside the peers that are on PATH, and writes the
 //! tables and plots of docs/performance.md.
 
-mod calm;
-mod contestant;
 mod echo;
 mod measure;
 mod page;
@@ -11,6 +9,8 @@ mod programs;
 mod relay;
 mod results;
 mod row;
+mod steal;
+mod under_test;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -23,9 +23,9 @@ use clap::Parser;
 use poolcache_tests::{isolated, poolcache_binary};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
-use crate::contestant::Cpus;
 use crate::results::Results;
 use crate::row::Row;
+use crate::under_test::Cpus;
 
 /// Measures poolcache beside NFD, ndn-rs and dpdk-testpmd. It needs root and two CPUs.
 #[derive(Parser)]

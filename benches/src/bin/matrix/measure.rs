@@ -10,11 +10,11 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use poolcache_benches::median;
 
-use crate::calm::Calm;
-use crate::contestant::{Carried, Contestant, Cpus};
 use crate::programs::missing;
 use crate::results::{Figures, OpenLoop, Peak, Spread};
 use crate::row::{Program, Row};
+use crate::steal::Calm;
+use crate::under_test::{Carried, Contestant, Cpus};
 
 /// Unmeasured load at the start of a turn, while the CPU's caches fill again.
 const LEAD: Duration = Duration::from_millis(5);
