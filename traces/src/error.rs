@@ -1,9 +1,9 @@
-//! What went wrong and where: errors that stop a reader, and the ledger of what it passed over.
+//! The errors that stop a reader, and the places in a file that they point to.
 
 use std::fmt::{self, Display, Formatter};
 use std::path::Path;
 
-/// A file that cannot be read or written. It prints the file, the place, the cause and any cure.
+/// A file that cannot be read or written. It prints the file, the place, the cause and any remedy.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{file}: {}{cause}", place.map(|place| format!("{place}: ")).unwrap_or_default())]
 pub struct Error {
@@ -15,9 +15,12 @@ pub struct Error {
 impl Error {
     /// An error about the file at `path` as a whole.
     pub(crate) fn new(path: &Path, cause: impl Display) -> Self {
-        let file =
-            if is_standard_stream(path) { "standard input".into() } else { plain(path.display()) };
-        Self { file, place: None, cause: plain(cause) }
+        let file = if is_standard_stream(path) {
+            "standard input".into()
+        } else {
+            escaped(path.display())
+        };
+        Self { file, place: None, cause: escaped(cause) }
     }
 
     /// The same error, at a place in the file.
@@ -31,7 +34,7 @@ impl Error {
     }
 }
 
-/// A value of an option, or of a workload, that means nothing.
+/// An invalid value for an option or for a workload.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct InvalidOption(pub(crate) String);
@@ -41,7 +44,7 @@ pub(crate) fn is_standard_stream(path: &Path) -> bool {
 }
 
 /// Escapes control characters, so that text from a file cannot drive a terminal.
-fn plain(text: impl Display) -> String {
+fn escaped(text: impl Display) -> String {
     poolcache_text::escaped(&text.to_string())
 }
 
@@ -94,59 +97,5 @@ impl Display for Place {
             Unit::Record => "record",
         };
         write!(f, "{unit} {} (offset {})", self.number, self.offset)
-    }
-}
-
-/// Input that was passed over for one reason.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Skipped {
-    /// Why, as a `snake_case` label.
-    pub reason: &'static str,
-    /// How often.
-    pub count: u64,
-    /// Where it first happened.
-    pub first: Place,
-}
-
-impl Display for Skipped {
-    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        write!(f, "{} skipped as {}, the first at {}", self.count, self.reason, self.first)
-    }
-}
-
-/// Skips and warnings. Both are bounded: reasons are a fixed set, and each warns once.
-#[derive(Default)]
-pub(crate) struct Ledger {
-    pub skipped: Vec<Skipped>,
-    pub warnings: Vec<String>,
-    topics: Vec<&'static str>,
-}
-
-impl Ledger {
-    pub fn skip(&mut self, reason: &'static str, place: Place) {
-        match self.skipped.iter_mut().find(|skipped| skipped.reason == reason) {
-            Some(skipped) => skipped.count += 1,
-            None => self.skipped.push(Skipped { reason, count: 1, first: place }),
-        }
-    }
-
-    pub fn total(&self) -> u64 {
-        self.skipped.iter().map(|skipped| skipped.count).sum()
-    }
-
-    /// Adds a warning, unless there is one on this topic already.
-    pub fn warn(&mut self, topic: &'static str, message: impl FnOnce() -> String) {
-        if !self.topics.contains(&topic) {
-            self.topics.push(topic);
-            self.warnings.push(message());
-        }
-    }
-
-    /// Notes that the file ends in the middle of what starts at `place`.
-    pub fn truncated(&mut self, place: Place) {
-        self.skip("truncated", place);
-        self.warn("truncated", || {
-            format!("the file is truncated at {place}; what comes before was read")
-        });
     }
 }

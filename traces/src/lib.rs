@@ -3,17 +3,26 @@
 //! A [`Trace`] streams a request log or a packet capture, whose format and compression it
 //! recognises from the content. Memory does not depend on the size of the file.
 //!
-//! ```no_run
+//! ```
 //! use poolcache_traces::{Options, Record, Trace};
 //!
-//! let mut trace = Trace::open("access.log.gz".as_ref(), &Options::default())?;
+//! # let dir = tempfile::tempdir()?;
+//! # let path = dir.path().join("requests.csv");
+//! std::fs::write(&path, "url,size\n/videos/1,500\n/videos/2,700\n")?;
+//!
+//! let mut trace = Trace::open(&path, &Options::default())?;
+//! let mut names = Vec::new();
 //! while let Some(Record::Request(request)) = trace.next_record()? {
-//!     println!("{}", request.name);
+//!     names.push(request.name.to_string());
 //! }
-//! # Ok::<(), poolcache_traces::Error>(())
+//! assert_eq!(names, ["/videos/1", "/videos/2"]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! The module [`workload`] generates traces.
 
 mod capture;
+mod diagnostics;
 mod error;
 mod input;
 mod logs;
@@ -24,7 +33,8 @@ mod trace;
 pub mod workload;
 
 pub use capture::{Captured, Peer};
-pub use error::{Error, InvalidOption, Place, Skipped, Unit};
+pub use diagnostics::Skipped;
+pub use error::{Error, InvalidOption, Place, Unit};
 pub use input::Progress;
 pub use logs::sensors::{SensorEvents, read_sensor_log};
 pub use logs::{MAX_NAME, Request};

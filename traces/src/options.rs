@@ -1,4 +1,4 @@
-//! What a user can say about a trace when its content does not tell enough.
+//! The options that override what is recognised from the content of a trace.
 
 use std::fmt::{self, Display, Formatter};
 use std::num::{NonZeroU64, NonZeroUsize};

@@ -1,4 +1,4 @@
-//! Files of name prefixes, one a line.
+//! Reads files of name prefixes, one a line.
 
 use std::path::Path;
 
@@ -19,7 +19,7 @@ pub fn read_prefixes(path: &Path) -> Result<Vec<NameBuf>, Error> {
     let mut lines = Lines::open(path)?;
     let mut prefixes = Vec::new();
     let mut bytes = 0;
-    lines.input.expect_record();
+    lines.input.limit_search();
     while let Some(line) = lines.next_line()? {
         let text = without_comment(line).trim();
         let text = text.strip_prefix('"').and_then(|text| text.strip_suffix('"')).unwrap_or(text);
@@ -35,7 +35,7 @@ pub fn read_prefixes(path: &Path) -> Result<Vec<NameBuf>, Error> {
             return Err(lines.error(format!("there are more than {most}; use a part")));
         }
         prefixes.push(prefix);
-        lines.input.expect_record();
+        lines.input.limit_search();
     }
     if prefixes.is_empty() {
         return Err(Error::new(path, "there is no prefix; write one a line, such as /org/example"));
@@ -49,9 +49,9 @@ fn without_comment(line: &str) -> &str {
 }
 
 fn parse(text: &str) -> Result<NameBuf, String> {
-    const CURE: &str = "write one name (/org/example) or domain (example.org) a line";
+    const HINT: &str = "write one name (/org/example) or domain (example.org) a line";
     if text.contains(|c: char| c.is_whitespace() || c.is_control()) {
-        return Err(format!("{CURE}, with %20 for a blank"));
+        return Err(format!("{HINT}, with %20 for a blank"));
     }
     let is_uri =
         text.starts_with('/') || text.get(..4).is_some_and(|s| s.eq_ignore_ascii_case("ndn:"));
@@ -66,7 +66,7 @@ fn parse(text: &str) -> Result<NameBuf, String> {
                 && label.chars().all(|c| !c.is_ascii() || c.is_alphanumeric() || "-_".contains(c))
         };
         if !domain.split('.').all(is_label) {
-            return Err(CURE.into());
+            return Err(HINT.into());
         }
         domain.rsplit('.').chain(path.split_terminator('/')).map(Component::generic).collect()
     };

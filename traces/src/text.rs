@@ -5,13 +5,13 @@ use std::io::{ErrorKind, Read};
 use std::path::Path;
 
 use crate::error::{Error, Place, Unit};
-use crate::input::{Input, Wide};
+use crate::input::{Input, WideEncoding};
 
 /// The longest line, in bytes.
 pub(crate) const MAX_LINE: usize = 64 << 10;
 
 /// How much of a file is looked at to tell its format.
-pub(crate) const SAMPLE: usize = 2 * MAX_LINE;
+pub(crate) const SAMPLE_BYTES: usize = 2 * MAX_LINE;
 
 const BOM: &[u8] = "\u{feff}".as_bytes();
 const TRUNCATED: &str = "the file is truncated";
@@ -45,7 +45,7 @@ pub(crate) struct Lines {
     len: usize,
 }
 
-/// What lies ahead of [`Lines`].
+/// The result of [`Lines::step`].
 #[derive(PartialEq)]
 pub(crate) enum Step {
     Line,
@@ -56,16 +56,16 @@ pub(crate) enum Step {
 impl Lines {
     /// Opens a file and recognises its compression and encoding.
     pub fn open(path: &Path) -> Result<Self, Error> {
-        Self::over(Input::open(path, None)?)
+        Self::from_input(Input::open(path, None)?)
     }
 
-    pub fn over(mut input: Input) -> Result<Self, Error> {
-        if let Some(encoding) = Wide::of(input.peek(SAMPLE)?) {
+    pub fn from_input(mut input: Input) -> Result<Self, Error> {
+        if let Some(encoding) = WideEncoding::of(input.peek(SAMPLE_BYTES)?) {
             let path = input.path.clone();
             let layered = input.layer(encoding.name(), |source| Ok(encoding.decode(source)));
             input = layered.map_err(|error| Error::new(&path, error))?;
         }
-        while input.peek(SAMPLE)?.starts_with(BOM) {
+        while input.peek(SAMPLE_BYTES)?.starts_with(BOM) {
             input.window.advance(BOM.len());
         }
         let sample = input.window.ahead();
@@ -139,23 +139,24 @@ impl Lines {
     /// The line that [`Self::step`] found.
     #[inline]
     pub fn current(&self) -> &[u8] {
-        bare(self.input.window.behind(self.len))
+        strip_line_marks(self.input.window.behind(self.len))
     }
 
-    /// The whole lines within the next `len` bytes, without moving on. Ends the current line's life.
+    /// The whole lines within the next `len` bytes, without moving on. [`Self::current`] is empty
+    /// afterwards.
     pub fn preview(&mut self, len: usize) -> Result<impl Iterator<Item = &[u8]>, Error> {
         self.len = 0;
         let newline = self.newline;
         let is_whole = self.input.peek(len)?.len() < len && !self.input.window.is_cut_short();
         let ahead = self.input.window.ahead();
         let lines = ahead[..ahead.len().min(len)].split_inclusive(move |&byte| byte == newline);
-        Ok(lines.filter(move |line| is_whole || line.ends_with(&[newline])).map(bare))
+        Ok(lines.filter(move |line| is_whole || line.ends_with(&[newline])).map(strip_line_marks))
     }
 }
 
 /// A line without its ending, a DOS end-of-file mark, or the byte-order mark of a joined file.
 #[inline]
-fn bare(mut line: &[u8]) -> &[u8] {
+fn strip_line_marks(mut line: &[u8]) -> &[u8] {
     while let [rest @ .., b'\n' | b'\r' | 0x1a] = line {
         line = rest;
     }

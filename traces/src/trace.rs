@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::capture::{self, Capture};
-use crate::error::Ledger;
+use crate::diagnostics::Diagnostics;
 use crate::input::Input;
 use crate::logs::Log;
 use crate::{Captured, Error, Format, Options, Place, Progress, Request, Skipped};
@@ -32,7 +32,7 @@ enum State {
 /// A request log or a capture, read from start to end.
 pub struct Trace {
     reader: Reader,
-    ledger: Ledger,
+    diagnostics: Diagnostics,
     state: State,
 }
 
@@ -50,16 +50,16 @@ impl Trace {
                 "the file is empty"
             }));
         }
-        let mut ledger = Ledger::default();
+        let mut diagnostics = Diagnostics::default();
         let reader = if !is_capture {
-            Reader::Log(Box::new(Log::open(input, options, &mut ledger)?))
+            Reader::Log(Box::new(Log::open(input, options, &mut diagnostics)?))
         } else if options.name_column.is_some() || options.segment.is_some() {
             return Err(input
                 .error("--name-column and --segment are for request logs, and this is a capture"));
         } else {
             Reader::Capture(Box::new(Capture::open(input)?))
         };
-        let mut trace = Self { reader, ledger, state: State::Primed };
+        let mut trace = Self { reader, diagnostics, state: State::Primed };
         if trace.advance()? { Ok(trace) } else { Err(trace.nothing_usable()) }
     }
 
@@ -84,16 +84,16 @@ impl Trace {
 
     fn advance(&mut self) -> Result<bool, Error> {
         match &mut self.reader {
-            Reader::Log(log) => log.advance(&mut self.ledger),
-            Reader::Capture(capture) => capture.advance(&mut self.ledger),
+            Reader::Log(log) => log.advance(&mut self.diagnostics),
+            Reader::Capture(capture) => capture.advance(&mut self.diagnostics),
         }
     }
 
     fn nothing_usable(&self) -> Error {
         let wanted = if self.is_capture() { "NDN packet" } else { "usable request" };
         let mut cause = format!("no {wanted} was found (read as {})", self.description());
-        let skips = self.ledger.skipped.iter().map(Skipped::to_string);
-        for remark in skips.chain(self.ledger.warnings.iter().cloned()) {
+        let skips = self.diagnostics.skipped.iter().map(Skipped::to_string);
+        for remark in skips.chain(self.diagnostics.warnings.iter().cloned()) {
             cause += &format!("; {remark}");
         }
         self.input().error(cause)
@@ -135,12 +135,12 @@ impl Trace {
 
     /// What has been passed over so far, by reason, in order of first appearance.
     pub fn skipped(&self) -> Vec<Skipped> {
-        self.ledger.skipped.clone()
+        self.diagnostics.skipped.clone()
     }
 
     /// What the user should know about the file, such as that it is truncated. Complete at the end.
     pub fn warnings(&self) -> &[String] {
-        &self.ledger.warnings
+        &self.diagnostics.warnings
     }
 
     /// Where the latest record is. A reassembled frame is at the packet that completed it.

@@ -5,28 +5,22 @@ use std::time::Duration;
 
 use etherparse::IpNumber;
 
-use super::network::Datagram;
-use super::output::Output;
-use super::{DAMAGED_HEADER, NOT_NDN, Reason};
+use super::ip::{Datagram, Fragment};
+use super::output::PacketContext;
+use super::reasons::{DAMAGED_HEADER, NOT_NDN};
 use crate::Place;
+use crate::diagnostics::Reason;
 
 const MAX_PENDING: usize = 256;
 const MAX_DATAGRAM: usize = 1 << 16;
-/// As long as Linux waits. After that the id may belong to another datagram.
+/// Linux's reassembly timeout. After it the id may belong to another datagram.
 const TIMEOUT: Duration = Duration::from_secs(30);
 /// Fragments start on multiples of this.
 const BLOCK: usize = 8;
 
 const INCOMPLETE: Reason = "incomplete_ip_datagram";
 
-#[derive(Clone, Copy)]
-pub struct Fragment {
-    pub id: u32,
-    pub offset: usize,
-    pub is_last: bool,
-}
-
-struct Pending {
+struct PartialDatagram {
     key: ([IpAddr; 2], IpNumber, u32),
     since: Duration,
     first: Place,
@@ -43,7 +37,7 @@ struct Buffers {
 #[derive(Default)]
 pub struct Fragments {
     /// Oldest first.
-    pending: Vec<Pending>,
+    pending: Vec<PartialDatagram>,
     spare: Vec<Buffers>,
 }
 
@@ -53,7 +47,7 @@ impl Fragments {
         &mut self,
         datagram: Datagram<'_>,
         fragment: Fragment,
-        out: &mut Output<'_>,
+        out: &mut PacketContext<'_>,
     ) -> Result<Option<&[u8]>, Reason> {
         let (start, end) = (fragment.offset, fragment.offset + datagram.payload.len());
         if !matches!(datagram.protocol, IpNumber::UDP | IpNumber::TCP) {
@@ -62,8 +56,9 @@ impl Fragments {
         {
             return Err(DAMAGED_HEADER);
         }
-        let index = self.find_or_start((datagram.ends, datagram.protocol, fragment.id), out);
-        let Pending { len, buffers: Buffers { bytes, has_block }, .. } = &mut self.pending[index];
+        let index = self.find_or_start((datagram.endpoints, datagram.protocol, fragment.id), out);
+        let PartialDatagram { len, buffers: Buffers { bytes, has_block }, .. } =
+            &mut self.pending[index];
         if bytes.len() < end {
             bytes.resize(end, 0);
             has_block.resize(end.div_ceil(BLOCK), false);
@@ -80,7 +75,11 @@ impl Fragments {
         Ok(self.spare.last().map(|buffers| &buffers.bytes[..len]))
     }
 
-    fn find_or_start(&mut self, key: ([IpAddr; 2], IpNumber, u32), out: &mut Output<'_>) -> usize {
+    fn find_or_start(
+        &mut self,
+        key: ([IpAddr; 2], IpNumber, u32),
+        out: &mut PacketContext<'_>,
+    ) -> usize {
         while self.pending.first().is_some_and(|oldest| out.now - oldest.since > TIMEOUT) {
             self.abandon_oldest(out);
         }
@@ -91,7 +90,7 @@ impl Fragments {
             let mut buffers = self.spare.pop().unwrap_or_default();
             buffers.bytes.clear();
             buffers.has_block.clear();
-            self.pending.push(Pending {
+            self.pending.push(PartialDatagram {
                 key,
                 since: out.now,
                 first: out.place,
@@ -102,13 +101,13 @@ impl Fragments {
         })
     }
 
-    fn abandon_oldest(&mut self, out: &mut Output<'_>) {
+    fn abandon_oldest(&mut self, out: &mut PacketContext<'_>) {
         let oldest = self.pending.remove(0);
-        out.ledger.skip(INCOMPLETE, oldest.first);
+        out.diagnostics.skip(INCOMPLETE, oldest.first);
         self.spare.push(oldest.buffers);
     }
 
-    pub fn finish(&mut self, out: &mut Output<'_>) {
+    pub fn finish(&mut self, out: &mut PacketContext<'_>) {
         while !self.pending.is_empty() {
             self.abandon_oldest(out);
         }

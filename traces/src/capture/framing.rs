@@ -2,9 +2,10 @@
 
 use poolcache_wire::{MAX_FRAME, frame_len, tlv, types};
 
-use super::output::{Address, Output};
+use super::output::{Address, PacketContext};
+use super::reasons::DAMAGED_FRAME;
 use super::websocket::{self, WebSocket};
-use super::{DAMAGED_FRAME, Reason};
+use crate::diagnostics::Reason;
 
 /// NDNLPv1, which Ethernet faces used until 2015.
 mod v1 {
@@ -26,8 +27,8 @@ pub fn take_frame<'a>(bytes: &mut &'a [u8]) -> Result<&'a [u8], Reason> {
     tlv::find(fields, v1::PAYLOAD).and_then(|mut payload| take(&mut payload)).ok_or(DAMAGED_FRAME)
 }
 
-/// Whether `bytes` starts with what is hardly anything but an NDN frame; `None` if what is there
-/// fits, but the frame is not whole yet.
+/// Whether `bytes` almost certainly starts with an NDN frame. `None` if the start looks like one,
+/// but the frame is not complete yet.
 pub fn starts_frame(bytes: &[u8]) -> Option<bool> {
     let Ok(len) = frame_len(bytes) else { return Some(false) };
     let len = len?;
@@ -46,12 +47,12 @@ pub fn starts_frame(bytes: &[u8]) -> Option<bool> {
         return Some(false);
     }
     let mut fields = tlv::elements(bytes.get(head_len..len)?);
-    let is_sound = |field: tlv::Element<'_>| match field.typ {
+    let is_valid = |field: tlv::Element<'_>| match field.typ {
         types::NAME => tlv::elements(field.value).all(|component| component.is_ok()),
         types::SEQUENCE => field.value.len() <= 8,
         _ => true,
     };
-    Some(len > head_len && fields.all(|field| field.is_ok_and(is_sound)))
+    Some(len > head_len && fields.all(|field| field.is_ok_and(is_valid)))
 }
 
 /// What a stream carries.
@@ -66,38 +67,40 @@ enum Protocol {
 
 /// Turns one direction of a connection into frames.
 pub struct Framer {
-    ends: [Address; 2],
+    endpoints: [Address; 2],
     protocol: Protocol,
     /// Bytes of a frame that is not whole yet.
     rest: Vec<u8>,
-    /// Whether the present run of unusable bytes has been counted.
+    /// Whether the current run of unusable bytes has been counted as skipped.
     is_counted: bool,
 }
 
 impl Framer {
     /// `from_start` says that the first byte is that of the connection, so no search is needed.
-    pub fn new(ends: [Address; 2], from_start: bool) -> Self {
+    pub fn new(endpoints: [Address; 2], from_start: bool) -> Self {
         let protocol = if from_start { Protocol::Ndn } else { Protocol::Unknown };
-        Self { ends, protocol, rest: Vec::new(), is_counted: false }
+        Self { endpoints, protocol, rest: Vec::new(), is_counted: false }
     }
 
-    pub fn push(&mut self, bytes: &[u8], out: &mut Output<'_>) {
+    pub fn push(&mut self, bytes: &[u8], out: &mut PacketContext<'_>) {
         let mut rest = std::mem::take(&mut self.rest);
         // In pieces, so that no stream keeps a buffer as large as an offloaded segment.
         for piece in bytes.chunks(MAX_FRAME) {
             rest.extend_from_slice(piece);
-            let left = self.cut(&rest, false, out).len();
+            let left = self.split_frames(&rest, false, out).len();
             rest.drain(..rest.len() - left);
         }
         self.rest = rest;
     }
 
-    /// No more follows what has been pushed. Returns whether that leaves a frame unfinished.
-    pub fn interrupt(&mut self, out: &mut Output<'_>) -> bool {
+    /// Ends the stream here, because of a gap or a close. Returns whether that leaves a frame
+    /// unfinished.
+    pub fn interrupt(&mut self, out: &mut PacketContext<'_>) -> bool {
         let mut rest = std::mem::take(&mut self.rest);
-        // What a search was waiting on is the unfinished frame, not damage besides.
+        // Bytes that a search was still waiting on count as the unfinished frame, and not also as
+        // damage.
         let was_waiting = !rest.is_empty() && !std::mem::replace(&mut self.is_counted, true);
-        let is_unfinished = !self.cut(&rest, true, out).is_empty()
+        let is_unfinished = !self.split_frames(&rest, true, out).is_empty()
             || was_waiting
             || matches!(&self.protocol, Protocol::WebSocket(socket) if socket.is_mid_message());
         rest.clear();
@@ -105,15 +108,20 @@ impl Framer {
         is_unfinished
     }
 
-    /// Hands out every whole frame and returns the bytes that must wait for more.
-    fn cut<'a>(&mut self, mut bytes: &'a [u8], is_final: bool, out: &mut Output<'_>) -> &'a [u8] {
+    /// Outputs every whole frame, and returns the bytes of the incomplete rest.
+    fn split_frames<'a>(
+        &mut self,
+        mut bytes: &'a [u8],
+        is_final: bool,
+        out: &mut PacketContext<'_>,
+    ) -> &'a [u8] {
         while !bytes.is_empty() {
             let used = match &mut self.protocol {
                 Protocol::Ndn => frame_len(bytes).map_err(drop).map(|len| {
                     len.filter(|&len| len <= bytes.len())
-                        .inspect(|&len| out.frame(&bytes[..len], self.ends))
+                        .inspect(|&len| out.frame(&bytes[..len], self.endpoints))
                 }),
-                Protocol::WebSocket(socket) => socket.take(bytes, self.ends, out),
+                Protocol::WebSocket(socket) => socket.take(bytes, self.endpoints, out),
                 Protocol::Handshake => {
                     let len = websocket::handshake_len(bytes);
                     if let Ok(Some(_)) = len {
@@ -121,7 +129,7 @@ impl Framer {
                     }
                     len
                 }
-                Protocol::Unknown => Ok(self.search(bytes, is_final, out)),
+                Protocol::Unknown => Ok(self.resynchronise(bytes, is_final, out)),
             };
             match used {
                 Ok(Some(len)) => bytes = &bytes[len..],
@@ -135,8 +143,14 @@ impl Framer {
         bytes
     }
 
-    /// Recognises what `bytes` starts with, or passes over one byte. `None` if it must see more.
-    fn search(&mut self, bytes: &[u8], is_final: bool, out: &mut Output<'_>) -> Option<usize> {
+    /// Recognises the protocol that `bytes` starts with, or skips one byte. Returns the bytes
+    /// skipped, or `None` if it needs more to decide.
+    fn resynchronise(
+        &mut self,
+        bytes: &[u8],
+        is_final: bool,
+        out: &mut PacketContext<'_>,
+    ) -> Option<usize> {
         let verdicts = [
             starts_frame(bytes),
             websocket::starts_message(bytes),

@@ -1,8 +1,10 @@
-//! Link layers, by their numbers in the tcpdump registry of link types.
+//! Strips link-layer headers. The link types have their numbers from the tcpdump registry.
 
+use super::framing;
 use super::network::Network;
-use super::output::{Address, Output};
-use super::{DAMAGED_HEADER, NOT_NDN, Reason, framing};
+use super::output::{Address, PacketContext};
+use super::reasons::{DAMAGED_HEADER, NOT_NDN};
+use crate::diagnostics::Reason;
 
 const BSD_LOOPBACK: u16 = 0;
 const ETHERNET: u16 = 1;
@@ -19,24 +21,24 @@ const ETHER_IPV6: u16 = 0x86dd;
 const ETHER_NDN: u16 = 0x8624;
 const ETHER_VLANS: [u16; 3] = [0x8100, 0x88a8, 0x9100];
 
-/// Stand-ins for the ends that a link layer does not record.
+/// Placeholder addresses for the ends that a link layer does not record.
 const THIS_HOST: [u8; 6] = [0; 6];
 const OTHER_HOST: [u8; 6] = [0, 0, 0, 0, 0, 1];
 const BROADCAST: [u8; 6] = [0xff; 6];
 
-struct Header {
+struct LinkLayerHeader {
     from: [u8; 6],
     to: [u8; 6],
     ether_type: u16,
     len: usize,
 }
 
-/// Passes one recorded packet up.
+/// Strips the link header of one recorded packet, and passes the rest to IP or outputs it as NDN.
 pub fn receive(
     link_type: u16,
     packet: &[u8],
     network: &mut Network,
-    out: &mut Output<'_>,
+    out: &mut PacketContext<'_>,
 ) -> Result<(), Reason> {
     let header = header(link_type, packet)?;
     let mut ether_type = header.ether_type;
@@ -59,11 +61,12 @@ pub fn receive(
     }
 }
 
-fn header(link_type: u16, packet: &[u8]) -> Result<Header, Reason> {
+fn header(link_type: u16, packet: &[u8]) -> Result<LinkLayerHeader, Reason> {
     let number = |at| field(packet, at).map(u16::from_be_bytes);
-    let unaddressed = |ether_type, len| Header { from: OTHER_HOST, to: THIS_HOST, ether_type, len };
+    let unaddressed =
+        |ether_type, len| LinkLayerHeader { from: OTHER_HOST, to: THIS_HOST, ether_type, len };
     Ok(match link_type {
-        ETHERNET => Header {
+        ETHERNET => LinkLayerHeader {
             to: field(packet, 0)?,
             from: field(packet, 6)?,
             ether_type: number(12)?,
@@ -87,14 +90,14 @@ fn header(link_type: u16, packet: &[u8]) -> Result<Header, Reason> {
     })
 }
 
-/// A cooked header has the sender's address, and only the kind of receiver.
-fn cooked(packet_type: u16, from: [u8; 6], ether_type: u16, len: usize) -> Header {
+/// A Linux cooked header has the sender's address, but only the kind of receiver.
+fn cooked(packet_type: u16, from: [u8; 6], ether_type: u16, len: usize) -> LinkLayerHeader {
     let to = match packet_type {
         0 => THIS_HOST,
         1 | 2 => BROADCAST,
         _ => OTHER_HOST,
     };
-    Header { from, to, ether_type, len }
+    LinkLayerHeader { from, to, ether_type, len }
 }
 
 fn field<const N: usize>(bytes: &[u8], at: usize) -> Result<[u8; N], Reason> {

@@ -6,13 +6,36 @@ use std::time::Duration;
 
 use ahash::AHashMap;
 
-use super::{Captured, Peer, Reason};
 use crate::Place;
-use crate::error::Ledger;
+use crate::diagnostics::{Diagnostics, Reason};
 
 const MAX_PEERS: usize = 1 << 18;
 
-/// What tells one peer from another.
+/// One end of a link in a capture.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Peer {
+    /// Peers are numbered from 0 as they appear.
+    pub id: u32,
+    /// Whether it is the end of a stream over loopback, like an application beside its forwarder.
+    pub local: bool,
+    /// Whether it is a multicast or broadcast address.
+    pub group: bool,
+}
+
+/// One NDN frame of a capture.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Captured<'a> {
+    /// One whole Interest, Data or NDNLPv2 element. Nothing inside it has been checked.
+    pub frame: &'a [u8],
+    /// The time since the first packet of the capture. It never goes back.
+    pub time: Duration,
+    /// The sender.
+    pub from: Peer,
+    /// The receiver.
+    pub to: Peer,
+}
+
+/// The address that identifies a peer.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Address {
     Mac([u8; 6]),
@@ -34,14 +57,14 @@ impl Address {
 
 /// The frames that the latest packet completed, and the peers seen so far.
 #[derive(Default)]
-pub struct Frames {
+pub struct FrameQueue {
     bytes: Vec<u8>,
     queue: Vec<(Range<usize>, [Peer; 2])>,
     handed_out: usize,
     peers: AHashMap<Address, Peer>,
 }
 
-impl Frames {
+impl FrameQueue {
     /// Moves to the next frame; false if there is none.
     pub fn advance(&mut self) -> bool {
         if self.handed_out < self.queue.len() {
@@ -70,17 +93,18 @@ impl Frames {
     }
 }
 
-pub struct Output<'a> {
-    pub frames: &'a mut Frames,
-    pub ledger: &'a mut Ledger,
+/// What each layer is given with a packet: its place and time, and where the results go.
+pub struct PacketContext<'a> {
+    pub frames: &'a mut FrameQueue,
+    pub diagnostics: &'a mut Diagnostics,
     pub place: Place,
     pub now: Duration,
     /// The bytes at the end of the present packet that were not recorded.
     pub snapped: usize,
 }
 
-impl Output<'_> {
-    /// Hands over a frame that went from the first address to the second.
+impl PacketContext<'_> {
+    /// Outputs a frame that went from the first address to the second.
     pub fn frame(&mut self, frame: &[u8], [from, to]: [Address; 2]) {
         let (Some(from), Some(to)) = (self.frames.peer(from), self.frames.peer(to)) else {
             return self.skip("too_many_peers");
@@ -91,6 +115,6 @@ impl Output<'_> {
     }
 
     pub fn skip(&mut self, reason: Reason) {
-        self.ledger.skip(reason, self.place);
+        self.diagnostics.skip(reason, self.place);
     }
 }

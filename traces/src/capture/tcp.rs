@@ -7,37 +7,41 @@ use ahash::AHashMap;
 use etherparse::TcpHeaderSlice;
 
 use super::framing::{self, Framer};
-use super::output::{Address, Output};
-use super::{NOT_NDN, Reason, websocket};
+use super::output::{Address, PacketContext};
+use super::reasons::NOT_NDN;
+use super::websocket;
 use crate::Place;
+use crate::diagnostics::Reason;
 
-/// NDN and NDN over WebSocket. On other ports a stream is told by its content.
+/// The ports of NDN and of NDN over WebSocket. On other ports a stream is recognised by its
+/// content.
 const PORTS: [u16; 2] = [6363, 9696];
 
-/// Directions of connections. When there are more, the half that was silent longest is closed.
+/// The most streams, where a stream is one direction of a connection. At this limit, the half that
+/// has been idle longest is closed.
 const MAX_STREAMS: usize = 8192;
-/// Segments of one stream that wait for an earlier one, and their bytes over all streams.
-const MAX_HELD_SEGMENTS: usize = 1024;
-const MAX_HELD_BYTES: usize = 32 << 20;
+/// The most out-of-order segments of one stream, and the most bytes of them over all streams.
+const MAX_QUEUED_SEGMENTS: usize = 1024;
+const MAX_QUEUED_BYTES: usize = 32 << 20;
 /// A segment further than this from the expected one belongs to a new connection, or is damaged.
 const MAX_WINDOW: u32 = 1 << 26;
 
 const GAP: Reason = "missing_tcp_segment";
 const UNFINISHED: Reason = "unfinished_ndn_frame";
 
-/// How far `sequence` is ahead of `base`, on the circle of sequence numbers.
+/// How far `sequence` is ahead of `base`, modulo 2^32.
 fn ahead(sequence: u32, base: u32) -> i32 {
     sequence.wrapping_sub(base) as i32
 }
 
-struct Held {
+struct QueuedSegment {
     sequence: u32,
     bytes: Vec<u8>,
     place: Place,
 }
 
-impl Held {
-    /// A flood of tiny segments takes more memory than their bytes.
+impl QueuedSegment {
+    /// Includes the overhead, which is most of the memory of a tiny segment.
     fn memory(&self) -> usize {
         size_of::<Self>() + self.bytes.len()
     }
@@ -46,104 +50,113 @@ impl Held {
 struct Stream {
     framer: Framer,
     /// The sequence number of the SYN, if it was seen.
-    opening: Option<u32>,
+    syn_sequence: Option<u32>,
     next: u32,
     /// In order of sequence.
-    held: VecDeque<Held>,
+    out_of_order: VecDeque<QueuedSegment>,
     latest: Place,
 }
 
 impl Stream {
-    fn new(ends: [SocketAddr; 2], opening: Option<u32>, next: u32, latest: Place) -> Self {
-        let framer = Framer::new(ends.map(Address::Tcp), opening.is_some());
-        Self { framer, opening, next, held: VecDeque::new(), latest }
+    fn new(
+        endpoints: [SocketAddr; 2],
+        syn_sequence: Option<u32>,
+        next: u32,
+        latest: Place,
+    ) -> Self {
+        let framer = Framer::new(endpoints.map(Address::Tcp), syn_sequence.is_some());
+        Self { framer, syn_sequence, next, out_of_order: VecDeque::new(), latest }
     }
 
     fn receive(
         &mut self,
         sequence: u32,
         bytes: &[u8],
-        held_bytes: &mut usize,
-        out: &mut Output<'_>,
+        queued_bytes: &mut usize,
+        out: &mut PacketContext<'_>,
     ) {
         self.latest = out.place;
         if ahead(sequence, self.next) <= 0 {
             self.deliver(sequence, bytes, out);
-            return self.release(held_bytes, out);
+            return self.deliver_queued(queued_bytes, out);
         }
-        let index = self.held.partition_point(|held| ahead(held.sequence, sequence) <= 0);
-        self.held.insert(index, Held { sequence, bytes: bytes.to_vec(), place: out.place });
-        *held_bytes += self.held[index].memory();
-        if self.held.len() > MAX_HELD_SEGMENTS || *held_bytes > MAX_HELD_BYTES {
-            self.skip_gap(held_bytes, out);
+        let index =
+            self.out_of_order.partition_point(|segment| ahead(segment.sequence, sequence) <= 0);
+        self.out_of_order
+            .insert(index, QueuedSegment { sequence, bytes: bytes.to_vec(), place: out.place });
+        *queued_bytes += self.out_of_order[index].memory();
+        if self.out_of_order.len() > MAX_QUEUED_SEGMENTS || *queued_bytes > MAX_QUEUED_BYTES {
+            self.skip_gap(queued_bytes, out);
         }
     }
 
     /// Passes on the new part of a segment that starts at or before `next`.
-    fn deliver(&mut self, sequence: u32, bytes: &[u8], out: &mut Output<'_>) {
+    fn deliver(&mut self, sequence: u32, bytes: &[u8], out: &mut PacketContext<'_>) {
         let new = bytes.get(self.next.wrapping_sub(sequence) as usize..).unwrap_or_default();
         self.next = self.next.wrapping_add(new.len() as u32);
         self.framer.push(new, out);
     }
 
-    fn release(&mut self, held_bytes: &mut usize, out: &mut Output<'_>) {
-        while let Some(held) = self.held.pop_front_if(|held| ahead(held.sequence, self.next) <= 0) {
-            *held_bytes -= held.memory();
-            self.deliver(held.sequence, &held.bytes, out);
+    fn deliver_queued(&mut self, queued_bytes: &mut usize, out: &mut PacketContext<'_>) {
+        while let Some(segment) =
+            self.out_of_order.pop_front_if(|segment| ahead(segment.sequence, self.next) <= 0)
+        {
+            *queued_bytes -= segment.memory();
+            self.deliver(segment.sequence, &segment.bytes, out);
         }
     }
 
     /// Stops waiting for the bytes before the first held segment.
-    fn skip_gap(&mut self, held_bytes: &mut usize, out: &mut Output<'_>) {
-        let Some(first) = self.held.front() else { return };
-        out.ledger.skip(GAP, first.place);
+    fn skip_gap(&mut self, queued_bytes: &mut usize, out: &mut PacketContext<'_>) {
+        let Some(first) = self.out_of_order.front() else { return };
+        out.diagnostics.skip(GAP, first.place);
         self.next = first.sequence;
         self.framer.interrupt(out);
-        self.release(held_bytes, out);
+        self.deliver_queued(queued_bytes, out);
     }
 
-    fn close(mut self, held_bytes: &mut usize, out: &mut Output<'_>) {
-        while !self.held.is_empty() {
-            self.skip_gap(held_bytes, out);
+    fn close(mut self, queued_bytes: &mut usize, out: &mut PacketContext<'_>) {
+        while !self.out_of_order.is_empty() {
+            self.skip_gap(queued_bytes, out);
         }
         if self.framer.interrupt(out) {
-            out.ledger.skip(UNFINISHED, self.latest);
+            out.diagnostics.skip(UNFINISHED, self.latest);
         }
     }
 }
 
 #[derive(Default)]
-pub struct Streams {
+pub struct TcpStreams {
     streams: AHashMap<[SocketAddr; 2], Stream>,
-    held_bytes: usize,
+    queued_bytes: usize,
 }
 
-impl Streams {
+impl TcpStreams {
     pub fn receive(
         &mut self,
-        ends: [SocketAddr; 2],
+        endpoints: [SocketAddr; 2],
         header: &TcpHeaderSlice<'_>,
         payload: &[u8],
-        out: &mut Output<'_>,
+        out: &mut PacketContext<'_>,
     ) -> Result<(), Reason> {
-        let has_port = ends.iter().any(|end| PORTS.contains(&end.port()));
-        let has_reverse = self.acknowledge([ends[1], ends[0]], header, out);
-        let opening = header.syn().then(|| header.sequence_number());
+        let has_port = endpoints.iter().any(|end| PORTS.contains(&end.port()));
+        let has_reverse = self.acknowledge([endpoints[1], endpoints[0]], header, out);
+        let syn_sequence = header.syn().then(|| header.sequence_number());
         let sequence = header.sequence_number().wrapping_add(header.syn().into());
-        if let Some(stream) = self.streams.get_mut(&ends) {
-            let is_same = match opening {
-                Some(_) => opening == stream.opening,
+        if let Some(stream) = self.streams.get_mut(&endpoints) {
+            let is_same = match syn_sequence {
+                Some(_) => syn_sequence == stream.syn_sequence,
                 None => {
                     payload.is_empty() || ahead(sequence, stream.next).unsigned_abs() < MAX_WINDOW
                 }
             };
             if is_same {
                 if !payload.is_empty() {
-                    stream.receive(sequence, payload, &mut self.held_bytes, out);
+                    stream.receive(sequence, payload, &mut self.queued_bytes, out);
                 }
                 return Ok(());
             }
-            self.close(ends, out);
+            self.close(endpoints, out);
         }
         let is_ndn = has_port
             || has_reverse
@@ -152,58 +165,71 @@ impl Streams {
         if !is_ndn {
             return Err(NOT_NDN);
         }
-        if opening.is_some() || !payload.is_empty() {
+        if syn_sequence.is_some() || !payload.is_empty() {
             if self.streams.len() == MAX_STREAMS {
                 self.close_oldest(MAX_STREAMS / 2, out);
             }
-            let mut stream = Stream::new(ends, opening, sequence, out.place);
-            stream.receive(sequence, payload, &mut self.held_bytes, out);
-            self.streams.insert(ends, stream);
+            let mut stream = Stream::new(endpoints, syn_sequence, sequence, out.place);
+            stream.receive(sequence, payload, &mut self.queued_bytes, out);
+            self.streams.insert(endpoints, stream);
         }
         Ok(())
     }
 
-    /// Steps over the unrecorded end of a segment, so that it is not counted again as a gap.
-    pub fn pass_snapped(&mut self, ends: [SocketAddr; 2], from: u32, out: &mut Output<'_>) {
-        if let Some(stream) = self.streams.get_mut(&ends).filter(|stream| stream.next == from) {
+    /// Skips the end of a segment that the snap length cut off, so that it is not counted again as
+    /// a gap.
+    pub fn skip_snapped(
+        &mut self,
+        endpoints: [SocketAddr; 2],
+        from: u32,
+        out: &mut PacketContext<'_>,
+    ) {
+        if let Some(stream) = self.streams.get_mut(&endpoints).filter(|stream| stream.next == from)
+        {
             stream.framer.interrupt(out);
             stream.next = from.wrapping_add(out.snapped as u32);
-            stream.release(&mut self.held_bytes, out);
+            stream.deliver_queued(&mut self.queued_bytes, out);
         }
     }
 
-    /// What the receiver has acknowledged will not be sent again, so a gap before it is one that
-    /// the capture missed. Returns whether the stream is known.
+    /// Skips the gaps that `header` acknowledges: those bytes will not be sent again, so the
+    /// capture missed them. Returns whether the stream is known.
     fn acknowledge(
         &mut self,
-        ends: [SocketAddr; 2],
+        endpoints: [SocketAddr; 2],
         header: &TcpHeaderSlice<'_>,
-        out: &mut Output<'_>,
+        out: &mut PacketContext<'_>,
     ) -> bool {
-        let Some(stream) = self.streams.get_mut(&ends) else { return false };
+        let Some(stream) = self.streams.get_mut(&endpoints) else { return false };
         let acknowledged = header.acknowledgment_number();
         while header.ack()
-            && stream.held.front().is_some_and(|held| ahead(acknowledged, held.sequence) >= 0)
+            && stream
+                .out_of_order
+                .front()
+                .is_some_and(|segment| ahead(acknowledged, segment.sequence) >= 0)
         {
-            stream.skip_gap(&mut self.held_bytes, out);
+            stream.skip_gap(&mut self.queued_bytes, out);
         }
         true
     }
 
-    fn close(&mut self, ends: [SocketAddr; 2], out: &mut Output<'_>) {
-        if let Some(stream) = self.streams.remove(&ends) {
-            stream.close(&mut self.held_bytes, out);
+    fn close(&mut self, endpoints: [SocketAddr; 2], out: &mut PacketContext<'_>) {
+        if let Some(stream) = self.streams.remove(&endpoints) {
+            stream.close(&mut self.queued_bytes, out);
         }
     }
 
-    fn close_oldest(&mut self, count: usize, out: &mut Output<'_>) {
-        let mut by_age: Vec<_> =
-            self.streams.iter().map(|(&ends, stream)| (stream.latest.number, ends)).collect();
+    fn close_oldest(&mut self, count: usize, out: &mut PacketContext<'_>) {
+        let mut by_age: Vec<_> = self
+            .streams
+            .iter()
+            .map(|(&endpoints, stream)| (stream.latest.number, endpoints))
+            .collect();
         by_age.sort_unstable();
-        by_age.into_iter().take(count).for_each(|(_, ends)| self.close(ends, out));
+        by_age.into_iter().take(count).for_each(|(_, endpoints)| self.close(endpoints, out));
     }
 
-    pub fn finish(&mut self, out: &mut Output<'_>) {
+    pub fn finish(&mut self, out: &mut PacketContext<'_>) {
         self.close_oldest(usize::MAX, out);
     }
 }

@@ -3,8 +3,8 @@
 use memchr::memmem;
 use poolcache_wire::{MAX_FRAME, frame_len};
 
-use super::output::{Address, Output};
-use super::{DAMAGED_FRAME, NOT_NDN};
+use super::output::{Address, PacketContext};
+use super::reasons::{DAMAGED_FRAME, NOT_NDN};
 
 const MAX_HANDSHAKE: usize = 16 << 10;
 
@@ -39,14 +39,14 @@ pub fn handshake_len(bytes: &[u8]) -> Result<Option<usize>, ()> {
     }
 }
 
-struct Header {
+struct FrameHeader {
     flags: u8,
     mask: [u8; 4],
     len: usize,
     payload_len: usize,
 }
 
-impl Header {
+impl FrameHeader {
     fn parse(bytes: &[u8]) -> Option<Self> {
         let [flags, second, ref rest @ ..] = *bytes else { return None };
         let (payload_len, len) = match second & 0x7f {
@@ -72,7 +72,7 @@ pub fn starts_message(bytes: &[u8]) -> Option<bool> {
     if flags != FINAL | BINARY && flags != FINAL | CLOSE {
         return Some(false);
     }
-    let header = Header::parse(bytes)?;
+    let header = FrameHeader::parse(bytes)?;
     if flags == FINAL | CLOSE {
         return Some(header.payload_len == 2 && bytes.len() == header.len + 2);
     } else if header.payload_len < 4 {
@@ -103,10 +103,10 @@ impl WebSocket {
     pub fn take(
         &mut self,
         bytes: &[u8],
-        ends: [Address; 2],
-        out: &mut Output<'_>,
+        endpoints: [Address; 2],
+        out: &mut PacketContext<'_>,
     ) -> Result<Option<usize>, ()> {
-        let Some(header) = Header::parse(bytes) else { return Ok(None) };
+        let Some(header) = FrameHeader::parse(bytes) else { return Ok(None) };
         if header.payload_len > MAX_FRAME {
             return Err(());
         }
@@ -123,7 +123,7 @@ impl WebSocket {
         if header.flags & FINAL != 0 {
             match self.flags {
                 BINARY if frame_len(&self.message) == Ok(Some(self.message.len())) => {
-                    out.frame(&self.message, ends)
+                    out.frame(&self.message, endpoints)
                 }
                 BINARY => out.skip(DAMAGED_FRAME),
                 TEXT => out.skip(NOT_NDN),

@@ -4,32 +4,34 @@ use std::io::{self, BufRead, Read};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-/// Compressed input may grow to this many times its size, plus [`FREE_EXPANSION`].
+/// Compressed input may grow to this many times its size, plus [`EXPANSION_ALLOWANCE`].
 const MAX_EXPANSION: u64 = 500;
-const FREE_EXPANSION: u64 = 32 << 20;
-/// What is compressed already hardly shrinks again, and millions of empty members are slow to read.
-const FREE_NESTED_EXPANSION: u64 = 1 << 20;
+const EXPANSION_ALLOWANCE: u64 = 32 << 20;
+/// The allowance if the output is itself compressed. It is smaller because compressed data hardly
+/// shrinks again, and millions of empty gzip members are slow to read.
+const NESTED_EXPANSION_ALLOWANCE: u64 = 1 << 20;
 /// A download is sometimes compressed twice, but never more.
 pub const MAX_LAYERS: usize = 2;
 
 #[derive(Clone, Copy)]
-pub enum Method {
+pub enum Codec {
     Gzip,
     Zstd,
 }
 
-impl Method {
+impl Codec {
     /// The bytes that [`Self::of`] needs.
     pub const MAGIC_LEN: usize = 10;
 
-    /// `None` for what is not packed, and an error for what is packed in a way that is not read.
+    /// `None` if the data is not compressed, and an error for an unsupported compression or
+    /// archive.
     pub fn of(head: &[u8]) -> io::Result<Option<Self>> {
         match head {
             [0x1f, 0x8b, 8, 0..32, ..] => Ok(Some(Self::Gzip)),
             [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
                 Ok(Some(Self::Zstd))
             }
-            _ => foreign(head).map_or(Ok(None), Err),
+            _ => unsupported_format(head).map_or(Ok(None), Err),
         }
     }
 
@@ -42,47 +44,48 @@ impl Method {
 }
 
 /// A decompressor that refuses to expand the stored file without bound.
-pub struct Expansion {
+pub struct Decompressor {
     decoder: Box<dyn Read + Send>,
-    method: Method,
+    codec: Codec,
     produced: u64,
-    free: u64,
+    allowance: u64,
     stored: Arc<AtomicU64>,
 }
 
-impl Expansion {
+impl Decompressor {
     /// `stored` says how many bytes of the file have been used.
     pub fn new(
-        method: Method,
-        packed: Box<dyn BufRead + Send>,
+        codec: Codec,
+        compressed: Box<dyn BufRead + Send>,
         stored: Arc<AtomicU64>,
     ) -> io::Result<Self> {
-        let decoder: Box<dyn Read + Send> = match method {
-            Method::Gzip => Box::new(flate2::bufread::MultiGzDecoder::new(packed)),
-            Method::Zstd => Box::new(zstd::Decoder::with_buffer(packed)?),
+        let decoder: Box<dyn Read + Send> = match codec {
+            Codec::Gzip => Box::new(flate2::bufread::MultiGzDecoder::new(compressed)),
+            Codec::Zstd => Box::new(zstd::Decoder::with_buffer(compressed)?),
         };
-        Ok(Self { decoder, method, produced: 0, free: FREE_EXPANSION, stored })
+        Ok(Self { decoder, codec, produced: 0, allowance: EXPANSION_ALLOWANCE, stored })
     }
 }
 
-impl Read for Expansion {
+impl Read for Decompressor {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        let method = self.method.name();
+        let codec = self.codec.name();
         let len = self.decoder.read(out).map_err(|error| {
-            let cure = match error.to_string().contains("too much memory") {
+            let hint = match error.to_string().contains("too much memory") {
                 true => "; its window is above 128 MiB, so pipe it through `zstd -dc --long=31`",
                 false => "",
             };
-            let cause = format!("cannot decompress the {method} data: {error}{cure}");
+            let cause = format!("cannot decompress the {codec} data: {error}{hint}");
             io::Error::new(error.kind(), cause)
         })?;
-        if self.produced == 0 && matches!(Method::of(&out[..len]), Ok(Some(_))) {
-            self.free = FREE_NESTED_EXPANSION;
+        if self.produced == 0 && matches!(Codec::of(&out[..len]), Ok(Some(_))) {
+            self.allowance = NESTED_EXPANSION_ALLOWANCE;
         }
         self.produced += len as u64;
-        if self.produced > self.free + self.stored.load(Relaxed).saturating_mul(MAX_EXPANSION) {
+        if self.produced > self.allowance + self.stored.load(Relaxed).saturating_mul(MAX_EXPANSION)
+        {
             return Err(io::Error::other(format!(
-                "the {method} data expands more than {MAX_EXPANSION} times, like a decompression \
+                "the {codec} data expands more than {MAX_EXPANSION} times, like a decompression \
                  bomb; if it is genuine, decompress it first"
             )));
         }
@@ -90,8 +93,8 @@ impl Read for Expansion {
     }
 }
 
-/// Names the containers that people mistake for readable ones.
-fn foreign(head: &[u8]) -> Option<io::Error> {
+/// The error for an archive or a compression that users may expect to be supported.
+fn unsupported_format(head: &[u8]) -> Option<io::Error> {
     Some(io::Error::other(match head {
         [b'P', b'K', 3, 4, ..] => {
             "it is a zip archive or a spreadsheet; unzip it or save it as CSV"

@@ -4,21 +4,22 @@ use std::io::{self, BufRead, ErrorKind, Read};
 
 /// UTF-16 or UTF-32.
 #[derive(Clone, Copy)]
-pub struct Wide {
+pub struct WideEncoding {
     width: usize,
     big_endian: bool,
 }
 
-impl Wide {
+impl WideEncoding {
     pub fn of(head: &[u8]) -> Option<Self> {
         let encodings = [(4, false), (4, true), (2, false), (2, true)];
         encodings.into_iter().map(|(width, big_endian)| Self { width, big_endian }).find(|wide| {
             let units = head.chunks_exact(wide.width).take(256).map(|unit| wide.unit(unit));
             let is_ascii = |unit: &u32| matches!(unit, 9..=13 | 32..127);
-            // Without a mark, only text that is mostly ASCII can be told from other bytes.
-            let is_marked = units.clone().next() == Some(0xfeff);
+            // Without a byte-order mark, only text that is mostly ASCII can be told from other
+            // bytes.
+            let has_bom = units.clone().next() == Some(0xfeff);
             let is_mostly_ascii = units.clone().filter(is_ascii).count() * 4 > units.len() * 3;
-            (is_marked || is_mostly_ascii) && !units.take(12).any(|unit| unit == 0)
+            (has_bom || is_mostly_ascii) && !units.take(12).any(|unit| unit == 0)
         })
     }
 
@@ -40,7 +41,7 @@ impl Wide {
 /// Turns wide text into UTF-8.
 struct Transcoder {
     source: Box<dyn BufRead + Send>,
-    encoding: Wide,
+    encoding: WideEncoding,
 }
 
 impl Transcoder {
@@ -73,7 +74,8 @@ impl Read for Transcoder {
                 Ok(Some(character)) => len += character.encode_utf8(&mut out[len..]).len(),
                 Ok(None) => break,
                 Err(error) if error.kind() == ErrorKind::UnexpectedEof && len > 0 => {
-                    // Hand over what is whole; a lone byte makes the next call fail in the same way.
+                    // Return the complete characters now. A source of one byte makes the next call
+                    // fail with the same error.
                     self.source = Box::new(&[0][..]);
                     break;
                 }

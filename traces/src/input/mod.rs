@@ -10,8 +10,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
-use self::compression::{Expansion, MAX_LAYERS, Method};
-pub(crate) use self::encoding::Wide;
+use self::compression::{Codec, Decompressor, MAX_LAYERS};
+pub(crate) use self::encoding::WideEncoding;
 use self::source::Source;
 use self::window::Window;
 use crate::Error;
@@ -25,13 +25,13 @@ pub struct Progress {
     pub total: Option<u64>,
 }
 
-/// The stored file, which tells how much of it a decompressor has used.
-struct Metered {
+/// Reads the stored file, and counts how much of it a decompressor has used.
+struct CountingReader {
     window: Window,
     used: Arc<AtomicU64>,
 }
 
-impl Read for Metered {
+impl Read for CountingReader {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let len = self.window.read(out)?;
         self.used.store(self.window.offset(), Relaxed);
@@ -39,7 +39,7 @@ impl Read for Metered {
     }
 }
 
-impl BufRead for Metered {
+impl BufRead for CountingReader {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         self.window.fill_buf()
     }
@@ -64,19 +64,20 @@ impl Input {
     /// Once `stop` is set, reading fails.
     pub fn open(path: &Path, stop: Option<Arc<AtomicBool>>) -> Result<Self, Error> {
         let source = Source::open(path, stop);
-        source.and_then(|source| Self::unpack(path, source)).map_err(|e| Error::new(path, e))
+        source.and_then(|source| Self::decompress(path, source)).map_err(|e| Error::new(path, e))
     }
 
-    fn unpack(path: &Path, source: Source) -> io::Result<Self> {
+    fn decompress(path: &Path, source: Source) -> io::Result<Self> {
         let (total, window, used) = (source.len, Window::new(source), Arc::default());
         let mut input = Self { window, path: path.into(), layers: Vec::new(), used, total };
-        while let Some(method) = Method::of(input.window.peek(Method::MAGIC_LEN)?)? {
+        while let Some(codec) = Codec::of(input.window.peek(Codec::MAGIC_LEN)?)? {
             if input.layers.len() == MAX_LAYERS {
                 let cause = "it is compressed more than twice; decompress it first";
                 return Err(io::Error::other(cause));
             }
             let stored = input.used.clone();
-            input = input.layer(method.name(), |packed| Expansion::new(method, packed, stored))?;
+            input = input
+                .layer(codec.name(), |compressed| Decompressor::new(codec, compressed, stored))?;
         }
         Ok(input)
     }
@@ -88,7 +89,7 @@ impl Input {
         decoder: impl FnOnce(Box<dyn BufRead + Send>) -> io::Result<R>,
     ) -> io::Result<Self> {
         let inner: Box<dyn BufRead + Send> = if self.layers.is_empty() {
-            Box::new(Metered { window: self.window, used: self.used.clone() })
+            Box::new(CountingReader { window: self.window, used: self.used.clone() })
         } else {
             Box::new(self.window)
         };
@@ -103,9 +104,9 @@ impl Input {
         self.window.peek(len).map_err(|error| Error::new(&self.path, error))
     }
 
-    /// Starts the search for a record, which fails rather than go on for ever.
+    /// Marks the start of the search for a record. Reading fails if the search goes on too far.
     #[inline]
-    pub fn expect_record(&mut self) {
+    pub fn limit_search(&mut self) {
         self.window.limit_search();
     }
 

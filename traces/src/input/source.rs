@@ -1,4 +1,4 @@
-//! The stored bytes, read in a way that can be stopped.
+//! Reads a file or standard input, in a way that another thread can interrupt.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -12,11 +12,11 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use crate::error::is_standard_stream;
 
 /// How long a silent pipe can delay a stop.
-const NAP: Timespec = Timespec { tv_sec: 0, tv_nsec: 50_000_000 };
+const POLL_TIMEOUT: Timespec = Timespec { tv_sec: 0, tv_nsec: 50_000_000 };
 
 pub struct Source {
     file: File,
-    /// A pipe has none.
+    /// The size of the file. A pipe has none.
     pub len: Option<u64>,
     stop: Option<Arc<AtomicBool>>,
 }
@@ -38,7 +38,7 @@ impl Read for Source {
             if stop.load(Relaxed) {
                 return Err(io::Error::other("reading was interrupted"));
             }
-            match poll(&mut [PollFd::new(&self.file, PollFlags::IN)], Some(&NAP)) {
+            match poll(&mut [PollFd::new(&self.file, PollFlags::IN)], Some(&POLL_TIMEOUT)) {
                 Ok(0) | Err(rustix::io::Errno::INTR) => {}
                 _ => break,
             }

@@ -1,4 +1,4 @@
-//! Looking ahead in a stream.
+//! A buffer that lets readers look ahead in a stream.
 
 use std::io::{self, BufRead, ErrorKind, Read};
 

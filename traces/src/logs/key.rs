@@ -1,14 +1,15 @@
 //! Turns a logged key into a name, so that different keys give different names.
 //!
-//! A path's segments become the components, byte for byte. No segment holds a slash, so a last
-//! component that does is free to tell every other kind of key from the path with the same parts.
+//! A path's segments become the components, byte for byte. Other kinds of key, such as a URL or a
+//! relative path, get a last component that contains a slash. No segment contains one, so such a
+//! name cannot equal that of a path with the same parts.
 
 use poolcache_wire::{Component, NameBuf};
 
 /// Replaces `name` with the name of `key`.
 pub fn to_name(key: &[u8], name: &mut NameBuf) {
     name.clear();
-    let mark: &[u8] = if let Some(path) = key.strip_prefix(b"/") {
+    let suffix: &[u8] = if let Some(path) = key.strip_prefix(b"/") {
         push_segments(path, name);
         if !is_number(path) {
             return;
@@ -32,7 +33,7 @@ pub fn to_name(key: &[u8], name: &mut NameBuf) {
         push_segments(key, name);
         b"./"
     };
-    name.push(Component::generic(mark));
+    name.push(Component::generic(suffix));
 }
 
 /// Whether a cell looks like a path or a URL.
@@ -58,7 +59,8 @@ fn push_segments(path: &[u8], name: &mut NameBuf) {
 
 #[inline]
 fn push(segment: &[u8], name: &mut NameBuf) {
-    // A forwarder confines these two prefixes, which a web server's `/localhost` does not ask for.
+    // A forwarder keeps `/localhost` and `/localhop` to one host or link. A logged path with that
+    // name means no such scope, so its first component is changed.
     let segment: &[u8] = match segment {
         b"localhost" if name.as_name().is_empty() => b"/localhost",
         b"localhop" if name.as_name().is_empty() => b"/localhop",

@@ -2,6 +2,7 @@
 
 mod key;
 mod oracle;
+mod row;
 pub(crate) mod sensors;
 mod table;
 mod textual;
@@ -13,10 +14,11 @@ use std::num::NonZeroU64;
 use poolcache_wire::{Name, NameBuf, tlv, types};
 
 use self::oracle::Oracle;
+use self::row::{CurrentRequest, Outcome};
 use self::textual::TextLog;
-use crate::error::Ledger;
-use crate::input::{Input, Wide};
-use crate::text::SAMPLE;
+use crate::diagnostics::{Diagnostics, Reason};
+use crate::input::{Input, WideEncoding};
+use crate::text::SAMPLE_BYTES;
 use crate::{Error, Format, Options, Place};
 
 /// The longest name of a request or a prefix, in encoded bytes.
@@ -25,7 +27,7 @@ pub const MAX_NAME: usize = 4096;
 /// The most segments that one logged object becomes.
 const MAX_SEGMENTS: u64 = 1 << 20;
 
-/// A log is given up when it starts with this many unusable rows.
+/// Reading stops if a log starts with this many unusable rows.
 const MAX_LEADING_SKIPS: u64 = 100_000;
 
 /// One request of a log.
@@ -37,65 +39,11 @@ pub struct Request<'a> {
     pub size: Option<u64>,
     /// Seconds, as logged; a date counts from 1970.
     pub time: Option<f64>,
-    /// Who asked.
+    /// The client that made the request.
     pub client: Option<&'a str>,
 }
 
-/// The label under which a row is skipped.
-type Reason = &'static str;
-
-/// What a format found in one row.
-#[derive(Default)]
-struct Row<'a> {
-    key: &'a [u8],
-    size: Option<u64>,
-    time: Option<f64>,
-    client: &'a [u8],
-}
-
-enum Outcome {
-    Request,
-    Skip(Reason),
-    End,
-}
-
-/// The latest request, in buffers that are used again.
-#[derive(Default)]
-struct Current {
-    name: NameBuf,
-    size: Option<u64>,
-    time: Option<f64>,
-    client: String,
-}
-
-impl Current {
-    #[inline]
-    fn set(&mut self, row: Result<Row<'_>, Reason>) -> Outcome {
-        let row = match row {
-            Err(reason) => return Outcome::Skip(reason),
-            Ok(row) if row.key.is_empty() => return Outcome::Skip("empty_key"),
-            Ok(row) if is_binary(row.key) => return Outcome::Skip("control_bytes"),
-            Ok(row) => row,
-        };
-        key::to_name(row.key, &mut self.name);
-        (self.size, self.time) = (row.size, row.time);
-        self.client.clear();
-        match str::from_utf8(row.client) {
-            Ok("" | "-") => {}
-            Ok(client) => self.client.push_str(client),
-            // Read as Latin-1, which keeps different clients different.
-            Err(_) => self.client.extend(row.client.iter().copied().map(char::from)),
-        }
-        Outcome::Request
-    }
-}
-
-/// Whether there is a control byte other than white space. No early exit, so that it vectorises.
-fn is_binary(text: &[u8]) -> bool {
-    text.iter().fold(false, |found, byte| found | matches!(byte, 0..9 | 14..32))
-}
-
-/// The walk through the segments of the current object.
+/// The position in the segments of the current object.
 struct Segments {
     size: u64,
     name: NameBuf,
@@ -110,36 +58,40 @@ impl Segments {
     }
 }
 
-enum Source {
+enum FormatReader {
     Text(Box<TextLog>),
     Oracle(Box<Oracle>),
 }
 
 pub(crate) struct Log {
-    source: Source,
-    current: Current,
+    reader: FormatReader,
+    current: CurrentRequest,
     segments: Option<Segments>,
     has_request: bool,
 }
 
 impl Log {
-    pub fn open(mut input: Input, options: &Options, ledger: &mut Ledger) -> Result<Self, Error> {
-        let head = input.peek(SAMPLE)?;
+    pub fn open(
+        mut input: Input,
+        options: &Options,
+        diagnostics: &mut Diagnostics,
+    ) -> Result<Self, Error> {
+        let head = input.peek(SAMPLE_BYTES)?;
         let is_oracle = match options.format {
             Some(format) => format == Format::OracleGeneral,
-            None => oracle::recognises(head) && Wide::of(head).is_none(),
+            None => oracle::recognises(head) && WideEncoding::of(head).is_none(),
         };
-        let source = if is_oracle {
-            Source::Oracle(Box::new(Oracle::new(input)))
+        let reader = if is_oracle {
+            FormatReader::Oracle(Box::new(Oracle::new(input)))
         } else {
-            Source::Text(Box::new(TextLog::open(input, options, ledger)?))
+            FormatReader::Text(Box::new(TextLog::open(input, options, diagnostics)?))
         };
         let segments = options.segment.map(NonZeroU64::get);
         let segments =
             segments.map(|size| Segments { size, name: NameBuf::new(), index: 0, count: 0 });
-        let log = Self { source, current: Current::default(), segments, has_request: false };
-        let misfit = match &log.source {
-            Source::Text(text) if options.segment.is_some() && !text.has_sizes() => {
+        let log = Self { reader, current: CurrentRequest::default(), segments, has_request: false };
+        let mismatch = match &log.reader {
+            FormatReader::Text(text) if options.segment.is_some() && !text.has_sizes() => {
                 "--segment needs sizes, such as a column named size or bytes"
             }
             _ if options.name_column.is_some() && log.format() != Format::Table => {
@@ -147,44 +99,44 @@ impl Log {
             }
             _ => return Ok(log),
         };
-        Err(log.input().error(format!("{misfit}, and this is read as: {}", log.description())))
+        Err(log.input().error(format!("{mismatch}, and this is read as: {}", log.description())))
     }
 
     /// Finds the next request; false at the end.
-    pub fn advance(&mut self, ledger: &mut Ledger) -> Result<bool, Error> {
+    pub fn advance(&mut self, diagnostics: &mut Diagnostics) -> Result<bool, Error> {
         if let Some(segments) = &mut self.segments
             && segments.index + 1 < segments.count
         {
             segments.select(segments.index + 1, &self.current.name);
             return Ok(true);
         }
-        match &mut self.source {
-            Source::Text(text) => text.lines.input.expect_record(),
-            Source::Oracle(oracle) => oracle.input.expect_record(),
+        match &mut self.reader {
+            FormatReader::Text(text) => text.lines.input.limit_search(),
+            FormatReader::Oracle(oracle) => oracle.input.limit_search(),
         }
         loop {
-            let outcome = match &mut self.source {
-                Source::Text(text) => text.read(&mut self.current, ledger)?,
-                Source::Oracle(oracle) => oracle.read(&mut self.current, ledger)?,
+            let outcome = match &mut self.reader {
+                FormatReader::Text(text) => text.read(&mut self.current, diagnostics)?,
+                FormatReader::Oracle(oracle) => oracle.read(&mut self.current, diagnostics)?,
             };
-            let admitted = match outcome {
+            let checked = match outcome {
                 Outcome::End => return Ok(false),
                 Outcome::Skip(reason) => Err(reason),
-                Outcome::Request => self.admit(),
+                Outcome::Request => self.check_and_segment(),
             };
-            let Err(reason) = admitted else {
+            let Err(reason) = checked else {
                 self.has_request = true;
                 return Ok(true);
             };
-            ledger.skip(reason, self.place());
-            if !self.has_request && ledger.total() >= MAX_LEADING_SKIPS {
+            diagnostics.skip(reason, self.place());
+            if !self.has_request && diagnostics.total() >= MAX_LEADING_SKIPS {
                 return Ok(false);
             }
         }
     }
 
     /// Checks the limits on the current request and starts on its segments.
-    fn admit(&mut self) -> Result<(), Reason> {
+    fn check_and_segment(&mut self) -> Result<(), Reason> {
         let mut len = self.current.name.as_name().as_bytes().len();
         if let Some(segments) = &mut self.segments {
             segments.count = self.current.size.unwrap_or(0).div_ceil(segments.size).max(1);
@@ -199,7 +151,7 @@ impl Log {
 
     #[inline]
     pub fn request(&self) -> Request<'_> {
-        let Current { name, size, time, client } = &self.current;
+        let CurrentRequest { name, size, time, client } = &self.current;
         let (name, size) = match &self.segments {
             None => (name, *size),
             Some(part) => {
@@ -211,30 +163,30 @@ impl Log {
     }
 
     pub fn input(&self) -> &Input {
-        match &self.source {
-            Source::Text(text) => &text.lines.input,
-            Source::Oracle(oracle) => &oracle.input,
+        match &self.reader {
+            FormatReader::Text(text) => &text.lines.input,
+            FormatReader::Oracle(oracle) => &oracle.input,
         }
     }
 
     pub fn place(&self) -> Place {
-        match &self.source {
-            Source::Text(text) => text.lines.place(),
-            Source::Oracle(oracle) => oracle.place,
+        match &self.reader {
+            FormatReader::Text(text) => text.lines.place(),
+            FormatReader::Oracle(oracle) => oracle.place,
         }
     }
 
     pub fn format(&self) -> Format {
-        match &self.source {
-            Source::Text(text) => text.format(),
-            Source::Oracle(_) => Format::OracleGeneral,
+        match &self.reader {
+            FormatReader::Text(text) => text.format(),
+            FormatReader::Oracle(_) => Format::OracleGeneral,
         }
     }
 
     pub fn description(&self) -> String {
-        match &self.source {
-            Source::Text(text) => text.description(),
-            Source::Oracle(_) => "oracleGeneral records".into(),
+        match &self.reader {
+            FormatReader::Text(text) => text.description(),
+            FormatReader::Oracle(_) => "oracleGeneral records".into(),
         }
     }
 }

@@ -1,20 +1,21 @@
 //! libCacheSim's oracleGeneral: little-endian records of a 32-bit time, a 64-bit object id, a
 //! 32-bit size and the 64-bit index of the object's next request.
 
-use super::{Current, Outcome, Row};
-use crate::error::{Error, Ledger, Place, Unit};
+use super::row::{CurrentRequest, Outcome, Row};
+use crate::diagnostics::Diagnostics;
+use crate::error::{Error, Place, Unit};
 use crate::input::Input;
 
 const RECORD_LEN: usize = 24;
 
-struct Entry {
+struct OracleRecord {
     time: u32,
     id: u64,
     size: u32,
     next_request: i64,
 }
 
-impl Entry {
+impl OracleRecord {
     fn new(record: &[u8; RECORD_LEN]) -> Self {
         fn field<const N: usize>(record: &[u8; RECORD_LEN], at: usize) -> [u8; N] {
             std::array::from_fn(|index| record[at + index])
@@ -27,7 +28,8 @@ impl Entry {
         }
     }
 
-    /// "Never again" is negative or the largest number; anything else is an index into the trace.
+    /// `next_request` is negative or the largest number if the object is never requested again.
+    /// Otherwise it is an index into the trace.
     fn is_plausible(&self) -> bool {
         let is_zeroed = self.id == 0 && self.size == 0 && self.next_request == 0;
         !is_zeroed && matches!(self.next_request, -2..0x100_0000_0000 | i64::MAX)
@@ -36,10 +38,10 @@ impl Entry {
 
 /// The format has no magic number, so the first records must make sense, with time going forward.
 pub fn recognises(head: &[u8]) -> bool {
-    let entries: Vec<_> = head.as_chunks().0.iter().take(1000).map(Entry::new).collect();
-    let sound = entries.iter().filter(|entry| entry.is_plausible() && entry.size > 0).count();
+    let entries: Vec<_> = head.as_chunks().0.iter().take(1000).map(OracleRecord::new).collect();
+    let plausible = entries.iter().filter(|entry| entry.is_plausible() && entry.size > 0).count();
     let backwards = entries.windows(2).filter(|pair| pair[1].time < pair[0].time).count();
-    sound * 4 > entries.len() * 3 && backwards * 4 <= entries.len()
+    plausible * 4 > entries.len() * 3 && backwards * 4 <= entries.len()
 }
 
 pub struct Oracle {
@@ -52,13 +54,17 @@ impl Oracle {
         Self { input, place: Place::start(Unit::Record) }
     }
 
-    pub fn read(&mut self, current: &mut Current, ledger: &mut Ledger) -> Result<Outcome, Error> {
+    pub fn read(
+        &mut self,
+        current: &mut CurrentRequest,
+        diagnostics: &mut Diagnostics,
+    ) -> Result<Outcome, Error> {
         let offset = self.input.window.offset();
         let ahead = self.input.peek(RECORD_LEN)?;
-        let Some(entry) = ahead.first_chunk().map(Entry::new) else {
+        let Some(entry) = ahead.first_chunk().map(OracleRecord::new) else {
             if !ahead.is_empty() || self.input.window.is_cut_short() {
                 self.place.step(offset);
-                ledger.truncated(self.place);
+                diagnostics.truncated(self.place);
             }
             return Ok(Outcome::End);
         };

@@ -1,10 +1,10 @@
-//! Sensor logs: when each sensor's value changed.
+//! Reads sensor logs, to find when each sensor's value changed.
 
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use super::row::is_comment;
 use super::table::cells::{Cells, Delimiter};
-use super::textual::is_comment;
 use super::values;
 use crate::Error;
 use crate::error::excerpt;
@@ -36,17 +36,18 @@ pub struct SensorEvents {
 /// and perhaps a `value`; or a start, an end and a sensor. Text before the table is passed over.
 pub fn read_sensor_log(path: &Path) -> Result<Vec<SensorEvents>, Error> {
     let (mut lines, mut cells) = (Lines::open(path)?, Cells::default());
-    let (mut header, mut layout, mut log) = (Vec::new(), None, Log::default());
+    let (mut header, mut layout, mut log) = (Vec::new(), None, Readings::default());
     let mut title_lines = 0;
-    lines.input.expect_record();
+    lines.input.limit_search();
     while let Some(line) = lines.next_bytes()? {
-        let is_rule = line.iter().all(|byte| b"-=,;|\" \t\r".contains(byte));
-        if is_rule || is_comment(line) || line.starts_with(b"Length:") {
+        let is_separator = line.iter().all(|byte| b"-=,;|\" \t\r".contains(byte));
+        if is_separator || is_comment(line) || line.starts_with(b"Length:") {
             continue;
         }
-        layout = layout.or_else(|| Layout::of(&header, line));
+        layout = layout.or_else(|| SensorLayout::of(&header, line));
         let Some(layout) = &mut layout else {
-            // A row that is passed over here would be lost without a word.
+            // A line that is mostly digits is a row of data. Taking it for a title would lose it
+            // silently.
             if line.iter().filter(|byte| byte.is_ascii_digit()).count() * 2 > line.len() {
                 return Err(lines.error(format!("this row has no time; {NO_TIME}")));
             }
@@ -61,7 +62,7 @@ pub fn read_sensor_log(path: &Path) -> Result<Vec<SensorEvents>, Error> {
         let before = log.readings;
         split.and_then(|()| layout.read(&cells, &mut log)).map_err(|why| lines.error(why))?;
         if log.readings > before {
-            lines.input.expect_record();
+            lines.input.limit_search();
         }
     }
     if log.sensors.is_empty() {
@@ -70,7 +71,7 @@ pub fn read_sensor_log(path: &Path) -> Result<Vec<SensorEvents>, Error> {
     Ok(log.finish())
 }
 
-enum Shape {
+enum TableShape {
     /// Each sensor's column, and its name.
     Wide(Vec<(usize, Vec<u8>)>),
     Long {
@@ -82,79 +83,80 @@ enum Shape {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Clock {
+enum TimeFormat {
     Date,
     /// The time of day is in the next column.
     TwoColumns,
     Seconds,
-    /// As spreadsheets count them.
+    /// Days, as spreadsheets count them.
     Days,
-    /// Either of those two: the header does not say, and the first row could be a day number.
-    Unclear,
+    /// The header does not give the unit, and the first row could be a day number.
+    SecondsOrDays,
 }
 
-struct Layout {
+struct SensorLayout {
     delimiter: Delimiter,
     width: usize,
     time: usize,
-    clock: Clock,
-    /// Whether a time so far had one.
+    time_format: TimeFormat,
+    /// Whether any time so far had a decimal comma.
     has_decimal_commas: bool,
-    shape: Shape,
+    shape: TableShape,
 }
 
-impl Layout {
+impl SensorLayout {
     /// `None` unless `row` is a row of data.
     fn of(header: &[u8], row: &[u8]) -> Option<Self> {
         Delimiter::ALL.into_iter().find_map(|delimiter| {
-            let (mut titles, mut cells) = (Cells::default(), Cells::default());
-            titles.split(header, delimiter).and(cells.split(row, delimiter)).ok()?;
+            let (mut headers, mut cells) = (Cells::default(), Cells::default());
+            headers.split(header, delimiter).and(cells.split(row, delimiter)).ok()?;
             // R writes a label before each row, and no header above it.
-            let shift = usize::from(titles.len() + 1 == cells.len());
+            let shift = usize::from(headers.len() + 1 == cells.len());
             let title =
-                |column: usize| column.checked_sub(shift).map_or(&[][..], |c| titles.get(c));
+                |column: usize| column.checked_sub(shift).map_or(&[][..], |c| headers.get(c));
             let mut columns = 0..cells.len();
-            let titled = |names: &[&str]| {
+            let column_named = |names: &[&str]| {
                 let is_named =
                     |c: &usize| names.iter().any(|n| title(*c).eq_ignore_ascii_case(n.as_bytes()));
                 (0..cells.len()).find(is_named)
             };
             let is_date = |column: &usize| values::date(cells.get(*column)).is_some();
-            let numeric =
-                |names| titled(names).and_then(|c| Some((c, values::number(cells.get(c), true)?)));
-            let counted = match [&SECOND_HEADERS[..], &DAY_HEADERS, &TIME_HEADERS].map(numeric) {
-                [Some((column, _)), ..] => Some((column, Clock::Seconds)),
-                [_, Some((column, _)), _] => Some((column, Clock::Days)),
+            let numeric = |names| {
+                column_named(names).and_then(|c| Some((c, values::number(cells.get(c), true)?)))
+            };
+            let as_number = match [&SECOND_HEADERS[..], &DAY_HEADERS, &TIME_HEADERS].map(numeric) {
+                [Some((column, _)), ..] => Some((column, TimeFormat::Seconds)),
+                [_, Some((column, _)), _] => Some((column, TimeFormat::Days)),
                 [.., Some((column, first))] if values::is_day_number(first) => {
-                    Some((column, Clock::Unclear))
+                    Some((column, TimeFormat::SecondsOrDays))
                 }
-                [.., bare] => bare.map(|(column, _)| (column, Clock::Seconds)),
+                [.., bare] => bare.map(|(column, _)| (column, TimeFormat::Seconds)),
             };
-            let dated = columns.find(is_date).map(|column| (column, Clock::Date));
-            let (time, clock) = dated.or(counted).filter(|_| cells.len() > 1)?;
-            let clock = match cells.get(time + 1) {
-                _ if clock != Clock::Date => clock,
+            let as_date = columns.find(is_date).map(|column| (column, TimeFormat::Date));
+            let (time, time_format) = as_date.or(as_number).filter(|_| cells.len() > 1)?;
+            let time_format = match cells.get(time + 1) {
+                _ if time_format != TimeFormat::Date => time_format,
                 next if next.contains(&b':')
-                    && values::day_and_clock(cells.get(time), next).is_some() =>
+                    && values::date_and_time(cells.get(time), next).is_some() =>
                 {
-                    Clock::TwoColumns
+                    TimeFormat::TwoColumns
                 }
-                _ => Clock::Date,
+                _ => TimeFormat::Date,
             };
-            let next = time + 1 + usize::from(clock == Clock::TwoColumns);
+            let next = time + 1 + usize::from(time_format == TimeFormat::TwoColumns);
             let shape = if is_date(&next) {
-                Shape::Intervals(next)
-            } else if let Some(sensor) = titled(&SENSOR_HEADERS) {
-                Shape::Long { sensor, value: titled(&VALUE_HEADERS) }
+                TableShape::Intervals(next)
+            } else if let Some(sensor) = column_named(&SENSOR_HEADERS) {
+                TableShape::Long { sensor, value: column_named(&VALUE_HEADERS) }
             } else {
                 let name = |column: usize| match title(column) {
                     [] => (column + 1).to_string().into_bytes(),
                     title => title.to_vec(),
                 };
-                // What stands before the time is a sensor unless it numbers the rows.
-                let label = titled(&LABEL_HEADERS);
+                // A column before the time is a sensor, unless it numbers the rows.
+                let label = column_named(&LABEL_HEADERS);
                 let before = (0..time).filter(|&c| !title(c).is_empty() && label != Some(c));
-                Shape::Wide(
+                TableShape::Wide(
                     before.chain(next..cells.len()).map(|column| (column, name(column))).collect(),
                 )
             };
@@ -162,7 +164,7 @@ impl Layout {
                 delimiter,
                 width: cells.len(),
                 time,
-                clock,
+                time_format,
                 has_decimal_commas: false,
                 shape,
             })
@@ -172,15 +174,15 @@ impl Layout {
     fn time(&self, cells: &Cells, column: usize) -> Result<f64, String> {
         let cell = cells.get(column);
         let number = || match self.has_decimal_commas {
-            true => values::number_among_commas(cell),
+            true => values::number_with_decimal_comma(cell),
             false => values::number(cell, self.delimiter != Delimiter::Byte(b',')),
         };
-        let time = match self.clock {
-            Clock::Date => values::date(cell),
-            Clock::TwoColumns => values::day_and_clock(cell, cells.get(column + 1)),
-            Clock::Seconds => number(),
-            Clock::Days => number().map(|days| days * 86_400.0),
-            Clock::Unclear => {
+        let time = match self.time_format {
+            TimeFormat::Date => values::date(cell),
+            TimeFormat::TwoColumns => values::date_and_time(cell, cells.get(column + 1)),
+            TimeFormat::Seconds => number(),
+            TimeFormat::Days => number().map(|days| days * 86_400.0),
+            TimeFormat::SecondsOrDays => {
                 return Err(format!(
                     "{} may be seconds or a spreadsheet's day number; name the column seconds or days",
                     excerpt(cell)
@@ -190,7 +192,7 @@ impl Layout {
         time.ok_or_else(|| format!("{} is no time; {NO_TIME}", excerpt(cell)))
     }
 
-    fn read(&mut self, cells: &Cells, log: &mut Log) -> Result<(), String> {
+    fn read(&mut self, cells: &Cells, log: &mut Readings) -> Result<(), String> {
         if cells.iter().skip(self.width).any(|cell| !cell.is_empty()) {
             return Err(format!(
                 "this row has {} cells, the first one {}",
@@ -202,15 +204,16 @@ impl Layout {
             self.delimiter == Delimiter::Byte(b';') && cells.get(self.time).contains(&b',');
         let time = self.time(cells, self.time)?;
         match self.shape {
-            Shape::Wide(ref columns) => columns
+            TableShape::Wide(ref columns) => columns
                 .iter()
                 .take_while(|(column, _)| *column < cells.len())
                 .try_for_each(|(column, name)| log.add(name, time, Some(cells.get(*column)))),
-            Shape::Long { sensor, value } => {
+            TableShape::Long { sensor, value } => {
                 log.add(cells.get(sensor), time, value.map(|column| cells.get(column)))
             }
-            Shape::Intervals(end) => {
-                let sensor = cells.get(end + 1 + usize::from(self.clock == Clock::TwoColumns));
+            TableShape::Intervals(end) => {
+                let sensor =
+                    cells.get(end + 1 + usize::from(self.time_format == TimeFormat::TwoColumns));
                 log.add(sensor, time, None).and(log.add(sensor, self.time(cells, end)?, None))
             }
         }
@@ -218,13 +221,13 @@ impl Layout {
 }
 
 #[derive(Default)]
-struct Log {
+struct Readings {
     /// Each sensor's readings: the time, and a number that stands for the value if there is one.
     sensors: BTreeMap<Vec<u8>, Vec<(f64, Option<u64>)>>,
     readings: usize,
 }
 
-impl Log {
+impl Readings {
     fn add(&mut self, sensor: &[u8], time: f64, value: Option<&[u8]>) -> Result<(), String> {
         if sensor.is_empty() || sensor.len() > MAX_NAME_BYTES {
             return Err(format!("a sensor needs a name of 1 to {MAX_NAME_BYTES} bytes"));
@@ -253,7 +256,7 @@ impl Log {
     }
 }
 
-/// Equal for `1` and `1.0`.
+/// A hash of a value, which is equal for `1` and `1.0`.
 fn fingerprint(value: &[u8]) -> u64 {
     use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
     let as_text = || BuildHasherDefault::<DefaultHasher>::new().hash_one(value);

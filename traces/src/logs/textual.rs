@@ -1,13 +1,15 @@
 //! Request logs made of lines: tells the formats apart and feeds each its lines.
 
+use super::row::{CurrentRequest, Outcome, Row, is_binary, is_comment};
 use super::table::{Cells, Delimiter, Table};
-use super::{Current, Outcome, Row, is_binary, weblog};
-use crate::error::{Ledger, excerpt};
+use super::weblog;
+use crate::diagnostics::Diagnostics;
+use crate::error::excerpt;
 use crate::input::Input;
-use crate::text::{Lines, MAX_LINE, SAMPLE, Step};
+use crate::text::{Lines, MAX_LINE, SAMPLE_BYTES, Step};
 use crate::{Error, Format, Options};
 
-/// The lines that decide the format.
+/// How many lines are used to recognise the format.
 const SAMPLE_LINES: usize = 200;
 
 enum Syntax {
@@ -22,19 +24,26 @@ pub struct TextLog {
 }
 
 impl TextLog {
-    pub fn open(input: Input, options: &Options, ledger: &mut Ledger) -> Result<Self, Error> {
-        let mut lines = Lines::over(input)?;
+    pub fn open(
+        input: Input,
+        options: &Options,
+        diagnostics: &mut Diagnostics,
+    ) -> Result<Self, Error> {
+        let mut lines = Lines::from_input(input)?;
         let is_tar = lines.input.window.ahead().get(257..262) == Some(b"ustar");
-        let sample: Vec<_> =
-            lines.preview(SAMPLE)?.filter(|line| !is_blank(line)).take(SAMPLE_LINES).collect();
+        let sample: Vec<_> = lines
+            .preview(SAMPLE_BYTES)?
+            .filter(|line| !is_blank(line))
+            .take(SAMPLE_LINES)
+            .collect();
         let recognised = if is_tar && sample.first().is_some_and(|line| line.contains(&0)) {
             Err("it is a tar archive; unpack it first".into())
         } else {
-            recognise(&sample, options, ledger)
+            recognise(&sample, options, diagnostics)
         };
         let (syntax, mut preamble) = match recognised {
             Ok(found) => found,
-            Err(cause) => return Err(explain(lines, cause)),
+            Err(cause) => return Err(unrecognised_error(lines, cause)),
         };
         while preamble > 0 && lines.step()? == Step::Line {
             preamble -= usize::from(!is_blank(lines.current()));
@@ -42,14 +51,18 @@ impl TextLog {
         Ok(Self { lines, syntax })
     }
 
-    pub fn read(&mut self, current: &mut Current, ledger: &mut Ledger) -> Result<Outcome, Error> {
+    pub fn read(
+        &mut self,
+        current: &mut CurrentRequest,
+        diagnostics: &mut Diagnostics,
+    ) -> Result<Outcome, Error> {
         loop {
             match self.lines.step()? {
                 Step::Line if is_blank(self.lines.current()) => {}
                 Step::Line => break,
                 Step::End => return Ok(Outcome::End),
                 Step::Truncated => {
-                    ledger.truncated(self.lines.place());
+                    diagnostics.truncated(self.lines.place());
                     return Ok(Outcome::End);
                 }
             }
@@ -63,7 +76,7 @@ impl TextLog {
                 let row = weblog::parse(line);
                 if matches!(row, Ok(Row { time: None, .. })) {
                     let place = self.lines.place();
-                    ledger.warn("time", || {
+                    diagnostics.warn("time", || {
                         format!(
                             "{place}: cannot read the time; such requests count, without a time"
                         )
@@ -76,7 +89,7 @@ impl TextLog {
                 let key = if is_quoted { cells.get(0) } else { line.trim_ascii() };
                 current.set(Ok(Row { key, ..Row::default() }))
             }
-            Syntax::Table(table) => current.set(table.read(&mut self.lines, ledger)?),
+            Syntax::Table(table) => current.set(table.read(&mut self.lines, diagnostics)?),
         })
     }
 
@@ -105,32 +118,22 @@ impl TextLog {
     }
 }
 
-/// A spreadsheet saves an empty row as its separators.
+/// Whether a line has no content. A spreadsheet saves an empty row as its separators.
 #[inline]
 fn is_blank(line: &[u8]) -> bool {
     line.iter().all(|byte| matches!(byte, b' ' | b'\t' | b'\r' | 0xc | b',' | b';' | b'|' | b'"'))
-}
-
-/// `#tag` may be a key, so a comment needs a blank after its mark.
-pub fn is_comment(line: &[u8]) -> bool {
-    matches!(
-        line,
-        [b'#']
-            | [b'#', b' ' | b'\t' | b'#', ..]
-            | [b'#', b'F', b'i', b'e', b'l', b'd', b's', b':', ..]
-    )
 }
 
 /// The syntax, and how many lines of the sample come before the first row.
 fn recognise(
     sample: &[&[u8]],
     options: &Options,
-    ledger: &mut Ledger,
+    diagnostics: &mut Diagnostics,
 ) -> Result<(Syntax, usize), String> {
     let Some(first) = sample.first() else {
         return Err(format!(
             "there is no request in the first {} KiB, only blank lines",
-            SAMPLE >> 10
+            SAMPLE_BYTES >> 10
         ));
     };
     let count = |test: fn(&[u8]) -> bool| sample.iter().filter(|line| test(line)).count();
@@ -155,7 +158,7 @@ fn recognise(
             }
         }
     }
-    Ok(match Table::recognise(sample, options, ledger)? {
+    Ok(match Table::recognise(sample, options, diagnostics)? {
         (Some(table), preamble) => (Syntax::Table(Box::new(table)), preamble),
         (None, preamble) => (keys, preamble),
     })
@@ -173,15 +176,16 @@ fn markup(line: &[u8]) -> Option<&'static str> {
     }
 }
 
-/// A sample without a whole line is better explained by what is wrong with its first line.
-fn explain(mut lines: Lines, cause: String) -> Error {
+/// The error for an unrecognised file. If its first line cannot be read, that is reported in place
+/// of `cause`.
+fn unrecognised_error(mut lines: Lines, cause: String) -> Error {
     let ahead = lines.input.window.ahead();
     if ahead.len() > MAX_LINE
         && ahead[..MAX_LINE].iter().filter(|&&byte| byte == 0).count() > MAX_LINE / 2
     {
         return lines.input.error(BINARY);
     }
-    while lines.place().offset < SAMPLE as u64 {
+    while lines.place().offset < SAMPLE_BYTES as u64 {
         match lines.next_bytes() {
             Ok(Some(line)) if is_blank(line) => {}
             Ok(_) => break,

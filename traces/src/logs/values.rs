@@ -1,4 +1,4 @@
-//! Sizes and times as logs spell them.
+//! Parses numbers, sizes and dates in the forms that logs use.
 
 pub const MONTHS: [&str; 12] =
     ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
@@ -29,13 +29,13 @@ pub fn number(cell: &[u8], decimal_comma: bool) -> Option<f64> {
     text.parse().ok().or_else(with_comma).or_else(with_point).filter(|number| number.is_finite())
 }
 
-/// A number in a column that has decimal commas, where `1.400` can only be 1400.
-pub fn number_among_commas(cell: &[u8]) -> Option<f64> {
+/// Parses a number in a column that has decimal commas, where `1.400` can only be 1400.
+pub fn number_with_decimal_comma(cell: &[u8]) -> Option<f64> {
     grouped(str::from_utf8(cell).ok()?, ',').or_else(|| number(cell, true))
 }
 
-/// A number of bytes. They are whole, so `1,713` and `1.713` are thousands; but programs print 30
-/// as `30.000`, which is no size unless `decimal_comma` settles it.
+/// Parses a number of bytes. Sizes are whole, so `1,713` and `1.713` are thousands. But programs
+/// print 30 as `30.000`, so that form is refused unless `decimal_comma` is set.
 #[inline]
 pub fn size(cell: &[u8], decimal_comma: bool) -> Option<u64> {
     integer(cell).or_else(|| {
@@ -76,7 +76,7 @@ pub fn is_day_number(number: f64) -> bool {
 }
 
 /// Seconds since 1970 of a day and a time of day that stand in two columns.
-pub fn day_and_clock(day: &[u8], clock: &[u8]) -> Option<f64> {
+pub fn date_and_time(day: &[u8], clock: &[u8]) -> Option<f64> {
     let mut joined = [b' '; 64];
     let joined = joined.get_mut(..day.len() + 1 + clock.len())?;
     joined[..day.len()].copy_from_slice(day);

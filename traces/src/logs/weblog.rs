@@ -3,7 +3,9 @@
 
 use memchr::{memchr, memchr_iter};
 
-use super::{Reason, Row, values};
+use super::row::Row;
+use super::values;
+use crate::diagnostics::Reason;
 
 const DAMAGED: Reason = "not_a_log_line";
 

@@ -1,4 +1,4 @@
-//! The file that a workload goes to: its format and compression, by its name.
+//! Writes a workload to a file, in the format and compression that its extensions name.
 
 use std::fs::File;
 use std::io::{self, ErrorKind};
@@ -20,25 +20,27 @@ enum Compression {
     Zstd,
 }
 
-/// What a file's endings ask for, as in `zipf.csv.gz`. Without a known ending it is one name a line.
+/// The format and compression that a file's extensions name, as in `zipf.csv.gz`. The default is
+/// one name a line.
 fn output_for(path: &Path) -> Result<(OutputFormat, Compression), Error> {
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    let mut endings: Vec<_> = name.split('.').skip(1).collect();
-    let compression = match endings.pop_if(|ending| matches!(*ending, "gz" | "zst" | "zstd")) {
-        Some("gz") => Compression::Gzip,
-        Some(_) => Compression::Zstd,
-        None => Compression::None,
-    };
-    let format = match endings.pop().unwrap_or_default() {
+    let mut extensions: Vec<_> = name.split('.').skip(1).collect();
+    let compression =
+        match extensions.pop_if(|extension| matches!(*extension, "gz" | "zst" | "zstd")) {
+            Some("gz") => Compression::Gzip,
+            Some(_) => Compression::Zstd,
+            None => Compression::None,
+        };
+    let format = match extensions.pop().unwrap_or_default() {
         "csv" => OutputFormat::Csv,
         "tsv" => OutputFormat::Tsv,
         "log" => OutputFormat::WebLog,
         "pcap" | "cap" => OutputFormat::Pcap,
         "pcapng" => OutputFormat::Pcapng,
-        ending @ ("bin" | "oraclegeneral" | "json" | "jsonl" | "xlsx" | "zip" | "xz" | "bz2"
+        extension @ ("bin" | "oraclegeneral" | "json" | "jsonl" | "xlsx" | "zip" | "xz" | "bz2"
         | "lz4" | "tar") => {
-            let cure = "use .txt, .csv, .tsv, .log, .pcap or .pcapng, then .gz or .zst if you like";
-            return Err(Error::new(path, format!("cannot write .{ending} files; {cure}")));
+            let hint = "use .txt, .csv, .tsv, .log, .pcap or .pcapng, then .gz or .zst if you like";
+            return Err(Error::new(path, format!("cannot write .{extension} files; {hint}")));
         }
         _ => OutputFormat::Keys,
     };

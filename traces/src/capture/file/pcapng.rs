@@ -1,10 +1,13 @@
-//! The blocks of a pcapng file.
+//! Reads the blocks of a pcapng file.
 
 use std::time::Duration;
 
-use super::{CaptureFile, Found, Interface, MAGIC_LEN, MAX_PACKET, Order, Packet};
+use super::record::{ByteOrder, MAX_PACKET, ReadResult, RecordedPacket};
 use crate::Error;
+use crate::input::Input;
 
+/// A type and two copies of the length.
+const MIN_BLOCK: usize = 12;
 const MAX_BLOCK: usize = 16 << 20;
 const MAX_INTERFACES: usize = 1 << 16;
 
@@ -15,20 +18,28 @@ const SIMPLE_PACKET: u32 = 3;
 const ENHANCED_PACKET: u32 = 6;
 const BYTE_ORDER_MAGIC: u32 = 0x1a2b_3c4d;
 
-pub fn section_order(head: &[u8]) -> Option<Order> {
-    Order::BOTH
+/// The byte order of the Section Header Block that `head` starts with, if it does.
+fn section_order(head: &[u8]) -> Option<ByteOrder> {
+    ByteOrder::BOTH
         .into_iter()
         .find(|order| order.u32(head, 0) == SECTION && order.u32(head, 8) == BYTE_ORDER_MAGIC)
 }
 
+#[derive(Clone, Copy)]
+struct Interface {
+    link_type: u16,
+    ticks_per_second: u64,
+    offset_seconds: i64,
+}
+
 impl Interface {
     /// Reads an Interface Description Block.
-    fn new(order: Order, block: &[u8]) -> Self {
+    fn new(order: ByteOrder, block: &[u8]) -> Self {
         const RESOLUTION: u16 = 9;
         const OFFSET: u16 = 14;
         let mut interface = Self {
             link_type: order.pair(block, 8).0,
-            ticks_a_second: 1_000_000,
+            ticks_per_second: 1_000_000,
             offset_seconds: 0,
         };
         let mut options = block.get(16..block.len() - 4).unwrap_or_default();
@@ -36,13 +47,13 @@ impl Interface {
             match (code, options.get(4..4 + usize::from(len))) {
                 (RESOLUTION, Some(&[exponent])) => {
                     let base: u64 = if exponent < 0x80 { 10 } else { 2 };
-                    interface.ticks_a_second = base.saturating_pow(u32::from(exponent & 0x7f));
+                    interface.ticks_per_second = base.saturating_pow(u32::from(exponent & 0x7f));
                 }
                 (OFFSET, Some(value)) => {
                     let value = value.try_into().unwrap_or_default();
                     interface.offset_seconds = match order {
-                        Order::Little => i64::from_le_bytes(value),
-                        Order::Big => i64::from_be_bytes(value),
+                        ByteOrder::Little => i64::from_le_bytes(value),
+                        ByteOrder::Big => i64::from_be_bytes(value),
                     };
                 }
                 _ => {}
@@ -53,31 +64,42 @@ impl Interface {
     }
 
     fn time(self, ticks: u64) -> Duration {
-        let seconds = (ticks / self.ticks_a_second).saturating_add_signed(self.offset_seconds);
-        let nanos = u128::from(ticks % self.ticks_a_second) * 1_000_000_000
-            / u128::from(self.ticks_a_second);
+        let seconds = (ticks / self.ticks_per_second).saturating_add_signed(self.offset_seconds);
+        let nanos = u128::from(ticks % self.ticks_per_second) * 1_000_000_000
+            / u128::from(self.ticks_per_second);
         Duration::new(seconds, nanos as u32)
     }
 }
 
-impl CaptureFile {
-    pub(super) fn block(&mut self) -> Result<Found, Error> {
-        let head = self.input.peek(MAGIC_LEN)?;
+pub struct PcapngReader {
+    /// The byte order and the interfaces of the current section.
+    order: ByteOrder,
+    interfaces: Vec<Interface>,
+}
+
+impl PcapngReader {
+    /// A reader for the file that starts with `head`, if that is a pcapng file.
+    pub fn of(head: &[u8]) -> Option<Self> {
+        section_order(head).map(|_| Self { order: ByteOrder::Little, interfaces: Vec::new() })
+    }
+
+    pub fn read(&mut self, input: &mut Input) -> Result<ReadResult, Error> {
+        let head = input.peek(MIN_BLOCK)?;
         let order = section_order(head).unwrap_or(self.order);
         let (kind, record_len) = (order.u32(head, 0), order.len(head, 4));
-        if head.len() < MAGIC_LEN {
-            return Ok(Found::Short);
-        } else if !(MAGIC_LEN..=MAX_BLOCK).contains(&record_len) || record_len % 4 != 0 {
-            return Ok(Found::Lost);
+        if head.len() < MIN_BLOCK {
+            return Ok(ReadResult::Truncated);
+        } else if !(MIN_BLOCK..=MAX_BLOCK).contains(&record_len) || record_len % 4 != 0 {
+            return Ok(ReadResult::NoRecord);
         }
-        match self.input.peek(record_len)?.get(..record_len) {
-            None => return Ok(Found::Short),
+        match input.peek(record_len)?.get(..record_len) {
+            None => return Ok(ReadResult::Truncated),
             Some(block) if order.len(block, record_len - 4) != record_len => {
-                return Ok(Found::Lost);
+                return Ok(ReadResult::NoRecord);
             }
             Some(_) => {}
         }
-        let block = self.input.window.advance(record_len);
+        let block = input.window.advance(record_len);
         let (interface, start, len, original_len) = match kind {
             ENHANCED_PACKET => {
                 (order.len(block, 8), 28, order.len(block, 20), order.len(block, 24))
@@ -91,31 +113,31 @@ impl CaptureFile {
             SECTION => {
                 self.order = order;
                 self.interfaces.clear();
-                return Ok(Found::Other);
+                return Ok(ReadResult::Other);
             }
             INTERFACE if self.interfaces.len() < MAX_INTERFACES => {
                 self.interfaces.push(Interface::new(order, block));
-                return Ok(Found::Other);
+                return Ok(ReadResult::Other);
             }
-            _ => return Ok(Found::Other),
+            _ => return Ok(ReadResult::Other),
         };
         let fits = len <= MAX_PACKET && start + len + 4 <= record_len;
         let Some(interface) = self.interfaces.get(interface).filter(|_| fits) else {
-            return Ok(Found::Unusable);
+            return Ok(ReadResult::Unusable);
         };
         let ticks = u64::from(order.u32(block, 12)) << 32 | u64::from(order.u32(block, 16));
         let time = (kind != SIMPLE_PACKET).then(|| interface.time(ticks));
         let (link_type, span) = (interface.link_type, start..start + len);
         let snapped = original_len.saturating_sub(len);
-        Ok(Found::Packet(Packet { link_type, time, snapped, span, record_len }))
+        Ok(ReadResult::Packet(RecordedPacket { link_type, time, snapped, span, record_len }))
     }
 
-    /// A block of a usual kind, which repeats its length at its end.
-    pub(super) fn is_at_block(&mut self) -> Result<bool, Error> {
-        let head = self.input.peek(MAGIC_LEN)?;
+    /// Whether a block starts here: it has a common type, and repeats its length at its end.
+    pub fn is_at_record(&self, input: &mut Input) -> Result<bool, Error> {
+        let head = input.peek(MIN_BLOCK)?;
         let (kind, len) = (self.order.u32(head, 0), self.order.len(head, 4));
         Ok(matches!(kind, SECTION | INTERFACE | ENHANCED_PACKET)
             && (20..=MAX_PACKET).contains(&len)
-            && self.order.len(self.input.peek(len)?, len - 4) == len)
+            && self.order.len(input.peek(len)?, len - 4) == len)
     }
 }

@@ -1,11 +1,11 @@
 //! Splits one row of a table into cells.
 //!
-//! A CSV reader lets one stray quote swallow the rows after it. This splitter works a line at a
-//! time, so that damage costs one row and has a place.
+//! In a usual CSV reader one stray quote swallows the rows after it. This splitter works a line at
+//! a time, so damage costs only one row, and has a line number.
 
 use std::ops::Range;
 
-/// What stands between cells.
+/// The separator between cells.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Delimiter {
     Byte(u8),
@@ -81,8 +81,8 @@ impl Cells {
         }
     }
 
-    /// Adds the quoted cell at `start` and returns where it ends. A cell that goes on after its
-    /// closing quote is no quoted cell.
+    /// Adds the quoted cell at `start` and returns where it ends. Returns `None` if the cell goes
+    /// on after its closing quote, and so is not a quoted cell.
     fn unquote(
         &mut self,
         line: &[u8],

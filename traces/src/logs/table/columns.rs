@@ -1,10 +1,11 @@
-//! Which column is the key, and in what unit the times are.
+//! Chooses a table's key column and time column, and the unit of its times.
 
 use super::cells::Delimiter;
 use super::headers;
-use super::layout::{Kind, Layout};
+use super::layout::{CellKind, Layout};
 use crate::Column;
-use crate::error::{Ledger, excerpt};
+use crate::diagnostics::Diagnostics;
+use crate::error::excerpt;
 use crate::logs::values;
 
 /// As seconds since 1970 this is in the year 5138; as milliseconds, in 1973.
@@ -15,7 +16,7 @@ pub fn key(
     layout: &Layout,
     names: &[String],
     wanted: Option<&Column>,
-    ledger: &mut Ledger,
+    diagnostics: &mut Diagnostics,
 ) -> Result<usize, String> {
     let width = layout.width.max(names.len());
     let named = |wanted: &[&str]| -> Vec<_> {
@@ -24,18 +25,20 @@ pub fn key(
     let candidates = match wanted {
         Some(Column::Number(number)) if number.get() <= width => vec![number.get() - 1],
         Some(Column::Number(number)) => return Err(format!("there is no column {number}")),
-        // As when R writes row names, which move every cell one column on from its header.
-        _ if layout.outgrows_header() => {
+        // This happens when R writes row names, which shift every cell one column right of its
+        // header.
+        _ if layout.is_wider_than_header() => {
             return Err("the key column is ambiguous: the rows have more cells than the header, so give its number".into());
         }
-        Some(Column::Header(header)) => match named(&[&headers::normal(header.as_bytes())]) {
+        Some(Column::Header(header)) => match named(&[&headers::normalise(header.as_bytes())]) {
             found if found.is_empty() => return Err(format!("no column is named {header:?}")),
             found => found,
         },
         None if width == 1 => vec![0],
         None => {
             let [usual, possible] = headers::KEYS.map(named);
-            let mut urls: Vec<_> = (0..width).filter(|&at| layout.holds(at, Kind::Url)).collect();
+            let mut urls: Vec<_> =
+                (0..width).filter(|&at| layout.holds(at, CellKind::Url)).collect();
             if !usual.is_empty() {
                 usual
             } else if !possible.is_empty() {
@@ -46,7 +49,7 @@ pub fn key(
                 [possible, urls].concat()
             } else {
                 if let [only] = urls[..] {
-                    ledger.warn("key", || {
+                    diagnostics.warn("key", || {
                         format!("column {} was taken for the key because it holds URLs; --name-column or --format keys overrides", only + 1)
                     });
                 }
@@ -70,13 +73,17 @@ pub fn key(
 #[derive(Clone, Copy)]
 pub struct TimeColumn {
     pub at: usize,
-    /// Its units in a second.
+    /// How many of the column's units make a second.
     pub ticks: f64,
     pub has_decimal_commas: bool,
 }
 
 /// Numbers without a unit are seconds, with a warning if the first rows suggest another.
-pub fn time(layout: &Layout, names: &[String], ledger: &mut Ledger) -> Option<TimeColumn> {
+pub fn time(
+    layout: &Layout,
+    names: &[String],
+    diagnostics: &mut Diagnostics,
+) -> Option<TimeColumn> {
     let (column, ticks) = headers::find_time(names)?;
     let decimal_comma = layout.delimiter == Delimiter::Byte(b';');
     let cells = layout.rows.iter().map(|row| row.get(column));
@@ -92,7 +99,7 @@ pub fn time(layout: &Layout, names: &[String], ledger: &mut Ledger) -> Option<Ti
         } else {
             return Some(found);
         };
-        ledger.warn("unit", || {
+        diagnostics.warn("unit", || {
             format!(
                 "times such as {} are read as seconds, but look like {other}; name the column \
                  {header} if they are, and time_s if not",

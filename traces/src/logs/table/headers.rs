@@ -80,8 +80,8 @@ const TIMES: &[&str] = &[
     "date",
 ];
 
-/// The header as it is compared.
-pub fn normal(header: &[u8]) -> String {
+/// The header in lower case and without punctuation.
+pub fn normalise(header: &[u8]) -> String {
     let text = String::from_utf8_lossy(header).to_lowercase();
     text.chars().filter(|c| c.is_alphanumeric()).collect()
 }

@@ -2,7 +2,7 @@
 
 use super::cells::{Cells, Delimiter};
 use super::headers;
-use crate::logs::textual::is_comment;
+use crate::logs::row::is_comment;
 use crate::logs::{key, values};
 
 /// How far down a header is looked for, in lines that are not blank.
@@ -10,13 +10,13 @@ const MAX_TITLE_LINES: usize = 32;
 
 /// What a cell holds.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Kind {
+pub enum CellKind {
     Word,
     Number,
     Url,
 }
 
-impl Kind {
+impl CellKind {
     fn of(cell: &[u8]) -> Self {
         if key::is_url(cell) {
             Self::Url
@@ -28,11 +28,11 @@ impl Kind {
     }
 }
 
-/// One way to read the sample.
+/// One interpretation of the sample: its delimiter, header and rows.
 pub struct Layout {
     pub delimiter: Delimiter,
     pub header: Option<Cells>,
-    /// The lines above the header or the first row.
+    /// The number of lines above the header or the first row.
     pub title: usize,
     /// The usual number of cells in a row.
     pub width: usize,
@@ -46,14 +46,14 @@ impl Layout {
             Some(wanted) => names.iter().any(|name| name == wanted),
             None => headers::has_key(names),
         };
-        let splits = Delimiter::ALL.map(|delimiter| Split::new(sample, delimiter));
-        let whole_lines = Split::new(sample, Delimiter::None);
+        let splits = Delimiter::ALL.map(|delimiter| SplitSample::new(sample, delimiter));
+        let whole_lines = SplitSample::new(sample, Delimiter::None);
         let best = |layouts: &mut dyn Iterator<Item = Self>| {
             layouts.reduce(|best, next| if next.score() > best.score() { next } else { best })
         };
         best(&mut splits.iter().filter_map(|split| split.under_header(&names_key)))
             .or_else(|| whole_lines.under_header(&names_key))
-            .or_else(|| best(&mut splits.iter().filter_map(Split::by_shape)))
+            .or_else(|| best(&mut splits.iter().filter_map(SplitSample::by_shape)))
             .unwrap_or_else(|| whole_lines.list())
     }
 
@@ -67,31 +67,31 @@ impl Layout {
     }
 
     /// Whether most rows have a value beyond the last header.
-    pub fn outgrows_header(&self) -> bool {
+    pub fn is_wider_than_header(&self) -> bool {
         let Some(header) = &self.header else { return false };
-        let outgrows = |row: &&Cells| row.iter().skip(header.len()).any(|cell| !cell.is_empty());
-        self.rows.iter().filter(outgrows).count() * 2 > self.rows.len()
+        let is_wider = |row: &&Cells| row.iter().skip(header.len()).any(|cell| !cell.is_empty());
+        self.rows.iter().filter(is_wider).count() * 2 > self.rows.len()
     }
 
     /// Whether most rows hold this kind of value in a column.
-    pub fn holds(&self, column: usize, kind: Kind) -> bool {
-        self.rows.iter().filter(|row| Kind::of(row.get(column)) == kind).count() * 2
+    pub fn holds(&self, column: usize, kind: CellKind) -> bool {
+        self.rows.iter().filter(|row| CellKind::of(row.get(column)) == kind).count() * 2
             > self.rows.len()
     }
 }
 
-pub fn normal_names(header: &Cells) -> Vec<String> {
-    header.iter().map(headers::normal).collect()
+pub fn normalised_names(header: &Cells) -> Vec<String> {
+    header.iter().map(headers::normalise).collect()
 }
 
 /// The sample, cut at one delimiter.
-struct Split<'a> {
+struct SplitSample<'a> {
     sample: &'a [&'a [u8]],
     delimiter: Delimiter,
     lines: Vec<Cells>,
 }
 
-impl<'a> Split<'a> {
+impl<'a> SplitSample<'a> {
     fn new(sample: &'a [&'a [u8]], delimiter: Delimiter) -> Self {
         let cut = |line: &&[u8]| {
             // A header may be written as a comment.
@@ -120,16 +120,17 @@ impl<'a> Split<'a> {
         Layout { delimiter: self.delimiter, header, title, width, rows }
     }
 
-    /// The layout under the first line that names the key column and could be the header, for
-    /// choice one as wide as the rows. Later ones are the headers of joined files.
+    /// The layout whose header is the first line that names the key column and looks like a header.
+    /// A line that is as wide as the rows is preferred. Later such lines are the headers of
+    /// concatenated files.
     fn under_header(&self, names_key: &impl Fn(&[String]) -> bool) -> Option<Layout> {
         let shape = |index: usize| {
-            self.lines.get(index).map(|row| row.iter().map(Kind::of).collect::<Vec<_>>())
+            self.lines.get(index).map(|row| row.iter().map(CellKind::of).collect::<Vec<_>>())
         };
         let candidates = self.lines.iter().enumerate().take(MAX_TITLE_LINES + 1);
         let layouts = candidates.filter_map(|(index, header)| {
-            if !names_key(&normal_names(header))
-                || header.iter().any(|cell| Kind::of(cell) != Kind::Word)
+            if !names_key(&normalised_names(header))
+                || header.iter().any(|cell| CellKind::of(cell) != CellKind::Word)
             {
                 return None;
             }
@@ -151,7 +152,7 @@ impl<'a> Split<'a> {
             };
             is_header.then_some((header.len() != layout.width, layout))
         });
-        layouts.min_by_key(|(is_misfit, _)| *is_misfit).map(|(_, layout)| layout)
+        layouts.min_by_key(|(differs_in_width, _)| *differs_in_width).map(|(_, layout)| layout)
     }
 
     /// A table whose key column has no usual name. Its first row is a header if it has other usual
@@ -166,20 +167,22 @@ impl<'a> Split<'a> {
             let filled = row.iter().filter(|cell| !cell.is_empty()).count();
             !is_comment(line)
                 && (row.len() == all.width && filled > 1
-                    || row.iter().any(|cell| Kind::of(cell) == Kind::Url))
+                    || row.iter().any(|cell| CellKind::of(cell) == CellKind::Url))
         };
         let title =
             self.lines.iter().zip(self.sample).take(MAX_TITLE_LINES).position(is_row).unwrap_or(0);
         let headed = self.layout(title, true);
         let first = &self.lines[title];
-        let is_header = first.iter().all(|cell| Kind::of(cell) == Kind::Word)
-            && (headers::has_any(&normal_names(first))
-                || (0..first.len())
-                    .any(|at| headed.holds(at, Kind::Number) || headed.holds(at, Kind::Url)));
+        let is_header = first.iter().all(|cell| CellKind::of(cell) == CellKind::Word)
+            && (headers::has_any(&normalised_names(first))
+                || (0..first.len()).any(|at| {
+                    headed.holds(at, CellKind::Number) || headed.holds(at, CellKind::Url)
+                }));
         Some(if is_header { headed } else { self.layout(title, false) })
     }
 
-    /// One key a line. Sentences above keys that have no blanks are a title.
+    /// The layout of a list with one key a line. Leading lines of prose are a title if keys without
+    /// blanks follow.
     fn list(&self) -> Layout {
         let title = self.sample.iter().take_while(|line| is_prose(line)).count();
         let is_title = title <= MAX_TITLE_LINES && title < self.sample.len();

@@ -1,4 +1,4 @@
-//! Tables with or without a header: which columns to read, and reading them.
+//! Reads request logs that are tables, with or without a header.
 
 pub(super) mod cells;
 mod columns;
@@ -8,8 +8,10 @@ mod layout;
 pub use self::cells::{Cells, Delimiter};
 use self::columns::TimeColumn;
 use self::layout::Layout;
-use super::{Reason, Row, values};
-use crate::error::{Ledger, excerpt};
+use super::row::Row;
+use super::values;
+use crate::diagnostics::{Diagnostics, Reason};
+use crate::error::excerpt;
 use crate::text::{Lines, MAX_LINE};
 use crate::{Column, Error, Format, Options};
 
@@ -25,9 +27,9 @@ pub struct Table {
     /// The date, for a time column that holds only the time of day.
     day: Option<usize>,
     client: Option<usize>,
-    /// A row with fewer cells has lost some.
+    /// A row with fewer cells than this is incomplete.
     min_width: usize,
-    /// A row with more has a delimiter inside a cell, which may have moved the key.
+    /// A row with more cells than this has a delimiter inside a cell, which may have moved the key.
     max_width: usize,
     needs_size: bool,
     cells: Cells,
@@ -35,21 +37,21 @@ pub struct Table {
 }
 
 impl Table {
-    /// The table that the sample starts, or none if each line is one key; and the number of lines
-    /// before the first row.
+    /// Recognises the table in the sample, or returns `None` if each line is one key. Also returns
+    /// the number of lines before the first row.
     pub fn recognise(
         sample: &[&[u8]],
         options: &Options,
-        ledger: &mut Ledger,
+        diagnostics: &mut Diagnostics,
     ) -> Result<(Option<Self>, usize), String> {
         let wanted = match &options.name_column {
-            Some(Column::Header(header)) => Some(headers::normal(header.as_bytes())),
+            Some(Column::Header(header)) => Some(headers::normalise(header.as_bytes())),
             _ => None,
         };
         let layout = Layout::find(sample, wanted.as_deref());
         let preamble = layout.title + usize::from(layout.header.is_some());
         if layout.title > 0 {
-            ledger.warn("title", || {
+            diagnostics.warn("title", || {
                 format!(
                     "{} line(s) from {} on were taken for a title",
                     layout.title,
@@ -61,8 +63,8 @@ impl Table {
         if is_list && options.name_column.is_none() && options.format != Some(Format::Table) {
             return Ok((None, preamble));
         }
-        let names = layout.header.as_ref().map(layout::normal_names).unwrap_or_default();
-        let key = columns::key(&layout, &names, options.name_column.as_ref(), ledger).map_err(|cause| {
+        let names = layout.header.as_ref().map(layout::normalised_names).unwrap_or_default();
+        let key = columns::key(&layout, &names, options.name_column.as_ref(), diagnostics).map_err(|cause| {
             let first = layout.header.iter().chain(&layout.rows).take(1).flat_map(Cells::iter);
             let columns: Vec<_> = (1..=20).zip(first).map(|(at, cell)| format!("{at} {}", excerpt(cell))).collect();
             format!(
@@ -73,7 +75,7 @@ impl Table {
         })?;
         let (size, client) =
             (headers::find(&names, headers::SIZES), headers::find(&names, headers::CLIENTS));
-        let time = columns::time(&layout, &names, ledger);
+        let time = columns::time(&layout, &names, diagnostics);
         let last_used = [size, client, time.map(|time| time.at)]
             .into_iter()
             .flatten()
@@ -101,20 +103,21 @@ impl Table {
     pub fn read(
         &mut self,
         lines: &mut Lines,
-        ledger: &mut Ledger,
+        diagnostics: &mut Diagnostics,
     ) -> Result<Result<Row<'_>, Reason>, Error> {
         if self.cells.split(lines.current(), self.delimiter).is_err() && !self.join_lines(lines)? {
             return Ok(Err("unclosed_quote"));
         }
-        Ok(self.row(lines, ledger))
+        Ok(self.row(lines, diagnostics))
     }
 
-    /// Takes in the following lines, if they close the open quote and make a whole row.
+    /// Joins the following lines to this one, if they close the open quote and make a whole row.
     #[cold]
     fn join_lines(&mut self, lines: &mut Lines) -> Result<bool, Error> {
         self.joined.clear();
         self.joined.extend_from_slice(lines.current());
-        // Quotes come in pairs but for the one that closes, so the row is split only once more.
+        // The line that closes the cell has an odd number of quotes. Finding it first means that
+        // the row is split only once more.
         let closes = |line: &[u8]| {
             self.joined.push(b'\n');
             self.joined.extend_from_slice(line);
@@ -136,7 +139,7 @@ impl Table {
         Ok(true)
     }
 
-    fn row(&self, lines: &Lines, ledger: &mut Ledger) -> Result<Row<'_>, Reason> {
+    fn row(&self, lines: &Lines, diagnostics: &mut Diagnostics) -> Result<Row<'_>, Reason> {
         let cells = &self.cells;
         if cells.len() < self.min_width {
             return Err("too_few_columns");
@@ -161,7 +164,7 @@ impl Table {
             return Err("total_row");
         }
         let mut unreadable = |what: &'static str, cell: &[u8]| {
-            ledger.warn(what, || {
+            diagnostics.warn(what, || {
                 let (place, cell) = (lines.place(), excerpt(cell));
                 format!(
                     "{place}: cannot read the {what} {cell}; such requests count, without a {what}"
@@ -182,11 +185,11 @@ impl Table {
             let cell = cells.get(at);
             let number = match values::integer(cell) {
                 Some(whole) => Some(whole as f64),
-                None if has_decimal_commas => values::number_among_commas(cell),
+                None if has_decimal_commas => values::number_with_decimal_comma(cell),
                 None => values::number(cell, decimal_comma),
             };
             let time = number.map(|number| number / ticks).or_else(|| values::date(cell));
-            let time = time.or_else(|| values::day_and_clock(cells.get(self.day?), cell));
+            let time = time.or_else(|| values::date_and_time(cells.get(self.day?), cell));
             if time.is_none() && !values::is_absent(cell) {
                 unreadable("time", cell);
             }
