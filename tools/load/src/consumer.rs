@@ -1,4 +1,4 @@
-//! Sends Interests, and matches and checks what comes back. It reads no clock.
+//! The consumer: sends Interests, and matches and checks the answers. The caller supplies the time.
 
 use std::time::Duration;
 
@@ -7,15 +7,15 @@ use poolcache_dataplane::{FaceId, Instant, Output};
 use poolcache_wire::{Interest, LinkHeader};
 
 use crate::plan::MAX_SLOTS;
-use crate::series::{Interests, Series};
+use crate::series::{InterestBatch, PacketSeries};
 use crate::{ConsumerReport, Latency, Names, Pace, Plan};
 
-/// The most slots that one look for lost Interests passes, so that it never holds the load up.
-const SWEEP: usize = 4096;
+/// The most slots that one scan for lost Interests visits, so that a scan never delays the load.
+const MAX_EXPIRY_SCAN: usize = 4096;
 
 /// An outstanding Interest.
 #[derive(Clone, Copy, Debug)]
-struct Slot {
+struct Outstanding {
     serial: u64,
     sent: Instant,
 }
@@ -23,15 +23,15 @@ struct Slot {
 #[derive(Debug)]
 pub(crate) struct Consumer {
     face: FaceId,
-    series: Series,
-    interests: Interests,
+    series: PacketSeries,
+    interests: InterestBatch,
     names: Names,
     timeout: Duration,
-    /// Interest number `serial` has the place `serial % len`, which is also its name's number if
-    /// names repeat. A serial number whose place is taken is skipped.
-    slots: Vec<Option<Slot>>,
+    /// Interest number `serial` is at index `serial % len`, which is also the number of its name if
+    /// names repeat. A serial number whose slot is in use is skipped.
+    slots: Vec<Option<Outstanding>>,
     next: u64,
-    next_place: usize,
+    next_index: usize,
     /// No lower serial number is outstanding.
     oldest: u64,
     pub outstanding: usize,
@@ -42,8 +42,8 @@ pub(crate) struct Consumer {
 }
 
 impl Consumer {
-    pub fn new(face: FaceId, plan: &Plan, series: Series, first_nonce: u32) -> Self {
-        let places = match (plan.names, plan.pace) {
+    pub fn new(face: FaceId, plan: &Plan, series: PacketSeries, first_nonce: u32) -> Self {
+        let slot_count = match (plan.names, plan.pace) {
             (Names::Repeated(names), _) => names,
             (_, Pace::Window(window)) => (window * 4).min(MAX_SLOTS).next_power_of_two(),
             (_, Pace::Rate(rate)) => ((rate as f64 * plan.timeout.as_secs_f64() * 1.5) as usize)
@@ -56,9 +56,9 @@ impl Consumer {
             series,
             names: plan.names,
             timeout: plan.timeout,
-            slots: vec![None; places],
+            slots: vec![None; slot_count],
             next: 0,
-            next_place: 0,
+            next_index: 0,
             oldest: 0,
             outstanding: 0,
             counts: ConsumerReport::default(),
@@ -68,17 +68,22 @@ impl Consumer {
     }
 
     /// Sends `count` Interests, or as many as there are free names; returns how many.
-    pub fn ask(&mut self, count: usize, now: Instant, output: &mut impl Output) -> usize {
+    pub fn send_interests(
+        &mut self,
+        count: usize,
+        now: Instant,
+        output: &mut impl Output,
+    ) -> usize {
         let count = count.min(self.slots.len() - self.outstanding);
         for _ in 0..count {
-            let (serial, place) = loop {
-                let (serial, place) = self.advance();
-                if self.slots[place].is_none() {
-                    break (serial, place);
+            let (serial, index) = loop {
+                let (serial, index) = self.advance();
+                if self.slots[index].is_none() {
+                    break (serial, index);
                 }
             };
-            self.slots[place] = Some(Slot { serial, sent: now });
-            self.send(serial, place, output);
+            self.slots[index] = Some(Outstanding { serial, sent: now });
+            self.send(serial, index, output);
         }
         self.flush(output);
         self.outstanding += count;
@@ -86,27 +91,27 @@ impl Consumer {
         count
     }
 
-    /// Sends `count` Interests that nothing waits for, so their answers count as unexpected.
-    pub fn ask_and_forget(&mut self, count: usize, output: &mut impl Output) {
+    /// Sends `count` Interests without recording them, so their answers count as unexpected.
+    pub fn send_untracked(&mut self, count: usize, output: &mut impl Output) {
         for _ in 0..count {
-            let (serial, place) = self.advance();
-            self.send(serial, place, output);
+            let (serial, index) = self.advance();
+            self.send(serial, index, output);
         }
         self.flush(output);
     }
 
-    /// The next serial number and its place.
+    /// The next serial number and the index of its slot.
     #[inline]
     fn advance(&mut self) -> (u64, usize) {
-        let (serial, place) = (self.next, self.next_place);
+        let (serial, index) = (self.next, self.next_index);
         self.next += 1;
-        self.next_place = if place + 1 == self.slots.len() { 0 } else { place + 1 };
-        (serial, place)
+        self.next_index = if index + 1 == self.slots.len() { 0 } else { index + 1 };
+        (serial, index)
     }
 
     #[inline]
-    fn send(&mut self, serial: u64, place: usize, output: &mut impl Output) {
-        let number = if self.names == Names::Distinct { serial } else { place as u64 };
+    fn send(&mut self, serial: u64, index: usize, output: &mut impl Output) {
+        let number = if self.names == Names::Distinct { serial } else { index as u64 };
         self.interests.make(number);
         if self.interests.is_full() {
             self.flush(output);
@@ -119,14 +124,15 @@ impl Consumer {
         }
     }
 
-    /// Ends the wait for the name with this number, and says when it began.
+    /// Removes the outstanding Interest for the name with this number, and returns when it was
+    /// sent.
     #[inline]
-    fn settle(&mut self, number: u64) -> Option<Instant> {
+    fn remove_pending(&mut self, number: u64) -> Option<Instant> {
         let slot = match self.names {
             Names::Repeated(_) => self.slots.get_mut(usize::try_from(number).ok()?)?.take(),
             Names::Distinct => {
-                let place = number as usize & (self.slots.len() - 1);
-                self.slots[place].take_if(|slot| slot.serial == number)
+                let index = number as usize & (self.slots.len() - 1);
+                self.slots[index].take_if(|slot| slot.serial == number)
             }
         }?;
         self.outstanding -= 1;
@@ -134,21 +140,21 @@ impl Consumer {
     }
 
     #[inline]
-    pub fn take_data(&mut self, header: &LinkHeader<'_>, packet: &[u8], now: Instant) {
+    pub fn handle_data(&mut self, header: &LinkHeader<'_>, packet: &[u8], now: Instant) {
         let Some(number) = self.series.check(packet) else { return self.counts.wrong += 1 };
-        let Some(sent) = self.settle(number) else { return self.counts.unexpected += 1 };
+        let Some(sent) = self.remove_pending(number) else { return self.counts.unexpected += 1 };
         self.counts.data += 1;
         self.counts.congestion_marks += u64::from(header.congestion_mark);
         self.latencies.saturating_record(now.as_nanos().saturating_sub(sent.as_nanos()));
         self.last_answer = now;
     }
 
-    pub fn take_nack(&mut self, packet: &[u8]) {
+    pub fn handle_nack(&mut self, packet: &[u8]) {
         let name = Interest::parse(packet).map(|interest| interest.name());
         match name
             .ok()
             .and_then(|name| self.series.number_in(name))
-            .map(|number| self.settle(number))
+            .map(|number| self.remove_pending(number))
         {
             Some(Some(_)) => self.counts.nacks += 1,
             Some(None) => self.counts.unexpected += 1,
@@ -158,22 +164,22 @@ impl Consumer {
 
     /// Counts the Interests whose time is up as lost.
     pub fn expire(&mut self, now: Instant) {
-        let mut place = (self.oldest % self.slots.len() as u64) as usize;
-        for _ in 0..SWEEP {
+        let mut index = (self.oldest % self.slots.len() as u64) as usize;
+        for _ in 0..MAX_EXPIRY_SCAN {
             if self.outstanding == 0 {
                 self.oldest = self.next;
                 return;
             }
-            if let Some(slot) = self.slots[place].filter(|slot| slot.serial == self.oldest) {
+            if let Some(slot) = self.slots[index].filter(|slot| slot.serial == self.oldest) {
                 if now < slot.sent + self.timeout {
                     return;
                 }
-                self.slots[place] = None;
+                self.slots[index] = None;
                 self.outstanding -= 1;
                 self.counts.lost += 1;
             }
             self.oldest += 1;
-            place = if place + 1 == self.slots.len() { 0 } else { place + 1 };
+            index = if index + 1 == self.slots.len() { 0 } else { index + 1 };
         }
     }
 

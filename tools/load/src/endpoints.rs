@@ -1,11 +1,12 @@
-//! The faces of a run: it receives, and gives each packet to the role that it is for.
+//! The consumer and the producer with their faces: opens the faces, registers the prefix, and
+//! passes each received packet to the one that it is for.
 
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use crossbeam_channel::Receiver;
 use poolcache_dataplane::{FaceId, Frame, Instant, Output};
 use poolcache_faces::{
-    Config, FaceEvent, FaceInfo, FaceOptions, FaceUri, Faces, Limits, Outlet, Reactor, Started,
+    Config, FaceEvent, FaceInfo, FaceOptions, FaceUri, Faces, Limits, Reactor, Started,
 };
 use poolcache_wire::management::{
     ControlParameters, ControlResponse, FaceEventKind, FacePersistency, Record, Scope, Signing,
@@ -17,18 +18,18 @@ use poolcache_wire::{
 
 use crate::consumer::Consumer;
 use crate::producer::Producer;
-use crate::series::Series;
+use crate::series::PacketSeries;
 use crate::{Error, Plan, ProducerLink};
 
-/// How long it polls after the last packet before it sleeps. Sleeping sooner would make the
-/// forwarder pay for waking it.
+/// How long the thread busy-polls after the last packet before it sleeps. Sleeping sooner would
+/// make the forwarder pay for waking it.
 const SPIN: Duration = Duration::from_micros(500);
 /// Room for a large window of large Data.
 const QUEUE_BYTES: usize = 128 << 20;
-const CATCH_UP_TURNS: usize = 32;
+const MAX_DRAIN_POLLS: usize = 32;
 const REGISTRATION_RETRY: Duration = Duration::from_millis(500);
 
-pub(crate) struct Session {
+pub(crate) struct Endpoints {
     pub reactor: Reactor,
     pub faces: Faces,
     events: Receiver<FaceEvent>,
@@ -36,9 +37,9 @@ pub(crate) struct Session {
     pub producer: Option<Producer>,
     pub listening: Option<FaceUri>,
     reassembler: Reassembler<FaceId>,
-    whole: Vec<u8>,
+    reassembled: Vec<u8>,
     last_work: Instant,
-    /// Time that passed in turns without work, and in the polls that ended them.
+    /// The time spent in polls that found no work, and in the first poll after them.
     pub idle: Duration,
     was_idle: bool,
 }
@@ -47,7 +48,7 @@ fn random() -> u64 {
     ahash::RandomState::new().hash_one(SystemTime::now())
 }
 
-impl Session {
+impl Endpoints {
     pub fn open(plan: &Plan) -> Result<Self, Error> {
         let limits = Limits {
             queue_bytes: QUEUE_BYTES,
@@ -62,7 +63,7 @@ impl Session {
             ..Config::default()
         };
         let Started { faces, mut reactors, events, .. } = Faces::start(config)?;
-        let mut session = Self {
+        let mut endpoints = Self {
             reactor: reactors.remove(0).start()?,
             faces,
             events,
@@ -70,27 +71,33 @@ impl Session {
             producer: plan.producer.as_ref().map(|_| Producer::new(plan.prefix.clone())),
             listening: None,
             reassembler: Reassembler::new(ReassemblyLimits::default()),
-            whole: Vec::new(),
+            reassembled: Vec::new(),
             last_work: Instant::ZERO,
             idle: Duration::ZERO,
             was_idle: false,
         };
         match &plan.producer {
-            Some(ProducerLink::Listen(uri)) => session.listening = Some(session.faces.listen(uri)?),
-            Some(ProducerLink::Connect(uri)) => drop(session.connect(uri, plan)?),
+            Some(ProducerLink::Listen(uri)) => {
+                endpoints.listening = Some(endpoints.faces.listen(uri)?)
+            }
+            Some(ProducerLink::Connect(uri)) => drop(endpoints.connect(uri, plan)?),
             Some(ProducerLink::Register(uri)) => {
-                let face = session.connect(uri, plan)?;
-                session.register(&face, plan)?;
+                let face = endpoints.connect(uri, plan)?;
+                endpoints.register(&face, plan)?;
             }
             None => {}
         }
         if let Some(uri) = &plan.consumer {
-            let series = Series::new(plan.prefix.as_name(), random(), plan.payload)
+            let series = PacketSeries::new(plan.prefix.as_name(), random(), plan.payload)
                 .expect("the plan is checked");
-            session.consumer =
-                Some(Consumer::new(session.connect(uri, plan)?.id, plan, series, random() as u32));
+            endpoints.consumer = Some(Consumer::new(
+                endpoints.connect(uri, plan)?.id,
+                plan,
+                series,
+                random() as u32,
+            ));
         }
-        Ok(session)
+        Ok(endpoints)
     }
 
     fn connect(&self, uri: &FaceUri, plan: &Plan) -> Result<FaceInfo, Error> {
@@ -123,9 +130,9 @@ impl Session {
                 next_try = self.reactor.now() + REGISTRATION_RETRY;
             }
             self.reactor.poll(Duration::from_millis(10), |frames, _| {
-                outcome = outcome
-                    .take()
-                    .or_else(|| frames.iter().find_map(|frame| verdict(frame, &commands)));
+                outcome = outcome.take().or_else(|| {
+                    frames.iter().find_map(|frame| registration_result(frame, &commands))
+                });
             })?;
         }
         let outcome = outcome.unwrap_or_else(|| Err("there is no answer".to_owned()));
@@ -147,11 +154,11 @@ impl Session {
         }
     }
 
-    /// Takes turns until nothing more has come. A load that sent instead would lose answers at
+    /// Polls until nothing more has arrived. A load that kept sending instead would lose answers at
     /// its own end, and blame the forwarder.
-    pub fn catch_up(&mut self) -> Result<Instant, Error> {
-        for _ in 0..CATCH_UP_TURNS {
-            self.turn(true, Duration::ZERO)?;
+    pub fn drain(&mut self) -> Result<Instant, Error> {
+        for _ in 0..MAX_DRAIN_POLLS {
+            self.poll(true, Duration::ZERO)?;
             if self.was_idle {
                 break;
             }
@@ -159,24 +166,31 @@ impl Session {
         Ok(self.reactor.now())
     }
 
-    /// Sends what waits, and handles what has come. It sleeps for `nap` at most, and only if there
-    /// has been no work lately; `has_sent` says whether the caller has just had some.
-    pub fn turn(&mut self, has_sent: bool, nap: Duration) -> Result<Instant, Error> {
+    /// Sends the queued packets, and handles those that have arrived. It sleeps for `max_sleep` at
+    /// most, and only if there has been no work lately. `has_sent` says whether the caller has just
+    /// sent.
+    pub fn poll(&mut self, has_sent: bool, max_sleep: Duration) -> Result<Instant, Error> {
         let before = self.reactor.now();
         let has_answered =
-            self.producer.as_mut().is_some_and(|p| p.begin_turn(before, self.reactor.output()));
+            self.producer.as_mut().is_some_and(|p| p.serve_backlog(before, self.reactor.output()));
         let has_sent = has_sent || has_answered;
         self.reactor.flush();
-        let timeout = if has_sent || before < self.last_work + SPIN { Duration::ZERO } else { nap };
-        let Self { reactor, consumer, producer, reassembler, whole, .. } = self;
+        let timeout =
+            if has_sent || before < self.last_work + SPIN { Duration::ZERO } else { max_sleep };
+        let Self { reactor, consumer, producer, reassembler, reassembled, .. } = self;
         let received = reactor.poll(timeout, |frames, output| {
             for frame in frames {
                 let mut parsed = LinkFrame::parse(frame.bytes);
                 if let Ok(LinkFrame::Fragment(fragment)) = parsed {
-                    whole.clear();
-                    match reassembler.push(frame.face, &fragment, frame.at - Instant::ZERO, whole) {
+                    reassembled.clear();
+                    match reassembler.push(
+                        frame.face,
+                        &fragment,
+                        frame.at - Instant::ZERO,
+                        reassembled,
+                    ) {
                         Ok(false) => continue,
-                        pushed => parsed = pushed.and_then(|_| LinkFrame::parse(whole)),
+                        pushed => parsed = pushed.and_then(|_| LinkFrame::parse(reassembled)),
                     }
                 }
                 dispatch(frame, parsed, consumer.as_mut(), producer.as_mut(), output);
@@ -201,7 +215,7 @@ fn dispatch(
     parsed: Result<LinkFrame<'_>, poolcache_wire::Error>,
     consumer: Option<&mut Consumer>,
     producer: Option<&mut Producer>,
-    output: &mut Outlet,
+    output: &mut impl Output,
 ) {
     let (header, packet) = match parsed {
         Ok(LinkFrame::Packet(header, packet)) => (header, packet),
@@ -209,17 +223,19 @@ fn dispatch(
         Err(_) => (LinkHeader::default(), &[][..]),
     };
     match (Kind::of(&header, packet), consumer, producer) {
-        (Some(Kind::Interest), _, Some(producer)) => producer.take(frame, &header, packet, output),
-        (Some(Kind::Nack), Some(consumer), _) => consumer.take_nack(packet),
+        (Some(Kind::Interest), _, Some(producer)) => {
+            producer.handle_interest(frame, &header, packet, output)
+        }
+        (Some(Kind::Nack), Some(consumer), _) => consumer.handle_nack(packet),
         (Some(Kind::Data) | None, Some(consumer), _) => {
-            consumer.take_data(&header, packet, frame.at)
+            consumer.handle_data(&header, packet, frame.at)
         }
         _ => {}
     }
 }
 
-/// What `frame` says of the registration, if it answers one of `commands`.
-fn verdict(frame: &Frame<'_>, commands: &[Vec<u8>]) -> Option<Result<(), String>> {
+/// The result of the registration, if `frame` answers one of `commands`.
+fn registration_result(frame: &Frame<'_>, commands: &[Vec<u8>]) -> Option<Result<(), String>> {
     let (_, packet) = Packet::parse(frame.bytes).ok()?;
     commands
         .iter()

@@ -1,4 +1,4 @@
-//! Why there is no measurement.
+//! The errors that prevent or end a run.
 
 use poolcache_faces::FaceUri;
 use poolcache_wire::NameBuf;
@@ -22,7 +22,7 @@ pub enum Error {
         prefix: NameBuf,
         /// The forwarder.
         uri: FaceUri,
-        /// What it answered.
+        /// The forwarder's answer.
         cause: String,
     },
     /// The first Interests got no Data.
@@ -32,7 +32,7 @@ pub enum Error {
     NoData {
         /// The prefix.
         prefix: NameBuf,
-        /// What came in its place.
+        /// What came instead of Data.
         cause: &'static str,
     },
     /// A connection ended.
@@ -40,7 +40,7 @@ pub enum Error {
     Closed {
         /// The forwarder.
         uri: FaceUri,
-        /// Why.
+        /// Why the connection ended.
         cause: String,
     },
 }

@@ -1,10 +1,13 @@
 //! A consumer and a producer that measure any NDN forwarder, apart or together on one thread.
 //!
+//! The example needs a running forwarder, such as `poolcache run` or NFD.
+//!
 //! ```no_run
 //! use std::sync::atomic::AtomicBool;
 //! use poolcache_load::{Load, Names, Plan};
 //!
-//! let plan = Plan { names: Names::Repeated(1000), ..Plan::through("unix:///run/nfd/nfd.sock".parse()?) };
+//! let forwarder = "unix:///run/nfd/nfd.sock".parse()?;
+//! let plan = Plan { names: Names::Repeated(1000), ..Plan::through(forwarder) };
 //! let report = Load::start(plan)?.run(&AtomicBool::new(false))?;
 //! println!("{report}");
 //! # Ok::<(), Box<dyn std::error::Error>>(())

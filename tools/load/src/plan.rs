@@ -1,4 +1,4 @@
-//! What to measure.
+//! The settings of a run, and their limits.
 
 use std::time::Duration;
 
@@ -6,7 +6,7 @@ use poolcache_faces::{FaceUri, Io};
 use poolcache_wire::{Component, MAX_PACKET, NameBuf};
 
 use crate::Error;
-use crate::series::Series;
+use crate::series::PacketSeries;
 
 /// The most Interests that are outstanding, and the most names that are repeated.
 pub(crate) const MAX_SLOTS: usize = 1 << 22;
@@ -113,7 +113,7 @@ impl Plan {
             _ if self.consumer.is_none() && self.producer.is_none() => {
                 "there is neither a consumer nor a producer".to_owned()
             }
-            _ if Series::new(self.prefix.as_name(), 0, self.payload).is_none() => format!(
+            _ if PacketSeries::new(self.prefix.as_name(), 0, self.payload).is_none() => format!(
                 "a payload of {} bytes under {} makes Data of more than {MAX_PACKET} bytes; choose a smaller one",
                 self.payload, self.prefix
             ),

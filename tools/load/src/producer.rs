@@ -1,4 +1,4 @@
-//! Answers the Interests of any consumer's series.
+//! The producer: answers the Interests of any consumer of this tool.
 
 use std::collections::VecDeque;
 
@@ -7,26 +7,26 @@ use poolcache_wire::{Interest, LinkHeader, NameBuf};
 use smallvec::SmallVec;
 
 use crate::ProducerReport;
-use crate::series::Series;
+use crate::series::PacketSeries;
 
-/// How many consumers are served without making a template anew.
+/// How many series, one for each consumer, have their templates kept.
 const MAX_SERIES: usize = 16;
-/// The Data of one turn. With much more, the consumer on the same thread would leave its answers
-/// unread for so long that the forwarder must drop them.
-const BYTES_PER_TURN: usize = 256 << 10;
-/// The most memory of the Interests that wait for a later turn.
-const MAX_WAITING_BYTES: usize = 64 << 20;
+/// The most bytes of Data that one poll sends. With much more, the consumer on the same thread
+/// would leave its answers unread for so long that the forwarder must drop them.
+const BYTES_PER_POLL: usize = 256 << 10;
+/// The most memory of the Interests that wait for a later poll.
+const MAX_BACKLOG_BYTES: usize = 64 << 20;
 
-/// An Interest that waits for a later turn.
+/// An Interest that waits for a later poll.
 #[derive(Debug)]
-struct Waiting {
+struct QueuedInterest {
     face: FaceId,
-    came: Instant,
+    arrived: Instant,
     token_len: usize,
     token_and_packet: SmallVec<[u8; 80]>,
 }
 
-impl Waiting {
+impl QueuedInterest {
     fn bytes(&self) -> usize {
         size_of::<Self>() + self.token_and_packet.len()
     }
@@ -36,31 +36,34 @@ impl Waiting {
 pub(crate) struct Producer {
     prefix: NameBuf,
     /// The newest first.
-    series: Vec<Series>,
-    /// The bytes sent in this turn.
+    series: Vec<PacketSeries>,
+    /// The bytes sent in this poll.
     sent: usize,
-    waiting: VecDeque<Waiting>,
-    waiting_bytes: usize,
+    backlog: VecDeque<QueuedInterest>,
+    backlog_bytes: usize,
     pub report: ProducerReport,
 }
 
 impl Producer {
     pub fn new(prefix: NameBuf) -> Self {
-        let (series, waiting, report) = Default::default();
-        Self { prefix, series, sent: 0, waiting, waiting_bytes: 0, report }
+        let (series, backlog, report) = Default::default();
+        Self { prefix, series, sent: 0, backlog, backlog_bytes: 0, report }
     }
 
-    /// Answers Interests that have waited, and says whether there were any.
+    /// Starts a poll by answering queued Interests. Returns whether there were any.
     #[inline]
-    pub fn begin_turn(&mut self, now: Instant, output: &mut impl Output) -> bool {
-        let had_work = !self.waiting.is_empty();
+    pub fn serve_backlog(&mut self, now: Instant, output: &mut impl Output) -> bool {
+        let had_work = !self.backlog.is_empty();
         self.sent = 0;
-        while let Some(next) = self.waiting.pop_front_if(|_| self.sent < BYTES_PER_TURN) {
-            self.waiting_bytes -= next.bytes();
+        while let Some(next) = self.backlog.pop_front_if(|_| self.sent < BYTES_PER_POLL) {
+            self.backlog_bytes -= next.bytes();
             let (token, packet) = next.token_and_packet.split_at(next.token_len);
             match Interest::parse(packet) {
-                // An overloaded producer that answered in order would answer all too late.
-                Ok(interest) if now > next.came.plus_ms(u64::from(interest.lifetime_ms()) / 2) => {
+                // Old Interests are shed. Otherwise an overloaded producer would answer every one
+                // too late.
+                Ok(interest)
+                    if now > next.arrived.plus_ms(u64::from(interest.lifetime_ms()) / 2) =>
+                {
                     self.report.shed += 1;
                 }
                 _ => self.answer(next.face, token, packet, output),
@@ -70,22 +73,23 @@ impl Producer {
     }
 
     #[inline]
-    pub fn take(
+    pub fn handle_interest(
         &mut self,
         frame: &Frame<'_>,
         header: &LinkHeader<'_>,
         packet: &[u8],
         output: &mut impl Output,
     ) {
-        if self.sent < BYTES_PER_TURN {
+        if self.sent < BYTES_PER_POLL {
             self.answer(frame.face, header.pit_token, packet, output);
-        } else if self.waiting_bytes < MAX_WAITING_BYTES {
+        } else if self.backlog_bytes < MAX_BACKLOG_BYTES {
             let mut token_and_packet = SmallVec::from_slice(header.pit_token);
             token_and_packet.extend_from_slice(packet);
             let token_len = header.pit_token.len();
-            let waiting = Waiting { face: frame.face, came: frame.at, token_len, token_and_packet };
-            self.waiting_bytes += waiting.bytes();
-            self.waiting.push_back(waiting);
+            let queued =
+                QueuedInterest { face: frame.face, arrived: frame.at, token_len, token_and_packet };
+            self.backlog_bytes += queued.bytes();
+            self.backlog.push_back(queued);
         } else {
             self.report.shed += 1;
         }
@@ -113,7 +117,7 @@ impl Producer {
             .enumerate()
             .find_map(|(at, series)| Some((at, series.number_in(name)?)));
         let (at, number) = known.or_else(|| {
-            self.series.insert(0, Series::of(self.prefix.as_name(), name)?);
+            self.series.insert(0, PacketSeries::of(self.prefix.as_name(), name)?);
             self.series.truncate(MAX_SERIES);
             Some((0, self.series[0].number_in(name)?))
         })?;
@@ -135,21 +139,22 @@ mod tests {
     }
 
     #[test]
-    fn a_large_burst_is_answered_over_several_turns_unless_half_its_lifetime_passes() {
+    fn a_large_burst_is_answered_over_several_polls_unless_half_its_lifetime_passes() {
         let prefix: NameBuf = "/load".parse().unwrap();
-        let mut interests = Series::new(prefix.as_name(), 1, 8000).unwrap().interests(1000, 0);
+        let mut interests =
+            PacketSeries::new(prefix.as_name(), 1, 8000).unwrap().interests(1000, 0);
         let (mut producer, mut sent) = (Producer::new(prefix), Count(0));
         let header = LinkHeader { pit_token: b"token", ..LinkHeader::default() };
         for number in 0..100 {
             interests.make(number);
             for packet in interests.take() {
                 let frame = Frame::new(FaceId::local(256), Instant::ZERO, packet);
-                producer.take(&frame, &header, packet, &mut sent);
+                producer.handle_interest(&frame, &header, packet, &mut sent);
             }
         }
         assert_eq!(sent.0, 33);
-        assert!(producer.begin_turn(Instant::ZERO.plus_ms(500), &mut sent));
-        assert!(producer.begin_turn(Instant::ZERO.plus_ms(501), &mut sent));
-        assert_eq!((sent.0, producer.report.shed, producer.waiting_bytes), (66, 34, 0));
+        assert!(producer.serve_backlog(Instant::ZERO.plus_ms(500), &mut sent));
+        assert!(producer.serve_backlog(Instant::ZERO.plus_ms(501), &mut sent));
+        assert_eq!((sent.0, producer.report.shed, producer.backlog_bytes), (66, 34, 0));
     }
 }

@@ -1,4 +1,4 @@
-//! What was measured.
+//! The results of a run, and their text form.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -40,7 +40,7 @@ impl Latency {
 pub struct ConsumerReport {
     /// From the first Interest until sending ended or the last Data came, whichever is later.
     pub seconds: f64,
-    /// Interests.
+    /// The Interests that were sent.
     pub sent: u64,
     /// Data that answered an Interest and was right in every byte.
     pub data: u64,
@@ -62,13 +62,13 @@ pub struct ConsumerReport {
     pub data_per_second: f64,
     /// The length of each Data packet.
     pub data_bytes: usize,
-    /// Of whole Data packets, without link headers.
+    /// The throughput of whole Data packets, without link headers.
     pub gbit_per_second: f64,
     /// None if no Data came.
     pub latency_us: Option<Latency>,
 }
 
-/// What came of a [flood](crate::Load::flood).
+/// The result of a [flood](crate::Load::flood).
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Flood {
     /// The load that was offered, with what this end's full queues dropped.
@@ -86,7 +86,7 @@ pub struct ProducerReport {
     pub answered: u64,
     /// Interests that no consumer of this tool made.
     pub ignored: u64,
-    /// Interests that it had no time for within half of their lifetime.
+    /// Interests that it dropped because it could not answer within half of their lifetime.
     pub shed: u64,
 }
 

@@ -14,29 +14,29 @@ use poolcache_wire::{
 /// An hour: some forwarders do not cache Data that is stale from the start.
 const FRESHNESS_MS: u64 = 3_600_000;
 const NUMBER_LEN: usize = 8;
-/// A packet's content is the part of [`NOISE`] that begins at one of this many places.
-const PLACES: u64 = 4093;
+/// A packet's content is a slice of [`RANDOM_BYTES`] that starts at one of this many offsets.
+const CONTENT_OFFSETS: u64 = 4093;
 
-static NOISE: LazyLock<Vec<u8>> = LazyLock::new(|| {
-    let words = (PLACES + MAX_PACKET as u64).div_ceil(8);
+static RANDOM_BYTES: LazyLock<Vec<u8>> = LazyLock::new(|| {
+    let words = (CONTENT_OFFSETS + MAX_PACKET as u64).div_ceil(8);
     let mix = |word: u64| (word ^ word >> 29).wrapping_mul(0x9e37_79b9_7f4a_7c15);
     (1..=words).flat_map(|word| mix(mix(mix(word))).to_be_bytes()).collect()
 });
 
 #[derive(Debug)]
-pub(crate) struct Series {
+pub(crate) struct PacketSeries {
     /// The name of packet 0.
     name: NameBuf,
     data: Vec<u8>,
     number: Range<usize>,
     content: Range<usize>,
-    noise: &'static [u8],
+    random_bytes: &'static [u8],
 }
 
-impl Series {
+impl PacketSeries {
     /// None if the Data would be too large.
     pub fn new(prefix: Name<'_>, run: u64, payload: usize) -> Option<Self> {
-        let content = NOISE.get(..payload)?;
+        let content = RANDOM_BYTES.get(..payload)?;
         let mut name = prefix.to_buf();
         name.push(Component::generic(&(run << 16 | payload as u64).to_be_bytes()));
         name.push(Component::generic(&[0; NUMBER_LEN]));
@@ -49,7 +49,13 @@ impl Series {
         let (name_end, content_end) = (end_of(&data, 1)?, end_of(&data, 3)?);
         let (number, content) =
             (name_end - NUMBER_LEN..name_end, content_end - payload..content_end);
-        (data.len() <= MAX_PACKET).then(|| Self { name, data, number, content, noise: &NOISE })
+        (data.len() <= MAX_PACKET).then(|| Self {
+            name,
+            data,
+            number,
+            content,
+            random_bytes: &RANDOM_BYTES,
+        })
     }
 
     /// The series that `name` belongs to, if it is one under `prefix`.
@@ -73,7 +79,7 @@ impl Series {
 
     #[inline]
     fn content_of(&self, number: u64) -> &'static [u8] {
-        &self.noise[(number % PLACES) as usize..][..self.content.len()]
+        &self.random_bytes[(number % CONTENT_OFFSETS) as usize..][..self.content.len()]
     }
 
     #[inline]
@@ -97,19 +103,19 @@ impl Series {
         is_right.then_some(number)
     }
 
-    pub fn interests(&self, lifetime_ms: u64, first_nonce: u32) -> Interests {
+    pub fn interests(&self, lifetime_ms: u64, first_nonce: u32) -> InterestBatch {
         let bytes = InterestBuilder::new(self.name.as_name())
             .nonce(Nonce(0))
             .lifetime_ms(lifetime_ms)
             .to_vec();
         let end = |count| end_of(&bytes, count).expect("an Interest has a name and a nonce");
-        Interests {
+        InterestBatch {
             number_at: end(1) - NUMBER_LEN,
             nonce_at: end(2) - 4,
             nonce: first_nonce,
             len: bytes.len(),
             made: 0,
-            bytes: bytes.repeat(Interests::BATCH),
+            bytes: bytes.repeat(InterestBatch::BATCH),
         }
     }
 }
@@ -126,7 +132,7 @@ fn end_of(packet: &[u8], count: usize) -> Option<usize> {
 /// Makes the Interests of a series, each with a new nonce. It makes them in batches, because
 /// copying bytes that were only just written stalls the CPU.
 #[derive(Debug)]
-pub(crate) struct Interests {
+pub(crate) struct InterestBatch {
     bytes: Vec<u8>,
     len: usize,
     made: usize,
@@ -135,7 +141,7 @@ pub(crate) struct Interests {
     nonce: u32,
 }
 
-impl Interests {
+impl InterestBatch {
     /// The most that can be made before they are taken.
     pub const BATCH: usize = 64;
 
@@ -170,13 +176,13 @@ mod tests {
     fn a_producer_answers_from_the_name_alone_and_any_changed_byte_is_noticed() {
         let prefix: NameBuf = "/a/b".parse().unwrap();
         for payload in [0, 1, 100, 300, 8000] {
-            let series = Series::new(prefix.as_name(), u64::MAX, payload).unwrap();
+            let series = PacketSeries::new(prefix.as_name(), u64::MAX, payload).unwrap();
             let mut interests = series.interests(1000, 0);
             interests.make(1 << 40);
             let bytes = interests.take().next().unwrap().to_vec();
             let interest = Interest::parse(&bytes).unwrap();
             let mut data =
-                Series::of(prefix.as_name(), interest.name()).unwrap().data(1 << 40).to_vec();
+                PacketSeries::of(prefix.as_name(), interest.name()).unwrap().data(1 << 40).to_vec();
             let parsed = Data::parse(&data).unwrap();
             assert!(interest.matches(&parsed) && parsed.content().len() == payload);
             assert_eq!(series.check(&data), Some(1 << 40));
