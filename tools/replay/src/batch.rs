@@ -8,21 +8,24 @@ use poolcache_wire::{InterestBuilder, Kind, LinkFrame, Name, Nonce, Packet, tlv,
 
 use crate::faces::FIRST_PEER;
 
-/// A batch is full at either bound: small enough that memory stays flat from the shortest traces
-/// on, and large enough that starting the workers is a small part of playing it.
+/// A batch is full at either bound. The bounds are small enough that even short traces reach them,
+/// so memory does not grow with the trace. They are large enough that starting the threads is a
+/// small part of playing a batch.
 const FULL_PACKETS: usize = 1 << 15;
 const FULL_BYTES: usize = 2 << 20;
 
-/// Where a frame is in the batch, and its nonce in the frame; 0 if it has none.
+/// Where a frame lies in the batch's bytes. `nonce_at` is its nonce's offset in the frame, or 0 if
+/// it has none.
 #[derive(Clone, Copy)]
-struct Place {
+struct FrameSpan {
     start: u32,
     len: u16,
     nonce_at: u16,
 }
 
+/// When a recorded frame arrives, on which face, and the face to which an Interest is forwarded.
 #[derive(Clone, Copy)]
-struct Recorded {
+struct CaptureInfo {
     at: Duration,
     face: FaceId,
     via: FaceId,
@@ -32,10 +35,10 @@ struct Recorded {
 #[derive(Clone, Default)]
 pub struct Batch {
     bytes: Vec<u8>,
-    places: Vec<Place>,
+    spans: Vec<FrameSpan>,
     /// Empty for requests.
-    recorded: Vec<Recorded>,
-    /// For a pool, the member that each request enters at. If empty, they are dealt in turn.
+    recorded: Vec<CaptureInfo>,
+    /// For a pool, the member at which each request enters. If this is empty, they go round-robin.
     members: Vec<u16>,
     /// Whether a recorded Interest has CanBePrefix.
     pub(crate) has_prefixes: bool,
@@ -50,17 +53,17 @@ fn face_of(peer: Peer) -> FaceId {
 impl Batch {
     /// The number of packets.
     pub fn len(&self) -> usize {
-        self.places.len()
+        self.spans.len()
     }
 
     /// Whether there is no packet.
     pub fn is_empty(&self) -> bool {
-        self.places.is_empty()
+        self.spans.is_empty()
     }
 
     /// Whether it is time to play this batch and start another.
     pub fn is_full(&self) -> bool {
-        self.places.len() >= FULL_PACKETS || self.bytes.len() >= FULL_BYTES
+        self.spans.len() >= FULL_PACKETS || self.bytes.len() >= FULL_BYTES
     }
 
     /// Adds an Interest for `name`. Requests that are near each other need different `serial`s.
@@ -71,29 +74,31 @@ impl Batch {
         assert!(name.as_bytes().len() <= 2 * poolcache_traces::MAX_NAME, "the name is too long");
         let start = self.bytes.len();
         InterestBuilder::new(name).nonce(Nonce(serial as u32)).encode(&mut self.bytes);
-        self.close(start, self.bytes.len() - start - size_of::<Nonce>());
+        self.push_span(start, self.bytes.len() - start - size_of::<Nonce>());
     }
 
-    /// Says at which member of a pool the request that was just added enters.
+    /// Sets the member of a pool at which the latest request enters.
     pub(crate) fn set_member(&mut self, member: u16) {
-        self.members.resize(self.places.len(), member);
+        self.members.resize(self.spans.len(), member);
     }
 
     #[inline(always)]
-    pub(crate) fn member(&self, place: usize, members: usize) -> usize {
-        self.members.get(place).map_or_else(|| place % members, |&member| member.into())
+    pub(crate) fn member(&self, index: usize, members: usize) -> usize {
+        self.members.get(index).map_or_else(|| index % members, |&member| member.into())
     }
 
-    fn close(&mut self, start: usize, nonce_at: usize) {
+    fn push_span(&mut self, start: usize, nonce_at: usize) {
         let len = (self.bytes.len() - start) as u16;
         let start = u32::try_from(start).expect("a batch is smaller than 4 GiB");
-        self.places.push(Place { start, len, nonce_at: nonce_at as u16 });
+        self.spans.push(FrameSpan { start, len, nonce_at: nonce_at as u16 });
     }
 
-    /// Adds a recorded frame, and says why the engine will drop it if it is damaged.
+    /// Adds a recorded frame. If it is damaged, returns the reason for which the engine will drop
+    /// it.
     ///
-    /// It enters on its sender's face, and an Interest leaves on its recipient's. Answers that were
-    /// sent to a group enter on the group's face, since that is the one that was asked.
+    /// The frame enters on its sender's face, and an Interest leaves on its recipient's. Data and
+    /// Nacks that were sent to a multicast group enter on the group's face, because the Interest
+    /// left on that face.
     pub(crate) fn push_captured(&mut self, captured: &Captured<'_>) -> Option<DropReason> {
         // Cutting a frame that is far too long leaves one that is still too long.
         let frame = &captured.frame[..captured.frame.len().min(u16::MAX.into())];
@@ -112,17 +117,18 @@ impl Batch {
         });
         let answers_group = captured.to.group && kind != Some(Kind::Interest);
         let face = face_of(if answers_group { captured.to } else { captured.from });
-        self.recorded.push(Recorded { at: captured.time, face, via: face_of(captured.to) });
+        self.recorded.push(CaptureInfo { at: captured.time, face, via: face_of(captured.to) });
         let start = self.bytes.len();
         self.bytes.extend_from_slice(frame);
-        self.close(start, nonce_at);
+        self.push_span(start, nonce_at);
         checked.err().map(DropReason::from)
     }
 
-    /// Gives every Interest another nonce, and every Nack the one of its Interest.
+    /// Changes every nonce by the same step, so that a repeated Interest is no loop and a Nack
+    /// still matches its Interest.
     pub(crate) fn renew_nonces(&mut self) {
-        for place in self.places.iter().filter(|place| place.nonce_at != 0) {
-            let at = place.start as usize + usize::from(place.nonce_at);
+        for span in self.spans.iter().filter(|span| span.nonce_at != 0) {
+            let at = span.start as usize + usize::from(span.nonce_at);
             if let Some(nonce) = self.bytes[at..].first_chunk_mut() {
                 *nonce = u32::from_be_bytes(*nonce).wrapping_add(0x9e37_79b9).to_be_bytes();
             }
@@ -131,14 +137,14 @@ impl Batch {
 
     pub(crate) fn clear(&mut self) {
         self.bytes.clear();
-        self.places.clear();
+        self.spans.clear();
         self.recorded.clear();
         self.members.clear();
     }
 
     pub(crate) fn memory(&self) -> usize {
         self.bytes.len()
-            + size_of_val(&*self.places)
+            + size_of_val(&*self.spans)
             + size_of_val(&*self.recorded)
             + size_of_val(&*self.members)
     }
@@ -150,15 +156,13 @@ impl Batch {
 
     #[inline(always)]
     pub(crate) fn packets(&self, range: std::ops::Range<usize>) -> impl Iterator<Item = &[u8]> {
-        self.places[range]
-            .iter()
-            .map(|place| &self.bytes[place.start as usize..][..place.len.into()])
+        self.spans[range].iter().map(|span| &self.bytes[span.start as usize..][..span.len.into()])
     }
 
     #[inline(always)]
-    pub(crate) fn packet(&self, place: usize) -> &[u8] {
-        let place = self.places[place];
-        &self.bytes[place.start as usize..][..place.len.into()]
+    pub(crate) fn packet(&self, index: usize) -> &[u8] {
+        let span = self.spans[index];
+        &self.bytes[span.start as usize..][..span.len.into()]
     }
 
     /// Recorded frames, on a clock that starts at `start`.

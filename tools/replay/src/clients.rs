@@ -1,28 +1,28 @@
-//! Which member of a pool a logged client keeps to.
+//! Assigns each logged client to one member of a pool.
 
 use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-/// So many clients are remembered. Later ones are placed by a hash, so that memory stays flat.
-const REMEMBERED: usize = 1 << 16;
+/// The most clients that are remembered. Later ones are assigned by a hash, to bound memory.
+const MAX_KNOWN_CLIENTS: usize = 1 << 16;
 
-/// Deals new clients to the members in turn, so that even a few are spread evenly. Requests without
-/// a client are dealt in turn too.
-pub(crate) struct Clients {
+/// Assigns new clients to the members round-robin, so that even a few are spread evenly. Requests
+/// without a client go round-robin too.
+pub(crate) struct ClientAssignment {
     members: usize,
     known: HashMap<u64, u16>,
-    anonymous: usize,
+    next_for_anonymous: usize,
 }
 
-impl Clients {
+impl ClientAssignment {
     pub fn new(members: usize) -> Self {
-        Self { members, known: HashMap::new(), anonymous: 0 }
+        Self { members, known: HashMap::new(), next_for_anonymous: 0 }
     }
 
     pub fn member_of(&mut self, client: Option<impl Hash>) -> u16 {
         let Some(client) = client else {
-            let member = self.anonymous;
-            self.anonymous = (member + 1) % self.members;
+            let member = self.next_for_anonymous;
+            self.next_for_anonymous = (member + 1) % self.members;
             return member as u16;
         };
         let mut hasher = DefaultHasher::new();
@@ -30,7 +30,7 @@ impl Clients {
         let (hash, count) = (hasher.finish(), self.known.len());
         match self.known.get(&hash) {
             Some(&member) => member,
-            None if count < REMEMBERED => {
+            None if count < MAX_KNOWN_CLIENTS => {
                 *self.known.entry(hash).or_insert((count % self.members) as u16)
             }
             None => (hash % self.members as u64) as u16,

@@ -7,7 +7,7 @@ use poolcache_dataplane::{FaceId, MAX_WORKERS, Output, Stage};
 use poolcache_wire::{Kind, LinkHeader, MAX_PACKET};
 
 use crate::meter::StageClock;
-use crate::origin::{Answers, Origin};
+use crate::origin::{FrameQueue, Origin};
 
 /// The most members of a replayed pool.
 pub(crate) const MAX_MEMBERS: usize = 1024;
@@ -17,8 +17,9 @@ const FIRST_MEMBER: u32 = 256;
 pub(crate) const ORIGIN: FaceId = FaceId::local(FIRST_MEMBER + MAX_MEMBERS as u32);
 pub(crate) const FIRST_PEER: u32 = ORIGIN.number() + 1;
 
-/// A consumer's number is its worker's, then this many bits that count round. Two requests on one
-/// face would be a retransmission, and get one answer between them.
+/// A consumer's face number is its worker's index plus one, followed by a serial number of this
+/// many bits that wraps. Each request needs its own face: two on one face would count as a
+/// retransmission, and get only one Data.
 const SERIAL_BITS: u32 = 22;
 
 #[inline(always)]
@@ -26,69 +27,76 @@ pub(crate) fn consumer(worker: usize, serial: u64) -> FaceId {
     FaceId::local((worker as u32 + 1) << SERIAL_BITS | serial as u32 & ((1 << SERIAL_BITS) - 1))
 }
 
-/// The face that leads to a member, at every other member.
+/// The face by which every other member reaches `member`.
 pub(crate) fn member_face(member: usize) -> FaceId {
     FaceId::remote(FIRST_MEMBER + member as u32)
 }
 
-/// What waits to enter one member.
+/// The frames that wait to enter one member.
 #[derive(Default)]
-pub(crate) struct Inbox {
-    /// Frames from other members, and the face of each.
-    pub frames: Answers,
+pub(crate) struct MemberInbox {
+    /// Frames from other members. `senders` has the face of each.
+    pub frames: FrameQueue,
     pub senders: Vec<FaceId>,
-    /// The origin's.
-    pub answers: Answers,
+    /// Data from the origin.
+    pub answers: FrameQueue,
 }
 
-impl Inbox {
+impl MemberInbox {
     fn is_empty(&self) -> bool {
         self.frames.len() + self.answers.len() == 0
     }
 }
 
-/// What has passed between members.
+/// One member's traffic with the other members.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Carried {
+pub(crate) struct MemberTraffic {
+    /// The packets that it received from other members.
     pub packets: u64,
+    /// The size of those packets.
     pub bytes: u64,
-    pub interests: u64,
-    /// Data that another member's cache sent as a packet of its own, outside a bundle.
+    /// The Interests among those packets, without the control messages of a scheme.
+    pub requests: u64,
+    /// The Data among them that came from the sender's cache. Data inside a bundle is not counted.
     pub hits: u64,
+    /// The Data that its own cache sent to other members, likewise.
+    pub hits_sent: u64,
 }
 
-pub(crate) struct Faces {
+pub(crate) struct ReplayFaces {
     pub origin: Origin,
-    /// Answers sent here, by the worker whose consumer asked, from 1.
+    /// The Data and Nacks that this thread has sent to consumers. The index is that of the worker
+    /// whose consumer got them, plus one.
     pub answered: [u64; 2 * MAX_WORKERS],
     pub bytes_from_cache: u64,
     pub stages: Option<StageClock>,
-    /// By the member that it went to.
-    pub carried: Vec<Carried>,
-    sent: Box<[u8; MAX_PACKET]>,
+    /// For each member of a pool.
+    pub traffic: Vec<MemberTraffic>,
+    /// Where a packet for a consumer is copied to.
+    copy_buffer: Box<[u8; MAX_PACKET]>,
     /// The member that is sending.
     member: usize,
-    inboxes: Vec<Inbox>,
+    inboxes: Vec<MemberInbox>,
     /// The members whose inboxes are not empty.
     waiting: VecDeque<usize>,
 }
 
-impl Faces {
+impl ReplayFaces {
     pub fn new(payload: usize, stages: bool, members: usize) -> Self {
         Self {
             origin: Origin::new(payload),
             answered: [0; _],
             bytes_from_cache: 0,
             stages: stages.then(StageClock::new),
-            carried: vec![Carried::default(); members],
-            sent: Box::new([0; _]),
+            traffic: vec![MemberTraffic::default(); members],
+            copy_buffer: Box::new([0; _]),
             member: 0,
-            inboxes: (0..members).map(|_| Inbox::default()).collect(),
+            inboxes: (0..members).map(|_| MemberInbox::default()).collect(),
             waiting: VecDeque::new(),
         }
     }
 
-    /// Lets a member of a pool send.
+    /// Runs `work` with `member` as the sender of all that it sends.
     #[inline]
     pub fn as_member<R>(&mut self, member: usize, work: impl FnOnce(&mut Self) -> R) -> R {
         let was_empty = self.inboxes[member].is_empty();
@@ -102,8 +110,8 @@ impl Faces {
         result
     }
 
-    /// Moves the inbox that has waited longest into `inbox`, and says whose it is.
-    pub fn next_inbox(&mut self, inbox: &mut Inbox) -> Option<usize> {
+    /// Moves the inbox that has waited longest into `inbox`, and returns its member.
+    pub fn next_inbox(&mut self, inbox: &mut MemberInbox) -> Option<usize> {
         let member = self.waiting.pop_front()?;
         inbox.frames.clear();
         inbox.senders.clear();
@@ -117,10 +125,10 @@ impl Faces {
         if face <= ORIGIN {
             return match face {
                 ORIGIN => self.origin.answer(packet),
-                _ => self.carry(face, *header, packet, from),
+                _ => self.send_to_member(face, *header, packet, from),
             };
         }
-        self.sent[..packet.len()].copy_from_slice(packet);
+        self.copy_buffer[..packet.len()].copy_from_slice(packet);
         self.answered[(face.number() >> SERIAL_BITS) as usize] += 1;
         if from == FaceId::CONTENT_STORE {
             self.bytes_from_cache += packet.len() as u64;
@@ -129,19 +137,27 @@ impl Faces {
 
     #[cold]
     #[inline(never)]
-    fn carry(&mut self, face: FaceId, header: LinkHeader<'_>, packet: &[u8], from: FaceId) {
+    fn send_to_member(
+        &mut self,
+        face: FaceId,
+        header: LinkHeader<'_>,
+        packet: &[u8],
+        from: FaceId,
+    ) {
         let to = (face.number() - FIRST_MEMBER) as usize;
-        let (inbox, carried) = (&mut self.inboxes[to], &mut self.carried[to]);
+        let (inbox, traffic) = (&mut self.inboxes[to], &mut self.traffic[to]);
         if inbox.is_empty() {
             self.waiting.push_back(to);
         }
         inbox.senders.push(member_face(self.member));
         inbox.frames.push(|bytes| header.encode(packet, bytes));
-        carried.packets += 1;
-        carried.bytes += header.frame_len(packet.len()) as u64;
-        carried.interests += u64::from(Kind::of(&header, packet) == Some(Kind::Interest));
+        traffic.packets += 1;
+        traffic.bytes += header.frame_len(packet.len()) as u64;
+        let is_interest = Kind::of(&header, packet) == Some(Kind::Interest);
+        traffic.requests += u64::from(is_interest && from != FaceId::SCHEME);
         if from == FaceId::CONTENT_STORE {
-            carried.hits += 1;
+            traffic.hits += 1;
+            self.traffic[self.member].hits_sent += 1;
             self.bytes_from_cache += packet.len() as u64;
         }
     }
@@ -156,7 +172,7 @@ impl Faces {
     }
 }
 
-impl Output for Faces {
+impl Output for ReplayFaces {
     #[inline(always)]
     fn send(&mut self, face: FaceId, header: &LinkHeader<'_>, packet: &[u8], from: FaceId) {
         if self.stages.is_some() {

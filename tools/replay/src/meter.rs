@@ -1,4 +1,4 @@
-//! What a packet costs: over bursts, and by stage.
+//! Measures the time that a packet takes: its percentiles over bursts, and its mean by stage.
 
 use std::ops::AddAssign;
 use std::time::{Duration, Instant};
@@ -12,13 +12,13 @@ use poolcache_dataplane::Stage;
 pub struct Percentiles {
     /// The median burst.
     pub p50: f64,
-    /// Nine bursts in ten cost no more.
+    /// The 90th percentile.
     pub p90: f64,
-    /// 99 in 100.
+    /// The 99th percentile.
     pub p99: f64,
-    /// 999 in 1,000.
+    /// The 99.9th percentile.
     pub p999: f64,
-    /// The dearest.
+    /// The slowest burst.
     pub max: f64,
 }
 
@@ -50,7 +50,7 @@ impl BurstCosts {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct StageCosts {
-    /// Checking it.
+    /// Parsing and checking the packet.
     pub parse: f64,
     /// Hashing its name, and handing it to the worker that owns the name.
     pub hash: f64,
@@ -74,53 +74,57 @@ impl AddAssign for StageCosts {
 
 /// Times the stages of one worker, less what reading the clock costs.
 ///
-/// Sending is part of forwarding and takes less time than reading the clock, so some sends are
-/// timed, and their mean moves from forwarding to emitting for all.
+/// Sends happen inside the forwarding stage, and one takes less time than reading the clock. So
+/// only a sample of them is timed, and the estimated total is moved from `forward` to `emit`.
 pub(crate) struct StageClock {
     stage: Stage,
     since: Instant,
     /// Nanoseconds by stage.
     spent: [f64; Stage::Idle as usize + 1],
-    reading: f64,
+    clock_read_nanos: f64,
     sends: u64,
-    timed_sends: f64,
+    sampled_send_nanos: f64,
 }
 
-/// One send in this many is timed. It is prime, so that it keeps no step with bursts.
-const SAMPLE: u64 = 31;
+/// One send in this many is timed. The number is prime, so that the samples do not always fall on
+/// the same place in a burst.
+const SAMPLE_INTERVAL: u64 = 31;
 
 impl StageClock {
     pub fn new() -> Self {
         let mut readings = [(); 1001].map(|()| Instant::now().elapsed());
         readings.sort_unstable();
         // The clock may tick more coarsely than a reading takes, so take the mean of the middle half.
-        let reading = readings[250..750].iter().sum::<Duration>().as_nanos() as f64 / 500.0;
+        let clock_read_nanos =
+            readings[250..750].iter().sum::<Duration>().as_nanos() as f64 / 500.0;
         let (stage, since) = (Stage::Idle, Instant::now());
-        Self { stage, since, spent: [0.0; _], reading, sends: 0, timed_sends: 0.0 }
+        Self { stage, since, spent: [0.0; _], clock_read_nanos, sends: 0, sampled_send_nanos: 0.0 }
     }
 
     pub fn enter(&mut self, stage: Stage) {
         let now = Instant::now();
-        self.spent[self.stage as usize] += (now - self.since).as_nanos() as f64 - self.reading;
+        self.spent[self.stage as usize] +=
+            (now - self.since).as_nanos() as f64 - self.clock_read_nanos;
         (self.stage, self.since) = (stage, now);
     }
 
     pub fn start_send(&mut self) -> Option<Instant> {
         self.sends += 1;
-        self.sends.is_multiple_of(SAMPLE).then(Instant::now)
+        self.sends.is_multiple_of(SAMPLE_INTERVAL).then(Instant::now)
     }
 
     pub fn end_send(&mut self, started: Instant) {
-        // A send that was interrupted would count many times over.
-        self.timed_sends += (started.elapsed().as_nanos() as f64).min(2000.0) - self.reading;
-        self.spent[self.stage as usize] -= 2.0 * self.reading;
+        // The cap keeps a send that was preempted from being scaled up with the sample.
+        self.sampled_send_nanos +=
+            (started.elapsed().as_nanos() as f64).min(2000.0) - self.clock_read_nanos;
+        self.spent[self.stage as usize] -= 2.0 * self.clock_read_nanos;
     }
 
     /// This worker's time, spread over the `packets` of all workers.
     pub fn costs(&self, packets: u64) -> StageCosts {
         let each = |nanos: f64| nanos.max(0.0) / packets.max(1) as f64;
         let [parse, hash, lookup, forward, _] = self.spent;
-        let emit = (self.timed_sends * SAMPLE as f64).min(forward).max(0.0);
+        let emit = (self.sampled_send_nanos * SAMPLE_INTERVAL as f64).min(forward).max(0.0);
         let (parse, hash, lookup) = (each(parse), each(hash), each(lookup));
         StageCosts { parse, hash, lookup, forward: each(forward - emit), emit: each(emit) }
     }

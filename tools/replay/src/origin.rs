@@ -1,16 +1,16 @@
-//! The stand-in origin, which answers every Interest with Data of one size. It computes no
-//! signature, so that the measurement is the forwarder's.
+//! The simulated origin, which answers every Interest with Data of one size. It computes no
+//! signature, so that only the forwarder's work is measured.
 
 use poolcache_wire::{DataBuilder, MAX_PACKET, Name, tlv, types};
 
 /// Encoded frames that wait to enter the engine.
 #[derive(Default)]
-pub(crate) struct Answers {
+pub(crate) struct FrameQueue {
     bytes: Vec<u8>,
     ends: Vec<usize>,
 }
 
-impl Answers {
+impl FrameQueue {
     pub fn len(&self) -> usize {
         self.ends.len()
     }
@@ -35,10 +35,10 @@ impl Answers {
 
 pub(crate) struct Origin {
     payload: Vec<u8>,
-    /// All that follows the name in an answer.
+    /// The encoded fields that follow the name in every Data packet.
     tail: Vec<u8>,
-    pub answers: Answers,
-    /// Answers whose name left no room for the whole payload.
+    pub answers: FrameQueue,
+    /// How many Data packets had a name so long that the payload was cut.
     pub shortened: u64,
 }
 
@@ -48,7 +48,7 @@ impl Origin {
         let nameless = DataBuilder::new(Name::ROOT).content(&payload).unsigned().to_vec();
         let fields = tlv::whole(&nameless, types::DATA).unwrap_or_default();
         let tail = fields[tlv::element_len(types::NAME, 0)..].to_vec();
-        Self { payload, tail, answers: Answers::default(), shortened: 0 }
+        Self { payload, tail, answers: FrameQueue::default(), shortened: 0 }
     }
 
     /// Answers an Interest that the engine has checked.

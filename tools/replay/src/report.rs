@@ -7,7 +7,7 @@ use poolcache_traces::{Place, Skipped};
 
 use crate::{Percentiles, StageCosts};
 
-/// One worker's part.
+/// One worker's share of the work.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct WorkerShare {
@@ -19,7 +19,7 @@ pub struct WorkerShare {
     pub cached_packets: u64,
 }
 
-/// One member's part in a pool.
+/// One member's share of a pool's work.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct MemberShare {
@@ -27,13 +27,13 @@ pub struct MemberShare {
     pub requests: u64,
     /// Those of them that a cache answered: its own, or another member's.
     pub hits: u64,
-    /// The requests that other members asked of it.
+    /// The requests that it received from other members.
     pub remote_requests: u64,
     /// The packets in its cache at the end.
     pub cached_packets: u64,
 }
 
-/// What the members of a pool would have counted as lone nodes.
+/// The result of the same trace with the members of a pool as independent caches.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Apart {
@@ -43,7 +43,7 @@ pub struct Apart {
     pub origin_requests: u64,
 }
 
-/// What only a pool has to report.
+/// The figures that only a pool has.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct PoolReport {
@@ -51,9 +51,9 @@ pub struct PoolReport {
     pub members: Vec<MemberShare>,
     /// The packets between members.
     pub packets: u64,
-    /// Their size.
+    /// The bytes of those packets.
     pub bytes: u64,
-    /// The same nodes apart, if they were compared.
+    /// The same nodes as independent caches, if they were compared.
     pub apart: Option<Apart>,
 }
 
@@ -95,12 +95,12 @@ pub struct Report {
 }
 
 impl Report {
-    /// The part of the requests that the cache answered; 0 if there was none.
+    /// The share of the requests that the cache answered; 0 if there was no request.
     pub fn hit_ratio(&self) -> f64 {
         self.counters.hits as f64 / self.counters.requests().max(1) as f64
     }
 
-    /// Packets that entered the engine, in a second of all workers together.
+    /// The packets that entered the engine per second, over all workers.
     pub fn packets_per_second(&self) -> f64 {
         self.counters.packets() as f64 / self.elapsed.as_secs_f64().max(1e-9)
     }

@@ -6,21 +6,28 @@ use poolcache_wire::NameBuf;
 
 use crate::faces::MAX_MEMBERS;
 
-/// The largest payload of the stand-in origin. It leaves room for a name of 700 bytes; the origin
+/// The largest payload of the origin's Data. It leaves room for a name of 700 bytes; the origin
 /// shortens the payload for a longer one.
 const MAX_PAYLOAD: usize = 8040;
 
 /// A worker has at most this many requests outstanding, however wide the window.
 const MAX_WORKER_WINDOW: usize = 4096;
 
-/// In a pool, a whole window's Data may pass between two workers of one member at once.
+/// The most bytes of Data in a pool's window, because all of it may pass between two workers of one
+/// member at once.
 const MAX_POOL_WINDOW_BYTES: usize = 4 << 20;
 
 /// The most engines of a pool, over all its members and workers.
 const MAX_ENGINES: usize = 4096;
 
-/// The built-in schemes that need no map: the first is a pool's default, the last a lone node's.
-const SCHEMES: [&str; 3] = ["pool", "poolcache", "lce"];
+/// The built-in schemes that need no topology.
+const BUILT_IN_SCHEMES: [&str; 3] = ["pool", "poolcache", "lce"];
+
+/// The schemes that a replay can run, as a list for a message.
+fn scheme_names() -> String {
+    let registered = SchemeKind::all().filter(|kind| !kind.is_built_in()).map(|kind| kind.name);
+    Vec::from_iter(BUILT_IN_SCHEMES.into_iter().chain(registered)).join(", ")
+}
 
 /// How to replay.
 #[derive(Clone, Debug)]
@@ -28,7 +35,7 @@ const SCHEMES: [&str; 3] = ["pool", "poolcache", "lce"];
 pub struct Settings {
     /// The size of the whole cache; in a pool, of each member's.
     pub capacity: Capacity,
-    /// What leaves a full cache.
+    /// The replacement policy.
     pub policy: Policy,
     /// The number of worker threads.
     pub workers: usize,
@@ -45,14 +52,15 @@ pub struct Settings {
     pub stages: bool,
     /// Whether to pin each worker to a CPU.
     pub pin: bool,
-    /// The seed of the name hash and of policies that draw lots.
+    /// The seed of the name hash and of randomised policies.
     pub seed: u64,
     /// The number of members, if the trace is played through a pool.
     pub pool: Option<usize>,
-    /// `pool`, `poolcache` or `lce`, with any parameters as in `pool:near=64`. By default `pool` in a
-    /// pool, and otherwise `lce`.
+    /// `pool`, `poolcache`, `lce` or a [registered](SchemeKind::register) scheme, with any
+    /// parameters as in `pool:near=64`. By default `pool` in a pool, and otherwise `lce`.
     pub scheme: Option<String>,
-    /// Whether a pool's trace is also played, off the clock, through the same nodes apart.
+    /// Whether to compare a pool with the same nodes as independent caches. That second replay is
+    /// not timed.
     pub compare_apart: bool,
 }
 
@@ -105,21 +113,27 @@ impl Settings {
         let text =
             self.scheme.as_deref().unwrap_or(if self.pool.is_some() { "pool" } else { "lce" });
         let name = text.split(':').next().unwrap_or_default().trim();
-        if !SCHEMES.iter().any(|known| known.eq_ignore_ascii_case(name)) {
-            let cause = match name.parse::<SchemeKind>() {
-                Ok(kind) => {
-                    format!("scheme {kind} needs a network, so use `poolcache sim --scheme {kind}`")
-                }
-                Err(_) => format!("there is no scheme {name:?}"),
-            };
-            return Err(Error::Setting(format!("{cause}; replay runs {}", SCHEMES.join(", "))));
+        let refuse = |cause| Error::Setting(format!("{cause}; replay runs {}", scheme_names()));
+        let kind: SchemeKind =
+            name.parse().map_err(|_| refuse(format!("there is no scheme {name:?}")))?;
+        if kind.is_built_in() && !BUILT_IN_SCHEMES.contains(&kind.name) {
+            return Err(refuse(format!(
+                "scheme {kind} needs a network, so use `poolcache sim --scheme {kind}`"
+            )));
         }
-        match SchemeKind::parse(text, &[]).map_err(|error| Error::Setting(error.to_string()))? {
-            (kind, _) if kind.name != "lce" && self.pool.is_none() => Err(Error::Setting(format!(
-                "scheme {kind} needs members; add --pool 4, or use lce for a lone node"
-            ))),
-            scheme => Ok(scheme),
-        }
+        let scheme =
+            SchemeKind::parse(text, &[]).map_err(|error| Error::Setting(error.to_string()))?;
+        let fault = if kind.is_built_in() && kind.name != "lce" && self.pool.is_none() {
+            format!("scheme {kind} needs members; add --pool 4, or use lce for a lone node")
+        } else if self.workers > 1 && !kind.is_shardable {
+            format!(
+                "scheme {kind} must see every name, and each of several workers sees only some; \
+                 use --workers 1"
+            )
+        } else {
+            return Ok(scheme);
+        };
+        Err(Error::Setting(fault))
     }
 
     pub(crate) fn effective_window(&self) -> usize {

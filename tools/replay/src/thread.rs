@@ -1,107 +1,68 @@
-//! One worker's loop while a batch plays.
+//! The loop of one replay thread: it sends requests, polls its workers and times their bursts.
 
 use std::ops::Range;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::time::Duration;
 
 use arrayvec::ArrayVec;
-use crossbeam_utils::CachePadded;
 use poolcache_dataplane::{BURST, Engine, Frame, Instant, Worker};
 
-use crate::faces::{Faces, Inbox, ORIGIN, consumer};
+use crate::Error;
+use crate::faces::{ORIGIN, ReplayFaces, consumer};
 use crate::meter::BurstCosts;
-use crate::origin::Answers;
-use crate::pool::Seat;
-use crate::{Batch, Error};
+use crate::origin::FrameQueue;
+use crate::pool::PoolDriver;
+use crate::shared::SharedBatch;
 
-/// Requests are this far apart on the engine's clock: near enough that all of a window's requests
-/// for one name wait for the first, as they would within NFD's 10 ms.
-pub(crate) const REQUEST_NANOS: u64 = 25;
+/// The most requests that a thread sends in one call.
+const MAX_REQUEST_BURST: usize = 4 * BURST;
 
-/// The most requests that a worker asks at once.
-const MAX_ASKED: usize = 4 * BURST;
+/// A thread that has had no work for this long gives the replay up as stalled.
+const STALL_TIMEOUT: Duration = Duration::from_secs(60);
 
-/// A worker that has had nothing to do for this long will never have.
-const STALL: Duration = Duration::from_secs(60);
-
-/// What the workers share while a batch plays.
-pub(crate) struct Round<'a> {
-    pub batch: &'a Batch,
-    /// The engine's time at the batch's first request, or at the capture's start.
-    pub start: Instant,
-    /// Whether each recorded frame must be finished everywhere before the next.
-    in_step: bool,
-    pub workers: usize,
-    arrived: AtomicUsize,
-    finished: CachePadded<AtomicUsize>,
-    next_request: CachePadded<AtomicUsize>,
-    /// For each worker, the answers that its consumers have had at other workers.
-    pub answered: Vec<CachePadded<AtomicU64>>,
-    pub is_abandoned: AtomicBool,
+/// The state of a thread at the end of a burst, from which the next burst is timed.
+struct BurstEnd {
+    at: std::time::Instant,
+    /// The packets that had entered the thread's engines.
+    packets: u64,
+    serial: u64,
 }
 
-impl<'a> Round<'a> {
-    pub fn new(batch: &'a Batch, start: Instant, in_step: bool, workers: usize) -> Self {
-        Self {
-            batch,
-            start,
-            in_step,
-            workers,
-            arrived: AtomicUsize::new(0),
-            finished: CachePadded::default(),
-            next_request: CachePadded::default(),
-            answered: (0..workers).map(|_| CachePadded::default()).collect(),
-            is_abandoned: AtomicBool::new(false),
-        }
-    }
-
-    /// Takes the next requests for one worker to ask.
-    pub fn claim(&self, most: usize) -> Range<usize> {
-        let first = self.next_request.fetch_add(most, Relaxed).min(self.batch.len());
-        first..(first + most).min(self.batch.len())
-    }
-}
-
-pub(crate) struct Player {
-    /// Its worker of each member; a lone node is one member.
+/// One thread of a replay. It plays the consumers and the origin for its workers.
+pub(crate) struct ReplayThread {
+    /// This thread's worker of each member. A lone node counts as one member.
     pub workers: Vec<Worker>,
-    /// Empty for a lone node.
-    pub seats: Vec<Seat>,
-    /// The members that have been dealt requests, and what is entering a member.
-    pub asking: Vec<usize>,
-    pub inbox: Inbox,
-    pub faces: Faces,
+    /// `None` for a lone node.
+    pub pool: Option<PoolDriver>,
+    pub faces: ReplayFaces,
     pub bursts: BurstCosts,
-    /// This worker's part of the window.
-    pub window: usize,
-    pub serial: u64,
-    pub now: Instant,
-    /// The answers on their way in, while the origin collects new ones.
-    entering: Answers,
-    /// When the last burst ended, how many packets had entered by then, and the next serial number.
-    mark: (std::time::Instant, u64, u64),
-    idle_turns: u32,
+    /// This thread's share of the window.
+    window: usize,
+    /// The number of the next consumer face.
+    serial: u64,
+    now: Instant,
+    /// The origin's Data that is entering the engine, while the origin queues new Data.
+    incoming_data: FrameQueue,
+    last_burst: BurstEnd,
+    idle_polls: u32,
     idle_since: std::time::Instant,
 }
 
-impl Player {
-    pub fn new(workers: Vec<Worker>, is_pool: bool, faces: Faces, window: usize) -> Self {
-        let (bursts, entering, clock) =
-            (BurstCosts::new(), Answers::default(), std::time::Instant::now());
+impl ReplayThread {
+    pub fn new(workers: Vec<Worker>, is_pool: bool, faces: ReplayFaces, window: usize) -> Self {
+        let (bursts, incoming_data, clock) =
+            (BurstCosts::new(), FrameQueue::default(), std::time::Instant::now());
         Self {
-            seats: workers.iter().filter(|_| is_pool).map(|_| Seat::default()).collect(),
+            pool: is_pool.then(|| PoolDriver::new(workers.len())),
             workers,
-            asking: Vec::new(),
-            inbox: Inbox::default(),
             faces,
             bursts,
             window,
             serial: 0,
             now: Instant::ZERO,
-            entering,
-            mark: (clock, 0, 0),
-            idle_turns: 0,
+            incoming_data,
+            last_burst: BurstEnd { at: clock, packets: 0, serial: 0 },
+            idle_polls: 0,
             idle_since: clock,
         }
     }
@@ -115,118 +76,156 @@ impl Player {
         self.workers.iter().map(Worker::engine)
     }
 
-    /// Plays this worker's part, and returns how long it took from when all were ready.
-    pub fn play(&mut self, round: &Round<'_>) -> Result<Duration, Error> {
-        round.arrived.fetch_add(1, AcqRel);
-        while round.arrived.load(Acquire) < round.workers {
-            self.idle(round)?;
+    /// Plays this thread's share of the batch. Returns how long that took once all threads were
+    /// ready.
+    pub fn play(&mut self, shared: &SharedBatch<'_>) -> Result<Duration, Error> {
+        shared.arrived.fetch_add(1, AcqRel);
+        while shared.arrived.load(Acquire) < shared.workers {
+            self.back_off(shared)?;
         }
         let began = std::time::Instant::now();
-        (self.mark.0, self.idle_turns) = (began, 0);
+        (self.last_burst.at, self.idle_polls) = (began, 0);
         self.faces.answered.fill(0);
-        match round.batch.recorded_end() {
-            None if !self.seats.is_empty() => self.play_in_pool(round)?,
-            None => self.play_requests(round)?,
-            Some(_) if self.index() == 0 => self.play_capture(round)?,
+        match shared.batch.recorded_end() {
+            None if self.pool.is_some() => self.play_requests_in_pool(shared)?,
+            None => self.play_requests(shared)?,
+            Some(_) if self.index() == 0 => self.play_capture(shared)?,
             Some(_) => {}
         }
-        round.finished.fetch_add(1, AcqRel);
-        while round.finished.load(Acquire) < round.workers
-            || self.seats.is_empty() && !self.workers[0].is_settled()
+        shared.finished.fetch_add(1, AcqRel);
+        while shared.finished.load(Acquire) < shared.workers
+            || self.pool.is_none() && !self.workers[0].is_settled()
         {
-            self.serve(round)?;
+            self.poll(shared)?;
         }
         Ok(began.elapsed())
     }
 
-    /// Asks for a window of requests, lets the origin answer the misses, and so on.
-    fn play_requests(&mut self, round: &Round<'_>) -> Result<(), Error> {
-        let (me, mut asked, mut is_exhausted) = (self.index(), 0, self.window == 0);
-        // Only some of what a worker asks is its own to forward, and that should be a whole burst.
-        let size = self.window.min(if round.workers == 1 { BURST } else { MAX_ASKED });
+    /// Keeps a window of requests outstanding at a lone node until the batch is used up.
+    fn play_requests(&mut self, shared: &SharedBatch<'_>) -> Result<(), Error> {
+        let (me, mut sent, mut is_exhausted) = (self.index(), 0, self.window == 0);
+        // With several workers, each keeps only the names of its shard. It sends more at once, so
+        // that what it keeps is still a whole burst.
+        let size = self.window.min(if shared.workers == 1 { BURST } else { MAX_REQUEST_BURST });
         let mut claimed = 0..0;
         loop {
-            let answered = self.faces.answered[me + 1] + round.answered[me].load(Acquire);
-            let mut room = self.window - (asked - answered) as usize;
+            let answered = self.faces.answered[me + 1] + shared.answered[me].load(Acquire);
+            let mut room = self.window - (sent - answered) as usize;
             if is_exhausted && room == self.window {
                 return Ok(());
             }
             // Waiting for room for a whole burst keeps bursts large.
             while !is_exhausted && room >= size && self.workers[0].can_receive() {
                 if claimed.is_empty() {
-                    claimed = round.claim(self.window);
+                    claimed = shared.claim(self.window);
                 }
                 let count = claimed.len().min(size);
-                self.ask(round, claimed.start..claimed.start + count);
+                self.send_requests(shared, claimed.start..claimed.start + count);
                 claimed.start += count;
-                (asked, room, is_exhausted) = (asked + count as u64, room - count, count == 0);
-                if round.workers > 1 {
+                (sent, room, is_exhausted) = (sent + count as u64, room - count, count == 0);
+                if shared.workers > 1 {
                     break;
                 }
             }
-            self.serve(round)?;
+            self.poll(shared)?;
         }
     }
 
     #[inline]
-    fn ask(&mut self, round: &Round<'_>, requests: Range<usize>) {
-        let at =
-            Instant::from_nanos(round.start.as_nanos() + requests.start as u64 * REQUEST_NANOS);
-        let (me, mut frames) = (self.index(), ArrayVec::<Frame<'_>, MAX_ASKED>::new());
-        for (serial, packet) in (self.serial..).zip(round.batch.packets(requests)) {
+    fn send_requests(&mut self, shared: &SharedBatch<'_>, requests: Range<usize>) {
+        let at = shared.time_of(requests.start);
+        let (me, mut frames) = (self.index(), ArrayVec::<Frame<'_>, MAX_REQUEST_BURST>::new());
+        for (serial, packet) in (self.serial..).zip(shared.batch.packets(requests)) {
             frames.push(Frame::new(consumer(me, serial), at, packet));
         }
         (self.serial, self.now) = (self.serial + frames.len() as u64, at);
         self.receive(&frames);
     }
 
-    fn play_capture(&mut self, round: &Round<'_>) -> Result<(), Error> {
-        let mut frames = round.batch.frames(round.start);
-        let size = if round.in_step { 1 } else { BURST };
+    /// Keeps a window of requests outstanding at a pool until the batch is used up.
+    fn play_requests_in_pool(&mut self, shared: &SharedBatch<'_>) -> Result<(), Error> {
+        let (me, mut sent, mut is_exhausted) = (self.index(), 0, self.window == 0);
+        // With several workers, half a window is sent while the other half is at other workers.
+        let size = if shared.workers == 1 { self.window } else { self.window.div_ceil(2) };
+        loop {
+            let answered = self.faces.answered[me + 1] + shared.answered[me].load(Acquire);
+            let room = self.window - (sent - answered) as usize;
+            if is_exhausted && room == self.window {
+                return Ok(());
+            }
+            if !is_exhausted && room >= size && self.workers.iter().all(Worker::can_receive) {
+                let requests = shared.claim(size);
+                (sent, is_exhausted) = (sent + requests.len() as u64, requests.is_empty());
+                self.send_requests_to_pool(shared, requests);
+            }
+            self.poll(shared)?;
+        }
+    }
+
+    fn send_requests_to_pool(&mut self, shared: &SharedBatch<'_>, requests: Range<usize>) {
+        let Some(pool) = &mut self.pool else { return };
+        let first_serial = self.serial;
+        self.now = shared.time_of(requests.start);
+        self.serial += requests.len() as u64;
+        pool.send_requests(&mut self.workers, &mut self.faces, shared, requests, first_serial);
+    }
+
+    /// Delivers the frames that wait for members. Returns whether there were any.
+    #[inline]
+    pub fn deliver_in_pool(&mut self, has_other_threads: bool) -> bool {
+        let Self { workers, faces, now, .. } = self;
+        self.pool.as_mut().is_some_and(|pool| pool.deliver(workers, faces, *now, has_other_threads))
+    }
+
+    fn play_capture(&mut self, shared: &SharedBatch<'_>) -> Result<(), Error> {
+        let mut frames = shared.batch.frames(shared.start);
+        let size = if shared.is_lockstep { 1 } else { BURST };
         loop {
             let burst: ArrayVec<Frame<'_>, BURST> = frames.by_ref().take(size).collect();
             if burst.is_empty() {
                 return Ok(());
             }
             self.receive(&burst);
-            while !self.workers[0].can_receive() || round.in_step && !self.workers[0].is_settled() {
-                self.serve(round)?;
+            while !self.workers[0].can_receive()
+                || shared.is_lockstep && !self.workers[0].is_settled()
+            {
+                self.poll(shared)?;
             }
         }
     }
 
     /// Takes what other workers have handed over, then the origin's answers.
     #[inline]
-    pub fn serve(&mut self, round: &Round<'_>) -> Result<(), Error> {
-        if !self.seats.is_empty() {
-            if self.carry(round.workers > 1) || self.serial != self.mark.2 {
+    fn poll(&mut self, shared: &SharedBatch<'_>) -> Result<(), Error> {
+        if self.pool.is_some() {
+            if self.deliver_in_pool(shared.workers > 1) || self.serial != self.last_burst.serial {
                 self.end_burst();
             }
-        } else if round.workers > 1 && self.workers[0].poll(self.now, &mut self.faces) {
+        } else if shared.workers > 1 && self.workers[0].poll(self.now, &mut self.faces) {
             self.end_burst();
         }
         if self.faces.origin.answers.len() > 0 && self.workers[0].can_receive() {
-            let mut entering = std::mem::take(&mut self.entering);
-            std::mem::swap(&mut entering, &mut self.faces.origin.answers);
+            let mut incoming_data = std::mem::take(&mut self.incoming_data);
+            std::mem::swap(&mut incoming_data, &mut self.faces.origin.answers);
             let now = self.now;
-            let mut frames = entering.iter().map(|packet| Frame::new(ORIGIN, now, packet));
-            for _ in 0..entering.len().div_ceil(BURST) {
+            let mut frames = incoming_data.iter().map(|packet| Frame::new(ORIGIN, now, packet));
+            for _ in 0..incoming_data.len().div_ceil(BURST) {
                 let mut burst = ArrayVec::<_, BURST>::new();
                 frames.by_ref().take(BURST).for_each(|frame| burst.push(frame));
                 self.receive(&burst);
             }
             drop(frames);
-            entering.clear();
-            self.entering = entering;
+            incoming_data.clear();
+            self.incoming_data = incoming_data;
         }
         let me = self.index();
-        for other in (0..round.workers).filter(|&other| other != me) {
+        for other in (0..shared.workers).filter(|&other| other != me) {
             if self.faces.answered[other + 1] > 0 {
-                round.answered[other]
+                shared.answered[other]
                     .fetch_add(std::mem::take(&mut self.faces.answered[other + 1]), Release);
             }
         }
-        self.idle(round)
+        self.back_off(shared)
     }
 
     #[inline]
@@ -239,28 +238,31 @@ impl Player {
     fn end_burst(&mut self) {
         let now = std::time::Instant::now();
         let packets = self.workers.iter().map(|worker| worker.engine().counters().packets()).sum();
-        if packets > self.mark.1 {
-            self.bursts.record(now - self.mark.0, packets - self.mark.1);
+        if packets > self.last_burst.packets {
+            self.bursts.record(now - self.last_burst.at, packets - self.last_burst.packets);
         }
-        (self.mark, self.idle_turns) = ((now, packets, self.serial), 0);
+        self.last_burst = BurstEnd { at: now, packets, serial: self.serial };
+        self.idle_polls = 0;
     }
 
-    /// Counts a turn of the loop. Any burst resets the count, so only turns without work add up.
+    /// Counts an iteration of the loop, and backs off if there is no work. Every burst resets the
+    /// count, so only iterations without work add up.
     #[inline]
-    fn idle(&mut self, round: &Round<'_>) -> Result<(), Error> {
-        self.idle_turns = self.idle_turns.saturating_add(1);
-        if self.idle_turns == 1 {
+    fn back_off(&mut self, shared: &SharedBatch<'_>) -> Result<(), Error> {
+        self.idle_polls = self.idle_polls.saturating_add(1);
+        if self.idle_polls == 1 {
             return Ok(());
         }
-        self.mark.0 = std::time::Instant::now();
-        match self.idle_turns {
-            2 => self.idle_since = self.mark.0,
+        self.last_burst.at = std::time::Instant::now();
+        match self.idle_polls {
+            2 => self.idle_since = self.last_burst.at,
             ..200 => std::hint::spin_loop(),
             // The worker that this one waits for may need this CPU.
             _ => std::thread::yield_now(),
         }
-        if round.is_abandoned.load(Relaxed) || self.mark.0 - self.idle_since > STALL {
-            round.is_abandoned.store(true, Relaxed);
+        if shared.is_abandoned.load(Relaxed) || self.last_burst.at - self.idle_since > STALL_TIMEOUT
+        {
+            shared.is_abandoned.store(true, Relaxed);
             return Err(Error::Stalled);
         }
         Ok(())
