@@ -1,4 +1,5 @@
-//! What a gateway needs for 100,000 sensors with full histories: `sensor_memory [none|afirm]`.
+//! Measures the memory that a gateway needs for 100,000 sensors with full event histories. Usage:
+//! `sensor_memory [none|afirm]`.
 
 use std::error::Error;
 
@@ -12,9 +13,9 @@ use rand::{Rng, SeedableRng};
 const SENSORS: usize = 100_000;
 const RADIO: FaceId = FaceId::remote(256);
 
-struct Nowhere;
+struct Discard;
 
-impl Output for Nowhere {
+impl Output for Discard {
     fn send(&mut self, _: FaceId, _: &LinkHeader<'_>, _: &[u8], _: FaceId) {}
 }
 
@@ -35,12 +36,12 @@ fn main() -> Result<(), Box<dyn Error>> {
     let kind: SchemeKind = "lce".parse()?;
     let mut engine = Engine::new(&EngineConfig::default(), FibWriter::new().fib());
     engine.set_scheme(layered((kind.build)(&kind.configure([])?, &node), &node), node);
-    let (mut now, mut lots) = (Instant::ZERO, rand_xoshiro::SplitMix64::seed_from_u64(1));
+    let (mut now, mut rng) = (Instant::ZERO, rand_xoshiro::SplitMix64::seed_from_u64(1));
     for event in 0..HISTORY as u8 + 2 {
         for name in &names {
-            now = Instant::from_nanos(now.as_nanos() + lots.random_range(1..200_000));
+            now = Instant::from_nanos(now.as_nanos() + rng.random_range(1..200_000));
             let report = DataBuilder::new(name.as_name()).content(&[event; 100]).to_vec();
-            engine.receive(&[Frame::new(RADIO, now, &report)], &mut Nowhere);
+            engine.receive(&[Frame::new(RADIO, now, &report)], &mut Discard);
         }
     }
     println!("{:.1} MiB at the peak; {:?}", peak_mib()? - before, engine.scheme_counters());

@@ -1,5 +1,8 @@
-//! Consumer-cache (Meddeb, 2017): every router that has a consumer serves and stores whatever
-//! passes through it. A router has one if it was told so, or once an Interest comes unmarked.
+//! Consumer-cache (Meddeb, 2017): every router that has a consumer caches whatever passes through
+//! it.
+//!
+//! A router has a consumer if its configuration lists one, or once an Interest arrives without hop
+//! state, since routers mark the Interests that they forward.
 
 use poolcache_engine::scheme::{Answer, Context, Delivery, Forward, Miss, Plan, Request, Scheme};
 use poolcache_node::Role;

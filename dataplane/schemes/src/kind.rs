@@ -1,4 +1,4 @@
-//! What is known of a scheme before it is built.
+//! [`SchemeKind`]: a scheme's name, parameters and requirements, and the function that builds it.
 
 use std::fmt;
 
@@ -7,7 +7,8 @@ use poolcache_node::NodeInfo;
 
 use crate::{Need, Param, Params, SchemeError};
 
-/// The nodes at which a scheme may store Data, so that a comparison can give each the same total.
+/// The nodes at which a scheme may store Data. A comparison uses it to give every scheme the same
+/// total cache size.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Placement {
     /// Any node.
@@ -16,7 +17,7 @@ pub enum Placement {
     Pool,
     /// Nodes that have a consumer.
     Edge,
-    /// None.
+    /// No node.
     Nowhere,
 }
 
@@ -30,20 +31,21 @@ pub struct SchemeKind {
     pub summary: &'static str,
     /// Its parameters.
     pub params: &'static [Param],
-    /// Whether it is right with several workers, each of which sees only some of the names.
+    /// Whether the scheme works with several workers, each of which sees only some of the names.
     pub is_shardable: bool,
-    /// Where it stores.
+    /// The nodes at which the scheme stores Data.
     pub placement: Placement,
-    /// Whether it reads [`NodeInfo::centrality`], which is slow to find for a large network.
+    /// Whether the scheme reads [`NodeInfo::centrality`], which is slow to compute for a large
+    /// network.
     pub uses_centrality: bool,
-    /// What it should be told or given.
+    /// The configuration and the kinds of traffic that the scheme is designed for.
     pub needs: &'static [Need],
-    /// Makes the scheme of one engine.
+    /// Builds an instance of the scheme for one engine.
     pub build: fn(&Params, &NodeInfo) -> Box<dyn Scheme>,
 }
 
 impl SchemeKind {
-    /// A kind without parameters, for one worker.
+    /// Describes a scheme that has no parameters and runs on one worker.
     pub const fn new(
         name: &'static str,
         summary: &'static str,
@@ -61,31 +63,31 @@ impl SchemeKind {
         }
     }
 
-    /// The same with parameters.
+    /// Sets the parameters.
     #[must_use]
     pub const fn with_params(self, params: &'static [Param]) -> Self {
         Self { params, ..self }
     }
 
-    /// The same with needs.
+    /// Sets what the scheme needs.
     #[must_use]
     pub const fn needing(self, needs: &'static [Need]) -> Self {
         Self { needs, ..self }
     }
 
-    /// The same for any number of workers.
+    /// Declares that the scheme works with any number of workers.
     #[must_use]
     pub const fn shardable(self) -> Self {
         Self { is_shardable: true, ..self }
     }
 
-    /// The same for a scheme that stores only at some nodes.
+    /// Declares that the scheme stores only at some nodes.
     #[must_use]
     pub const fn placed(self, placement: Placement) -> Self {
         Self { placement, ..self }
     }
 
-    /// The same for a scheme that reads [`NodeInfo::centrality`].
+    /// Declares that the scheme reads [`NodeInfo::centrality`].
     #[must_use]
     pub const fn with_centrality(self) -> Self {
         Self { uses_centrality: true, ..self }

@@ -1,5 +1,5 @@
 //! Leave a copy down (Laoutaris, Che and Stavrakakis, 2006). Data from a producer or a cache is
-//! unmarked; the first node to get it keeps a copy and marks it for the others.
+//! unmarked. The first node that receives it keeps a copy, and marks it so that later nodes do not.
 
 use poolcache_engine::scheme::{Answer, Context, Delivery, Scheme};
 
@@ -20,6 +20,7 @@ impl Scheme for Lcd {
     }
 }
 
+/// Stores unmarked Data, and marks it once a node has stored it.
 pub(super) fn copy_down(context: &Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
     delivery.store = answer.state.is_empty();
     // A node without a cache leaves the copy to the next one.

@@ -1,4 +1,4 @@
-//! Leave a copy everywhere, which is what the engine does by itself.
+//! Leave a copy everywhere. This is the engine's default behaviour, so the scheme changes nothing.
 
 use poolcache_engine::scheme::Scheme;
 

@@ -1,5 +1,9 @@
 //! The built-in caching schemes, one in each file, and the registry that finds a scheme by its name.
 //!
+//! The basic schemes are at the top of `src/`, the schemes of the caching survey are in `survey/`,
+//! and those for sensor data are in `iot/`. A new scheme is one file, and one line in the list of
+//! its folder; the list of the basic ones is in `registry.rs`.
+//!
 //! Programs use this crate through `poolcache-dataplane`.
 //!
 //! ```
@@ -24,12 +28,13 @@ mod lce;
 mod need;
 mod none;
 mod param;
+mod peers;
 mod pool;
 mod poolcache;
 mod probcache;
 mod registry;
+mod retransmissions;
 mod survey;
-mod unanswered;
 
 pub use kind::{Placement, SchemeKind};
 pub use need::Need;

@@ -1,13 +1,16 @@
-//! What a scheme asks of whoever sets a node up, so that they need not know schemes by name.
+//! What a scheme needs from a node's configuration, so that the code that sets up a node does not
+//! have to know schemes by name.
 
-/// Something that a scheme does better with. Every scheme also works without.
+/// Something that a scheme is designed to have. Every scheme also works without it, by the [default
+/// rule](Self::default_rule).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Need {
     /// The adjacent routers, in [`NodeInfo::neighbours`](poolcache_node::NodeInfo::neighbours).
     Neighbours,
-    /// The same [`NodeInfo::domain`](poolcache_node::NodeInfo::domain) at all its members, and at each of them
-    /// and every router between them a route for each member's [`node_prefix`](poolcache_node::node_prefix).
+    /// The same [`NodeInfo::domain`](poolcache_node::NodeInfo::domain) at every member of the
+    /// domain. Each member, and every router between members, also needs a route for each member's
+    /// [`node_prefix`](poolcache_node::node_prefix).
     Domain,
     /// [`NodeInfo::controller`](poolcache_node::NodeInfo::controller), a member of the domain.
     Controller,
@@ -18,7 +21,7 @@ pub enum Need {
 }
 
 impl Need {
-    /// What happens where it is not supplied, as a sentence for a report or a log.
+    /// What happens if the need is not met, as a sentence for a report or a log.
     pub fn default_rule(self) -> &'static str {
         match self {
             Self::Neighbours => "Only the members of a router's pool count as its neighbours.",

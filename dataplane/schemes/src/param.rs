@@ -1,4 +1,5 @@
-//! The numbers that tune a scheme, and checking them.
+//! The parameters of schemes: their definitions, their checked values, and the errors in setting
+//! them.
 
 use std::time::Duration;
 
@@ -11,9 +12,9 @@ pub struct Param {
     pub name: &'static str,
     /// What it does, in one line.
     pub summary: &'static str,
-    /// Its value where none is given.
+    /// The value if none is given.
     pub default: f64,
-    /// The least and the most that it may be.
+    /// The minimum and the maximum, both allowed.
     pub range: (f64, f64),
     /// Whether it must be a whole number.
     pub whole: bool,
@@ -77,7 +78,7 @@ impl Params {
         Ok(Self(values))
     }
 
-    /// The value of a parameter; its default if it belongs to another scheme.
+    /// The value of a parameter. For a parameter of another scheme, this is its default.
     pub fn get(&self, param: &Param) -> f64 {
         self.0
             .iter()
@@ -100,7 +101,7 @@ impl Params {
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum SchemeError {
-    /// It has no such parameter.
+    /// The scheme has no such parameter.
     #[error("scheme {0}: {1}")]
     Unknown(&'static str, UnknownName),
     /// A value is not one that its parameter allows.
@@ -110,9 +111,9 @@ pub enum SchemeError {
         scheme: &'static str,
         /// The parameter.
         param: &'static str,
-        /// What it was given.
+        /// The value that was given.
         value: f64,
-        /// What it may be.
+        /// The allowed values, in words.
         allowed: String,
     },
     /// No scheme has that name.

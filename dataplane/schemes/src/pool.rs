@@ -1,4 +1,4 @@
-//! The pool as a cache tier. The work is the engine's; this switches it on.
+//! The pool as a cache tier. The engine implements the tier; this scheme only switches it on.
 
 use poolcache_engine::scheme::{PoolOptions, Scheme};
 

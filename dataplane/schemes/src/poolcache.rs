@@ -1,13 +1,14 @@
 //! PoolCache (Alahmri, Al-Ahmadi and Belghith, 2021): each name has one owner in a pool, and only
 //! the owner caches it.
 //!
-//! The member where an Interest enters puts the owner's name first in the forwarding hint. The
-//! owner takes it off, and on a miss forwards by the content name. The two legs can cross the same
-//! router, so they differ in their hint and their nonce. Only an Interest from outside the pool is
-//! redirected, so members that disagree about the owner cause a miss and never a loop.
+//! The member where an Interest enters the pool (the entry) puts the owner's name first in the
+//! forwarding hint. The owner removes that hint, and on a miss forwards by the content name. These
+//! two legs can cross the same router, so they differ in their hint and their nonce. Only an
+//! Interest from outside the pool is redirected, so members that disagree about the owner cause a
+//! miss and never a loop.
 //!
-//! A producer may be an application of the entry member, to which no other member has a route. The
-//! entry then marks the Interest, and on a miss the owner sends it back.
+//! The producer may be a local application of the entry, to which no other member has a route. The
+//! entry then marks the Interest, and on a miss the owner sends it back to the entry.
 
 use poolcache_engine::scheme::{
     Admission, Answer, Context, Delivery, Forward, Hit, Miss, NearCopies, Plan, Request, Scheme,
@@ -36,25 +37,26 @@ pub(super) const KIND: SchemeKind = SchemeKind::new(
 .placed(Placement::Pool)
 .shardable();
 
-// What this node is to an Interest. One that only passes through has none of these.
-/// It entered the pool here.
+// Note bits: this node's role for an Interest. An Interest in transit has none of them.
+/// The Interest entered the pool here.
 const ENTRY: u64 = 1;
-/// It is this node's to answer: it entered at its owner, or a member sent it here.
+/// This node acts as the owner: it owns the name, or a member redirected the Interest here.
 const OWNER: u64 = 2;
-/// It was last sent to another member, whose salt is the upper half of the note.
+/// The Interest was last sent to another member, whose salt is the upper half of the note.
 const REDIRECTED: u64 = 4;
-/// The member that sent it here is the way to its producer.
-const BACK: u64 = 8;
-/// This node owns its name, and so keeps the Data even if that has a longer name with another owner.
-const KEEP: u64 = 16;
-/// Another member owns its name, but it is not redirected.
-const STAYS: u64 = 32;
+/// The producer is behind the member that sent the Interest here.
+const RETURN_TO_ENTRY: u64 = 8;
+/// This node owns the Interest's name, so it stores the Data even if that has a longer name with
+/// another owner.
+const STORE_HERE: u64 = 16;
+/// Another member owns the name, but the Interest must not be redirected.
+const NO_REDIRECT: u64 = 32;
 
 #[derive(Default)]
 struct PoolCache {
-    /// For the whole node.
+    /// The most near copies (copies of hot names that others own) for the whole node.
     near_limit: usize,
-    /// This worker's part of them.
+    /// This worker's share of the near copies.
     near: Option<NearCopies>,
     entered: u64,
     remote_requests: u64,
@@ -71,9 +73,9 @@ fn other_owner<'a>(context: &Context<'a>, name: poolcache_wire::Name<'_>) -> Opt
     node.pool.as_ref()?.owner(name).filter(|owner| owner.name() != node.name)
 }
 
-/// A multicast Interest, as synchronisation protocols send, must reach every next hop of this node,
-/// and one that names its next hop has no other.
-fn has_own_way(context: &Context<'_>, request: &Request<'_>) -> bool {
+/// Whether an Interest must not be redirected. A multicast Interest, as synchronisation protocols
+/// send, must reach every next hop of this node. An Interest that names its next hop must go there.
+fn has_fixed_next_hops(context: &Context<'_>, request: &Request<'_>) -> bool {
     request.is_directed || context.strategy(request.interest.name()) == Strategy::Multicast
 }
 
@@ -85,11 +87,11 @@ fn next_hops<'a>(context: &Context<'a>, miss: &Miss<'a>) -> &'a [NextHop] {
     routed.unwrap_or(miss.hops)
 }
 
-/// [`KEEP`], if the request may get Data of a longer name and this node owns the name that it has.
-fn keep_note(context: &Context<'_>, request: &Request<'_>) -> u64 {
+/// Returns [`STORE_HERE`] if the Interest has CanBePrefix and this node owns its name, or else 0.
+fn store_here_note(context: &Context<'_>, request: &Request<'_>) -> u64 {
     let keeps =
         request.interest.can_be_prefix() && other_owner(context, request.key.name).is_none();
-    u64::from(keeps) * KEEP
+    u64::from(keeps) * STORE_HERE
 }
 
 impl PoolCache {
@@ -118,25 +120,29 @@ impl Scheme for PoolCache {
         } else if node.is_peer(request.face) {
             plan.lookup = hints.next().and_then(node_of) == Some(node.name.as_bytes());
             if plan.lookup {
-                (plan.note, plan.drop_hints) = (OWNER | keep_note(context, request), 1);
+                (plan.note, plan.drop_hints) = (OWNER | store_here_note(context, request), 1);
                 self.remote_requests += 1;
                 if *request.state == *mark() {
-                    // It must not wait for one that went upstream, and may be what led here.
-                    (plan.note, plan.leg) = (plan.note | BACK, request.face.to_bits().into());
+                    // Use a separate PIT entry: an Interest that went upstream from here may be the
+                    // very one that caused this one, so this one must not wait for it.
+                    (plan.note, plan.leg) =
+                        (plan.note | RETURN_TO_ENTRY, request.face.to_bits().into());
                 }
             }
         } else {
-            // An outsider has no say in who owns a name. But it may be a member that this one has
-            // not heard of, so what it has redirected is not redirected again.
+            // A sender outside the pool cannot choose the owner, so its node hints are dropped. But
+            // it may be a member that this node has not heard of yet, so an Interest with such
+            // hints is not redirected again.
             self.entered += 1;
             plan.drop_hints = hints.take_while(|&hint| node_of(hint).is_some()).count();
-            plan.note = ENTRY | OWNER | keep_note(context, request);
+            plan.note = ENTRY | OWNER | store_here_note(context, request);
             if plan.drop_hints == 0
                 && let Some(owner) = other_owner(context, request.key.name)
             {
-                // One that is not redirected has one leg, so that it is a loop if it comes back.
-                (plan.note, plan.leg) = match has_own_way(context, request) {
-                    true => (ENTRY | STAYS, 0),
+                // An Interest that is not redirected stays on leg 0, so that it is detected as a
+                // loop if it comes back.
+                (plan.note, plan.leg) = match has_fixed_next_hops(context, request) {
+                    true => (ENTRY | NO_REDIRECT, 0),
                     false => (ENTRY, owner.salt().into()),
                 };
                 plan.lookup =
@@ -157,14 +163,15 @@ impl Scheme for PoolCache {
         let own =
             || context.node().pool.as_ref().and_then(|pool| pool.member(&context.node().name));
         let salt = || own().map_or(1, Member::salt);
-        let Request { face: asker, note, .. } = miss.request;
+        let Request { face: downstream, note, .. } = miss.request;
         if note & (ENTRY | OWNER) == OWNER {
             (forward.nonce_salt, forward.turn_back) = (salt(), true);
-            forward.via.extend((note & BACK != 0).then_some(asker));
-        } else if note & (ENTRY | OWNER | STAYS) == ENTRY {
+            forward.via.extend((note & RETURN_TO_ENTRY != 0).then_some(downstream));
+        } else if note & (ENTRY | OWNER | NO_REDIRECT) == ENTRY {
             let hops = next_hops(context, miss);
-            // From a face that its name is routed to, it would come back to that face through the owner.
-            if hops.iter().any(|hop| hop.face == asker) {
+            // The name is routed to the face that the Interest came from. Through the owner, the
+            // Interest would return to that face.
+            if hops.iter().any(|hop| hop.face == downstream) {
                 return;
             }
             match other_owner(context, miss.request.key.name).filter(|_| miss.refusals == 0) {
@@ -187,8 +194,8 @@ impl Scheme for PoolCache {
         }
     }
 
-    /// An owner that cannot fetch a name does not make it unreachable: the entry goes upstream itself.
-    /// Congestion is no reason to, since a second Interest would add to it.
+    /// If the owner cannot fetch a name, the entry asks upstream itself. It does not after a
+    /// congestion Nack, since a second Interest would add to the congestion.
     fn on_nack(
         &mut self,
         _: &mut Context<'_>,
@@ -201,7 +208,7 @@ impl Scheme for PoolCache {
 
     fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
         delivery.turn_back = answer.noted(OWNER);
-        delivery.store = answer.noted(KEEP)
+        delivery.store = answer.noted(STORE_HERE)
             || answer.noted(ENTRY | OWNER)
                 && (other_owner(context, answer.key.name).is_none()
                     || answer.noted(ENTRY) && self.admit_near(context, answer.key));

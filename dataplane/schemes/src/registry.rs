@@ -34,6 +34,14 @@ fn built_in() -> impl Iterator<Item = SchemeKind> + Clone {
     FAMILIES.iter().copied().flatten().copied()
 }
 
+fn find(
+    kinds: impl Iterator<Item = SchemeKind> + Clone,
+    name: &str,
+) -> Result<SchemeKind, UnknownName> {
+    let found = kinds.clone().find(|kind| kind.name.eq_ignore_ascii_case(name));
+    found.ok_or_else(|| UnknownName::new("scheme", name, kinds.map(|kind| kind.name)))
+}
+
 impl SchemeKind {
     /// Every built-in kind, and then the [registered](Self::register) ones.
     pub fn all() -> impl Iterator<Item = Self> + Clone {
@@ -60,15 +68,12 @@ impl SchemeKind {
         built_in().any(|kind| kind == self)
     }
 
-    /// Reads `name` or `name:parameter=value:parameter=value`. The kinds in `own` come before all
-    /// others.
+    /// Parses `name` or `name:parameter=value:parameter=value`. The name is looked up first in
+    /// `own`, and then among [all](Self::all) kinds.
     pub fn parse(text: &str, own: &[Self]) -> Result<(Self, Params), SchemeError> {
         let mut parts = text.split(':').map(str::trim);
         let name = parts.next().unwrap_or_default();
-        let kinds = || own.iter().copied().chain(Self::all());
-        let unknown =
-            || SchemeError::Name(UnknownName::new("scheme", name, kinds().map(|kind| kind.name)));
-        let kind = kinds().find(|kind| kind.name.eq_ignore_ascii_case(name)).ok_or_else(unknown)?;
+        let kind = find(own.iter().copied().chain(Self::all()), name).map_err(SchemeError::Name)?;
         let given = parts.map(|part| {
             let (key, value) = part.split_once('=')?;
             Some((key.trim(), value.trim().parse().ok()?))
@@ -85,8 +90,7 @@ impl FromStr for SchemeKind {
     type Err = UnknownName;
 
     fn from_str(name: &str) -> Result<Self, UnknownName> {
-        let unknown = || UnknownName::new("scheme", name, Self::all().map(|kind| kind.name));
-        Self::all().find(|kind| kind.name.eq_ignore_ascii_case(name)).ok_or_else(unknown)
+        find(Self::all(), name)
     }
 }
 

@@ -1,4 +1,4 @@
-//! Telling a consumer's new attempt from a first request, even after the PIT has forgotten.
+//! Detects that a consumer retransmits an Interest, even after its PIT entry has expired.
 
 use std::time::Duration;
 
@@ -6,33 +6,33 @@ use poolcache_engine::scheme::Context;
 use poolcache_tables::{BoundedMap, Instant, NameHash};
 use poolcache_wire::Name;
 
-use crate::bounds::MAX_DEPTH;
+use crate::bounds::matching_names;
 
-/// An Interest that comes again sooner is another consumer's, not a sign of loss.
-const SOONEST: Duration = Duration::from_millis(400);
-/// One that comes again later is a new request.
-const LATEST: Duration = Duration::from_secs(30);
-const NAMES: usize = 1 << 14;
+/// An Interest that repeats sooner is taken to be another consumer's, not a sign of loss.
+const MIN_INTERVAL: Duration = Duration::from_millis(400);
+/// An Interest that repeats later is a new request.
+const MAX_INTERVAL: Duration = Duration::from_secs(30);
+const MAX_NAMES: usize = 1 << 14;
 
 struct Attempt {
     at: Instant,
     failures: u8,
 }
 
-/// The names that were sent upstream and brought no Data yet.
-pub(super) struct Unanswered(BoundedMap<Attempt>);
+/// The names that were requested upstream and have brought no Data yet.
+pub(super) struct RetransmissionTracker(BoundedMap<Attempt>);
 
-impl Default for Unanswered {
+impl Default for RetransmissionTracker {
     fn default() -> Self {
-        Self(BoundedMap::new(NAMES))
+        Self(BoundedMap::new(MAX_NAMES))
     }
 }
 
-impl Unanswered {
-    /// Notes an Interest, and says how many earlier ones have brought nothing.
-    pub fn ask(&mut self, name: NameHash, now: Instant) -> u8 {
-        let failures = match self.0.get(name.0).filter(|last| now - last.at < LATEST) {
-            Some(last) if now - last.at < SOONEST => return last.failures,
+impl RetransmissionTracker {
+    /// Records an Interest, and returns how many earlier attempts for its name brought no Data.
+    pub fn on_interest(&mut self, name: NameHash, now: Instant) -> u8 {
+        let failures = match self.0.get(name.0).filter(|last| now - last.at < MAX_INTERVAL) {
+            Some(last) if now - last.at < MIN_INTERVAL => return last.failures,
             Some(last) => last.failures.saturating_add(1),
             None => 0,
         };
@@ -40,9 +40,9 @@ impl Unanswered {
         failures
     }
 
-    /// Notes Data, which may answer an Interest for any of its prefixes.
-    pub fn answer(&mut self, context: &Context<'_>, name: Name<'_>) {
-        for prefix in name.prefixes().take(MAX_DEPTH).chain([name]) {
+    /// Forgets the attempts that Data of this name may answer.
+    pub fn on_data(&mut self, context: &Context<'_>, name: Name<'_>) {
+        for prefix in matching_names(name) {
             self.0.remove(context.key(prefix).hash.0);
         }
     }

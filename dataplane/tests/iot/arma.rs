@@ -1,3 +1,5 @@
+//! The ARMA fit against statsmodels, and the forecast on series that have no model.
+
 use poolcache_dataplane::iot::{Arma, forecast};
 use rand::{Rng, SeedableRng};
 

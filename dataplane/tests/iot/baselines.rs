@@ -1,8 +1,10 @@
-use crate::net::Plan;
+//! LCC and IoTCache, the two schemes that the CCC paper compares itself with.
+
+use crate::net::Setup;
 
 #[test]
 fn lcc_keeps_only_what_will_be_asked_for_before_it_expires() {
-    let mut net = Plan { scheme: "lcc", ..Plan::default() }.build(|_, _| {});
+    let mut net = Setup { scheme: "lcc", ..Setup::default() }.build(|_, _| {});
     net.add_sensor("/brief", 2, 2000);
     net.add_sensor("/lasting", 2, 60_000);
     net.fetch(0, "/brief");
@@ -19,7 +21,7 @@ fn lcc_keeps_only_what_will_be_asked_for_before_it_expires() {
 
 #[test]
 fn iotcache_keeps_and_prefetches_the_popular_until_demand_fades() {
-    let mut net = Plan { scheme: "iotcache", cache: 1, ..Plan::default() }.build(|_, _| {});
+    let mut net = Setup { scheme: "iotcache", cache: 1, ..Setup::default() }.build(|_, _| {});
     net.add_sensor("/hot", 2, 10_000);
     net.add_sensor("/cold", 2, 10_000);
     for uri in ["/cold"].into_iter().chain(["/hot"; 10]).chain(["/cold"]) {

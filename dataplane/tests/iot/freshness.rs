@@ -1,3 +1,5 @@
+//! The freshness layer: the thesis's examples, and expiry times under every scheme.
+
 use std::time::Duration;
 
 use poolcache_dataplane::DropReason;
@@ -5,7 +7,7 @@ use poolcache_dataplane::iot::{Freshness, Sensors};
 use poolcache_dataplane::scheme::SchemeKind;
 use poolcache_wire::DataBuilder;
 
-use crate::net::{CONSUMER, Flight, Net, Plan, accept_sensors, name};
+use crate::net::{CONSUMER, Net, Setup, Transmission, accept_sensors, name};
 
 const MINUTE: u64 = 60_000;
 const HOUR: u64 = 60 * MINUTE;
@@ -13,8 +15,8 @@ const TEMPERATURE: &str = "/Home/room1/Tmp";
 const PRESENCE: &str = "/Home/room2/pre";
 
 /// Node 2 is the gateway of a temperature sensor with a period of an hour, and of a presence sensor.
-fn home(plan: Plan<'_>, mode: Freshness) -> Net {
-    let mut net = plan.build(|id, node| {
+fn smart_home(setup: Setup<'_>, mode: Freshness) -> Net {
+    let mut net = setup.build(|id, node| {
         node.iot.freshness = mode;
         if id == 2 {
             accept_sensors(node);
@@ -29,7 +31,7 @@ fn home(plan: Plan<'_>, mode: Freshness) -> Net {
 
 #[test]
 fn thesis_5_3_2_the_temperature_expires_at_eleven_and_the_presence_lasts_two_hours() {
-    let mut net = home(Plan::default(), Freshness::Event);
+    let mut net = smart_home(Setup::default(), Freshness::Event);
     for (value, hour) in (1..).zip([2, 4, 6, 8]) {
         net.wait_until_ms(hour * HOUR + 55 * MINUTE);
         net.report(PRESENCE, value);
@@ -57,8 +59,8 @@ fn thesis_5_3_2_the_temperature_expires_at_eleven_and_the_presence_lasts_two_hou
 
 #[test]
 fn thesis_5_4_2_a_full_cache_evicts_the_least_fresh() {
-    let mut net = home(
-        Plan { policy: "lff", cache: 5, scheme: "edge", ..Plan::default() },
+    let mut net = smart_home(
+        Setup { policy: "lff", cache: 5, scheme: "edge", ..Setup::default() },
         Freshness::Forecast,
     );
     let held = [("/a", 50), ("/b", 90), ("/Home/room1/hum", 10), ("/c", 30), ("/d", 70)];
@@ -76,7 +78,8 @@ fn thesis_5_4_2_a_full_cache_evicts_the_least_fresh() {
 #[test]
 fn under_every_scheme_a_chain_of_caches_does_not_restart_the_clock() {
     for kind in SchemeKind::all() {
-        let mut net = home(Plan { scheme: kind.name, ..Plan::default() }, Freshness::Expiration);
+        let mut net =
+            smart_home(Setup { scheme: kind.name, ..Setup::default() }, Freshness::Expiration);
         // Each request may move or copy the value further down, just before its 20 seconds end.
         for (node, at) in [(2, 1), (2, 5), (1, 10), (1, 15), (0, 18), (0, 19), (0, 20)] {
             net.wait_until_ms(at * 1000);
@@ -95,7 +98,7 @@ fn under_every_scheme_a_chain_of_caches_does_not_restart_the_clock() {
 #[test]
 fn without_a_mode_or_with_a_mere_forecast_an_old_value_is_served() {
     for mode in [Freshness::None, Freshness::Forecast] {
-        let mut net = home(Plan::default(), mode);
+        let mut net = smart_home(Setup::default(), mode);
         net.fetch(0, PRESENCE);
         net.report(PRESENCE, 1);
         net.wait_ms(HOUR);
@@ -105,21 +108,21 @@ fn without_a_mode_or_with_a_mere_forecast_an_old_value_is_served() {
 
 #[test]
 fn a_value_without_history_is_not_cached() {
-    let mut net = home(Plan::default(), Freshness::Event);
+    let mut net = smart_home(Setup::default(), Freshness::Event);
     net.report(PRESENCE, 1);
     assert_eq!(net.fetch(0, PRESENCE), Some(1));
     assert_eq!(net.holders(PRESENCE), []);
 }
 
 #[test]
-fn a_repeated_report_and_a_strangers_are_no_events() {
-    let mut net = home(Plan::default(), Freshness::Event);
+fn a_repeated_report_or_one_from_a_consumer_face_is_not_an_event() {
+    let mut net = smart_home(Setup::default(), Freshness::Event);
     for value in [1, 2, 2, 2] {
         net.report(PRESENCE, value);
         net.wait_ms(1000);
     }
     let bytes = DataBuilder::new(name(PRESENCE).as_name()).content(b"other").to_vec();
-    net.send(Flight { to: 2, face: CONSUMER, bytes });
+    net.send(Transmission { to: 2, face: CONSUMER, bytes });
     net.wait_ms(10);
     assert_eq!((net.counter(2, "sensor_events"), net.counter(2, "forecasts")), (1, 1));
     assert_eq!(net.engines[2].counters().drops[DropReason::Unsolicited], 1);
@@ -127,7 +130,7 @@ fn a_repeated_report_and_a_strangers_are_no_events() {
 
 #[test]
 fn names_outside_the_prefixes_are_left_alone() {
-    let mut net = Plan::default().build(|_, node| {
+    let mut net = Setup::default().build(|_, node| {
         node.iot.freshness = Freshness::Event;
         node.iot.prefixes.push(name("/Home"));
     });

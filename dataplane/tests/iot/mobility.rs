@@ -1,10 +1,13 @@
+//! The mobility layer: flooding, COBRA and AFIRM, with sensors that move and Recovery packets that
+//! are lost.
+
 use std::time::Duration;
 
 use poolcache_dataplane::DropReason;
 use poolcache_dataplane::iot::{Freshness, Mobility};
 use poolcache_dataplane::scheme::SchemeKind;
 
-use crate::net::{CONSUMER, Flight, Net, Plan, accept_sensors, face_to};
+use crate::net::{CONSUMER, Net, Setup, Transmission, accept_sensors, face_to};
 
 const D: &str = "/A/B/C/D";
 const F: &str = "/A/B/E/F";
@@ -13,14 +16,15 @@ const I: &str = "/A/G/H/I";
 const LINKS: &[(usize, usize)] = &[(1, 3), (2, 3), (3, 4), (3, 5), (5, 6), (5, 7), (5, 0)];
 
 /// The network after its setup, in which consumer 1 has fetched D and consumer 2 has fetched F.
-fn settled(mode: Mobility, scheme: &str, freshness: Freshness) -> Net {
-    let mut net = Plan { links: LINKS, home: 4, scheme, ..Plan::default() }.build(|id, node| {
-        (node.iot.mobility, node.iot.freshness) = (mode, freshness);
-        node.iot.setup = Duration::from_secs(2);
-        if [0, 4, 6, 7].contains(&id) {
-            accept_sensors(node);
-        }
-    });
+fn after_setup(mode: Mobility, scheme: &str, freshness: Freshness) -> Net {
+    let mut net =
+        Setup { links: LINKS, default_gateway: 4, scheme, ..Setup::default() }.build(|id, node| {
+            (node.iot.mobility, node.iot.freshness) = (mode, freshness);
+            node.iot.setup = Duration::from_secs(2);
+            if [0, 4, 6, 7].contains(&id) {
+                accept_sensors(node);
+            }
+        });
     for (uri, gateway) in [(D, 4), (F, 6), (I, 0)] {
         net.add_sensor(uri, gateway, 5000);
     }
@@ -31,7 +35,7 @@ fn settled(mode: Mobility, scheme: &str, freshness: Freshness) -> Net {
 }
 
 fn afirm() -> Net {
-    settled(Mobility::Afirm, "none", Freshness::None)
+    after_setup(Mobility::Afirm, "none", Freshness::None)
 }
 
 /// The value, and the links between routers that Interests crossed for it.
@@ -47,7 +51,7 @@ fn thesis_6_4_3_routes_are_learned_and_a_prefix_behind_two_faces_is_not() {
     assert_eq!(fetch_counting(&mut net, 2, F), (Some(0), 3));
     net.add_sensor("/A/B/C/new", 4, 0);
     assert_eq!(fetch_counting(&mut net, 1, "/A/B/C/new"), (Some(0), 2));
-    // Node 3 explores, where /A would have led to node 4 with its fewer hops.
+    // Node 3 floods. A route for /A would have led to node 4, which has fewer hops.
     net.add_sensor(I, 6, 0);
     let flooded = net.counter(3, "flooded");
     assert_eq!(net.fetch(2, I), Some(0));
@@ -71,7 +75,7 @@ fn thesis_6_4_3_the_old_route_is_deleted_and_then_the_new_one_added() {
 fn thesis_6_4_3_a_late_deletion_spares_the_new_route() {
     let mut net = afirm();
     net.sensor(D).gateway = None;
-    net.hold = Box::new(|flight| flight.face == face_to(4));
+    net.hold = Box::new(|transmission| transmission.face == face_to(4));
     net.wait_until_ms(8000);
     assert_eq!(net.held.len(), 1);
     net.sensor(D).value = 7;
@@ -102,9 +106,9 @@ fn a_sensor_that_answers_its_keep_alive_keeps_its_routes() {
 }
 
 #[test]
-fn with_every_recovery_lost_a_search_mends_the_route() {
+fn with_every_recovery_lost_a_search_repairs_the_route() {
     let mut net = afirm();
-    net.hold = Box::new(Flight::is_message);
+    net.hold = Box::new(Transmission::is_message);
     net.move_sensor(D, 7);
     net.wait_until_ms(20_000);
     assert_eq!(net.fetch(1, D), Some(0));
@@ -114,7 +118,7 @@ fn with_every_recovery_lost_a_search_mends_the_route() {
 #[test]
 fn recoveries_that_come_late_twice_and_backwards_cost_one_attempt_at_most() {
     let mut net = afirm();
-    net.hold = Box::new(Flight::is_message);
+    net.hold = Box::new(Transmission::is_message);
     for gateway in [7, 6, 0] {
         net.move_sensor(D, gateway);
         net.wait_ms(10_000);
@@ -131,11 +135,11 @@ fn recoveries_that_come_late_twice_and_backwards_cost_one_attempt_at_most() {
 #[test]
 fn a_recovery_from_a_face_that_is_no_neighbour_is_dropped() {
     let mut net = afirm();
-    net.hold = Box::new(Flight::is_message);
+    net.hold = Box::new(Transmission::is_message);
     net.move_sensor(D, 7);
     net.wait_ms(10);
     let recovery = net.held.remove(0);
-    net.send(Flight { to: 3, face: CONSUMER, ..recovery });
+    net.send(Transmission { to: 3, face: CONSUMER, ..recovery });
     assert_eq!(fetch_counting(&mut net, 1, D), (Some(0), 2));
     assert_eq!(net.engines[3].counters().drops[DropReason::NotANeighbour], 1);
 }
@@ -143,7 +147,7 @@ fn a_recovery_from_a_face_that_is_no_neighbour_is_dropped() {
 #[test]
 fn without_support_a_moved_sensor_is_lost_and_flooding_finds_it_at_once() {
     for (mode, outcome) in [(Mobility::None, (None, 2)), (Mobility::Flooding, (Some(0), 7))] {
-        let mut net = settled(mode, "none", Freshness::None);
+        let mut net = after_setup(mode, "none", Freshness::None);
         net.move_sensor(D, 7);
         assert_eq!(fetch_counting(&mut net, 1, D), outcome);
     }
@@ -151,7 +155,7 @@ fn without_support_a_moved_sensor_is_lost_and_flooding_finds_it_at_once() {
 
 #[test]
 fn cobra_follows_traces_and_finds_a_moved_sensor_only_after_a_loss() {
-    let mut net = settled(Mobility::Cobra, "none", Freshness::None);
+    let mut net = after_setup(Mobility::Cobra, "none", Freshness::None);
     assert_eq!(fetch_counting(&mut net, 1, D), (Some(0), 2));
     net.move_sensor(D, 7);
     assert_eq!(net.fetch(1, D), None);
@@ -162,7 +166,7 @@ fn cobra_follows_traces_and_finds_a_moved_sensor_only_after_a_loss() {
 #[test]
 fn under_every_scheme_afirm_finds_the_new_value_at_the_new_gateway() {
     for kind in SchemeKind::all() {
-        let mut net = settled(Mobility::Afirm, kind.name, Freshness::Event);
+        let mut net = after_setup(Mobility::Afirm, kind.name, Freshness::Event);
         net.sensor(D).value = 7;
         net.move_sensor(D, 7);
         net.wait_ms(6000);
@@ -173,10 +177,10 @@ fn under_every_scheme_afirm_finds_the_new_value_at_the_new_gateway() {
 #[test]
 fn a_copy_that_comes_after_the_data_is_not_flooded_again() {
     let links = &[(0, 1), (1, 2), (0, 2)];
-    let mut net = Plan { links, scheme: "none", ..Plan::default() }
+    let mut net = Setup { links, scheme: "none", ..Setup::default() }
         .build(|_, node| node.iot.mobility = Mobility::Flooding);
     net.add_sensor(D, 2, 0);
-    net.hold = Box::new(|flight| flight.to == 2 && flight.face == face_to(1));
+    net.hold = Box::new(|transmission| transmission.to == 2 && transmission.face == face_to(1));
     assert_eq!(net.fetch(0, D), Some(0));
     net.release();
     assert_eq!((net.sensor(D).wakes, net.counter(2, "flood_duplicates")), (1, 1));

@@ -1,4 +1,5 @@
-//! Engines on links of a millisecond, each with a consumer and a radio that sensors attach to.
+//! A test network of real engines. Every link takes a millisecond, and each node has a consumer and
+//! a radio face that sensors attach to.
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -31,32 +32,33 @@ pub struct Sensor {
 
 /// A frame on its way to a node.
 #[derive(Clone)]
-pub struct Flight {
+pub struct Transmission {
     pub to: usize,
     pub face: FaceId,
     pub bytes: Vec<u8>,
 }
 
-impl Flight {
+impl Transmission {
     pub fn is_message(&self) -> bool {
         Packet::parse(&self.bytes).unwrap().1.base_name().starts_with(name("/localhop").as_name())
     }
 }
 
-pub struct Plan<'a> {
+/// The topology, scheme and caches of a network to build.
+pub struct Setup<'a> {
     pub links: &'a [(usize, usize)],
-    /// The FIBs lead here, and on to its radio.
-    pub home: usize,
+    /// The node that all FIBs lead to. Its own FIB leads to its radio.
+    pub default_gateway: usize,
     pub scheme: &'a str,
     pub params: &'a [(&'a str, f64)],
     pub policy: &'a str,
     pub cache: usize,
 }
 
-impl Default for Plan<'_> {
+impl Default for Setup<'_> {
     fn default() -> Self {
         let links = &[(0, 1), (1, 2)];
-        Self { links, home: 2, scheme: "lce", params: &[], policy: "lru", cache: 10 }
+        Self { links, default_gateway: 2, scheme: "lce", params: &[], policy: "lru", cache: 10 }
     }
 }
 
@@ -64,12 +66,12 @@ pub struct Net {
     pub engines: Vec<Engine>,
     pub now: Instant,
     pub sensors: BTreeMap<NameBuf, Sensor>,
-    /// Frames that this accepts are put in `held` instead of being delivered.
-    pub hold: Box<dyn FnMut(&Flight) -> bool>,
-    pub held: Vec<Flight>,
-    /// Interests that have crossed links between routers, control messages apart.
+    /// Frames for which this returns true are put in `held` instead of being delivered.
+    pub hold: Box<dyn FnMut(&Transmission) -> bool>,
+    pub held: Vec<Transmission>,
+    /// Interests that have crossed links between routers, not counting control messages.
     pub interests: usize,
-    flights: VecDeque<(Instant, Flight)>,
+    in_flight: VecDeque<(Instant, Transmission)>,
     answers: Vec<(usize, u32)>,
     nonce: u32,
     _fibs: Vec<FibWriter>,
@@ -91,18 +93,18 @@ pub fn accept_sensors(node: &mut NodeInfo) {
     node.neighbours.push(Neighbour::new(RADIO, "radio", Role::Producer));
 }
 
-impl Plan<'_> {
+impl Setup<'_> {
     fn neighbours(&self, node: usize) -> impl Iterator<Item = usize> {
         let both = self.links.iter().flat_map(|&(a, b)| [(a, b), (b, a)]);
         both.filter(move |link| link.0 == node).map(|link| link.1)
     }
 
     pub fn build(&self, configure: impl Fn(usize, &mut NodeInfo)) -> Net {
-        let mut ways = BTreeMap::from([(self.home, RADIO)]);
-        let mut queue = VecDeque::from([self.home]);
+        let mut next_hops = BTreeMap::from([(self.default_gateway, RADIO)]);
+        let mut queue = VecDeque::from([self.default_gateway]);
         while let Some(node) = queue.pop_front() {
             for other in self.neighbours(node) {
-                ways.entry(other).or_insert_with(|| {
+                next_hops.entry(other).or_insert_with(|| {
                     queue.push_back(other);
                     face_to(node)
                 });
@@ -113,7 +115,7 @@ impl Plan<'_> {
         let capacity: Capacity = self.cache.to_string().parse().unwrap();
         let config = EngineConfig::new(capacity, self.policy.parse().unwrap());
         let (mut engines, mut fibs) = (Vec::new(), Vec::new());
-        for (&id, &face) in &ways {
+        for (&id, &face) in &next_hops {
             let mut node = NodeInfo::named(format!("n{id}"));
             let router = |other| Neighbour::new(face_to(other), format!("n{other}"), Role::Router);
             node.neighbours.extend(self.neighbours(id).map(router));
@@ -132,7 +134,7 @@ impl Plan<'_> {
             hold: Box::new(|_| false),
             held: Vec::new(),
             interests: 0,
-            flights: VecDeque::new(),
+            in_flight: VecDeque::new(),
             answers: Vec::new(),
             nonce: 0,
             _fibs: fibs,
@@ -143,14 +145,14 @@ impl Plan<'_> {
 }
 
 impl Net {
-    pub fn send(&mut self, flight: Flight) {
-        self.flights.push_back((self.now.plus_ms(1), flight));
+    pub fn send(&mut self, transmission: Transmission) {
+        self.in_flight.push_back((self.now.plus_ms(1), transmission));
     }
 
-    /// Delivers what was held, and holds no more.
+    /// Delivers the held frames, and stops holding.
     pub fn release(&mut self) {
         self.hold = Box::new(|_| false);
-        std::mem::take(&mut self.held).into_iter().for_each(|flight| self.send(flight));
+        std::mem::take(&mut self.held).into_iter().for_each(|transmission| self.send(transmission));
         self.wait_ms(50);
     }
 
@@ -167,7 +169,7 @@ impl Net {
         let Sensor { gateway, value, freshness_ms, .. } = self.sensors[name];
         let content = value.to_be_bytes();
         let data = DataBuilder::new(name.as_name()).content(&content).freshness_ms(freshness_ms);
-        self.send(Flight { to: gateway.unwrap(), face: RADIO, bytes: data.to_vec() });
+        self.send(Transmission { to: gateway.unwrap(), face: RADIO, bytes: data.to_vec() });
     }
 
     /// The sensor takes a new value, and tells its gateway.
@@ -182,17 +184,22 @@ impl Net {
         self.emit(&name(uri));
     }
 
-    pub fn ask(&mut self, node: usize, uri: &str) {
+    pub fn send_interest(&mut self, node: usize, uri: &str) {
         self.nonce += 1;
         let name = name(uri);
         let interest = InterestBuilder::new(name.as_name()).nonce(Nonce(self.nonce));
-        self.send(Flight { to: node, face: CONSUMER, bytes: interest.lifetime_ms(500).to_vec() });
+        self.send(Transmission {
+            to: node,
+            face: CONSUMER,
+            bytes: interest.lifetime_ms(500).to_vec(),
+        });
     }
 
-    /// The value that a node's consumer gets, if it gets one. Without one it waits out its Interest.
+    /// Requests a name at a node and returns the value. Without an answer, waits until the Interest
+    /// expires.
     pub fn fetch(&mut self, node: usize, uri: &str) -> Option<u32> {
         self.answers.clear();
-        self.ask(node, uri);
+        self.send_interest(node, uri);
         self.wait_ms(50);
         if self.answers.is_empty() {
             self.wait_ms(500);
@@ -200,7 +207,7 @@ impl Net {
         self.answers.iter().find(|answer| answer.0 == node).map(|answer| answer.1)
     }
 
-    /// Who has been given what since the last call.
+    /// The nodes whose consumers got Data since the last call, each with the value.
     pub fn take_answers(&mut self) -> Vec<(usize, u32)> {
         self.answers.sort_unstable();
         std::mem::take(&mut self.answers)
@@ -231,7 +238,7 @@ impl Net {
         loop {
             let timers = self.engines.iter().map(Engine::next_scheme_deadline).zip(0..);
             let timer = timers.filter_map(|(at, node)| Some((at?, Some(node)))).min();
-            let arrival = self.flights.front().map(|flight| (flight.0, None));
+            let arrival = self.in_flight.front().map(|transmission| (transmission.0, None));
             let Some((at, timer)) = timer.into_iter().chain(arrival).min().filter(|e| e.0 <= end)
             else {
                 break;
@@ -244,17 +251,17 @@ impl Net {
                     node
                 }
                 None => {
-                    let Flight { to, face, bytes } = self.flights.pop_front().unwrap().1;
+                    let Transmission { to, face, bytes } = self.in_flight.pop_front().unwrap().1;
                     self.engines[to].receive(&[Frame::new(face, self.now, &bytes)], &mut sent);
                     to
                 }
             };
-            sent.0.into_iter().for_each(|(face, bytes)| self.leave(node, face, bytes));
+            sent.0.into_iter().for_each(|(face, bytes)| self.transmit(node, face, bytes));
         }
         self.now = self.now.max(end);
     }
 
-    fn leave(&mut self, node: usize, face: FaceId, bytes: Vec<u8>) {
+    fn transmit(&mut self, node: usize, face: FaceId, bytes: Vec<u8>) {
         match (face, Packet::parse(&bytes).unwrap().1) {
             (CONSUMER, Packet::Data(data)) => {
                 self.answers.push((node, data.content().try_into().map_or(0, u32::from_be_bytes)));
@@ -271,13 +278,17 @@ impl Net {
             (CONSUMER | RADIO, _) => {}
             (_, packet) => {
                 let is_interest = matches!(packet, Packet::Interest(_));
-                let flight = Flight {
+                let transmission = Transmission {
                     to: (face.number() - FIRST_ROUTER) as usize,
                     face: face_to(node),
                     bytes,
                 };
-                self.interests += usize::from(is_interest && !flight.is_message());
-                if (self.hold)(&flight) { self.held.push(flight) } else { self.send(flight) }
+                self.interests += usize::from(is_interest && !transmission.is_message());
+                if (self.hold)(&transmission) {
+                    self.held.push(transmission)
+                } else {
+                    self.send(transmission)
+                }
             }
         }
     }

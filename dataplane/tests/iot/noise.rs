@@ -1,17 +1,17 @@
-//! Damaged control messages and hop state from a neighbour.
+//! Damaged control messages and hop state from a neighbour do no lasting harm.
 
 use poolcache_dataplane::iot::{Freshness, Mobility};
 use poolcache_wire::Packet;
 use rand::{Rng, SeedableRng};
 
-use crate::net::{Plan, accept_sensors};
+use crate::net::{Setup, accept_sensors};
 
 #[test]
 fn after_a_spell_of_damaged_late_and_repeated_packets_every_consumer_is_served() {
     let links = &[(0, 1), (1, 2), (2, 3), (3, 0), (1, 4), (4, 5), (5, 2)];
     for (seed, scheme) in (0..12).zip(["ccc", "puc", "lcc", "iotcache"].into_iter().cycle()) {
         let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(seed);
-        let mut net = Plan { links, scheme, cache: 1, ..Plan::default() }.build(|id, node| {
+        let mut net = Setup { links, scheme, cache: 1, ..Setup::default() }.build(|id, node| {
             node.iot.freshness = Freshness::Event;
             node.iot.mobility =
                 [Mobility::Afirm, Mobility::Cobra, Mobility::Flooding][seed as usize % 3];
@@ -21,22 +21,22 @@ fn after_a_spell_of_damaged_late_and_repeated_packets_every_consumer_is_served()
         });
         let uris = ["/s/a", "/s/b"];
         uris.iter().for_each(|uri| net.add_sensor(uri, 2, 700));
-        let mut lots = rng.clone();
-        net.hold = Box::new(move |_| lots.random_bool(0.2));
+        let mut hold_rng = rng.clone();
+        net.hold = Box::new(move |_| hold_rng.random_bool(0.2));
         for _ in 0..300 {
             let (uri, node) = (uris[rng.random_range(0..2)], rng.random_range(0..6));
             if rng.random_bool(0.1) {
                 net.move_sensor(uri, node)
             } else {
-                net.ask(node, uri)
+                net.send_interest(node, uri)
             }
             net.wait_ms(rng.random_range(0..100));
             if !net.held.is_empty() {
-                let mut flight = net.held[rng.random_range(0..net.held.len())].clone();
-                let at = rng.random_range(0..flight.bytes.len());
-                flight.bytes[at] ^= 1 << rng.random_range(0..8);
-                if Packet::parse(&flight.bytes).is_ok() {
-                    net.send(flight);
+                let mut transmission = net.held[rng.random_range(0..net.held.len())].clone();
+                let at = rng.random_range(0..transmission.bytes.len());
+                transmission.bytes[at] ^= 1 << rng.random_range(0..8);
+                if Packet::parse(&transmission.bytes).is_ok() {
+                    net.send(transmission);
                 }
             }
         }

@@ -1,6 +1,8 @@
+//! PUC: the election of cluster heads, and how heads cache and refresh.
+
 use poolcache_dataplane::DropReason;
 
-use crate::net::{CONSUMER, Flight, Net, Plan, accept_sensors};
+use crate::net::{CONSUMER, Net, Setup, Transmission, accept_sensors};
 
 const IMAGE: &str = "/abc.jpeg";
 /// Three zones in a row, around nodes 0, 4 and 8. The publisher is at 8.
@@ -8,8 +10,9 @@ const ZONES: &[(usize, usize)] =
     &[(0, 1), (0, 2), (0, 3), (0, 11), (3, 4), (4, 5), (4, 6), (4, 7), (7, 8), (8, 9), (8, 10)];
 
 fn zones(links: &[(usize, usize)], params: &[(&str, f64)]) -> Net {
-    let plan = Plan { links, home: 8, scheme: "puc", params, cache: 6, ..Plan::default() };
-    let mut net = plan.build(|id, node| {
+    let setup =
+        Setup { links, default_gateway: 8, scheme: "puc", params, cache: 6, ..Setup::default() };
+    let mut net = setup.build(|id, node| {
         if id == 8 {
             accept_sensors(node);
         }
@@ -26,8 +29,8 @@ fn heads(net: &Net) -> Vec<usize> {
 fn section_3_6_only_the_requesters_head_caches_and_heads_on_the_way_answer() {
     let mut net = zones(ZONES, &[]);
     assert_eq!(heads(&net), [0, 4, 8]);
-    net.ask(5, IMAGE);
-    net.ask(6, IMAGE);
+    net.send_interest(5, IMAGE);
+    net.send_interest(6, IMAGE);
     net.wait_ms(50);
     assert_eq!(net.take_answers(), [(5, 0), (6, 0)]);
     assert_eq!(net.holders(IMAGE), [4]);
@@ -95,12 +98,12 @@ fn a_head_whose_battery_drains_gives_way() {
 #[test]
 fn members_of_a_silent_head_elect_others_and_take_it_back() {
     let mut net = zones(ZONES, &[]);
-    net.hold = Box::new(Flight::is_message);
+    net.hold = Box::new(Transmission::is_message);
     net.wait_ms(21_000);
     assert_eq!(heads(&net).len(), 12);
     assert_eq!(net.fetch(1, IMAGE), Some(0));
     let hello = net.held[0].clone();
-    net.send(Flight { face: CONSUMER, ..hello });
+    net.send(Transmission { face: CONSUMER, ..hello });
     net.held.reverse();
     net.release();
     net.wait_ms(11_000);

@@ -1,4 +1,4 @@
-//! The schemes that decide what stays on the way back, and leave Interests on their path.
+//! The schemes that only decide which routers cache Data, and leave Interests on their path.
 
 use poolcache_wire::{InterestBuilder, Packet};
 
@@ -135,7 +135,8 @@ fn client_cache_notices_a_newer_name_under_a_prefix() {
     let mut network = Network::new("client-cache", &[], "ab", 9);
     for version in [1, 1, 2] {
         network.version = version;
-        network.ask('b', InterestBuilder::new(name("/heat").as_name()).can_be_prefix(true));
+        network
+            .send_interest('b', InterestBuilder::new(name("/heat").as_name()).can_be_prefix(true));
         network.wait(50);
         let (_, frame) = network.delivered.pop().unwrap();
         assert_eq!(

@@ -11,7 +11,7 @@ const FORK: &str = "abc bd";
 #[test]
 fn symmetric_hash_routing_brings_data_by_way_of_its_one_cache() {
     let mut network = Network::new("hash-symmetric", &[], FORK, 9);
-    let uri = network.name_of('d');
+    let uri = network.name_owned_by('d');
     network.fetch('c', &uri);
     assert_eq!(network.data_links, ["ab", "bd", "db", "bc"]);
     assert!("abcd".chars().all(|router| network.fetch(router, &uri)));
@@ -22,7 +22,7 @@ fn symmetric_hash_routing_brings_data_by_way_of_its_one_cache() {
 fn asymmetric_hash_routing_caches_only_where_the_shortest_path_passes_the_cache() {
     for (owner, holders) in [('d', ""), ('b', "b"), ('c', "c")] {
         let mut network = Network::new("hash-asymmetric", &[], FORK, 9);
-        let uri = network.name_of(owner);
+        let uri = network.name_owned_by(owner);
         network.fetch('c', &uri);
         assert_eq!(network.data_links, ["ab", "bc"]);
         assert_eq!(network.holders("/"), holders);
@@ -34,7 +34,7 @@ fn asymmetric_hash_routing_caches_only_where_the_shortest_path_passes_the_cache(
 #[test]
 fn multicast_hash_routing_takes_the_shortest_path_and_forks_one_copy_to_the_cache() {
     let mut network = Network::new("hash-multicast", &[], "abc ad", 9);
-    let uri = network.name_of('d');
+    let uri = network.name_owned_by('d');
     network.fetch('c', &uri);
     assert_eq!(network.data_links, ["ab", "bc"]);
     assert_eq!(network.holders("/"), "d");
@@ -104,16 +104,20 @@ fn several_deputies_share_out_the_names() {
 }
 
 #[test]
-fn a_retransmission_goes_past_a_silent_keeper_and_the_next_request_tries_it_again() {
+fn a_retransmission_bypasses_a_silent_owner_and_the_next_request_tries_it_again() {
     for scheme in ["hash-symmetric", "hash-asymmetric", "hash-multicast", "cic", "fmc", "sleep"] {
         // Both while the first Interest is pending, and after it has run out.
         for lifetime_ms in [4000, 500] {
             let mut network = Network::with(scheme, &[], "bc ba bd", 9, |node| {
                 node.controller = Some("a".into());
             });
-            let uri = if scheme == "cic" { "/film/seg=0".into() } else { network.name_of('a') };
+            let uri =
+                if scheme == "cic" { "/film/seg=0".into() } else { network.name_owned_by('a') };
             network.silent = Some('a');
-            network.ask('c', InterestBuilder::new(name(&uri).as_name()).lifetime_ms(lifetime_ms));
+            network.send_interest(
+                'c',
+                InterestBuilder::new(name(&uri).as_name()).lifetime_ms(lifetime_ms),
+            );
             network.wait(600);
             assert!(network.delivered.is_empty(), "{scheme}");
             assert!(!network.fetch('c', &uri), "{scheme}");
@@ -169,7 +173,7 @@ fn nccm_asks_the_producer_when_a_block_is_gone_and_so_restores_it() {
 fn nccm_asks_the_producer_when_blocks_are_lost() {
     let mut network = coded();
     network.copies = Box::new(|| 0);
-    network.ask('e', InterestBuilder::new(name("/x").as_name()));
+    network.send_interest('e', InterestBuilder::new(name("/x").as_name()));
     network.copies = Box::new(|| 1);
     network.wait(900);
     assert!(network.delivered.is_empty());

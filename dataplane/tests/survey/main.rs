@@ -1,4 +1,5 @@
-//! The schemes and policies of the caching survey, each held to the survey's own example or rule.
+//! The schemes and policies of the caching survey, each tested against the survey's own example or
+//! rule.
 
 mod admission;
 mod domains;

@@ -41,34 +41,34 @@ pub struct Network {
     /// What the producer puts in its Data, and whether it forbids caching.
     pub version: u8,
     pub no_cache: bool,
-    /// How often each frame between routers arrives.
+    /// How many times each frame between routers is delivered: 0 loses it, and 2 duplicates it.
     pub copies: Box<dyn FnMut() -> usize>,
-    /// A router that no frame of another reaches.
+    /// A router that receives nothing from other routers.
     pub silent: Option<char>,
     /// Interests that reached the producer.
     pub produced: usize,
     /// Frames between routers.
-    pub carried: usize,
+    pub frames_sent: usize,
     /// The links that Data crossed since the last fetch began, like `ab`.
     pub data_links: Vec<String>,
     /// The frames that consumers got.
     pub delivered: Vec<(char, Vec<u8>)>,
-    flying: VecDeque<(Instant, char, FaceId, Vec<u8>)>,
+    in_flight: VecDeque<(Instant, char, FaceId, Vec<u8>)>,
     nonces: u32,
 }
 
 /// For each router but `to`, its neighbour on a shortest path there.
-fn ways_to(to: char, links: &[(char, char)]) -> BTreeMap<char, char> {
-    let (mut ways, mut queue) = (BTreeMap::new(), VecDeque::from([to]));
+fn next_hops_to(to: char, links: &[(char, char)]) -> BTreeMap<char, char> {
+    let (mut next_hops, mut queue) = (BTreeMap::new(), VecDeque::from([to]));
     while let Some(near) = queue.pop_front() {
         for &(_, far) in links.iter().filter(|&&(from, far)| from == near && far != to) {
-            ways.entry(far).or_insert_with(|| {
+            next_hops.entry(far).or_insert_with(|| {
                 queue.push_back(far);
                 near
             });
         }
     }
-    ways
+    next_hops
 }
 
 impl Network {
@@ -77,32 +77,35 @@ impl Network {
         Self::with(scheme, params, paths, packets, |_| {})
     }
 
-    /// The same, with a change to what each router is told.
+    /// Like `new`, but `configure` may change each router's `NodeInfo`.
     pub fn with(
         scheme: &str,
         params: &[(&str, f64)],
         paths: &str,
         packets: u64,
-        tell: impl Fn(&mut NodeInfo),
+        configure: impl Fn(&mut NodeInfo),
     ) -> Self {
         let letters: Vec<char> = paths.chars().collect();
         let pairs = letters.windows(2).filter(|pair| !pair.contains(&' '));
         let links: Vec<_> =
             pairs.flat_map(|pair| [(pair[0], pair[1]), (pair[1], pair[0])]).collect();
-        let ways: BTreeMap<_, _> = letters
+        let next_hops: BTreeMap<_, _> = letters
             .iter()
             .filter(|&&router| router != ' ')
-            .map(|&to| (to, ways_to(to, &links)))
+            .map(|&to| (to, next_hops_to(to, &links)))
             .collect();
         let domain =
-            Pool::new(ways.keys().map(|&router| Member::new(router, 1.0, None)).collect()).unwrap();
+            Pool::new(next_hops.keys().map(|&router| Member::new(router, 1.0, None)).collect())
+                .unwrap();
         let kind: SchemeKind = scheme.parse().unwrap();
         let params = kind.configure(params.iter().copied()).unwrap();
         let engine = |router: char| {
             let (mut fib, mut node) = (FibWriter::new(), NodeInfo::named(router));
-            let upstream = ways[&letters[0]].get(&router).map_or(PRODUCER, |&next| face(next));
+            let upstream = next_hops[&letters[0]].get(&router).map_or(PRODUCER, |&next| face(next));
             fib.set_route(Name::ROOT, &[NextHop { face: upstream, cost: 0 }]);
-            for (to, next) in ways.iter().filter_map(|(to, ways)| Some((to, *ways.get(&router)?))) {
+            for (to, next) in
+                next_hops.iter().filter_map(|(to, next_hops)| Some((to, *next_hops.get(&router)?)))
+            {
                 fib.set_route(
                     node_prefix(&to.to_string()).as_name(),
                     &[NextHop { face: face(next), cost: 0 }],
@@ -112,24 +115,24 @@ impl Network {
                 }
             }
             node.domain = Some(domain.clone());
-            tell(&mut node);
+            configure(&mut node);
             let config = EngineConfig::new(Capacity::Packets(packets), Policy::default());
             let mut engine = Engine::new(&config.seeded(router.into()), fib.fib());
             engine.set_scheme((kind.build)(&params, &node), node);
             (router, engine)
         };
         let mut network = Self {
-            engines: ways.keys().copied().map(engine).collect(),
+            engines: next_hops.keys().copied().map(engine).collect(),
             now: Instant::ZERO,
             version: 0,
             no_cache: false,
             copies: Box::new(|| 1),
             silent: None,
             produced: 0,
-            carried: 0,
+            frames_sent: 0,
             data_links: Vec::new(),
             delivered: Vec::new(),
-            flying: VecDeque::new(),
+            in_flight: VecDeque::new(),
             nonces: 0,
         };
         network.wait(20);
@@ -151,10 +154,10 @@ impl Network {
     pub fn receive(&mut self, router: char, from: FaceId, frame: &[u8]) {
         let (mut sent, frames) = (Sent(Vec::new()), [Frame::new(from, self.now, frame)]);
         self.engine(router).receive(&frames, &mut sent);
-        self.carry(router, sent);
+        self.transmit(router, sent);
     }
 
-    fn carry(&mut self, router: char, sent: Sent) {
+    fn transmit(&mut self, router: char, sent: Sent) {
         let arrives = self.now.plus_ms(1);
         for (to, frame) in sent.0 {
             match (to, Packet::parse(&frame).unwrap().1) {
@@ -167,17 +170,17 @@ impl Network {
                     }
                     let header = LinkHeader { no_cache: self.no_cache, ..LinkHeader::default() };
                     header.encode(&self.data(name.as_name()), &mut answer);
-                    self.flying.push_back((arrives, router, PRODUCER, answer));
+                    self.in_flight.push_back((arrives, router, PRODUCER, answer));
                 }
                 (_, packet) => {
                     let next = char::from_u32(to.number() - FIRST_LINK).unwrap();
-                    self.carried += 1;
+                    self.frames_sent += 1;
                     if matches!(packet, Packet::Data(_)) {
                         self.data_links.push(format!("{router}{next}"));
                     }
                     let copies = if self.silent == Some(next) { 0 } else { (self.copies)() };
                     for _ in 0..copies {
-                        self.flying.push_back((arrives, next, face(router), frame.clone()));
+                        self.in_flight.push_back((arrives, next, face(router), frame.clone()));
                     }
                 }
             }
@@ -192,14 +195,14 @@ impl Network {
                 .engines
                 .iter()
                 .filter_map(|(&id, engine)| Some((engine.next_scheme_deadline()?, Some(id))));
-            let next = timers.chain(self.flying.front().map(|packet| (packet.0, None))).min();
+            let next = timers.chain(self.in_flight.front().map(|packet| (packet.0, None))).min();
             let Some((at, timer)) = next.filter(|&(at, _)| at <= end) else { break };
             self.now = self.now.max(at);
             if let Some(router) = timer {
                 let (mut sent, now) = (Sent(Vec::new()), self.now);
                 self.engine(router).advance(now, &mut sent);
-                self.carry(router, sent);
-            } else if let Some((_, router, from, frame)) = self.flying.pop_front() {
+                self.transmit(router, sent);
+            } else if let Some((_, router, from, frame)) = self.in_flight.pop_front() {
                 self.receive(router, from, &frame);
             }
         }
@@ -207,17 +210,18 @@ impl Network {
     }
 
     /// The consumer at a router sends an Interest.
-    pub fn ask(&mut self, router: char, interest: InterestBuilder<'_>) {
+    pub fn send_interest(&mut self, router: char, interest: InterestBuilder<'_>) {
         self.nonces += 1;
         self.receive(router, CONSUMER, &interest.nonce(Nonce(self.nonces)).to_vec());
     }
 
-    /// Fetches a name, checks that exactly the right bytes come, and says whether the producer was spared.
+    /// Fetches a name and checks the bytes of the Data. Returns true if no Interest reached the
+    /// producer.
     #[track_caller]
     pub fn fetch(&mut self, router: char, uri: &str) -> bool {
         let (name, produced) = (name(uri), self.produced);
         self.data_links.clear();
-        self.ask(router, InterestBuilder::new(name.as_name()));
+        self.send_interest(router, InterestBuilder::new(name.as_name()));
         self.wait(60);
         let delivered = std::mem::take(&mut self.delivered);
         let [(to, frame)] = &delivered[..] else { panic!("{} answers to {uri}", delivered.len()) };
@@ -254,8 +258,8 @@ impl Network {
         counters.filter(|&(name, _)| name == counter).map(|(_, count)| count).sum()
     }
 
-    /// A name that a hash gives to this router.
-    pub fn name_of(&mut self, router: char) -> String {
+    /// A name that this router owns in the domain.
+    pub fn name_owned_by(&mut self, router: char) -> String {
         let domain = self.engine(router).node_mut().unwrap().domain.clone().unwrap();
         let is_owned =
             |uri: &String| domain.owner(name(uri).as_name()).unwrap().name() == router.to_string();

@@ -1,4 +1,4 @@
-//! The policies that go by freshness and by source.
+//! The replacement policies that evict by freshness or by source.
 
 use poolcache_tables::{Capacity, Instant, NameHasher, PitLimits, Stamp, Tables};
 use poolcache_wire::{Data, DataBuilder, NameBuf};
@@ -54,16 +54,16 @@ fn lff_evicts_the_packet_whose_freshness_ends_first() {
 
 #[test]
 fn lff_agrees_with_a_search_of_the_whole_store() {
-    let (mut store, mut lots) = (Store::new("lff", 50), SplitMix64::seed_from_u64(5));
+    let (mut store, mut rng) = (Store::new("lff", 50), SplitMix64::seed_from_u64(5));
     for at in 0..5000 {
-        let name = format!("/{}", lots.random_range(0..200));
+        let name = format!("/{}", rng.random_range(0..200));
         let order =
             |copy: &poolcache_tables::Cached| (copy.stamp.fresh_until, copy.stamp.stored_at);
         let least = store.tables.contents().min_by_key(order).map(|c| c.data().name().to_string());
         match store.node(&name) {
             Some(node) if at % 3 == 0 => store.tables.erase(node),
             _ => {
-                for evicted in store.put(&name, at, lots.random_range(0..300)) {
+                for evicted in store.put(&name, at, rng.random_range(0..300)) {
                     assert_eq!(Some(evicted), least);
                 }
             }

@@ -1,10 +1,10 @@
-//! The schemes that send Interests after a copy.
+//! The schemes that send Interests along trails to a cached copy.
 
 use poolcache_wire::InterestBuilder;
 
 use crate::network::{Network, name};
 
-/// The copy that `d` fetched has left every cache but its own.
+/// A network in which `d` has fetched `/x`, and only `d` still caches it.
 fn trail(params: &[(&str, f64)]) -> Network {
     let mut network = Network::new("breadcrumbs", params, "abcd be", 9);
     network.fetch('d', "/x");
@@ -34,7 +34,7 @@ fn a_trail_to_nothing_leads_back_and_on_to_the_producer() {
     assert!(!network.fetch('e', "/x"));
     assert_eq!(network.count("failed_searches"), 1);
     network.fetch('c', "/x");
-    assert_eq!(network.count("searches"), 1, "the way back wiped the trail");
+    assert_eq!(network.count("searches"), 1, "the Nack erased the trail");
 }
 
 #[test]
@@ -42,7 +42,7 @@ fn an_interest_that_meets_a_search_head_on_is_answered_and_so_is_the_search() {
     let mut network = trail(&[]);
     network.erase('d', "/x");
     for router in ['e', 'd'] {
-        network.ask(router, InterestBuilder::new(name("/x").as_name()));
+        network.send_interest(router, InterestBuilder::new(name("/x").as_name()));
     }
     network.wait(50);
     let lengths: Vec<_> = network.delivered.iter().map(|(_, frame)| frame.len() > 200).collect();
@@ -78,7 +78,7 @@ fn catt_steers_to_the_nearest_advertised_copy_within_its_radius() {
     let mut network = Network::new("catt", &[], "abc bde efg", 9);
     network.fetch('e', "/x");
     assert_eq!(network.holders("/x"), "e");
-    assert!(!network.fetch('a', "/x"), "three hops away, and out of earshot");
+    assert!(!network.fetch('a', "/x"), "three hops away, which is outside the radius");
     network.erase('a', "/x");
     network.fetch('e', "/y");
     assert!(network.fetch('c', "/y"));
@@ -90,7 +90,7 @@ fn catt_steers_to_the_nearest_advertised_copy_within_its_radius() {
 fn catt_prefers_the_higher_potential() {
     let mut network = Network::new("catt", &[], "ab bcd be", 9);
     network.fetch('d', "/x");
-    network.ask('e', InterestBuilder::new(name("/x").as_name()).hop_limit(9));
+    network.send_interest('e', InterestBuilder::new(name("/x").as_name()).hop_limit(9));
     network.wait(50);
     network.delivered.clear();
     assert_eq!(
@@ -107,7 +107,7 @@ fn catt_withdraws_an_evicted_copy_and_survives_a_lost_withdrawal() {
     for (copies, searches) in [(1, 0), (0, 1)] {
         let mut network = Network::new("catt", &[], "abc bd", 1);
         network.fetch('c', "/x");
-        network.ask('c', InterestBuilder::new(name("/y").as_name()));
+        network.send_interest('c', InterestBuilder::new(name("/y").as_name()));
         network.wait(4);
         network.copies = Box::new(move || copies);
         network.wait(50);

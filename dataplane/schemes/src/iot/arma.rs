@@ -1,14 +1,15 @@
-//! Forecasting a sensor's next interval with a textbook ARMA model.
+//! Forecasts the interval until a sensor's next event with a textbook ARMA model.
 //!
-//! The autoregressive part is fitted by Yule-Walker, and the moving average of what it leaves by the
-//! innovations algorithm. Each order grows for as long as the next correlation is significant.
+//! The autoregressive part is fitted by Yule-Walker. The moving average is fitted to its residuals
+//! by the innovations algorithm. Each order grows for as long as the next correlation is
+//! significant.
 
 use arrayvec::ArrayVec;
 
 /// How many intervals a forecast looks back on.
 pub const HISTORY: usize = 30;
 /// With fewer intervals no model is fitted.
-const LEAST_HISTORY: usize = 8;
+const MIN_HISTORY: usize = 8;
 /// Thirty values cannot support more coefficients of either kind.
 const MAX_ORDER: usize = 5;
 /// The 0.975 quantile of the standard normal distribution.
@@ -40,7 +41,7 @@ impl Arma {
         let mean = values.iter().sum::<f64>() / values.len() as f64;
         let centred: Series = values.iter().map(|value| value - mean).collect();
         let covariances = autocovariances(&centred);
-        if values.len() < LEAST_HISTORY || covariances[0] <= SINGULAR * mean * mean {
+        if values.len() < MIN_HISTORY || covariances[0] <= SINGULAR * mean * mean {
             return None;
         }
         let partial = |lag| yule_walker(&covariances, lag)?.last().copied();
@@ -61,20 +62,23 @@ impl Arma {
     }
 }
 
-/// The next interval, less `margin` standard deviations of the forecast's error. Where no model
-/// fits or the result is not positive, it is the [cautious] value.
+/// Forecasts the next interval, less `margin` standard deviations of the forecast's error. If no
+/// model fits or the result is not positive, returns the shortest recent interval, or 0 if there is
+/// none.
 pub fn forecast(intervals: &[f64], margin: f64) -> f64 {
     let expected = Arma::fit(intervals).map(|model| model.next - margin * model.deviation);
-    expected.filter(|&next| next > 0.0 && next.is_finite()).unwrap_or_else(|| cautious(intervals))
+    expected
+        .filter(|&next| next > 0.0 && next.is_finite())
+        .unwrap_or_else(|| shortest_recent(intervals))
 }
 
 /// The shortest recent interval, or 0 if there is none.
-fn cautious(intervals: &[f64]) -> f64 {
+fn shortest_recent(intervals: &[f64]) -> f64 {
     let recent = intervals.iter().rev().take(HISTORY).copied().filter(|value| value.is_finite());
     recent.reduce(f64::min).unwrap_or(0.0).max(0.0)
 }
 
-/// For the lags from 0 to the highest order.
+/// The sample autocovariances for lags 0 to [`MAX_ORDER`].
 fn autocovariances(series: &[f64]) -> [f64; MAX_ORDER + 1] {
     let mean = series.iter().sum::<f64>() / series.len() as f64;
     std::array::from_fn(|lag| {
@@ -84,7 +88,7 @@ fn autocovariances(series: &[f64]) -> [f64; MAX_ORDER + 1] {
     })
 }
 
-/// The last lag before the first whose correlation could be chance.
+/// The model's order: the number of leading lags whose correlation is significant.
 fn order(length: usize, correlation: impl Fn(usize) -> Option<f64>) -> usize {
     let bound = SIGNIFICANT / (length as f64).sqrt();
     (1..=MAX_ORDER).take_while(|&lag| correlation(lag).is_some_and(|r| r.abs() >= bound)).count()

@@ -1,14 +1,15 @@
-//! The fields of control messages and hop state. Numbers are big-endian.
+//! Encodes and decodes the fields of the sensor schemes' control messages and hop state. Numbers
+//! are big-endian.
 
 use poolcache_engine::scheme::HopState;
 use poolcache_tables::Instant;
-use poolcache_wire::LinkHeader;
+use poolcache_wire::{LinkHeader, Name};
 use xxhash_rust::xxh3::xxh3_64;
 
-/// Reads fields off the front of bytes that may come from anyone.
-pub(super) struct Reader<'a>(pub &'a [u8]);
+/// Reads fields from the front of untrusted bytes. Each method returns `None` if too few are left.
+pub(super) struct FieldReader<'a>(pub &'a [u8]);
 
-impl Reader<'_> {
+impl FieldReader<'_> {
     fn take<const N: usize>(&mut self) -> Option<[u8; N]> {
         let (field, rest) = self.0.split_first_chunk()?;
         self.0 = rest;
@@ -36,7 +37,7 @@ impl Reader<'_> {
     }
 }
 
-/// Stands for the name of a node, a system or a content, and is the same on every machine.
+/// A hash of the name of a node, a system or a content. It is the same on every machine.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Id(pub u64);
 
@@ -45,17 +46,22 @@ impl Id {
         Self(xxh3_64(name.as_ref()))
     }
 
+    pub fn of_name(name: Name<'_>) -> Self {
+        Self::of(name.as_bytes())
+    }
+
     pub fn to_bytes(self) -> [u8; 8] {
         self.0.to_be_bytes()
     }
 
-    /// For the nonce of an Interest that this node sends on a new leg. It is never 0.
+    /// The salt that gives a new nonce to an Interest that starts a new leg at this node. Never 0.
     pub fn salt(self) -> u32 {
         self.0 as u32 | 1
     }
 }
 
-/// Whole milliseconds, up to 49 days. Nodes share no clock, so they tell each other spans.
+/// The time until Data expires, in whole milliseconds, up to 49 days. Nodes share no clock, so they
+/// send each other durations and not instants.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Remaining(pub u32);
 

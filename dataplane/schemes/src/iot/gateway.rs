@@ -1,7 +1,8 @@
-//! What a gateway knows of its sensors' events, and how long it expects each value to last.
+//! A gateway's history of its sensors' events, from which it predicts how long each value will
+//! last.
 //!
-//! A sensor reports an event by sending its new Data unasked. A packet only notes the interval; the
-//! model is fitted later, from the timer.
+//! A sensor reports an event by sending unsolicited Data. The packet path only records the interval
+//! since the previous event; the ARMA model is fitted later, on the timer.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -9,15 +10,16 @@ use std::time::Duration;
 use arrayvec::ArrayVec;
 use poolcache_engine::scheme::{Answer, Context};
 use poolcache_node::Role;
+use poolcache_node::sensors::Settings;
 use poolcache_tables::{BoundedMap, FaceId, Instant};
-use poolcache_wire::{Data, Name, types};
+use poolcache_wire::{Data, InterestBuilder, Name, types};
 
 use super::arma::{HISTORY, forecast};
 use super::codec::Id;
-use poolcache_node::sensors::Settings;
 
-/// Fits at one go. Each takes a few microseconds, which packets have to wait.
-const FITS: usize = 8;
+/// The most models fitted in one timer call. Each takes a few microseconds, during which packets
+/// wait.
+const MAX_FITS: usize = 8;
 const FIT_PAUSE: Duration = Duration::from_micros(100);
 
 /// The sensor that a name belongs to: the name without its version, time or sequence number.
@@ -30,7 +32,8 @@ pub(super) fn sensor_name(mut name: Name<'_>) -> Name<'_> {
     name
 }
 
-/// Whether a face may speak for a name: it is no router, and is a configured producer or has a route.
+/// Whether a face leads straight to a producer of a name: it is not a peer, and it is either
+/// configured as a producer or a next hop for the name.
 pub(super) fn is_producer(context: &Context<'_>, face: FaceId, name: Name<'_>) -> bool {
     let node = context.node();
     !node.is_peer(face)
@@ -38,11 +41,19 @@ pub(super) fn is_producer(context: &Context<'_>, face: FaceId, name: Name<'_>) -
             || context.next_hops(name).iter().any(|hop| hop.face == face))
 }
 
+/// Builds an Interest for the latest value of the sensor that `name` belongs to.
+pub(super) fn latest_value_interest(context: &mut Context<'_>, name: Name<'_>) -> Vec<u8> {
+    let sensor = sensor_name(name);
+    let interest = InterestBuilder::new(sensor).can_be_prefix(sensor != name).must_be_fresh(true);
+    interest.nonce(context.nonce()).to_vec()
+}
+
 struct History {
     /// In seconds, oldest first.
     intervals: ArrayVec<f32, HISTORY>,
     changed_at: Instant,
-    /// A first report may only say that the sensor has come, so no interval begins with it.
+    /// Whether the value has changed since the first report. That report may only announce the
+    /// sensor, so no interval starts from it.
     has_changed: bool,
     value: Id,
     /// The next interval in seconds; `None` until the timer has forecast it.
@@ -51,7 +62,7 @@ struct History {
 
 pub(super) struct Gateway {
     sensors: BoundedMap<History>,
-    /// Those that wait for a forecast, each once.
+    /// The keys of the sensors that wait for a forecast, each at most once.
     unfitted: VecDeque<u64>,
     events: u64,
     forecasts: u64,
@@ -63,8 +74,9 @@ impl Gateway {
         Self { sensors, unfitted: VecDeque::new(), events: 0, forecasts: 0 }
     }
 
-    /// Takes note of Data, and says whether it came straight from one of this node's sensors.
-    pub fn hear(&mut self, context: &mut Context<'_>, answer: &Answer<'_>) -> bool {
+    /// Records Data in its sensor's history. Returns whether it came straight from one of this
+    /// node's sensors.
+    pub fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>) -> bool {
         let (name, now, settings) = (answer.key.name, context.now(), &context.node().iot);
         if settings.sensors_of(name).is_none() || !is_producer(context, answer.face, name) {
             return false;
@@ -85,7 +97,8 @@ impl Gateway {
                 }
                 self.events += 1;
             }
-            // An answer does not tell when the value changed, so only a report starts a history.
+            // Only an unsolicited report starts a history: a reply to an Interest does not say when
+            // the value changed.
             None if answer.waiting.is_empty() => {
                 let (intervals, expected) = (ArrayVec::new(), Some(0.0));
                 self.sensors.insert(
@@ -98,12 +111,12 @@ impl Gateway {
         true
     }
 
-    /// A sensor has gone, and its events with it.
+    /// Drops the history of a sensor that has left.
     pub fn forget(&mut self, context: &Context<'_>, sensor: Name<'_>) {
         self.sensors.remove(context.key(sensor).hash.0);
     }
 
-    /// When Data that has just left its producer is expected to go out of date. It may be past.
+    /// The predicted expiry time of Data that has just left its producer. It may be in the past.
     pub fn expiry(&self, context: &Context<'_>, data: &Data<'_>) -> Instant {
         let (now, name) = (context.now(), data.name());
         let history = self.sensors.get(context.key(sensor_name(name)).hash.0);
@@ -126,7 +139,7 @@ impl Gateway {
     }
 
     pub fn on_timer(&mut self, context: &mut Context<'_>) {
-        for key in self.unfitted.drain(..FITS.min(self.unfitted.len())) {
+        for key in self.unfitted.drain(..MAX_FITS.min(self.unfitted.len())) {
             if let Some(history) = self.sensors.get_mut(key) {
                 let past: ArrayVec<f64, HISTORY> =
                     history.intervals.iter().map(|&seconds| seconds.into()).collect();

@@ -1,11 +1,12 @@
-//! Lifetime-based cooperative caching, from its outline in the CCC paper: a router keeps Data that it
-//! expects enough requests for before it expires, and adjusts what is enough to its own load.
+//! Lifetime-based cooperative caching, built from its outline in the CCC paper. A router caches
+//! Data if the number of requests that it expects before the Data expires reaches a threshold. The
+//! threshold adapts to the pressure on the router's cache.
 
 use poolcache_engine::scheme::{Answer, Context, Delivery, Hit, Plan, Request, Scheme};
 use poolcache_tables::Cached;
 
-use super::demand::{Demand, WINDOW};
 use super::lifetime::{self, LIFETIME, Lifetime};
+use super::request_rates::{RequestRates, WINDOW};
 use crate::SchemeKind;
 use crate::bounds::TABLE;
 
@@ -13,28 +14,28 @@ pub(super) const KIND: SchemeKind = SchemeKind::new(
     "lcc",
     "Routers cache what will be asked for often enough before it expires (from an outline)",
     |params, _| {
-        let (demand, lifetime) = (Demand::new(params), Lifetime::new(params));
-        Box::new(Lcc { demand, lifetime, threshold: LEAST_THRESHOLD })
+        let (rates, lifetime) = (RequestRates::new(params), Lifetime::new(params));
+        Box::new(Lcc { rates, lifetime, threshold: MIN_THRESHOLD })
     },
 )
 .with_params(&[LIFETIME, WINDOW, TABLE])
 .shardable();
 
-/// A copy that expects less than one request saves nothing.
-const LEAST_THRESHOLD: f64 = 1.0;
-/// The threshold rises by this factor when a valid copy is evicted, and falls by its tenth root
-/// when Data is turned away. So a full cache admits about one packet in eleven.
+/// A copy with less than one expected request saves nothing.
+const MIN_THRESHOLD: f64 = 1.0;
+/// The threshold rises by this factor when an unexpired copy is evicted, and falls by its tenth
+/// root when Data is not admitted. So a full cache admits about one packet in eleven.
 const STEP: f64 = 1.05;
 
 struct Lcc {
-    demand: Demand,
+    rates: RequestRates,
     lifetime: Lifetime,
     threshold: f64,
 }
 
 impl Scheme for Lcc {
     fn on_interest(&mut self, context: &mut Context<'_>, request: &Request<'_>, _: &mut Plan) {
-        self.demand.count(request.key.hash, context.now());
+        self.rates.count(request.key.hash, context.now());
     }
 
     fn on_hit(
@@ -44,16 +45,16 @@ impl Scheme for Lcc {
         copy: Cached<'_>,
         hit: &mut Hit,
     ) {
-        hit.state = lifetime::check(copy, context.now(), hit).to_state();
+        hit.state = lifetime::serve_if_fresh(copy, context.now(), hit).to_state();
         hit.erase = !hit.serve;
     }
 
     fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
         let (now, end) = (context.now(), self.lifetime.stamp(context, answer, delivery));
-        let expected = self.demand.rate(answer.key.hash, now) * (end - now).as_secs_f64();
+        let expected = self.rates.rate(answer.key.hash, now) * (end - now).as_secs_f64();
         delivery.store = expected >= self.threshold;
         if !delivery.store {
-            self.threshold = (self.threshold / libm::pow(STEP, 0.1)).max(LEAST_THRESHOLD);
+            self.threshold = (self.threshold / libm::pow(STEP, 0.1)).max(MIN_THRESHOLD);
         }
     }
 

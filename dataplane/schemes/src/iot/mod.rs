@@ -1,10 +1,9 @@
-//! The schemes for sensor data, and the layers for its freshness and for producers that move.
+//! Caching for sensor data: the schemes PUC, CCC, LCC and IoTCache, and two layers that wrap any
+//! scheme, one for freshness and one for producers that move.
 
-mod agenda;
 mod arma;
 mod ccc;
 mod codec;
-mod demand;
 mod freshness;
 mod gateway;
 mod iotcache;
@@ -13,12 +12,13 @@ mod lcc;
 mod lifetime;
 mod mobility;
 mod puc;
+mod request_rates;
+mod timer_map;
 mod trailer;
 
 use crate::SchemeKind;
 
 pub use arma::{Arma, HISTORY, forecast};
 pub use layers::layered;
-pub use poolcache_node::sensors::{Freshness, Mobility, Sensors, Settings};
 
 pub(super) const KINDS: &[SchemeKind] = &[puc::KIND, ccc::KIND, lcc::KIND, iotcache::KIND];

@@ -1,4 +1,4 @@
-//! How often each name is asked for, with recent requests weighing most.
+//! Estimates each name's request rate, as an exponentially weighted moving average.
 
 use std::time::Duration;
 
@@ -14,13 +14,13 @@ pub(super) const WINDOW: Param = Param::number(
     (0.001, 1e6),
 );
 
-pub(super) struct Demand {
+pub(super) struct RequestRates {
     window: Duration,
-    /// Requests a second, as of a time.
+    /// Each name's requests per second, and when that was computed.
     rates: BoundedMap<(f64, Instant)>,
 }
 
-impl Demand {
+impl RequestRates {
     pub fn new(params: &Params) -> Self {
         Self { window: params.duration(&WINDOW), rates: BoundedMap::new(params.count(&TABLE)) }
     }
@@ -30,7 +30,7 @@ impl Demand {
         self.rates.insert(name.0, (rate, now));
     }
 
-    /// Requests a second, smoothed exponentially.
+    /// The name's requests per second at `now`.
     pub fn rate(&self, name: NameHash, now: Instant) -> f64 {
         let faded = |&(rate, at): &(f64, Instant)| {
             rate * libm::exp(-(now - at).div_duration_f64(self.window))

@@ -1,17 +1,17 @@
-//! A bounded map in which each key falls due at some time.
+//! A bounded map in which each entry has a deadline. It sets the scheme's timer for the earliest.
 
 use std::collections::BTreeSet;
 
 use poolcache_engine::scheme::Context;
 use poolcache_tables::{BoundedMap, Instant};
 
-pub(super) struct Agenda<V> {
+pub(super) struct TimerMap<V> {
     limit: usize,
     entries: BoundedMap<(Instant, V)>,
     order: BTreeSet<(Instant, u64)>,
 }
 
-impl<V> Agenda<V> {
+impl<V> TimerMap<V> {
     pub fn new(limit: usize) -> Self {
         Self { limit: limit.max(1), entries: BoundedMap::new(limit), order: BTreeSet::new() }
     }
@@ -28,7 +28,8 @@ impl<V> Agenda<V> {
         self.entries.get_mut(key).map(|(_, value)| value)
     }
 
-    /// Sets a key's value and time, and the timer. In a full map the key set longest ago leaves.
+    /// Inserts or replaces an entry, and sets the timer for it. A full map drops the entry that was
+    /// set longest ago.
     pub fn set(&mut self, context: &mut Context<'_>, key: u64, due: Instant, value: V) {
         self.remove(key);
         if let Some((oldest, _)) = self.entries.oldest().filter(|_| self.len() >= self.limit) {
@@ -45,8 +46,8 @@ impl<V> Agenda<V> {
         Some(value)
     }
 
-    /// Takes out what is due, a burst at a time so that packets are not kept waiting, and sets the
-    /// timer for the rest.
+    /// Removes and returns the entries that are due, and sets the timer for the rest. It returns at
+    /// most one burst, so that packets are not kept waiting.
     pub fn take_due(&mut self, context: &mut Context<'_>) -> Vec<(u64, V)> {
         let mut taken = Vec::new();
         while let Some(&(due, key)) = self.order.first() {

@@ -1,5 +1,6 @@
-//! Breadcrumbs (Rosensweig and Kurose, 2009). Every router caches, and remembers where it last sent
-//! each name. After its own copy is gone, a recent trail sends the next Interest downstream.
+//! Breadcrumbs (Rosensweig and Kurose, 2009). Every router caches, and keeps a trail: the face to
+//! which it last sent each name. Once its own copy is evicted, it sends Interests down a recent
+//! trail.
 
 use poolcache_engine::scheme::{
     Answer, Context, Delivery, Forward, Hit, Miss, Plan, Request, Scheme,
@@ -7,23 +8,23 @@ use poolcache_engine::scheme::{
 use poolcache_tables::{Cached, FaceId};
 use poolcache_wire::NackReason;
 
-use super::parts::search::{self, Leads, TIMEOUT};
+use super::shared::search::{self, TIMEOUT, Trails};
 use crate::bounds::TABLE;
 use crate::{Need, SchemeKind};
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(
     "breadcrumbs",
     "Every node keeps a copy and a trail, which leads later Interests downstream",
-    |params, _| Box::new(Breadcrumbs(Leads::new(params))),
+    |params, _| Box::new(Breadcrumbs(Trails::new(params))),
 )
 .with_params(&[TIMEOUT, TABLE])
 .needing(&[Need::Neighbours]);
 
-struct Breadcrumbs(Leads);
+struct Breadcrumbs(Trails);
 
 impl Scheme for Breadcrumbs {
     fn on_interest(&mut self, context: &mut Context<'_>, request: &Request<'_>, plan: &mut Plan) {
-        search::arrive(context, request, plan);
+        search::on_interest(context, request, plan);
     }
 
     fn on_hit(
@@ -39,7 +40,7 @@ impl Scheme for Breadcrumbs {
     }
 
     fn on_miss(&mut self, context: &mut Context<'_>, miss: &Miss<'_>, forward: &mut Forward) {
-        self.0.steer(context, miss, forward, |_| true);
+        self.0.on_miss(context, miss, forward, |_| true);
     }
 
     fn on_nack(
@@ -49,13 +50,13 @@ impl Scheme for Breadcrumbs {
         by: FaceId,
         _: NackReason,
     ) -> bool {
-        self.0.refused(context, request, by)
+        self.0.on_nack(context, request, by)
     }
 
     fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
         delivery.turn_back = true;
         delivery.store = search::requesters(answer).next().is_some();
-        self.0.confirm(context, answer);
+        self.0.renew(context, answer);
         if let Some(face) = search::requesters(answer).find(|&face| context.node().is_peer(face)) {
             self.0.set(context, answer.key.name, face, 0);
         }

@@ -1,6 +1,7 @@
-//! Cache-aware target identification (Eum and others, 2012). The edge router keeps the one copy of
-//! a path and advertises it for some hops. A copy `h` hops away has the potential `1 / (h + 1)`, so
-//! each router remembers the neighbour with the nearest, and Interests climb from one to the next.
+//! Cache-aware target identification (Eum and others, 2012). The edge router keeps the only copy on
+//! a path, and advertises it within a radius. A copy `h` hops away has the potential `1 / (h + 1)`,
+//! so each router remembers the neighbour that leads to the nearest copy, and Interests follow the
+//! rising potential.
 
 use poolcache_engine::scheme::{
     Answer, Context, Delivery, Forward, Hit, Miss, Plan, Request, Scheme,
@@ -8,12 +9,12 @@ use poolcache_engine::scheme::{
 use poolcache_tables::{Cached, FaceId};
 use poolcache_wire::{NackReason, Name};
 
-use super::parts::can_store;
-use super::parts::letter::{Letter, Reader, Subject};
-use super::parts::search::{self, Leads, MAX_HOPS, TIMEOUT};
+use super::shared::can_store;
+use super::shared::message::{MessageReader, MessageType, MessageWriter};
+use super::shared::search::{self, MAX_HOPS, TIMEOUT, Trails};
 use crate::bounds::TABLE;
 use crate::hop_state::mark;
-use crate::{Need, Param, Placement, SchemeKind};
+use crate::{Need, Param, Placement, SchemeKind, peers};
 
 const RADIUS: Param =
     Param::whole("radius", "For how many hops a copy is advertised", 2, (1, MAX_HOPS as u32));
@@ -22,51 +23,56 @@ pub(super) const KIND: SchemeKind = SchemeKind::new(
     "catt",
     "Edge routers cache and advertise their copies, and Interests follow the potential to one",
     |params, _| {
-        Box::new(Catt { potentials: Leads::new(params), radius: params.get(&RADIUS) as u8 })
+        Box::new(Catt { potentials: Trails::new(params), radius: params.get(&RADIUS) as u8 })
     },
 )
 .with_params(&[RADIUS, TIMEOUT, TABLE])
 .needing(&[Need::Neighbours])
 .placed(Placement::Edge);
 
-/// A note that the search's own leave free.
-const EDGE: u64 = 1 << 16;
+/// Note bit: this is the consumer's first router. It lies above the bits that [`search`] uses.
+const FIRST_HOP: u64 = 1 << 16;
 
 struct Catt {
-    potentials: Leads,
+    potentials: Trails,
     radius: u8,
 }
 
 impl Catt {
-    /// Tells the neighbours but `source` about a copy that is `hops` from this router.
-    fn spread(
+    /// Advertises or withdraws a copy that is `hops` from this router, to all peers except
+    /// `source`.
+    fn announce(
         &self,
         context: &mut Context<'_>,
-        subject: Subject,
+        message_type: MessageType,
         name: Name<'_>,
         hops: u8,
         source: Option<FaceId>,
     ) {
         if hops < self.radius {
-            let letter = Letter::new(subject).name(name).number(u64::from(hops) + 1);
-            for face in context.node().peers().filter(|&face| Some(face) != source) {
-                context.send_message(face, letter.payload());
-            }
+            let message = MessageWriter::new(message_type).name(name).number(u64::from(hops) + 1);
+            peers::broadcast(context, message.payload(), source);
         }
     }
 
-    /// Only news is passed on, so a flood ends however often it is repeated.
-    fn hear(&mut self, context: &mut Context<'_>, from: FaceId, payload: &[u8]) -> Option<()> {
-        if let Some(mut reader) = Reader::open(payload, Subject::Withdrawal) {
+    /// Handles an advertisement or a withdrawal. It is passed on only if it changes this router's
+    /// trail, so a flood ends however often it is repeated.
+    fn on_announcement(
+        &mut self,
+        context: &mut Context<'_>,
+        from: FaceId,
+        payload: &[u8],
+    ) -> Option<()> {
+        if let Some(mut reader) = MessageReader::open(payload, MessageType::Withdrawal) {
             let name = reader.name()?;
-            let lead = self.potentials.wipe(context, name, from)?;
-            self.spread(context, Subject::Withdrawal, name, lead.hops, Some(from));
+            let trail = self.potentials.remove(context, name, from)?;
+            self.announce(context, MessageType::Withdrawal, name, trail.hops, Some(from));
         } else {
-            let mut reader = Reader::open(payload, Subject::Advertisement)?;
+            let mut reader = MessageReader::open(payload, MessageType::Advertisement)?;
             let (name, hops) = (reader.name()?, u8::try_from(reader.number()?).ok()?);
             if self.potentials.get(context, name).is_none_or(|known| hops < known.hops) {
                 self.potentials.set(context, name, from, hops);
-                self.spread(context, Subject::Advertisement, name, hops, Some(from));
+                self.announce(context, MessageType::Advertisement, name, hops, Some(from));
             }
         }
         Some(())
@@ -75,18 +81,18 @@ impl Catt {
 
 impl Scheme for Catt {
     fn on_interest(&mut self, context: &mut Context<'_>, request: &Request<'_>, plan: &mut Plan) {
-        plan.note = if request.state.is_empty() { EDGE } else { 0 };
-        search::arrive(context, request, plan);
+        plan.note = if request.state.is_empty() { FIRST_HOP } else { 0 };
+        search::on_interest(context, request, plan);
     }
 
-    /// Marked Data is from a cache, which is the one copy of its path.
+    /// Marks Data that comes from a cache, so that no router on the path stores a second copy.
     fn on_hit(&mut self, _: &mut Context<'_>, _: &Request<'_>, _: Cached<'_>, hit: &mut Hit) {
         hit.state = mark();
     }
 
     fn on_miss(&mut self, context: &mut Context<'_>, miss: &Miss<'_>, forward: &mut Forward) {
         forward.state = mark();
-        self.potentials.steer(context, miss, forward, |_| true);
+        self.potentials.on_miss(context, miss, forward, |_| true);
     }
 
     fn on_nack(
@@ -96,17 +102,17 @@ impl Scheme for Catt {
         by: FaceId,
         _: NackReason,
     ) -> bool {
-        self.potentials.refused(context, request, by)
+        self.potentials.on_nack(context, request, by)
     }
 
     fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
         delivery.turn_back = true;
         delivery.store =
-            answer.state.is_empty() && answer.noted(EDGE) && can_store(context, answer);
+            answer.state.is_empty() && answer.noted(FIRST_HOP) && can_store(context, answer);
         if delivery.store {
-            self.spread(context, Subject::Advertisement, answer.key.name, 0, None);
+            self.announce(context, MessageType::Advertisement, answer.key.name, 0, None);
         } else if !answer.state.is_empty() {
-            self.potentials.confirm(context, answer);
+            self.potentials.renew(context, answer);
         }
         if delivery.store || !answer.state.is_empty() {
             delivery.state = mark();
@@ -114,11 +120,11 @@ impl Scheme for Catt {
     }
 
     fn on_evict(&mut self, context: &mut Context<'_>, copy: Cached<'_>) {
-        self.spread(context, Subject::Withdrawal, copy.data().name(), 0, None);
+        self.announce(context, MessageType::Withdrawal, copy.data().name(), 0, None);
     }
 
     fn on_message(&mut self, context: &mut Context<'_>, from: FaceId, payload: &[u8]) {
-        self.hear(context, from, payload);
+        self.on_announcement(context, from, payload);
     }
 
     fn watches_evictions(&self) -> bool {

@@ -1,8 +1,8 @@
-//! Chunk caching location and searching (Li, Lin, Tang and Sun, 2012). A path has one copy, which a
-//! hit pulls one router down and an eviction pushes one router up. A router that gave its copy away
-//! keeps a trail to it, and follows that if the producer is far enough away.
+//! Chunk caching location and searching (Li, Lin, Tang and Sun, 2012). A path has one copy. A hit
+//! pulls it one router down, and an eviction pushes it one router up. A router that gave its copy
+//! away keeps a trail to it, and follows the trail if the producer is far enough away.
 //!
-//! A copy's tag and a trail's hops are the router's distance from the producer.
+//! A copy's `tag` and a trail's `hops` both hold the router's distance from the producer.
 
 use poolcache_engine::scheme::{
     Answer, Context, Delivery, Forward, Hit, HopState, Miss, Plan, Request, Scheme,
@@ -10,9 +10,9 @@ use poolcache_engine::scheme::{
 use poolcache_tables::{Cached, FaceId, Stamp};
 use poolcache_wire::NackReason;
 
-use super::parts::can_store;
-use super::parts::letter::{Letter, read_copy};
-use super::parts::search::{self, BEGAN, Leads, TIMEOUT};
+use super::shared::can_store;
+use super::shared::message::{MessageWriter, read_copy};
+use super::shared::search::{self, STARTED_SEARCH, TIMEOUT, Trails};
 use crate::bounds::TABLE;
 use crate::hop_state::mark;
 use crate::{Need, Param, SchemeKind};
@@ -27,24 +27,27 @@ const HOPS: Param = Param::whole(
 pub(super) const KIND: SchemeKind = SchemeKind::new(
     "cls",
     "One copy on a path, pulled down by hits, pushed up by evictions and found by a trail",
-    |params, _| Box::new(Cls { trails: Leads::new(params), far: params.get(&HOPS) as u8 }),
+    |params, _| {
+        Box::new(Cls { trails: Trails::new(params), min_distance: params.get(&HOPS) as u8 })
+    },
 )
 .with_params(&[HOPS, TIMEOUT, TABLE])
 .needing(&[Need::Neighbours]);
 
 struct Cls {
-    trails: Leads,
-    far: u8,
+    trails: Trails,
+    min_distance: u8,
 }
 
-/// The state of Data that the next router should keep. Data from a producer is offered too.
+/// The hop state of Data that the next router should cache. Data without hop state comes from a
+/// producer, and is cached too.
 fn offer(distance: u8) -> HopState {
     HopState::from_iter([0, distance])
 }
 
 impl Scheme for Cls {
     fn on_interest(&mut self, context: &mut Context<'_>, request: &Request<'_>, plan: &mut Plan) {
-        search::arrive(context, request, plan);
+        search::on_interest(context, request, plan);
     }
 
     fn on_hit(
@@ -62,7 +65,7 @@ impl Scheme for Cls {
     }
 
     fn on_miss(&mut self, context: &mut Context<'_>, miss: &Miss<'_>, forward: &mut Forward) {
-        self.trails.steer(context, miss, forward, |trail| trail.hops >= self.far);
+        self.trails.on_miss(context, miss, forward, |trail| trail.hops >= self.min_distance);
     }
 
     fn on_nack(
@@ -72,7 +75,7 @@ impl Scheme for Cls {
         by: FaceId,
         _: NackReason,
     ) -> bool {
-        self.trails.refused(context, request, by)
+        self.trails.on_nack(context, request, by)
     }
 
     fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
@@ -82,9 +85,10 @@ impl Scheme for Cls {
             [] => 1,
             [0, above] => above.saturating_add(1),
             _ => {
-                // What a search found in one branch is the start of the other branch's copy.
+                // The Data is not offered for caching. But if this router's search found it in one
+                // branch, offer it to the requesting branch, which has no copy yet.
                 if let Some(trail) =
-                    self.trails.confirm(context, answer).filter(|_| answer.noted(BEGAN))
+                    self.trails.renew(context, answer).filter(|_| answer.noted(STARTED_SEARCH))
                     && let Some(face) =
                         search::requesters(answer).find(|&face| context.node().is_peer(face))
                 {
@@ -101,7 +105,8 @@ impl Scheme for Cls {
         }
     }
 
-    /// Each push lowers the tag, so a chain of evictions ends whatever the routes are.
+    /// Pushes an evicted copy upstream. Each push lowers the tag, so a chain of evictions ends even
+    /// if the routes form a loop.
     fn on_evict(&mut self, context: &mut Context<'_>, copy: Cached<'_>) {
         if let Some(above) = context.next_hops(copy.data().name()).first()
             && copy.stamp.tag > 1
@@ -110,14 +115,14 @@ impl Scheme for Cls {
             let stamp = Stamp { tag: copy.stamp.tag - 1, ..copy.stamp };
             context.send_message(
                 above.face,
-                Letter::copy(context.now(), copy.packet, stamp).payload(),
+                MessageWriter::copy(context.now(), copy.packet, stamp).payload(),
             );
         }
     }
 
     fn on_message(&mut self, context: &mut Context<'_>, from: FaceId, payload: &[u8]) {
         let Some((data, stamp)) = read_copy(context, payload) else { return };
-        self.trails.wipe(context, data.name(), from);
+        self.trails.remove(context, data.name(), from);
         if context.cached(data.name()).is_none() {
             context.store(data.as_bytes(), Stamp { tag: stamp.tag.min(u8::MAX.into()), ..stamp });
         }

@@ -1,11 +1,12 @@
-//! Fine-grained popularity-based caching (Ong, Chen, Taleb, Wang and Leung, 2014). A cache with room
-//! takes everything, and a full one only names that reach a threshold. The dynamic form sets the
-//! threshold anew from time to time, so that as many names reach it as the cache holds.
+//! Fine-grained popularity-based caching (Ong, Chen, Taleb, Wang and Leung, 2014). A cache with
+//! room admits everything; a full one admits only names whose request count reaches a threshold.
+//! The dynamic form recomputes the threshold at intervals, so that as many names reach it as the
+//! cache holds.
 
 use poolcache_engine::scheme::{Answer, Context, Delivery, Plan, Request, Scheme};
 
-use super::parts::records::{Records, WINDOW};
-use super::parts::topic;
+use super::shared::request_window::{RequestWindow, WINDOW};
+
 use crate::{Param, Params, SchemeKind};
 
 const THRESHOLD: Param = Param::whole(
@@ -36,7 +37,7 @@ pub(super) const DYNAMIC: SchemeKind = SchemeKind::new(
 .with_params(&[THRESHOLD, INTERVAL, WINDOW]);
 
 struct Fgpc {
-    records: Records,
+    window: RequestWindow,
     threshold: u32,
     interval: Option<u64>,
     requests: u64,
@@ -45,7 +46,7 @@ struct Fgpc {
 impl Fgpc {
     fn new(params: &Params, interval: Option<u64>) -> Self {
         Self {
-            records: Records::new(params),
+            window: RequestWindow::new(params),
             threshold: params.get(&THRESHOLD) as u32,
             interval,
             requests: 0,
@@ -55,15 +56,14 @@ impl Fgpc {
 
 impl Scheme for Fgpc {
     fn on_interest(&mut self, context: &mut Context<'_>, request: &Request<'_>, _: &mut Plan) {
-        self.records.add(topic(context, request.key.name));
+        self.window.add(context, request.key.name);
         self.requests += 1;
         if self.interval.is_some_and(|interval| self.requests.is_multiple_of(interval)) {
-            self.threshold = self.records.cut_off(context.cached_packets());
+            self.threshold = self.window.threshold_for_top(context.cached_packets());
         }
     }
 
     fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
-        let is_popular = self.records.count(topic(context, answer.key.name)) >= self.threshold;
-        delivery.store = is_popular || context.has_room(answer.data.as_bytes().len());
+        delivery.store = self.window.admits(context, answer, self.threshold);
     }
 }

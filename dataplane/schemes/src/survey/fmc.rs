@@ -1,6 +1,6 @@
-//! The shared caching system of a fixed and mobile converged network. Every miss goes by way of one
-//! gateway, which is also the controller. Access routers, fixed or mobile, sign up with it, and it
-//! supplies all of them with what any one asked for.
+//! The shared caching system of a fixed and mobile converged network. Every miss is redirected
+//! through one gateway, which is also the controller. Access routers, fixed or mobile, register
+//! with the gateway, and it pushes to all of them what any one of them requested.
 
 use poolcache_engine::scheme::{
     Answer, Context, Delivery, Forward, Hit, Miss, Plan, Request, Scheme,
@@ -9,9 +9,9 @@ use poolcache_node::{Role, node_prefix};
 use poolcache_tables::{BoundedMap, Cached, FaceId, Instant, Stamp};
 use poolcache_wire::{NackReason, Name};
 
-use super::parts::detour::{self, Detours, ENTRY, KEEPER};
-use super::parts::letter::{Letter, Reader, Subject, read_copy};
-use super::parts::topic;
+use super::shared::message::{MessageReader, MessageType, MessageWriter, read_copy};
+use super::shared::redirect::{self, ENTRY, OWNER, Redirector};
+use super::shared::{count_request, name_key};
 use crate::bounds::TABLE;
 use crate::{Need, Param, SchemeKind};
 
@@ -30,47 +30,54 @@ pub(super) const KIND: SchemeKind = SchemeKind::new(
     |params, _| {
         Box::new(Fmc {
             requests: BoundedMap::new(params.count(&TABLE)),
-            access: BoundedMap::new(params.count(&CACHES)),
+            access_routers: BoundedMap::new(params.count(&CACHES)),
             threshold: params.get(&THRESHOLD) as u32,
-            joins_at: Instant::ZERO,
+            next_join_at: Instant::ZERO,
             supplied: 0,
-            detours: Detours::default(),
+            redirector: Redirector::default(),
         })
     },
 )
 .with_params(&[THRESHOLD, CACHES, TABLE])
 .needing(&[Need::Neighbours, Need::Domain, Need::Controller]);
 
-/// A busy access router signs up this often, which makes up for lost mail and a restarted gateway.
+/// An access router with traffic registers again this often, in case a message was lost or the
+/// gateway restarted.
 const REJOIN_MS: u64 = 10_000;
 
 struct Fmc {
     requests: BoundedMap<u32>,
-    access: BoundedMap<String>,
+    access_routers: BoundedMap<String>,
     threshold: u32,
-    joins_at: Instant,
+    next_join_at: Instant,
     supplied: u64,
-    detours: Detours,
+    redirector: Redirector,
 }
 
 impl Fmc {
     fn join(&mut self, context: &mut Context<'_>) {
         let node = context.node();
-        if self.joins_at <= context.now() && node.controller() != node.name && context.has_cache() {
-            self.joins_at = context.now().plus_ms(REJOIN_MS);
-            context.send_mail(node.controller(), Letter::new(Subject::Join).payload());
+        if self.next_join_at <= context.now()
+            && node.controller() != node.name
+            && context.has_cache()
+        {
+            self.next_join_at = context.now().plus_ms(REJOIN_MS);
+            context.send_mail(node.controller(), MessageWriter::new(MessageType::Join).payload());
         }
     }
 
-    /// Sends a packet to every access router if its name has enough requests, and says whether.
+    /// Sends a packet to every access router if its name has enough requests, and returns whether
+    /// it did.
     fn supply(&mut self, context: &mut Context<'_>, name: Name<'_>, copy: Cached<'_>) -> bool {
-        let topic = topic(context, name);
-        let is_due = self.requests.get(topic).is_some_and(|&requests| requests >= self.threshold);
+        let key = name_key(context, name);
+        let is_due = self.requests.get(key).is_some_and(|&requests| requests >= self.threshold);
         if is_due {
-            self.requests.remove(topic);
-            let letter = Letter::copy(context.now(), copy.packet, copy.stamp);
-            self.access.iter().for_each(|(_, router)| context.send_mail(router, letter.payload()));
-            self.supplied += self.access.len() as u64;
+            self.requests.remove(key);
+            let message = MessageWriter::copy(context.now(), copy.packet, copy.stamp);
+            self.access_routers
+                .iter()
+                .for_each(|(_, router)| context.send_mail(router, message.payload()));
+            self.supplied += self.access_routers.len() as u64;
         }
         is_due
     }
@@ -85,17 +92,15 @@ impl Scheme for Fmc {
 
     fn on_interest(&mut self, context: &mut Context<'_>, request: &Request<'_>, plan: &mut Plan) {
         let node = context.node();
-        detour::arrive(node, request, plan, || node.controller());
-        if plan.note & KEEPER != 0 {
-            let topic = topic(context, request.key.name);
-            self.requests
-                .insert(topic, self.requests.get(topic).map_or(1, |count| count.saturating_add(1)));
+        redirect::on_interest(node, request, plan, || node.controller());
+        if plan.note & OWNER != 0 {
+            count_request(&mut self.requests, context, request.key.name);
         } else if plan.note & ENTRY != 0 {
             self.join(context);
         }
     }
 
-    /// The gateway supplies a cached packet once, and its tag says that it has.
+    /// The gateway supplies a cached packet only once, and records that in the copy's tag.
     fn on_hit(
         &mut self,
         context: &mut Context<'_>,
@@ -103,7 +108,7 @@ impl Scheme for Fmc {
         copy: Cached<'_>,
         _: &mut Hit,
     ) {
-        if request.note & KEEPER != 0
+        if request.note & OWNER != 0
             && copy.stamp.tag == 0
             && self.supply(context, request.key.name, copy)
         {
@@ -113,7 +118,7 @@ impl Scheme for Fmc {
 
     fn on_miss(&mut self, context: &mut Context<'_>, miss: &Miss<'_>, forward: &mut Forward) {
         let node = context.node();
-        self.detours.steer(context, miss, forward, || node.controller());
+        self.redirector.on_miss(context, miss, forward, || node.controller());
     }
 
     fn on_nack(
@@ -123,21 +128,22 @@ impl Scheme for Fmc {
         _: FaceId,
         _: NackReason,
     ) -> bool {
-        detour::can_bypass(request)
+        redirect::can_bypass(request)
     }
 
     fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
-        self.detours.on_data(context, answer, delivery);
-        delivery.store = answer.noted(ENTRY | KEEPER);
-        if answer.noted(KEEPER) && !answer.no_cache {
+        self.redirector.on_data(context, answer, delivery);
+        delivery.store = answer.noted(ENTRY | OWNER);
+        if answer.noted(OWNER) && !answer.no_cache {
             let copy = Cached { packet: answer.data.as_bytes(), stamp: delivery.stamp };
             delivery.stamp.tag = self.supply(context, answer.key.name, copy).into();
         }
     }
 
     fn on_mail(&mut self, context: &mut Context<'_>, from: &str, payload: &[u8]) {
-        if Reader::open(payload, Subject::Join).is_some() {
-            self.access.insert(context.key(node_prefix(from).as_name()).hash.0, from.to_owned());
+        if MessageReader::open(payload, MessageType::Join).is_some() {
+            self.access_routers
+                .insert(context.key(node_prefix(from).as_name()).hash.0, from.to_owned());
         } else if let Some((data, stamp)) = read_copy(context, payload)
             && from == context.node().controller()
             && context.cached(data.name()).is_none_or(|own| own.packet != data.as_bytes())

@@ -1,5 +1,6 @@
 //! Move copy down (Laoutaris, Syntila and Stavrakakis, 2004): like `lcd`, but a cache that answers
-//! another router deletes its own copy. One that answers a consumer has nowhere to move it.
+//! another router deletes its own copy. A cache that answers a consumer keeps its copy, since there
+//! is no router below to take it.
 
 use poolcache_engine::scheme::{Answer, Context, Delivery, Hit, Request, Scheme};
 use poolcache_tables::Cached;

@@ -1,5 +1,5 @@
-//! The strategies of section VII of Din and others, "Caching in Information-Centric Networking"
-//! (2018), other than the basic ones. What several of them share is in [`parts`].
+//! The strategies in section VII of Din and others, "Caching in Information-Centric Networking"
+//! (2018), except the basic ones. Mechanisms that several of them use are in [`shared`].
 
 mod breadcrumbs;
 mod catt;
@@ -14,8 +14,8 @@ mod mpc;
 mod nccm;
 mod ocpcp;
 mod one_touch;
-mod parts;
 mod prob;
+mod shared;
 mod sleep;
 mod tcs;
 mod wave;

@@ -1,14 +1,15 @@
-//! Most popular content (Bernardini, Silverston and Festor, 2013). A router keeps a name only once
-//! its requests reach a threshold. It then suggests the packet to its neighbours, and counts anew.
+//! Most popular content (Bernardini, Silverston and Festor, 2013). A router caches a name only once
+//! its request count reaches a threshold. It then suggests the packet to its neighbours, and resets
+//! the count.
 
 use poolcache_engine::scheme::{Answer, Context, Delivery, Hit, Plan, Request, Scheme};
 use poolcache_tables::{BoundedMap, Cached, FaceId};
 use poolcache_wire::Name;
 
-use super::parts::letter::{Letter, read_copy};
-use super::parts::topic;
+use super::shared::message::{MessageWriter, read_copy};
+use super::shared::{count_request, name_key};
 use crate::bounds::TABLE;
-use crate::{Need, Param, SchemeKind};
+use crate::{Need, Param, SchemeKind, peers};
 
 const THRESHOLD: Param =
     Param::whole("threshold", "The requests that make a name popular", 5, (1, 1 << 24));
@@ -35,25 +36,20 @@ struct Mpc {
 }
 
 impl Mpc {
-    /// Suggests a packet if its name is popular, and says whether it is.
+    /// Suggests a packet to all peers if its name is popular, and returns whether it is.
     fn suggest(&mut self, context: &mut Context<'_>, name: Name<'_>, copy: Cached<'_>) -> bool {
-        let count = self.counts.get_mut(topic(context, name));
+        let count = self.counts.get_mut(name_key(context, name));
         let Some(count) = count.filter(|count| **count >= self.threshold) else { return false };
         *count = self.reset;
-        let letter = Letter::copy(context.now(), copy.packet, copy.stamp);
-        for face in context.node().peers() {
-            self.suggestions += 1;
-            context.send_message(face, letter.payload());
-        }
+        let message = MessageWriter::copy(context.now(), copy.packet, copy.stamp);
+        self.suggestions += peers::broadcast(context, message.payload(), None);
         true
     }
 }
 
 impl Scheme for Mpc {
     fn on_interest(&mut self, context: &mut Context<'_>, request: &Request<'_>, _: &mut Plan) {
-        let topic = topic(context, request.key.name);
-        self.counts
-            .insert(topic, self.counts.get(topic).map_or(1, |count| count.saturating_add(1)));
+        count_request(&mut self.counts, context, request.key.name);
     }
 
     fn on_hit(
@@ -71,7 +67,8 @@ impl Scheme for Mpc {
         delivery.store = !answer.no_cache && self.suggest(context, answer.key.name, copy);
     }
 
-    /// A suggestion is declined unless it brings something new or fresher.
+    /// Accepts a suggestion if the name is not cached, or if the cached copy is stale and the
+    /// suggested one fresh.
     fn on_message(&mut self, context: &mut Context<'_>, _: FaceId, payload: &[u8]) {
         if let Some((data, stamp)) = read_copy(context, payload)
             && context.cached(data.name()).is_none_or(|own| {

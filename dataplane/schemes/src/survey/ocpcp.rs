@@ -1,29 +1,29 @@
-//! Optimal cache placement based on content popularity. A full cache admits only the names that lead
-//! its request records. It absorbs their requests, so the next router up leads with the runners-up.
+//! Optimal cache placement based on content popularity. A full cache admits only the names that
+//! this router has seen most requests for. It then answers those requests itself, so the next
+//! router upstream caches the next most popular names.
 
 use poolcache_engine::scheme::{Answer, Context, Delivery, Plan, Request, Scheme};
 
-use super::parts::records::{Records, WINDOW};
-use super::parts::topic;
+use super::shared::request_window::{RequestWindow, WINDOW};
+
 use crate::SchemeKind;
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(
     "ocpcp",
     "A full cache admits only the names that lead its record of requests",
-    |params, _| Box::new(Ocpcp(Records::new(params))),
+    |params, _| Box::new(Ocpcp(RequestWindow::new(params))),
 )
 .with_params(&[WINDOW]);
 
-struct Ocpcp(Records);
+struct Ocpcp(RequestWindow);
 
 impl Scheme for Ocpcp {
     fn on_interest(&mut self, context: &mut Context<'_>, request: &Request<'_>, _: &mut Plan) {
-        self.0.add(topic(context, request.key.name));
+        self.0.add(context, request.key.name);
     }
 
     fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
-        delivery.store = context.has_room(answer.data.as_bytes().len())
-            || self.0.count(topic(context, answer.key.name))
-                >= self.0.cut_off(context.cached_packets());
+        delivery.store =
+            self.0.admits(context, answer, self.0.threshold_for_top(context.cached_packets()));
     }
 }

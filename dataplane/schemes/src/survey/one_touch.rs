@@ -1,4 +1,4 @@
-//! One-touch caching: everything is admitted and a lot decides what leaves, so a hit needs no
+//! One-touch caching: a cache admits everything and evicts at random, so a hit needs no
 //! bookkeeping.
 
 use poolcache_engine::scheme::Scheme;

@@ -1,11 +1,12 @@
-//! Prob (Laoutaris, Syntila and Stavrakakis, 2004): each router on the way back draws its own lot.
+//! Prob (Laoutaris, Syntila and Stavrakakis, 2004): each router on the way back keeps a copy with a
+//! fixed probability, independently of the others.
 
 use poolcache_engine::scheme::{Answer, Context, Delivery, Scheme};
 
-use super::parts::chance;
+use super::shared::probability;
 use crate::{Param, SchemeKind};
 
-const P: Param = chance("p", "The probability that a router keeps a copy");
+const P: Param = probability("p", "The probability that a router keeps a copy");
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(
     "prob",

@@ -1,9 +1,10 @@
-//! Sleep-based caching (Hahm and others, 2017). Time is cut into periods, and a cache neither
-//! answers nor stores while it sleeps. Its router still forwards.
+//! Sleep-based caching (Hahm and others, 2017). Time is divided into periods. A sleeping cache
+//! neither answers nor stores, but its router still forwards.
 //!
-//! Uncoordinated, each cache draws lots for every period. Coordinated, the members of the domain are
-//! deputies in turn: Interests go by way of a deputy, and a new one asks the last for its packets.
-//! The turn follows from the controller's clock, so a lost message stops nothing.
+//! In the uncoordinated form, each cache decides at random for every period whether it is awake. In
+//! the coordinated form, the members of the domain take turns as deputy: Interests are redirected
+//! through a deputy, and a new deputy asks the previous one for its packets. Each router computes
+//! the turn from the controller's clock, so a lost message does not stop the rotation.
 
 use std::time::Duration;
 
@@ -12,9 +13,9 @@ use poolcache_node::NodeInfo;
 use poolcache_tables::FaceId;
 use poolcache_wire::{NackReason, Name};
 
-use super::parts::detour::{self, BYPASS, Detours, KEEPER};
-use super::parts::letter::{Letter, Reader, Subject, read_copy};
-use super::parts::{chance, members, seconds, share_of};
+use super::shared::message::{MessageReader, MessageType, MessageWriter, read_copy};
+use super::shared::redirect::{self, BYPASS, OWNER, Redirector};
+use super::shared::{hash_to_index, members, probability, seconds};
 use crate::{Need, Param, Params, SchemeKind};
 
 const COORDINATED: Param =
@@ -26,8 +27,10 @@ const DEPUTIES: Param = Param::whole(
     1,
     (1, 4096),
 );
-const AWAKE: Param = chance("awake", "Uncoordinated: the probability of being awake in a period");
-const P: Param = chance("p", "Uncoordinated: the probability that a waking cache keeps a copy");
+const AWAKE: Param =
+    probability("awake", "Uncoordinated: the probability of being awake in a period");
+const P: Param =
+    probability("p", "Uncoordinated: the probability that a waking cache keeps a copy");
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(
     "sleep",
@@ -37,27 +40,32 @@ pub(super) const KIND: SchemeKind = SchemeKind::new(
 .with_params(&[COORDINATED, PERIOD, DEPUTIES, AWAKE, P])
 .needing(&[Need::Neighbours, Need::Domain, Need::Controller]);
 
-/// The most packets of one handover, which leave in one burst.
+/// The most packets in one handover. They are all sent in one burst.
 const MAX_HANDOVER: usize = 4096;
 
 fn build(params: &Params, _: &NodeInfo) -> Box<dyn Scheme> {
     let period_ns = params.duration(&PERIOD).as_nanos() as u64;
     if params.get(&COORDINATED) == 0.0 {
-        Box::new(ByLot { period_ns, awake: params.get(&AWAKE), p: params.get(&P), drawn: None })
+        Box::new(Uncoordinated {
+            period_ns,
+            awake: params.get(&AWAKE),
+            p: params.get(&P),
+            drawn: None,
+        })
     } else {
         let deputies = params.count(&DEPUTIES);
-        Box::new(InTurn {
+        Box::new(Coordinated {
             period_ns,
             deputies,
-            skew: 0,
+            clock_offset: 0,
             turn: None,
             handed_over: 0,
-            detours: Detours::default(),
+            redirector: Redirector::default(),
         })
     }
 }
 
-struct ByLot {
+struct Uncoordinated {
     period_ns: u64,
     awake: f64,
     p: f64,
@@ -65,7 +73,7 @@ struct ByLot {
     drawn: Option<(u64, bool)>,
 }
 
-impl ByLot {
+impl Uncoordinated {
     fn is_awake(&mut self, context: &mut Context<'_>) -> bool {
         let period = context.now().as_nanos() / self.period_ns;
         self.drawn.take_if(|&mut (drawn, _)| drawn != period);
@@ -73,7 +81,7 @@ impl ByLot {
     }
 }
 
-impl Scheme for ByLot {
+impl Scheme for Uncoordinated {
     fn on_interest(&mut self, context: &mut Context<'_>, _: &Request<'_>, plan: &mut Plan) {
         plan.lookup = self.is_awake(context);
     }
@@ -83,48 +91,53 @@ impl Scheme for ByLot {
     }
 }
 
-struct InTurn {
+struct Coordinated {
     period_ns: u64,
     deputies: usize,
     /// What to add to this router's clock to get the controller's.
-    skew: u64,
-    /// The period that it has begun.
+    clock_offset: u64,
+    /// The number of the current period. `None` before the first timer.
     turn: Option<u64>,
     handed_over: u64,
-    detours: Detours,
+    redirector: Redirector,
 }
 
-impl InTurn {
+impl Coordinated {
     fn shares(&self, node: &NodeInfo) -> usize {
         self.deputies.min(members(node).len()).max(1)
     }
 
-    /// Who holds a share of the names in a turn.
+    /// The deputy for one share of the names in a given turn.
     fn deputy<'a>(&self, node: &'a NodeInfo, turn: u64, share: usize) -> &'a str {
-        let place = turn.wrapping_mul(self.shares(node) as u64).wrapping_add(share as u64);
-        let place = place.checked_rem(members(node).len() as u64);
-        place.map_or(&node.name, |place| members(node)[place as usize].name())
+        let index = turn.wrapping_mul(self.shares(node) as u64).wrapping_add(share as u64);
+        let index = index.checked_rem(members(node).len() as u64);
+        index.map_or(&node.name, |index| members(node)[index as usize].name())
     }
 
-    fn keeper<'a>(&self, node: &'a NodeInfo, name: Name<'_>) -> &'a str {
-        self.deputy(node, self.turn.unwrap_or(0), share_of(name, self.shares(node)))
+    fn owner<'a>(&self, node: &'a NodeInfo, name: Name<'_>) -> &'a str {
+        self.deputy(node, self.turn.unwrap_or(0), hash_to_index(name, self.shares(node)))
     }
 
     fn hand_over(&mut self, context: &mut Context<'_>, to: &str, share: u64) {
         let shares = self.shares(context.node());
-        let copies =
-            context.contents().filter(|copy| share_of(copy.data().name(), shares) as u64 == share);
+        let copies = context
+            .contents()
+            .filter(|copy| hash_to_index(copy.data().name(), shares) as u64 == share);
         for copy in copies.take(MAX_HANDOVER) {
             self.handed_over += 1;
-            context.send_mail(to, Letter::copy(context.now(), copy.packet, copy.stamp).payload());
+            context.send_mail(
+                to,
+                MessageWriter::copy(context.now(), copy.packet, copy.stamp).payload(),
+            );
             context.erase(copy.data().name());
         }
     }
 }
 
-impl Scheme for InTurn {
+impl Scheme for Coordinated {
     fn on_timer(&mut self, context: &mut Context<'_>) {
-        let (node, clock) = (context.node(), context.now().as_nanos().wrapping_add(self.skew));
+        let (node, clock) =
+            (context.node(), context.now().as_nanos().wrapping_add(self.clock_offset));
         context
             .wake_at(context.now() + Duration::from_nanos(self.period_ns - clock % self.period_ns));
         let turn = clock / self.period_ns;
@@ -133,9 +146,9 @@ impl Scheme for InTurn {
             return;
         }
         if node.controller() == node.name {
-            let letter = Letter::new(Subject::Clock).number(clock);
+            let message = MessageWriter::new(MessageType::Clock).number(clock);
             for member in members(node).iter().filter(|member| member.name() != node.name) {
-                context.send_mail(member.name(), letter.payload());
+                context.send_mail(member.name(), message.payload());
             }
         }
         for share in
@@ -143,23 +156,25 @@ impl Scheme for InTurn {
         {
             let last = self.deputy(node, turn.wrapping_sub(1), share);
             if earlier.is_some() && last != node.name {
-                context
-                    .send_mail(last, Letter::new(Subject::Handover).number(share as u64).payload());
+                context.send_mail(
+                    last,
+                    MessageWriter::new(MessageType::Handover).number(share as u64).payload(),
+                );
             }
         }
     }
 
     fn on_mail(&mut self, context: &mut Context<'_>, from: &str, payload: &[u8]) {
         let node = context.node();
-        let number = |subject| Reader::open(payload, subject)?.number();
-        if let Some(clock) = number(Subject::Clock).filter(|_| from == node.controller()) {
-            self.skew = clock.wrapping_sub(context.now().as_nanos());
+        let number = |message_type| MessageReader::open(payload, message_type)?.number();
+        if let Some(clock) = number(MessageType::Clock).filter(|_| from == node.controller()) {
+            self.clock_offset = clock.wrapping_sub(context.now().as_nanos());
             self.on_timer(context);
         } else if node.domain().is_some_and(|domain| domain.member(from).is_some()) {
-            if let Some(share) = number(Subject::Handover) {
+            if let Some(share) = number(MessageType::Handover) {
                 self.hand_over(context, from, share);
             } else if let Some((data, stamp)) = read_copy(context, payload)
-                && self.keeper(node, data.name()) == node.name
+                && self.owner(node, data.name()) == node.name
                 && context.cached(data.name()).is_none()
             {
                 context.store(data.as_bytes(), stamp);
@@ -168,14 +183,14 @@ impl Scheme for InTurn {
     }
 
     fn on_interest(&mut self, context: &mut Context<'_>, request: &Request<'_>, plan: &mut Plan) {
-        let keeper = self.keeper(context.node(), request.key.name);
-        detour::arrive(context.node(), request, plan, || keeper);
-        plan.lookup = keeper == context.node().name;
+        let owner = self.owner(context.node(), request.key.name);
+        redirect::on_interest(context.node(), request, plan, || owner);
+        plan.lookup = owner == context.node().name;
     }
 
     fn on_miss(&mut self, context: &mut Context<'_>, miss: &Miss<'_>, forward: &mut Forward) {
-        let keeper = self.keeper(context.node(), miss.request.key.name);
-        self.detours.steer(context, miss, forward, || keeper);
+        let owner = self.owner(context.node(), miss.request.key.name);
+        self.redirector.on_miss(context, miss, forward, || owner);
     }
 
     fn on_nack(
@@ -185,13 +200,13 @@ impl Scheme for InTurn {
         _: FaceId,
         _: NackReason,
     ) -> bool {
-        detour::can_bypass(request)
+        redirect::can_bypass(request)
     }
 
     fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
-        let is_deputy = self.keeper(context.node(), answer.key.name) == context.node().name;
-        self.detours.on_data(context, answer, delivery);
-        delivery.store = is_deputy && answer.noted(KEEPER | BYPASS);
+        let is_deputy = self.owner(context.node(), answer.key.name) == context.node().name;
+        self.redirector.on_data(context, answer, delivery);
+        delivery.store = is_deputy && answer.noted(OWNER | BYPASS);
     }
 
     fn counters(&self) -> Vec<(&'static str, u64)> {

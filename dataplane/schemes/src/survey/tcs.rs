@@ -1,6 +1,6 @@
-//! The tag-based caching strategy. A consumer's first router keeps a list of the latest tags that
-//! its consumers asked for, in a counting Bloom filter, and caches Data all of whose tags reach a
-//! threshold there. A name's tags are its generic components, in any order.
+//! The tag-based caching strategy. A name's tags are its generic components, in any order. A
+//! consumer's first router counts the latest requested tags in a counting Bloom filter, and caches
+//! Data only if every one of its tags reaches a threshold there.
 
 use std::collections::VecDeque;
 
@@ -25,14 +25,17 @@ pub(super) const KIND: SchemeKind = SchemeKind::new(
 .with_params(&[THRESHOLD, TAGS])
 .placed(Placement::Edge);
 
-const FIRST: u64 = 1;
-const MAX_TAGS_OF_A_NAME: usize = 16;
-/// With three counters for each tag, about 3% of absent tags seem present when all tags differ.
-const COUNTERS_A_TAG: usize = 8;
+/// Note bit: this is the consumer's first router.
+const FIRST_HOP: u64 = 1;
+const MAX_TAGS_PER_NAME: usize = 16;
+/// The filter's size per listed tag. With three hash functions, that gives about 3% false positives
+/// when all tags differ.
+const COUNTERS_PER_TAG: usize = 8;
 
 struct Tcs {
     list: VecDeque<u64>,
-    /// Empty until a consumer asks, which at most routers none does.
+    /// The filter. It is allocated at the first request from a consumer, which most routers never
+    /// see.
     counters: Vec<u32>,
     limit: usize,
     threshold: u32,
@@ -41,36 +44,36 @@ struct Tcs {
 fn tags(context: &Context<'_>, name: Name<'_>) -> impl Iterator<Item = u64> {
     let suffixes = std::iter::successors(name.split_first(), |(_, rest)| rest.split_first());
     let is_generic = |tag: &Name<'_>| tag.get(0).is_some_and(|tag| tag.typ() == types::GENERIC);
-    let tags = suffixes.map(|(tag, _)| tag).filter(is_generic).take(MAX_TAGS_OF_A_NAME);
+    let tags = suffixes.map(|(tag, _)| tag).filter(is_generic).take(MAX_TAGS_PER_NAME);
     tags.map(|tag| context.key(tag).hash.0)
 }
 
 impl Tcs {
-    fn places(&self, tag: u64) -> [usize; 3] {
-        [0, 21, 42].map(|turn| (tag.rotate_right(turn) % self.counters.len() as u64) as usize)
+    fn indices(&self, tag: u64) -> [usize; 3] {
+        [0, 21, 42].map(|bits| (tag.rotate_right(bits) % self.counters.len() as u64) as usize)
     }
 
     fn add(&mut self, tag: u64) {
-        self.counters.resize(self.limit * COUNTERS_A_TAG, 0);
+        self.counters.resize(self.limit * COUNTERS_PER_TAG, 0);
         if self.list.len() >= self.limit
             && let Some(oldest) = self.list.pop_front()
         {
-            self.places(oldest).into_iter().for_each(|place| self.counters[place] -= 1);
+            self.indices(oldest).into_iter().for_each(|index| self.counters[index] -= 1);
         }
         self.list.push_back(tag);
-        self.places(tag).into_iter().for_each(|place| self.counters[place] += 1);
+        self.indices(tag).into_iter().for_each(|index| self.counters[index] += 1);
     }
 
     fn is_popular(&self, tag: u64) -> bool {
         !self.list.is_empty()
-            && self.places(tag).into_iter().all(|place| self.counters[place] >= self.threshold)
+            && self.indices(tag).into_iter().all(|index| self.counters[index] >= self.threshold)
     }
 }
 
 impl Scheme for Tcs {
     fn on_interest(&mut self, context: &mut Context<'_>, request: &Request<'_>, plan: &mut Plan) {
         if request.state.is_empty() {
-            plan.note = FIRST;
+            plan.note = FIRST_HOP;
             tags(context, request.key.name).for_each(|tag| self.add(tag));
         }
     }
@@ -80,7 +83,7 @@ impl Scheme for Tcs {
     }
 
     fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
-        delivery.store =
-            answer.noted(FIRST) && tags(context, answer.key.name).all(|tag| self.is_popular(tag));
+        delivery.store = answer.noted(FIRST_HOP)
+            && tags(context, answer.key.name).all(|tag| self.is_popular(tag));
     }
 }

@@ -1,9 +1,10 @@
-//! WAVE (Cho and others, 2012). Whoever answers marks a window of an object's segments for the next
-//! router down to keep, and the window grows exponentially with each fetch of the object.
+//! WAVE (Cho and others, 2012). The node that answers marks a window of an object's segments, which
+//! the next router down caches. The window grows exponentially with each fetch of the object.
 //!
-//! A fetch reaches a source from the first segment that the routers below lack. If that is `s`, the
-//! window ends before `s * base + 1`: segment 0, then 1 and 2, then 3 to 6. Producers know nothing
-//! of this, so each router also keeps the window that a producer would have kept for it.
+//! A node sees a fetch from the first segment that the routers below it lack. If that segment is
+//! `s`, the window ends at `s * base`: with base 2 it is segment 0, then 1 and 2, then 3 to 6.
+//! Producers do not run WAVE, so each router also tracks the window that a producer would have kept
+//! for it.
 
 use poolcache_engine::scheme::{
     Answer, Context, Delivery, Forward, Hit, HopState, Miss, Plan, Request, Scheme,
@@ -11,7 +12,7 @@ use poolcache_engine::scheme::{
 use poolcache_tables::{BoundedMap, Cached};
 use poolcache_wire::Name;
 
-use super::parts::segment_of;
+use super::shared::segment_of;
 use crate::bounds::TABLE;
 use crate::{Need, Param, SchemeKind};
 
@@ -33,14 +34,14 @@ pub(super) const KIND: SchemeKind = SchemeKind::new(
 .with_params(&[BASE, TABLE])
 .needing(&[Need::Segments]);
 
-/// The segment is in the window of the face that asks.
-const FOR_BELOW: u64 = 1;
-/// It is in the window that a producer would have for this router.
-const FOR_HERE: u64 = 2;
+/// Note bit: the segment is in the window of the downstream face.
+const IN_DOWNSTREAM_WINDOW: u64 = 1;
+/// Note bit: the segment is in the window that a producer would keep for this router.
+const IN_OWN_WINDOW: u64 = 2;
 
 #[derive(Clone, Copy)]
 struct Window {
-    last_asked: u64,
+    last_requested: u64,
     last_marked: u64,
 }
 
@@ -54,17 +55,18 @@ fn marking(is_marked: bool) -> HopState {
 }
 
 impl Wave {
-    /// Notes a request by `asker`, and says whether its segment is in the window. A number that is
-    /// no higher than the one before begins the next fetch.
-    fn advance(&mut self, context: &Context<'_>, name: Name<'_>, asker: u32) -> bool {
+    /// Records a request from `requester`, and returns whether its segment is in the window. A
+    /// segment number that is no higher than the previous one starts a new fetch.
+    fn advance(&mut self, context: &Context<'_>, name: Name<'_>, requester: u32) -> bool {
         let Some((object, segment)) = segment_of(name) else { return true };
-        let key = context.key(object).hash.0 ^ u64::from(asker).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let key =
+            context.key(object).hash.0 ^ u64::from(requester).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         let last_marked = match self.windows.get(key) {
             None => segment,
-            Some(window) if segment <= window.last_asked => segment.saturating_mul(self.base),
+            Some(window) if segment <= window.last_requested => segment.saturating_mul(self.base),
             Some(window) => window.last_marked,
         };
-        self.windows.insert(key, Window { last_asked: segment, last_marked });
+        self.windows.insert(key, Window { last_requested: segment, last_marked });
         segment <= last_marked
     }
 }
@@ -72,23 +74,24 @@ impl Wave {
 impl Scheme for Wave {
     fn on_interest(&mut self, context: &mut Context<'_>, request: &Request<'_>, plan: &mut Plan) {
         if self.advance(context, request.key.name, request.face.to_bits()) {
-            plan.note = FOR_BELOW;
+            plan.note = IN_DOWNSTREAM_WINDOW;
         }
     }
 
     fn on_hit(&mut self, _: &mut Context<'_>, request: &Request<'_>, _: Cached<'_>, hit: &mut Hit) {
-        hit.state = marking(request.note & FOR_BELOW != 0);
+        hit.state = marking(request.note & IN_DOWNSTREAM_WINDOW != 0);
     }
 
     fn on_miss(&mut self, context: &mut Context<'_>, miss: &Miss<'_>, forward: &mut Forward) {
         if !miss.joined && !miss.again && self.advance(context, miss.request.key.name, 0) {
-            forward.note |= FOR_HERE;
+            forward.note |= IN_OWN_WINDOW;
         }
     }
 
-    /// A router without a cache leaves the mark for the next.
+    /// A router without a cache passes the mark on to the next router.
     fn on_data(&mut self, context: &mut Context<'_>, answer: &Answer<'_>, delivery: &mut Delivery) {
-        delivery.store = answer.state.first().map_or(answer.noted(FOR_HERE), |&mark| mark == 1);
+        delivery.store =
+            answer.state.first().map_or(answer.noted(IN_OWN_WINDOW), |&mark| mark == 1);
         delivery.state = marking(delivery.store && !context.has_cache());
     }
 }

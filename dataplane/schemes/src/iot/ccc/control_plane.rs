@@ -1,5 +1,7 @@
-//! How CCC's nodes reach each other. The way to a node is the face by which its latest message came
-//! first, so CCC needs no routes but those to the producers.
+//! Carries CCC's control messages and updates between nodes.
+//!
+//! A node learns its route to another from the face on which that node's latest message first
+//! arrived, so CCC needs no configured routes except those to the producers.
 
 use std::time::Duration;
 
@@ -7,17 +9,19 @@ use poolcache_engine::scheme::Context;
 use poolcache_node::NodeInfo;
 use poolcache_tables::{BoundedMap, FaceId, Instant};
 
-use super::message::{Message, Note, Parcel, Tier, data_state};
+use super::message::{Message, RoutedBody, Tier, UpdateHeader, encode_data_state};
 use crate::iot::codec::{Id, Remaining};
+use crate::peers;
 
-/// A controller that misses so many beacons is gone.
+/// The controller counts as gone after this many missed beacons.
 const SILENT_BEACONS: u32 = 3;
-/// How long a neighbour is taken at its word that it belongs to another system.
-const FOREIGN_FOR: Duration = Duration::from_secs(600);
+/// How long to remember that a neighbour belongs to another system.
+const FOREIGN_TIMEOUT: Duration = Duration::from_secs(600);
 const MAX_NODES: usize = 1 << 16;
-/// Ends the journey of a message that stale ways lead in a circle.
+/// The hop limit of a routed message or an update, in case stale routes form a loop.
 pub(super) const MAX_HOPS: u8 = 64;
 
+/// The route to the controller, learned from its latest beacon.
 struct Uplink {
     controller: Id,
     face: FaceId,
@@ -26,25 +30,26 @@ struct Uplink {
     leaves_system: bool,
 }
 
-pub(super) struct Post {
+pub(super) struct ControlPlane {
     pub id: Id,
     pub system: Id,
     pub is_controller: bool,
     period: Duration,
     next_beacon: (Instant, u32),
     uplink: Option<Uplink>,
-    ways: BoundedMap<FaceId>,
+    routes: BoundedMap<FaceId>,
+    /// The faces of neighbours in other systems, and until when each entry holds.
     foreign: Vec<(FaceId, Instant)>,
-    /// Messages and updates that had no way to go.
+    /// Counts the messages and updates that had no route or no hops left.
     pub undeliverable: u64,
 }
 
-/// Whether one serial number comes after another, where they wrap round.
+/// Whether `serial` comes after `other`, allowing for wrap-around.
 pub(super) fn is_later(serial: u32, other: u32) -> bool {
     serial.wrapping_sub(other).cast_signed() > 0
 }
 
-impl Post {
+impl ControlPlane {
     pub fn new(node: &NodeInfo, period: Duration) -> Self {
         let id = Id::of(&node.name);
         let is_controller = node.controller.as_ref() == Some(&node.name);
@@ -56,7 +61,7 @@ impl Post {
             period,
             next_beacon: (Instant::ZERO, 0),
             uplink: None,
-            ways: BoundedMap::new(MAX_NODES),
+            routes: BoundedMap::new(MAX_NODES),
             foreign: Vec::new(),
             undeliverable: 0,
         }
@@ -75,20 +80,20 @@ impl Post {
         self.uplink.is_some()
     }
 
-    /// A gateway is where the way to the controller leaves a system.
+    /// Whether this node is a gateway: its next hop towards the controller is in another system.
     pub fn is_gateway(&self, now: Instant) -> bool {
         self.uplink(now).is_some_and(|uplink| uplink.leaves_system)
     }
 
-    pub fn way(&self, context: &Context<'_>, to: Id) -> Option<FaceId> {
+    pub fn face_to(&self, context: &Context<'_>, to: Id) -> Option<FaceId> {
         let up = self.uplink(context.now()).filter(|uplink| uplink.controller == to);
-        let face = up.map(|uplink| uplink.face).or_else(|| self.ways.get(to.0).copied());
+        let face = up.map(|uplink| uplink.face).or_else(|| self.routes.get(to.0).copied());
         face.filter(|&face| context.node().is_peer(face))
     }
 
-    pub fn learn_way(&mut self, to: Id, face: FaceId) {
+    pub fn learn_route(&mut self, to: Id, face: FaceId) {
         if self.uplink.as_ref().is_none_or(|uplink| uplink.controller != to) {
-            self.ways.insert(to.0, face);
+            self.routes.insert(to.0, face);
         }
     }
 
@@ -113,8 +118,8 @@ impl Post {
         system: Id,
     ) {
         let now = context.now();
-        let is_news = |old: &Uplink| old.controller == controller && is_later(serial, old.serial);
-        if !self.is_controller && self.uplink(now).is_none_or(is_news) {
+        let is_newer = |old: &Uplink| old.controller == controller && is_later(serial, old.serial);
+        if !self.is_controller && self.uplink(now).is_none_or(is_newer) {
             let (until, leaves_system) =
                 (now + self.period * SILENT_BEACONS, system != self.system);
             self.uplink = Some(Uplink { controller, face, serial, until, leaves_system });
@@ -130,17 +135,15 @@ impl Post {
         from: Option<FaceId>,
     ) {
         let beacon = Message::Beacon { controller, serial, system: self.system }.encode();
-        for face in context.node().peers().filter(|&face| Some(face) != from) {
-            context.send_message(face, &beacon);
-        }
+        peers::broadcast(context, &beacon, from);
     }
 
     pub fn mark_foreign(&mut self, face: FaceId, now: Instant) {
         self.foreign.retain(|&(other, until)| other != face && now < until);
-        self.foreign.push((face, now + FOREIGN_FOR));
+        self.foreign.push((face, now + FOREIGN_TIMEOUT));
     }
 
-    /// Sends to the neighbours in this node's system, but for the one that it came `from`.
+    /// Sends a payload to the neighbours in this node's system, except the one that it came `from`.
     pub fn flood_system(&self, context: &mut Context<'_>, payload: &[u8], from: Option<FaceId>) {
         let now = context.now();
         let is_foreign = |face| self.foreign.iter().any(|&(f, until)| f == face && now < until);
@@ -151,35 +154,35 @@ impl Post {
         }
     }
 
-    pub fn tell(&mut self, context: &mut Context<'_>, to: Id, tier: Tier, note: Note) {
+    pub fn send(&mut self, context: &mut Context<'_>, to: Id, tier: Tier, body: RoutedBody) {
         self.relay(
             context,
             to,
-            &Message::Routed { from: self.id, to, hops_left: MAX_HOPS, tier, note },
+            &Message::Routed { from: self.id, to, hops_left: MAX_HOPS, tier, body },
         );
     }
 
     pub fn relay(&mut self, context: &mut Context<'_>, to: Id, message: &Message) {
-        match self.way(context, to) {
+        match self.face_to(context, to) {
             Some(face) => context.send_message(face, &message.encode()),
             None => self.undeliverable += 1,
         }
     }
 
-    pub fn deliver(
+    pub fn forward_update(
         &mut self,
         context: &mut Context<'_>,
-        parcel: Parcel,
+        header: UpdateHeader,
         packet: &[u8],
         end: Instant,
     ) {
-        match (self.way(context, parcel.to), parcel.hops_left.checked_sub(1)) {
+        match (self.face_to(context, header.to), header.hops_left.checked_sub(1)) {
             (Some(face), Some(hops_left)) => {
                 let remaining = Remaining::until(end, context.now());
                 context.send(
                     face,
                     packet,
-                    &data_state(remaining, Some(Parcel { hops_left, ..parcel })),
+                    &encode_data_state(remaining, Some(UpdateHeader { hops_left, ..header })),
                 );
             }
             _ => self.undeliverable += 1,

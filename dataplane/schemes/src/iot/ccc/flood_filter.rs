@@ -1,25 +1,25 @@
-//! The link-state updates that a node has passed on, so that it passes each on once.
+//! Remembers the link-state updates that a node has flooded, so that it floods each only once.
 
 use poolcache_tables::{BoundedMap, Instant};
 
 use super::holders::GRACE_MS;
 use crate::iot::codec::Id;
 
-pub(super) struct Floods {
+pub(super) struct FloodFilter {
     limit: usize,
-    /// When each came first.
+    /// When each update first arrived, by its hash.
     seen: BoundedMap<Instant>,
-    /// Those that found no room.
+    /// Counts the updates that were refused because the table was full.
     pub refused: u64,
 }
 
-impl Floods {
+impl FloodFilter {
     pub fn new(limit: usize) -> Self {
         Self { limit, seen: BoundedMap::new(limit), refused: 0 }
     }
 
-    /// Whether to take an update and pass it on. One that is forgotten while it still travels would
-    /// go round for ever, so a table that is full of recent ones takes no more.
+    /// Whether to accept an update and flood it on. An update that is forgotten while it still
+    /// travels would circulate for ever, so a table full of recent updates refuses new ones.
     pub fn admit(&mut self, update: &[u8], now: Instant) -> bool {
         let key = Id::of(update).0;
         if self.seen.get(key).is_some() {

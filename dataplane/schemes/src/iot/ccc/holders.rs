@@ -1,12 +1,13 @@
-//! Who holds each content. A system's CIT lists nodes; the controller's NCT lists systems.
+//! The table of who holds each content. It serves as a system's content information table (CIT),
+//! which lists nodes, and as the controller's network content table (NCT), which lists systems.
 
 use poolcache_tables::{BoundedMap, Instant};
 use smallvec::SmallVec;
 
-use super::post::is_later;
+use super::control_plane::is_later;
 use crate::iot::codec::Id;
 
-/// Beyond so many holders of one content, the one heard from longest ago is forgotten.
+/// With more holders of one content, the one that was updated longest ago is forgotten.
 const MAX_HOLDERS: usize = 64;
 /// A holder still gets offers for this long after its copy has expired.
 pub(super) const GRACE_MS: u64 = 2000;
@@ -17,16 +18,18 @@ pub(super) struct Holder {
     pub name: Id,
     /// The node to ask: itself, or the system's gateway.
     pub node: Id,
-    /// `None` if it has dropped the copy.
+    /// When the copy expires. `None` if the holder has dropped it.
     pub until: Option<Instant>,
-    /// Of the change that said so, and when that came. Reports have none.
+    /// The serial number and arrival time of the link-state update that made this entry. `None` for
+    /// a gateway's report or the node's own change.
     pub serial: Option<(u32, Instant)>,
 }
 
-/// Every entry lapses with its copy, so a lost message misleads for one lifetime at most.
-pub(super) struct Holders(BoundedMap<SmallVec<[Holder; 1]>>);
+/// Every entry expires with its copy, so a lost message leaves the table wrong for one lifetime at
+/// most.
+pub(super) struct HolderTable(BoundedMap<SmallVec<[Holder; 1]>>);
 
-impl Holders {
+impl HolderTable {
     pub fn new(contents: usize) -> Self {
         Self(BoundedMap::new(contents))
     }
@@ -35,17 +38,17 @@ impl Holders {
         self.0.len()
     }
 
-    /// Takes news of a holder, unless later news has just overtaken it.
-    pub fn update(&mut self, content: Id, news: Holder, now: Instant) {
+    /// Records a holder's state, unless an update with a later serial number arrived recently.
+    pub fn update(&mut self, content: Id, entry: Holder, now: Instant) {
         let is_recent = |at: Instant| now < at.plus_ms(GRACE_MS);
-        let overtakes = |old: &Holder| match (old.serial, news.serial) {
+        let overtakes = |old: &Holder| match (old.serial, entry.serial) {
             (Some((old, at)), Some((new, _))) => is_recent(at) && is_later(old, new),
             _ => false,
         };
         let mut holders = self.0.remove(content.0).unwrap_or_default();
-        if !holders.iter().any(|old| old.name == news.name && overtakes(old)) {
-            holders.retain(|old| old.name != news.name);
-            holders.push(news);
+        if !holders.iter().any(|old| old.name == entry.name && overtakes(old)) {
+            holders.retain(|old| old.name != entry.name);
+            holders.push(entry);
         }
         holders.retain(|h| h.until.or(h.serial.map(|(_, at)| at)).is_some_and(is_recent));
         holders.drain(..holders.len().saturating_sub(MAX_HOLDERS));
@@ -58,7 +61,8 @@ impl Holders {
         self.0.remove(content.0);
     }
 
-    /// Those that have not dropped it, with the end of their copies, which may be past.
+    /// The holders that have not dropped the content, each with its copy's expiry time, which may
+    /// be past.
     pub fn all(&self, content: Id) -> impl Iterator<Item = (Id, Instant)> {
         let holders = self.0.get(content.0).into_iter().flatten();
         holders.filter_map(|holder| Some((holder.node, holder.until?)))
@@ -70,7 +74,7 @@ impl Holders {
     }
 
     /// When the last copy expires.
-    pub fn last_end(&self, content: Id) -> Option<Instant> {
+    pub fn last_expiry(&self, content: Id) -> Option<Instant> {
         self.all(content).map(|(_, until)| until).max()
     }
 }

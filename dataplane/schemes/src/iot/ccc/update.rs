@@ -1,5 +1,6 @@
-//! Refreshing a content when its time is up (the paper's Algorithm 2). The controller offers it to
-//! the gateways and they to the holders; it is fetched once, and goes to those that want it.
+//! Refreshes a content when it expires (the paper's Algorithm 2). The controller offers an update
+//! to the gateways, and they offer it to the holders. The controller fetches the content once, and
+//! sends it to the holders that want it.
 
 use std::time::Duration;
 
@@ -8,82 +9,84 @@ use poolcache_tables::{Instant, Stamp};
 use poolcache_wire::Data;
 use smallvec::SmallVec;
 
-use super::Ccc;
+use super::control_plane::MAX_HOPS;
 use super::holders::GRACE_MS;
-use super::journey::Stage;
-use super::message::{Note, Parcel, Tier, data_state};
-use super::post::MAX_HOPS;
-use crate::bounds::MAX_DEPTH;
+use super::message::{RoutedBody, Tier, UpdateHeader, encode_data_state};
+use super::stage::InterestStage;
+use super::state::{Ccc, PendingUpdate};
+use crate::bounds::matching_names;
 use crate::iot::codec::{Id, Remaining, frame};
-use crate::iot::lifetime::{self, SHORTEST_REFRESHED};
+use crate::iot::lifetime::{self, MIN_REFRESHED_LIFETIME};
 
 /// How long the controller waits for a producer before it asks again.
-const FETCH_PATIENCE: Duration = Duration::from_secs(1);
+const FETCH_TIMEOUT: Duration = Duration::from_secs(1);
 /// The most nodes that one update goes to from one node.
-const MAX_WANTING: usize = 1024;
-
-/// An update in progress, at the controller or at a gateway.
-#[derive(Default)]
-pub(super) struct Round {
-    /// At the controller, the name to fetch.
-    pub name: Option<poolcache_wire::NameBuf>,
-    /// At a gateway, whom to tell of the first holder that wants it.
-    pub offered_by: Option<Id>,
-    wanting: SmallVec<[Id; 4]>,
-    /// The new copy and its end, kept for those whose answer is slow.
-    fetched: Option<(Vec<u8>, Instant)>,
-}
+const MAX_RECIPIENTS: usize = 1024;
 
 impl Ccc {
     /// The tier that this node offers updates to.
     fn lower_tier(&self) -> Tier {
-        if self.post.is_controller { Tier::Network } else { Tier::System }
+        if self.control.is_controller { Tier::Network } else { Tier::System }
     }
 
-    pub(super) fn open_round(&mut self, context: &mut Context<'_>, content: Id, round: Round) {
-        let table = if self.post.is_controller { &self.nct } else { &self.cit };
+    /// Offers an update to every holder that this node knows, and waits for their replies.
+    pub(super) fn offer_update(
+        &mut self,
+        context: &mut Context<'_>,
+        content: Id,
+        update: PendingUpdate,
+    ) {
+        let table = if self.control.is_controller { &self.nct } else { &self.cit };
         let holders: SmallVec<[Id; 8]> = table.all(content).map(|(node, _)| node).collect();
         if !holders.is_empty() {
-            self.rounds.set(context, content.0, context.now().plus_ms(GRACE_MS), round);
+            self.updates.set(context, content.0, context.now().plus_ms(GRACE_MS), update);
         }
         for holder in holders {
-            self.send_note(context, holder, self.lower_tier(), Note::Offer(content));
+            self.send_routed(context, holder, self.lower_tier(), RoutedBody::Offer(content));
         }
     }
 
-    /// A gateway may be a holder itself.
-    fn send_note(&mut self, context: &mut Context<'_>, to: Id, tier: Tier, note: Note) {
-        if to == self.post.id {
-            self.on_note(context, to, tier, note);
+    /// Sends a routed message, or handles it here if it is for this node: a gateway may be a holder
+    /// itself.
+    fn send_routed(&mut self, context: &mut Context<'_>, to: Id, tier: Tier, body: RoutedBody) {
+        if to == self.control.id {
+            self.on_routed(context, to, tier, body);
         } else {
-            self.post.tell(context, to, tier, note);
+            self.control.send(context, to, tier, body);
         }
     }
 
-    pub(super) fn on_note(&mut self, context: &mut Context<'_>, from: Id, tier: Tier, note: Note) {
-        match (note, tier) {
-            (Note::Report { system, holding }, _) => self.on_report(context, from, system, holding),
-            (Note::Offer(content), Tier::Network) if !self.post.is_controller => {
-                self.open_round(
+    pub(super) fn on_routed(
+        &mut self,
+        context: &mut Context<'_>,
+        from: Id,
+        tier: Tier,
+        body: RoutedBody,
+    ) {
+        match (body, tier) {
+            (RoutedBody::Report { system, status }, _) => {
+                self.on_report(context, from, system, status)
+            }
+            (RoutedBody::Offer(content), Tier::Network) if !self.control.is_controller => {
+                self.offer_update(
                     context,
                     content,
-                    Round { offered_by: Some(from), ..Round::default() },
+                    PendingUpdate { offered_by: Some(from), ..PendingUpdate::default() },
                 );
             }
-            (Note::Offer(content), _) => self.on_offer(context, from, content),
-            (Note::Want(content), _) => self.on_want(context, from, content),
+            (RoutedBody::Offer(content), _) => self.on_offer(context, from, content),
+            (RoutedBody::Want(content), _) => self.on_want(context, from, content),
         }
     }
 
     fn on_offer(&mut self, context: &mut Context<'_>, from: Id, content: Id) {
         let Some(copy) = self.copies.get(content.0) else { return };
-        let now = context.now();
-        // The offer is late or repeated if the copy is in the first half of its time.
-        if copy.until - now > now - copy.since {
+        // An offer for a recently stored copy is late or a duplicate.
+        if !copy.is_past_half_life(context.now()) {
             return;
         }
         if copy.is_used {
-            self.send_note(context, from, Tier::System, Note::Want(content));
+            self.send_routed(context, from, Tier::System, RoutedBody::Want(content));
         } else {
             self.counts.deleted += 1;
             self.discard(context, content);
@@ -91,106 +94,109 @@ impl Ccc {
     }
 
     fn on_want(&mut self, context: &mut Context<'_>, from: Id, content: Id) {
-        let Some(round) = self.rounds.get_mut(content.0) else { return };
-        if round.wanting.contains(&from) || round.wanting.len() >= MAX_WANTING {
+        let Some(update) = self.updates.get_mut(content.0) else { return };
+        if update.recipients.contains(&from) || update.recipients.len() >= MAX_RECIPIENTS {
             return;
         }
-        round.wanting.push(from);
-        if let Some((packet, end)) = round.fetched.clone() {
-            self.hand_down(context, from, &packet, end);
-        } else if let Some(controller) = round.offered_by.take() {
-            self.post.tell(context, controller, Tier::Network, Note::Want(content));
-        } else if let Some(name) = round.name.take()
+        update.recipients.push(from);
+        if let Some((packet, end)) = update.fetched.clone() {
+            self.send_update_to(context, from, &packet, end);
+        } else if let Some(controller) = update.offered_by.take() {
+            self.control.send(context, controller, Tier::Network, RoutedBody::Want(content));
+        } else if let Some(name) = update.name.take()
             && self.begin_fetch(context, content)
         {
             self.counts.refreshes += 1;
-            lifetime::refresh(context, name.as_name(), &Stage::Source.to_state());
+            lifetime::refresh(context, name.as_name(), &InterestStage::Source.to_state());
         }
     }
 
-    /// Returns false if the controller is already waiting for the producer.
+    /// Records that the controller is asking the producer. Returns false if it already is.
     pub(super) fn begin_fetch(&mut self, context: &mut Context<'_>, content: Id) -> bool {
         if let Some(has_waiters) = self.fetches.get_mut(content.0) {
             *has_waiters = true;
             return false;
         }
-        self.fetches.set(context, content.0, context.now() + FETCH_PATIENCE, false);
+        self.fetches.set(context, content.0, context.now() + FETCH_TIMEOUT, false);
         true
     }
 
-    /// The controller has Data from a producer, whoever asked for it.
+    /// Handles Data from a producer at the controller, whether a consumer or an update asked for
+    /// it.
     pub(super) fn on_fetched(&mut self, context: &mut Context<'_>, data: &Data<'_>, end: Instant) {
-        let (content, now) = (Id::of(data.name().as_bytes()), context.now());
+        let (content, now) = (Id::of_name(data.name()), context.now());
         let mut has_waiters = false;
-        for prefix in data.name().prefixes().take(MAX_DEPTH).chain([data.name()]) {
-            has_waiters |= self.fetches.remove(Id::of(prefix.as_bytes()).0) == Some(true);
+        for prefix in matching_names(data.name()) {
+            has_waiters |= self.fetches.remove(Id::of_name(prefix).0) == Some(true);
         }
         if has_waiters {
-            answer(context, data.as_bytes(), end);
+            answer_waiting(context, data.as_bytes(), end);
         }
-        if end - now >= SHORTEST_REFRESHED {
+        if end - now >= MIN_REFRESHED_LIFETIME {
             self.timers.set(context, content.0, end, data.name().to_buf());
         }
         self.distribute(context, data, end);
     }
 
-    /// While an update is on its way down, the tables do not show it yet.
+    /// Answers an Interest from an update that is being distributed, which the tables do not show
+    /// yet. Returns whether it did.
     pub(super) fn answers_from_update(
         &mut self,
         context: &mut Context<'_>,
         content: Id,
         request: &Request<'_>,
     ) -> bool {
-        let fetched = self.rounds.get(content.0).and_then(|round| round.fetched.as_ref());
+        let fetched = self.updates.get(content.0).and_then(|update| update.fetched.as_ref());
         let fits = |packet| Data::parse(packet).is_ok_and(|data| request.interest.matches(&data));
         let usable = fetched.filter(|(packet, end)| context.now() < *end && fits(packet));
-        usable.map(|(packet, end)| answer(context, packet, *end)).is_some()
+        usable.map(|(packet, end)| answer_waiting(context, packet, *end)).is_some()
     }
 
     fn distribute(&mut self, context: &mut Context<'_>, data: &Data<'_>, end: Instant) {
-        let round = self.rounds.get_mut(Id::of(data.name().as_bytes()).0);
-        let Some(round) = round.filter(|round| round.fetched.is_none()) else { return };
-        round.fetched = Some((data.as_bytes().to_vec(), end));
-        for node in round.wanting.clone() {
-            self.hand_down(context, node, data.as_bytes(), end);
+        let update = self.updates.get_mut(Id::of_name(data.name()).0);
+        let Some(update) = update.filter(|update| update.fetched.is_none()) else { return };
+        update.fetched = Some((data.as_bytes().to_vec(), end));
+        for node in update.recipients.clone() {
+            self.send_update_to(context, node, data.as_bytes(), end);
         }
     }
 
-    fn hand_down(&mut self, context: &mut Context<'_>, to: Id, packet: &[u8], end: Instant) {
+    fn send_update_to(&mut self, context: &mut Context<'_>, to: Id, packet: &[u8], end: Instant) {
         if let Ok(data) = Data::parse(packet) {
-            self.on_parcel(
+            self.on_update(
                 context,
-                Parcel { to, hops_left: MAX_HOPS, tier: self.lower_tier() },
+                UpdateHeader { to, hops_left: MAX_HOPS, tier: self.lower_tier() },
                 &data,
                 end,
             );
         }
     }
 
-    pub(super) fn on_parcel(
+    /// Relays an update, distributes it within this gateway's system, or stores it.
+    pub(super) fn on_update(
         &mut self,
         context: &mut Context<'_>,
-        parcel: Parcel,
+        header: UpdateHeader,
         data: &Data<'_>,
         end: Instant,
     ) {
         let now = context.now();
-        if parcel.to != self.post.id {
-            self.post.deliver(context, parcel, data.as_bytes(), end);
-        } else if parcel.tier == Tier::Network && !self.post.is_controller {
+        if header.to != self.control.id {
+            self.control.forward_update(context, header, data.as_bytes(), end);
+        } else if header.tier == Tier::Network && !self.control.is_controller {
             self.distribute(context, data, end);
-        } else if let Some(old) = self.copies.get(Id::of(data.name().as_bytes()).0)
+        } else if let Some(old) = self.copies.get(Id::of_name(data.name()).0)
             && old.is_used
-            && old.until - now <= now - old.since
+            && old.is_past_half_life(now)
         {
             context.store(data.as_bytes(), Stamp { stored_at: now, fresh_until: end, tag: 0 });
-            self.keep(context, data.name(), end);
+            self.record_copy(context, data.name(), end);
         }
     }
 }
 
 /// Answers the Interests that wait for the scheme.
-fn answer(context: &mut Context<'_>, packet: &[u8], end: Instant) {
-    let state = data_state(Remaining::until(end, context.now()), None);
+fn answer_waiting(context: &mut Context<'_>, packet: &[u8], end: Instant) {
+    let state = encode_data_state(Remaining::until(end, context.now()), None);
     context.inject(&frame(packet, &state), None);
 }

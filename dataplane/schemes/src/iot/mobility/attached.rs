@@ -1,23 +1,24 @@
-//! The sensors at an AFIRM gateway: their last values, and the keep-alive that tells when one has left.
+//! The sensors attached to an AFIRM gateway: their last values, and the keep-alive pings that
+//! detect when one has left.
 
 use std::time::Duration;
 
 use poolcache_engine::scheme::{Answer, Context, Request};
 use poolcache_tables::{FaceId, Instant};
-use poolcache_wire::{Data, InterestBuilder, Name};
+use poolcache_wire::{Data, Name};
 
-use crate::iot::agenda::Agenda;
-use crate::iot::gateway::sensor_name;
+use crate::iot::gateway::{latest_value_interest, sensor_name};
+use crate::iot::timer_map::TimerMap;
 
 /// How long a sensor has to answer a ping, or to report by itself when its value is due.
-const PATIENCE: Duration = Duration::from_millis(500);
-/// One lost packet is no departure.
-const PINGS: u8 = 2;
+const REPLY_TIMEOUT: Duration = Duration::from_millis(500);
+/// A sensor has left after this many unanswered pings, so that one lost packet does not count.
+const MAX_PINGS: u8 = 2;
 
 pub(super) struct Sensor {
     pub face: FaceId,
-    /// It came here after the routes were built.
-    pub is_visitor: bool,
+    /// The sensor attached here after the routes were built.
+    pub has_moved: bool,
     last: Box<[u8]>,
     valid_until: Instant,
     pings: u8,
@@ -35,14 +36,14 @@ impl Sensor {
     }
 }
 
-pub(super) struct Attached {
-    sensors: Agenda<Sensor>,
+pub(super) struct AttachedSensors {
+    sensors: TimerMap<Sensor>,
     pub pings: u64,
 }
 
-impl Attached {
+impl AttachedSensors {
     pub fn new(limit: usize) -> Self {
-        Self { sensors: Agenda::new(limit), pings: 0 }
+        Self { sensors: TimerMap::new(limit), pings: 0 }
     }
 
     pub fn get(&self, context: &Context<'_>, name: Name<'_>) -> Option<&Sensor> {
@@ -53,41 +54,41 @@ impl Attached {
         self.sensors.remove(context.key(sensor).hash.0).is_some()
     }
 
-    /// Keeps a sensor's Data, and expects to hear from it again when that runs out.
-    pub fn hear(
+    /// Stores a sensor's latest Data. The sensor is pinged if it stays silent until that expires,
+    /// or for the keep-alive interval.
+    pub fn on_data(
         &mut self,
         context: &mut Context<'_>,
         answer: &Answer<'_>,
         valid_until: Instant,
-        is_visitor: bool,
+        has_moved: bool,
     ) {
         let (now, key) = (context.now(), context.key(sensor_name(answer.key.name)).hash.0);
         let valid_until = if answer.no_cache { now } else { valid_until };
         let latest = now + context.node().iot.keep_alive;
-        let due = if valid_until > now { latest.min(valid_until + PATIENCE) } else { latest };
+        let due = if valid_until > now { latest.min(valid_until + REPLY_TIMEOUT) } else { latest };
         let (face, last) = (answer.face, answer.data.as_bytes().into());
         self.sensors.set(
             context,
             key,
             due,
-            Sensor { face, is_visitor, last, valid_until, pings: 0 },
+            Sensor { face, has_moved, last, valid_until, pings: 0 },
         );
     }
 
-    /// Pings the silent, and returns those that have not answered.
+    /// Pings the sensors that have been silent, and removes and returns those that answered no
+    /// ping.
     pub fn take_departed(&mut self, context: &mut Context<'_>) -> Vec<Sensor> {
         let mut departed = Vec::new();
         for (key, mut sensor) in self.sensors.take_due(context) {
-            if sensor.pings == PINGS {
+            if sensor.pings == MAX_PINGS {
                 departed.push(sensor);
                 continue;
             }
-            let name = sensor.last_data().name();
-            let ping = InterestBuilder::new(sensor_name(name)).nonce(context.nonce());
-            let ping = ping.can_be_prefix(sensor_name(name) != name).must_be_fresh(true);
-            context.send(sensor.face, &ping.to_vec(), &[]);
+            let ping = latest_value_interest(context, sensor.last_data().name());
+            context.send(sensor.face, &ping, &[]);
             (sensor.pings, self.pings) = (sensor.pings + 1, self.pings + 1);
-            self.sensors.set(context, key, context.now() + PATIENCE, sensor);
+            self.sensors.set(context, key, context.now() + REPLY_TIMEOUT, sensor);
         }
         departed
     }

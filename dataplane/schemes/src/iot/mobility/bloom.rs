@@ -12,7 +12,7 @@ const AGED: usize = 32;
 
 pub(super) struct StableBloom(Box<[u8]>);
 
-fn places(key: NameHash) -> impl Iterator<Item = usize> {
+fn cells(key: NameHash) -> impl Iterator<Item = usize> {
     (0..HASHES).map(move |row| (key.0 >> (16 * row)) as usize % CELLS)
 }
 
@@ -21,22 +21,22 @@ impl StableBloom {
         Self(vec![0; CELLS].into())
     }
 
-    /// `lot` is a random number from 0 up to 1, and chooses the cells that age.
-    pub fn insert(&mut self, key: NameHash, lot: f64) {
-        let first = (lot * CELLS as f64) as usize;
-        for place in first..first + AGED {
-            self.0[place % CELLS] = self.0[place % CELLS].saturating_sub(1);
+    /// Inserts a key. `random`, from 0 up to 1, chooses the cells that age.
+    pub fn insert(&mut self, key: NameHash, random: f64) {
+        let first = (random * CELLS as f64) as usize;
+        for cell in first..first + AGED {
+            self.0[cell % CELLS] = self.0[cell % CELLS].saturating_sub(1);
         }
-        places(key).for_each(|place| self.0[place] = FULL);
+        cells(key).for_each(|cell| self.0[cell] = FULL);
     }
 
     pub fn contains(&self, key: NameHash) -> bool {
-        places(key).all(|place| self.0[place] > 0)
+        cells(key).all(|cell| self.0[cell] > 0)
     }
 
     pub fn remove(&mut self, key: NameHash) {
         if self.contains(key) {
-            places(key).for_each(|place| self.0[place] = 0);
+            cells(key).for_each(|cell| self.0[cell] = 0);
         }
     }
 }

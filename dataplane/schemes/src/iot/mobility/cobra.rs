@@ -1,19 +1,20 @@
-//! COBRA (Tortelli and others, 2014), as the thesis describes it: Data leaves its name and all its
-//! prefixes in a filter of the face that it came by, and Interests follow the longest match.
+//! COBRA (Tortelli and others, 2014), as Meddeb's thesis describes it. Each face has a Bloom filter
+//! of the names and prefixes of the Data that it brought. Interests go to the faces with the
+//! longest match.
 
 use poolcache_engine::scheme::{Answer, Context};
 use poolcache_tables::FaceId;
 use poolcache_wire::Name;
 
 use super::bloom::StableBloom;
-use super::{Choice, Faces, prefixes};
+use super::common::{Choice, Faces, prefixes_longest_first};
 
-/// Faces come and go. Beyond so many, the one that has brought no Data for longest loses its filter.
+/// With more faces than this, the one that has brought no Data for longest loses its filter.
 const MAX_FILTERS: usize = 256;
 
 #[derive(Default)]
 pub(super) struct Cobra {
-    /// The face that brought Data last is last.
+    /// Ordered by when each face last brought Data, most recent last.
     filters: Vec<(FaceId, StableBloom)>,
 }
 
@@ -21,7 +22,7 @@ impl Cobra {
     pub fn learn(&mut self, context: &mut Context<'_>, answer: &Answer<'_>) {
         let known = self.filters.iter().position(|(face, _)| *face == answer.face);
         let mut filter = known.map_or_else(StableBloom::new, |at| self.filters.remove(at).1);
-        for prefix in prefixes(answer.key.name) {
+        for prefix in prefixes_longest_first(answer.key.name) {
             filter.insert(context.key(prefix).hash, context.random());
         }
         if self.filters.len() == MAX_FILTERS {
@@ -30,7 +31,9 @@ impl Cobra {
         self.filters.push((answer.face, filter));
     }
 
-    /// A retransmission goes the old way, to erase the name there, and the next best way too.
+    /// Chooses the faces with the longest match. A retransmission erases the name from the filters.
+    /// It goes to the same faces, so that routers there erase it too, and also to the next best
+    /// ones.
     pub fn choose(
         &mut self,
         context: &Context<'_>,
@@ -49,7 +52,7 @@ impl Cobra {
             }
             faces.extend(others);
         }
-        if faces.is_empty() { Choice::Flood } else { Choice::These(faces) }
+        if faces.is_empty() { Choice::Flood } else { Choice::Faces(faces) }
     }
 
     fn longest_match(
@@ -64,6 +67,9 @@ impl Cobra {
                 self.filters.iter().filter(|(face, f)| is_usable(*face) && f.contains(hash));
             found.map(|(face, _)| *face).collect::<Faces>()
         };
-        prefixes(name).map(matching).find(|faces| !faces.is_empty()).unwrap_or_default()
+        prefixes_longest_first(name)
+            .map(matching)
+            .find(|faces| !faces.is_empty())
+            .unwrap_or_default()
     }
 }

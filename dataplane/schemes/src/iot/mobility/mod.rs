@@ -1,51 +1,35 @@
-//! Finding producers that move (Meddeb, 2017, chapter 6). A mode chooses the faces of an Interest in
-//! the FIB's place, unless the scheme or a forwarding hint has already chosen.
+//! The mobility layer, which finds producers that move (Meddeb, 2017, chapter 6). Its mode
+//! (flooding, COBRA or AFIRM) chooses an Interest's faces in place of the FIB, unless the wrapped
+//! scheme or a forwarding hint has already chosen.
 
 mod afirm;
 mod attached;
 mod bloom;
 mod cobra;
+mod common;
 mod recovery;
 mod routes;
 
-use poolcache_engine::scheme::{Answer, Context, Forward, Miss, Plan, Request};
+use poolcache_engine::scheme::{Context, Forward, Miss, Plan, Request};
+use poolcache_node::sensors::Mobility;
 use poolcache_node::{NodeInfo, Role};
 use poolcache_tables::{BoundedMap, FaceId, Instant};
 use poolcache_wire::Name;
-use smallvec::SmallVec;
 
 use self::afirm::Afirm;
 use self::cobra::Cobra;
+pub(super) use self::common::Arrival;
+use self::common::{Choice, Faces};
 use super::codec::Id;
 use super::gateway::Gateway;
-use super::trailer::{Trace, Trailer};
-use crate::bounds::MAX_DEPTH;
-use crate::unanswered::Unanswered;
-use poolcache_node::sensors::Mobility;
+use super::trailer::{Origin, Trailer};
+use crate::retransmissions::RetransmissionTracker;
 
-/// Keeps a search apart from the Interest that set it off, which may wait at the same node.
+/// Gives a search a different PIT entry from the Interest that started it, which may wait at the
+/// same node.
 const SEARCH_LEG: u64 = 0x5ea2_c400_0000_0000;
 
 const REMEMBERED_INTERESTS: usize = 1 << 14;
-
-type Faces = SmallVec<[FaceId; 4]>;
-
-/// Data, with what the layers know about it.
-pub(super) struct Arrival<'a> {
-    pub answer: &'a Answer<'a>,
-    pub trace: Option<Trace>,
-    /// If it came straight from a sensor of this node: until when it is valid.
-    pub sensor_until: Option<Instant>,
-}
-
-/// Where an Interest is to go.
-enum Choice {
-    These(Faces),
-    /// To every neighbour, each of which chooses for itself.
-    Flood,
-    /// To every node, because routes have failed.
-    Search,
-}
 
 enum Mode {
     Flooding,
@@ -53,25 +37,19 @@ enum Mode {
     Afirm(Box<Afirm>),
 }
 
-pub(super) struct Finder {
+pub(super) struct MobilityLayer {
     mode: Mode,
     id: Id,
-    unanswered: Unanswered,
-    /// Where and when recent Interests came first.
+    retransmissions: RetransmissionTracker,
+    /// The incoming face and the time of recently forwarded Interests, by [`interest_id`].
     forwarded: BoundedMap<(FaceId, Instant)>,
     duplicates: u64,
     flooded: u64,
     searches: u64,
 }
 
-/// A name and its prefixes, longest first.
-fn prefixes(name: Name<'_>) -> impl Iterator<Item = Name<'_>> {
-    let shorter = name.prefixes().filter(|p| *p != name && !p.is_empty()).take(MAX_DEPTH);
-    shorter.chain([name]).collect::<SmallVec<[_; 8]>>().into_iter().rev()
-}
-
-/// The same for all copies of one Interest.
-fn identity(request: &Request<'_>) -> Option<u64> {
+/// A hash of name and nonce, which is the same for all copies of a flooded Interest.
+fn interest_id(request: &Request<'_>) -> Option<u64> {
     Some(request.key.hash.0 ^ Id::of(request.interest.nonce()?.0.to_be_bytes()).0)
 }
 
@@ -80,7 +58,7 @@ fn is_search(context: &Context<'_>, request: &Request<'_>) -> bool {
 }
 
 /// Every face behind which a producer of the name may be.
-fn everywhere(context: &Context<'_>, miss: &Miss<'_>) -> Faces {
+fn flood_faces(context: &Context<'_>, miss: &Miss<'_>) -> Faces {
     let mut faces: Faces =
         context.node().peers().chain(context.node().faces(Role::Producer)).collect();
     for hop in miss.hops {
@@ -91,7 +69,7 @@ fn everywhere(context: &Context<'_>, miss: &Miss<'_>) -> Faces {
     faces
 }
 
-impl Finder {
+impl MobilityLayer {
     pub fn new(node: &NodeInfo) -> Option<Self> {
         let mode = match node.iot.mobility {
             Mobility::None => return None,
@@ -99,11 +77,11 @@ impl Finder {
             Mobility::Cobra => Mode::Cobra(Cobra::default()),
             Mobility::Afirm => Mode::Afirm(Box::new(Afirm::new(node))),
         };
-        let (id, unanswered) = (Id::of(&node.name), Unanswered::default());
+        let (id, retransmissions) = (Id::of(&node.name), RetransmissionTracker::default());
         Some(Self {
             mode,
             id,
-            unanswered,
+            retransmissions,
             forwarded: BoundedMap::new(REMEMBERED_INTERESTS),
             duplicates: 0,
             flooded: 0,
@@ -111,10 +89,11 @@ impl Finder {
         })
     }
 
-    /// A slow copy of a flooded Interest may come when the Data has already ended its PIT entry,
-    /// and would set off the whole flood again.
+    /// Whether an Interest is a copy of one that this node has already forwarded. A slow copy may
+    /// arrive after the Data has removed the PIT entry, and would otherwise start the whole flood
+    /// again.
     pub fn is_duplicate(&mut self, context: &Context<'_>, request: &Request<'_>) -> bool {
-        let earlier = identity(request).and_then(|identity| self.forwarded.get(identity));
+        let earlier = interest_id(request).and_then(|interest_id| self.forwarded.get(interest_id));
         let is_copy = |&(face, at): &(FaceId, Instant)| {
             face != request.face
                 && context.now() < at.plus_ms(request.interest.lifetime_ms().into())
@@ -138,22 +117,23 @@ impl Finder {
         forward: &mut Forward,
     ) -> bool {
         let request = &miss.request;
-        let is_steered = !forward.via.is_empty()
+        let is_already_routed = !forward.via.is_empty()
             || forward.first_hint.is_some()
             || request.interest.hints().count() > miss.spent_hints + forward.drop_hints;
-        if is_steered || !context.node().iot.covers(request.key.name) {
+        if is_already_routed || !context.node().iot.covers(request.key.name) {
             return false;
         }
-        if let Some(identity) = identity(request) {
-            self.forwarded.insert(identity, (request.face, context.now()));
+        if let Some(interest_id) = interest_id(request) {
+            self.forwarded.insert(interest_id, (request.face, context.now()));
         }
         let was_search = is_search(context, request);
         let came_from = Some(request.face).filter(|_| !forward.turn_back);
-        let mut faces = everywhere(context, miss);
+        let mut faces = flood_faces(context, miss);
         faces.retain(|face| Some(*face) != came_from);
-        // A flood leaves most nodes without an answer, so only where it starts is silence a loss.
+        // Most nodes on a flood never get the Data, so a repeated Interest is a sign of loss only
+        // at the node where the flood starts.
         let is_first = !context.node().is_peer(request.face) || forward.turn_back;
-        let mut failures = || self.unanswered.ask(request.key.hash, context.now());
+        let mut failures = || self.retransmissions.on_interest(request.key.hash, context.now());
         let choice = match &mut self.mode {
             Mode::Flooding => Choice::Flood,
             Mode::Cobra(_) if was_search => Choice::Search,
@@ -176,7 +156,7 @@ impl Finder {
             self.searches += 1;
         }
         forward.via = match choice {
-            Choice::These(faces) => faces,
+            Choice::Faces(faces) => faces,
             Choice::Flood | Choice::Search => {
                 self.flooded += faces.len() as u64;
                 faces
@@ -185,17 +165,17 @@ impl Finder {
         searches
     }
 
-    /// Returns the trace to send with a cached copy.
-    pub fn on_hit(&mut self, context: &Context<'_>, to: FaceId, name: Name<'_>) -> Option<Trace> {
+    /// Returns the origin to send with a cached copy.
+    pub fn on_hit(&mut self, context: &Context<'_>, to: FaceId, name: Name<'_>) -> Option<Origin> {
         let Mode::Afirm(afirm) = &mut self.mode else { return None };
         afirm.on_hit(context, to, name)
     }
 
-    /// Returns the trace to send on.
-    pub fn on_data(&mut self, context: &mut Context<'_>, arrival: &Arrival<'_>) -> Option<Trace> {
+    /// Learns routes from Data, and returns the origin to send on with it.
+    pub fn on_data(&mut self, context: &mut Context<'_>, arrival: &Arrival<'_>) -> Option<Origin> {
         let answer = arrival.answer;
         if !answer.waiting.is_empty() {
-            self.unanswered.answer(context, answer.key.name);
+            self.retransmissions.on_data(context, answer.key.name);
         }
         match &mut self.mode {
             Mode::Afirm(afirm) => return afirm.on_data(context, arrival),

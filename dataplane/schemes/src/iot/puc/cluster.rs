@@ -1,5 +1,6 @@
-//! Electing cluster heads. Neighbours tell each other their weight in every round. A node is a head
-//! unless a heavier neighbour is one, so every node is a head or next to one.
+//! PUC's election of cluster heads. In every round, each node sends its weight to its neighbours. A
+//! node is a head unless a neighbour with a higher weight is one, so every node is a head or
+//! adjacent to one.
 
 use std::time::Duration;
 
@@ -7,31 +8,33 @@ use poolcache_engine::scheme::Context;
 use poolcache_node::{NodeInfo, Role};
 use poolcache_tables::{FaceId, Instant};
 
-use crate::iot::codec::{Id, Reader};
+use crate::iot::codec::{FieldReader, Id};
+use crate::peers;
 
 /// The shares of residual energy, neighbours and nearness to the base station in a weight.
 const SHARES: [f64; 3] = [0.5, 0.3, 0.2];
-/// What a head adds to its weight, since each change of head costs a cache's contents.
-const INCUMBENT: f64 = 0.05;
-/// A neighbour that misses so many rounds is gone.
+/// Added to the current head's weight, since each change of head loses a cache's contents.
+const HEAD_BONUS: f64 = 0.05;
+/// A neighbour that is silent for this many rounds is forgotten.
 const SILENT_ROUNDS: u32 = 3;
-/// This distance stands for no way at all, which ends a count to infinity.
-const FAR: u8 = 64;
-/// Changes within this time go out together.
-const SETTLING: Duration = Duration::from_millis(10);
+/// The distance that means unreachable, which ends a count to infinity.
+const UNREACHABLE: u8 = 64;
+/// Changes within this time are sent in one hello.
+const HELLO_DELAY: Duration = Duration::from_millis(10);
 
 /// What a node tells its neighbours.
 #[derive(Clone, Copy, PartialEq)]
 struct Hello {
-    /// In millionths; the id breaks ties.
+    /// The weight in millionths, and the node's id to break ties.
     rank: (u32, Id),
+    /// Hops to the base station.
     distance: u8,
     is_head: bool,
 }
 
 impl Hello {
     fn parse(payload: &[u8]) -> Option<Self> {
-        let mut fields = Reader(payload);
+        let mut fields = FieldReader(payload);
         let (rank, distance) = ((fields.u32()?, fields.id()?), fields.u8()?);
         let is_head = fields.u8().filter(|&flag| flag <= 1 && fields.0.is_empty())? == 1;
         Some(Self { rank, distance, is_head })
@@ -46,12 +49,14 @@ impl Hello {
 pub(super) struct Cluster {
     round: Duration,
     round_ends: Instant,
-    /// What the battery and the office add to the weight. It stays the same for a round.
-    standing: f64,
+    /// The part of the weight that comes from the battery and from being head. It is fixed for a
+    /// round.
+    base_weight: f64,
     own: Hello,
-    /// When to tell the neighbours.
-    speaks_at: Instant,
-    heard: Vec<(FaceId, Hello, Instant)>,
+    /// When to send the next hello.
+    next_hello_at: Instant,
+    /// Each neighbour's face, its latest hello, and when that expires.
+    neighbours: Vec<(FaceId, Hello, Instant)>,
     head: Option<FaceId>,
     /// How often this node has become a head.
     pub terms: u64,
@@ -62,10 +67,10 @@ impl Cluster {
         Self {
             round,
             round_ends: Instant::ZERO,
-            standing: SHARES[0],
-            own: Hello { rank: (0, Id::of(&node.name)), distance: FAR, is_head: false },
-            speaks_at: Instant::NEVER,
-            heard: Vec::new(),
+            base_weight: SHARES[0],
+            own: Hello { rank: (0, Id::of(&node.name)), distance: UNREACHABLE, is_head: false },
+            next_hello_at: Instant::NEVER,
+            neighbours: Vec::new(),
             head: None,
             terms: 0,
         }
@@ -80,15 +85,15 @@ impl Cluster {
         self.head
     }
 
-    /// Returns false if the message is no hello.
+    /// Returns false if the message is not a valid hello.
     pub fn on_message(&mut self, context: &mut Context<'_>, from: FaceId, payload: &[u8]) -> bool {
         let Some(hello) = Hello::parse(payload) else { return false };
-        let known = self.heard.len();
-        self.heard.retain(|(face, ..)| *face != from);
-        if self.heard.len() == known {
-            self.speak_soon(context);
+        let known = self.neighbours.len();
+        self.neighbours.retain(|(face, ..)| *face != from);
+        if self.neighbours.len() == known {
+            self.schedule_hello(context);
         }
-        self.heard.push((from, hello, context.now() + self.round * SILENT_ROUNDS));
+        self.neighbours.push((from, hello, context.now() + self.round * SILENT_ROUNDS));
         self.elect(context);
         true
     }
@@ -97,41 +102,41 @@ impl Cluster {
     pub fn on_timer(&mut self, context: &mut Context<'_>, charge: f64) {
         let now = context.now();
         if self.round_ends <= now {
-            (self.round_ends, self.speaks_at) = (now + self.round, now);
-            self.standing = SHARES[0] * charge + if self.own.is_head { INCUMBENT } else { 0.0 };
-            self.heard.retain(|&(.., until)| now < until);
+            (self.round_ends, self.next_hello_at) = (now + self.round, now);
+            self.base_weight = SHARES[0] * charge + if self.own.is_head { HEAD_BONUS } else { 0.0 };
+            self.neighbours.retain(|&(.., until)| now < until);
             self.elect(context);
         }
-        if self.speaks_at <= now {
-            self.speaks_at = Instant::NEVER;
-            for face in context.node().peers() {
-                context.send_message(face, &self.own.encode());
-            }
+        if self.next_hello_at <= now {
+            self.next_hello_at = Instant::NEVER;
+            peers::broadcast(context, &self.own.encode(), None);
         }
-        context.wake_at(self.round_ends.min(self.speaks_at));
+        context.wake_at(self.round_ends.min(self.next_hello_at));
     }
 
-    fn speak_soon(&mut self, context: &mut Context<'_>) {
-        self.speaks_at = self.speaks_at.min(context.now() + SETTLING);
-        context.wake_at(self.speaks_at);
+    fn schedule_hello(&mut self, context: &mut Context<'_>) {
+        self.next_hello_at = self.next_hello_at.min(context.now() + HELLO_DELAY);
+        context.wake_at(self.next_hello_at);
     }
 
     fn elect(&mut self, context: &mut Context<'_>) {
         let node = context.node();
         let is_base = node.faces(Role::Producer).next().is_some() || !node.iot.sensors.is_empty();
-        let nearest = self.heard.iter().map(|(_, hello, _)| hello.distance).min().unwrap_or(FAR);
-        let distance = if is_base { 0 } else { nearest.saturating_add(1).min(FAR) };
-        let neighbours = self.heard.len() as f64;
-        let weight = self.standing
-            + SHARES[1] * neighbours / (neighbours + 4.0)
+        let nearest =
+            self.neighbours.iter().map(|(_, hello, _)| hello.distance).min().unwrap_or(UNREACHABLE);
+        let distance = if is_base { 0 } else { nearest.saturating_add(1).min(UNREACHABLE) };
+        let degree = self.neighbours.len() as f64;
+        let weight = self.base_weight
+            + SHARES[1] * degree / (degree + 4.0)
             + SHARES[2] / (1.0 + f64::from(distance));
         let rank = ((weight * 1e6) as u32, self.id());
-        let heads = self.heard.iter().filter(|(_, hello, _)| hello.is_head && hello.rank > rank);
+        let heads =
+            self.neighbours.iter().filter(|(_, hello, _)| hello.is_head && hello.rank > rank);
         self.head = heads.max_by_key(|(_, hello, _)| hello.rank).map(|&(face, ..)| face);
         let own = Hello { rank, distance, is_head: self.head.is_none() };
         self.terms += u64::from(own.is_head && !self.own.is_head);
         if std::mem::replace(&mut self.own, own) != own {
-            self.speak_soon(context);
+            self.schedule_hello(context);
         }
     }
 }

@@ -1,6 +1,9 @@
-//! Packet Update Caching (Din and others, 2019). A consumer's Interest goes to its cluster's head,
-//! which alone keeps a copy; heads on the way to the publisher may answer. A head purges a copy and
-//! fetches it anew when it expires, and asks the publisher for a newer one in between.
+//! Packet Update Caching (Din and others, 2019). A consumer's Interest goes to the head of its
+//! cluster, and only that head caches the Data. Other heads on the way to the publisher may answer
+//! from their caches.
+//!
+//! When a copy expires, its head purges it and fetches it again. Until then, the head periodically
+//! asks the publisher for a newer one.
 
 mod cluster;
 
@@ -14,9 +17,9 @@ use poolcache_tables::{Cached, FaceId, Policy};
 use poolcache_wire::{NackReason, NameBuf};
 
 use self::cluster::Cluster;
-use super::agenda::Agenda;
-use super::lifetime::{self, COPIES, LIFETIME, Lifetime, SHORTEST_REFRESHED};
-use crate::{Need, Param, Params, SchemeKind};
+use super::lifetime::{self, COPIES, LIFETIME, Lifetime, MIN_REFRESHED_LIFETIME};
+use super::timer_map::TimerMap;
+use crate::{Need, Param, Params, SchemeKind, peers};
 
 const ROUND: Param =
     Param::number("round", "Seconds between elections of cluster heads", 5.0, (0.05, 1e6));
@@ -34,23 +37,23 @@ pub(super) const KIND: SchemeKind = SchemeKind::new(
 .needing(&[Need::Neighbours])
 .with_params(&[LIFETIME, ROUND, CHECK, BATTERY, COPIES]);
 
-/// What a node reckons that it costs to take a byte and send it on: 50 and 100 nJ for each bit.
+/// The modelled energy to receive a byte and send it on: 50 and 100 nJ per bit.
 const JOULES_PER_BYTE: f64 = 8.0 * 150e-9;
 
-// An Interest's state.
+// The values of an Interest's hop state.
 /// From a member to its head.
 const TO_HEAD: u8 = 1;
 /// From the requester's head towards the publisher.
 const ONWARD: u8 = 2;
-/// The same, past all caches.
+/// Towards the publisher, skipping all caches.
 const TO_PUBLISHER: u8 = 3;
 
-// Its note.
-/// It is a consumer's, at a member.
+// The values of an Interest's note.
+/// The Interest comes from a consumer, and this node is not a head.
 const MEMBER: u64 = 1;
-/// It comes from this head's own cluster.
-const OWN: u64 = 2;
-/// It is a check for a newer copy.
+/// The Interest comes from this head's own cluster.
+const OWN_CLUSTER: u64 = 2;
+/// The Interest is a check for a newer copy.
 const CHECKING: u64 = 4;
 
 struct Puc {
@@ -59,8 +62,8 @@ struct Puc {
     check: Duration,
     battery: f64,
     bytes_handled: u64,
-    /// The copies, by when to look at each again.
-    copies: Agenda<NameBuf>,
+    /// The cached names, each due at its next check or at its expiry.
+    copies: TimerMap<NameBuf>,
     refreshes: u64,
     checks: u64,
     malformed: u64,
@@ -74,7 +77,7 @@ impl Puc {
             check: params.duration(&CHECK),
             battery: params.get(&BATTERY),
             bytes_handled: 0,
-            copies: Agenda::new(params.count(&COPIES)),
+            copies: TimerMap::new(params.count(&COPIES)),
             refreshes: 0,
             checks: 0,
             malformed: 0,
@@ -89,7 +92,9 @@ impl Puc {
         (1.0 - self.bytes_handled as f64 * JOULES_PER_BYTE / self.battery).max(0.0)
     }
 
-    fn review(&mut self, context: &mut Context<'_>, key: u64, name: NameBuf) {
+    /// Asks the publisher for a newer version of a valid copy, or purges an expired copy and
+    /// fetches it again. A node that is no longer a head only purges.
+    fn on_copy_due(&mut self, context: &mut Context<'_>, key: u64, name: NameBuf) {
         let Some(Cached { stamp, .. }) = context.cached(name.as_name()) else { return };
         let now = context.now();
         if self.is_head() && now < stamp.fresh_until {
@@ -99,7 +104,7 @@ impl Puc {
             return;
         }
         context.erase(name.as_name());
-        if self.is_head() && stamp.fresh_until - stamp.stored_at >= SHORTEST_REFRESHED {
+        if self.is_head() && stamp.fresh_until - stamp.stored_at >= MIN_REFRESHED_LIFETIME {
             lifetime::refresh(context, name.as_name(), &[ONWARD]);
             self.refreshes += 1;
         }
@@ -110,17 +115,18 @@ impl Scheme for Puc {
     fn on_interest(&mut self, context: &mut Context<'_>, request: &Request<'_>, plan: &mut Plan) {
         self.bytes_handled += request.interest.as_bytes().len() as u64;
         let is_own = request.face == FaceId::SCHEME;
-        let is_trusted = is_own || context.node().is_peer(request.face);
+        let is_trusted = peers::is_trusted(context, request.face);
         plan.note = match request.state.first().filter(|_| is_trusted) {
             Some(&TO_PUBLISHER) => CHECKING,
-            Some(&ONWARD) if is_own => OWN,
+            Some(&ONWARD) if is_own => OWN_CLUSTER,
             Some(&ONWARD) => 0,
-            Some(&TO_HEAD) => OWN,
-            _ if self.is_head() => OWN,
+            Some(&TO_HEAD) => OWN_CLUSTER,
+            _ if self.is_head() => OWN_CLUSTER,
             _ => MEMBER,
         };
         plan.lookup = self.is_head() && !is_own && plan.note != CHECKING;
-        // A request can cross a node three times: as a member's, as a head's, and on its way on.
+        // A request can cross a node three times (from a member, at its head, and onward), and
+        // needs a separate PIT entry each time.
         plan.leg = plan.note;
     }
 
@@ -131,7 +137,7 @@ impl Scheme for Puc {
         copy: Cached<'_>,
         hit: &mut Hit,
     ) {
-        hit.state = lifetime::check(copy, context.now(), hit).to_state();
+        hit.state = lifetime::serve_if_fresh(copy, context.now(), hit).to_state();
         self.bytes_handled += copy.packet.len() as u64;
     }
 
@@ -144,7 +150,7 @@ impl Scheme for Puc {
             (None, CHECKING) => TO_PUBLISHER,
             (None, _) => ONWARD,
         });
-        if head.is_none() && note & (MEMBER | OWN) != 0 {
+        if head.is_none() && note & (MEMBER | OWN_CLUSTER) != 0 {
             forward.nonce_salt = self.cluster.id().salt();
             forward.turn_back = miss.request.state.first() == Some(&TO_HEAD);
         }
@@ -165,13 +171,13 @@ impl Scheme for Puc {
         self.bytes_handled += answer.data.as_bytes().len() as u64;
         let (now, key) = (context.now(), answer.key);
         let end = self.lifetime.stamp(context, answer, delivery);
-        delivery.turn_back = answer.noted(OWN);
-        // Data that passes a head with a copy got past that copy, so it is at least as new.
-        let is_held = context.cached(key.name).is_some();
-        delivery.store = self.is_head() && now < end && (is_held || answer.noted(OWN));
+        delivery.turn_back = answer.noted(OWN_CLUSTER);
+        // If this head has a copy, the Interest bypassed it, so the Data is at least as new.
+        let is_cached = context.cached(key.name).is_some();
+        delivery.store = self.is_head() && now < end && (is_cached || answer.noted(OWN_CLUSTER));
         if delivery.store {
             self.copies.set(context, key.hash.0, end.min(now + self.check), key.name.to_buf());
-        } else if is_held {
+        } else if is_cached {
             context.erase(key.name);
         }
     }
@@ -187,7 +193,7 @@ impl Scheme for Puc {
     fn on_timer(&mut self, context: &mut Context<'_>) {
         self.cluster.on_timer(context, self.charge());
         for (key, name) in self.copies.take_due(context) {
-            self.review(context, key, name);
+            self.on_copy_due(context, key, name);
         }
     }
 
@@ -195,7 +201,7 @@ impl Scheme for Puc {
         true
     }
 
-    /// A circular buffer overwrites what was written first.
+    /// The paper's cache is a circular buffer, which is FIFO replacement.
     fn policy(&self) -> Option<Policy> {
         "fifo".parse().ok()
     }

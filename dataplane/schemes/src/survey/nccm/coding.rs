@@ -18,12 +18,12 @@ fn log(value: u8) -> usize {
     FIELD.1[usize::from(value)].into()
 }
 
-fn times(a: u8, b: u8) -> u8 {
+fn multiply(a: u8, b: u8) -> u8 {
     if a == 0 || b == 0 { 0 } else { FIELD.0[log(a) + log(b)] }
 }
 
 fn add_multiple(sum: &mut [u8], factor: u8, row: &[u8]) {
-    sum.iter_mut().zip(row).for_each(|(sum, &value)| *sum ^= times(factor, value));
+    sum.iter_mut().zip(row).for_each(|(sum, &value)| *sum ^= multiply(factor, value));
 }
 
 /// A block begins with the packet's checksum, its length and the number of pieces. Then comes its
@@ -35,8 +35,8 @@ fn sizes(&[.., high, low, pieces]: &Header) -> (usize, usize) {
     (u16::from_be_bytes([high, low]).into(), pieces.into())
 }
 
-/// What blocks of one packet add up to: independent rows, each with a leading 1 where the others
-/// have 0.
+/// The linear span of the blocks received for one packet, in reduced row echelon form: each row has
+/// a leading 1 in a column where the other rows have 0.
 #[derive(Default)]
 pub struct Span {
     header: Header,
@@ -44,7 +44,7 @@ pub struct Span {
 }
 
 impl Span {
-    /// The whole of a packet, in one or more pieces.
+    /// The full span of a packet that is cut into `pieces`, at least one.
     pub fn of(packet: &[u8], pieces: u8) -> Self {
         let mut header = [pieces; HEADER];
         header[..8].copy_from_slice(&xxh3_64(packet).to_be_bytes());
@@ -64,7 +64,8 @@ impl Span {
         self.rows.len()
     }
 
-    /// Takes a block. `None` if it is malformed, of another packet, or tells nothing new.
+    /// Adds a block. Returns `None` if it is malformed, belongs to another packet, or does not
+    /// raise the rank.
     pub fn add(&mut self, block: &[u8]) -> Option<()> {
         let (header, row) = block.split_first_chunk::<HEADER>()?;
         let (len, pieces) = sizes(header);
@@ -73,23 +74,23 @@ impl Span {
             return None;
         }
         let mut row = row.to_vec();
-        for (lead, known) in &self.rows {
-            let factor = row[*lead];
+        for (pivot, known) in &self.rows {
+            let factor = row[*pivot];
             add_multiple(&mut row, factor, known);
         }
-        let lead = row[..pieces].iter().position(|&coefficient| coefficient != 0)?;
-        let inverse = FIELD.0[255 - log(row[lead])];
-        row.iter_mut().for_each(|value| *value = times(*value, inverse));
+        let pivot = row[..pieces].iter().position(|&coefficient| coefficient != 0)?;
+        let inverse = FIELD.0[255 - log(row[pivot])];
+        row.iter_mut().for_each(|value| *value = multiply(*value, inverse));
         for (_, known) in &mut self.rows {
-            let factor = known[lead];
+            let factor = known[pivot];
             add_multiple(known, factor, &row);
         }
         self.header = *header;
-        self.rows.insert(self.rows.partition_point(|&(other, _)| other < lead), (lead, row));
+        self.rows.insert(self.rows.partition_point(|&(other, _)| other < pivot), (pivot, row));
         Some(())
     }
 
-    /// A new block: the rows, each times a factor of its own.
+    /// Makes a new block: the sum of the rows, each multiplied by the next `factor`.
     pub fn combine(&self, mut factor: impl FnMut() -> u8) -> Vec<u8> {
         let mut block = self.header.to_vec();
         block.resize(HEADER + self.rows.first().map_or(0, |(_, row)| row.len()), 0);
@@ -121,21 +122,21 @@ mod tests {
                 let doubled = if sum < 0x80 { sum << 1 } else { sum << 1 ^ 0x11d };
                 doubled ^ (u16::from(a) * u16::from(b >> bit & 1))
             });
-            assert_eq!(u16::from(times(a, b)), product);
+            assert_eq!(u16::from(multiply(a, b)), product);
         }
     }
 
     #[test]
     fn recoded_blocks_decode_to_the_original_bytes_at_full_rank_and_no_sooner() {
-        let mut lots = SplitMix64::seed_from_u64(8);
+        let mut rng = SplitMix64::seed_from_u64(8);
         for (pieces, len) in (1..=16).flat_map(|pieces| [1, 17, 1000].map(|len| (pieces, len))) {
-            let packet: Vec<u8> = (0..len).map(|_| lots.random()).collect();
+            let packet: Vec<u8> = (0..len).map(|_| rng.random()).collect();
             let (source, mut relay, mut sink) =
                 (Span::of(&packet, pieces), Span::default(), Span::default());
             while sink.rank() < pieces.into() {
                 assert_eq!(sink.decode(), None);
-                relay.add(&source.combine(|| lots.random()));
-                sink.add(&relay.combine(|| lots.random()));
+                relay.add(&source.combine(|| rng.random()));
+                sink.add(&relay.combine(|| rng.random()));
             }
             assert_eq!(sink.decode(), Some(packet));
         }

@@ -1,36 +1,36 @@
-//! The controller: it adds up the routers' reports, and deals out the blocks of the most requested
-//! names to the routers that see most of their requests.
+//! NCCM's controller. It adds up the routers' reports, and assigns the blocks of the most requested
+//! names to the routers that see the most requests for them.
 
 use std::cmp::Reverse;
 
 use poolcache_node::pool::MAX_MEMBERS;
 use poolcache_tables::BoundedMap;
 
-/// A name that no router saw this often is not worth a place.
-const LEAST_REQUESTS: u32 = 2;
-/// The most routers whose demand for one name is kept apart.
+/// A name is cached only if some router has seen this many requests for it.
+const MIN_REQUESTS: u32 = 2;
+/// The most routers whose request counts are kept for one name.
 const MAX_REPORTERS: usize = 32;
-/// Demand halves after this many requests for each name on record, so that old popularity fades.
+/// Request counts halve after this many requests per known name, so that old popularity fades.
 const HALF_LIFE: u64 = 64;
 
-/// A place in the list of routers.
+/// An index into the controller's list of routers.
 type RouterId = usize;
 
 #[derive(Default)]
-struct Demand {
-    /// The most first.
+struct NameDemand {
+    /// Each router's request count, highest first.
     requests: Vec<(RouterId, u32)>,
-    /// One for each block, or none.
+    /// The router that holds each block. Empty if the name is not cached.
     holders: Vec<RouterId>,
 }
 
 pub struct Controller {
     pieces: usize,
-    /// Names, and how many blocks each has room for.
+    /// Each router's name, and how many blocks it has room for.
     routers: Vec<(String, u64)>,
-    demand: BoundedMap<Demand>,
-    since_placing: u64,
-    since_halving: u64,
+    demand: BoundedMap<NameDemand>,
+    changes_since_placing: u64,
+    requests_since_halving: u64,
 }
 
 impl Controller {
@@ -39,12 +39,12 @@ impl Controller {
             pieces,
             routers: Vec::new(),
             demand: BoundedMap::new(names),
-            since_placing: 0,
-            since_halving: 0,
+            changes_since_placing: 0,
+            requests_since_halving: 0,
         }
     }
 
-    /// Takes a router's room and its requests by name since its last report.
+    /// Records a router's capacity in blocks, and its request counts since its last report.
     pub fn report(&mut self, router: &str, room: u64, requests: impl Iterator<Item = (u64, u32)>) {
         let id =
             self.routers.iter().position(|(name, _)| name == router).unwrap_or(self.routers.len());
@@ -62,11 +62,11 @@ impl Controller {
             demand.requests.sort_by_key(|&(_, count)| Reverse(count));
             demand.requests.truncate(MAX_REPORTERS);
             self.demand.insert(name, demand);
-            self.since_placing += 1;
-            self.since_halving += u64::from(more);
+            self.changes_since_placing += 1;
+            self.requests_since_halving += u64::from(more);
         }
-        // Placing reads the whole table, so it waits until a fair part of that has changed.
-        if self.since_placing * 8 >= self.demand.len() as u64 {
+        // `place` reads the whole table, so it runs only once an eighth of that has changed.
+        if self.changes_since_placing * 8 >= self.demand.len() as u64 {
             self.place();
         }
     }
@@ -78,23 +78,26 @@ impl Controller {
     }
 
     fn place(&mut self) {
-        let is_halving = self.since_halving > HALF_LIFE * self.demand.len().max(1024) as u64;
-        (self.since_placing, self.since_halving) =
-            (0, if is_halving { 0 } else { self.since_halving });
-        let peak = |demand: &Demand| demand.requests.first().map_or(0, |&(_, count)| count);
-        // Among equals, a name that has its place keeps it.
-        let order = |(name, demand): (u64, &Demand)| {
+        let is_halving =
+            self.requests_since_halving > HALF_LIFE * self.demand.len().max(1024) as u64;
+        (self.changes_since_placing, self.requests_since_halving) =
+            (0, if is_halving { 0 } else { self.requests_since_halving });
+        let peak = |demand: &NameDemand| demand.requests.first().map_or(0, |&(_, count)| count);
+        // In a tie, a name that is already cached comes first.
+        let order = |(name, demand): (u64, &NameDemand)| {
             (Reverse(peak(demand)), demand.holders.is_empty(), name)
         };
         let mut names: Vec<_> = self.demand.iter().map(order).collect();
         names.sort_unstable();
         let mut room: Vec<u64> = self.routers.iter().map(|&(_, room)| room).collect();
         for (Reverse(peak), _, name) in names {
-            let Some(Demand { requests, holders }) = self.demand.get_mut(name) else { continue };
+            let Some(NameDemand { requests, holders }) = self.demand.get_mut(name) else {
+                continue;
+            };
             holders.clear();
             let free =
                 requests.iter().fold(0u64, |sum, &(router, _)| sum.saturating_add(room[router]));
-            if peak >= LEAST_REQUESTS && free >= self.pieces as u64 {
+            if peak >= MIN_REQUESTS && free >= self.pieces as u64 {
                 for &(router, _) in requests.iter().cycle() {
                     if holders.len() == self.pieces {
                         break;

@@ -1,9 +1,11 @@
-//! Network-coding-based cache management (Wang and others, 2014). Routers report their requests to
-//! a controller, which answers with the holders of each name. Caches hold only coded blocks.
+//! Network-coding-based cache management (Wang and others, 2014). Routers report their request
+//! counts to a controller, which replies with the routers that should hold each name. Caches hold
+//! only coded blocks.
 //!
-//! A holder encodes its blocks when the Data passes. A consumer's first router asks the holders,
-//! which send fresh combinations of theirs, and decodes the original packet. If any block is
-//! missing the Interest goes to the producer instead, and its Data fills the holders on the way.
+//! A holder encodes its blocks when the Data passes through it. A consumer's first router asks the
+//! holders, which send new random combinations of their blocks, and decodes the original packet. If
+//! a block is missing, the Interest goes to the producer instead, and the Data refills the holders
+//! on its way back.
 
 mod coding;
 mod controller;
@@ -17,8 +19,8 @@ use poolcache_wire::{Component, Data, DataBuilder, NackReason, Name, NameBuf, ty
 
 use self::coding::Span;
 use self::controller::Controller;
-use super::parts::letter::{Letter, Reader, Subject};
-use super::parts::seconds;
+use super::shared::message::{MessageReader, MessageType, MessageWriter};
+use super::shared::seconds;
 use crate::bounds::TABLE;
 use crate::hop_state::mark;
 use crate::{Need, Param, Params, SchemeKind};
@@ -36,21 +38,21 @@ pub(super) const KIND: SchemeKind = SchemeKind::new(
 .with_params(&[PIECES, PERIOD, TABLE])
 .needing(&[Need::Neighbours, Need::Domain, Need::Controller]);
 
-/// The most names in one router's report, and the most that it gathers at once.
+/// The most names in one router's report, and the most whose blocks it fetches at once.
 const MAX_NAMES: usize = 4096;
 /// Longer names are forwarded and never cached.
 const MAX_NAME_BYTES: usize = 1024;
-/// A list is cut into letters of about this size.
-const LETTER_BYTES: usize = 1024;
-/// Blocks that have not come by then are lost.
-const GATHER_MS: u64 = 1000;
+/// A list is split into messages of about this size.
+const MESSAGE_BYTES: usize = 1024;
+/// Blocks that have not arrived within this time count as lost.
+const FETCH_TIMEOUT_MS: u64 = 1000;
 
-/// Blocks on their way here.
-struct Gathering {
+/// A fetch of one name's blocks that is in progress.
+struct BlockFetch {
     name: NameBuf,
-    /// Tells its blocks from latecomers of an earlier one.
+    /// Distinguishes this fetch's blocks from late blocks of an earlier fetch.
     serial: u64,
-    overdue: Instant,
+    deadline: Instant,
     span: Span,
 }
 
@@ -59,14 +61,14 @@ struct Nccm {
     period: Duration,
     /// Requests since the last report.
     requests: BoundedMap<(NameBuf, u64)>,
-    reports_at: Option<Instant>,
-    /// The controller's last word on each name: a router for each block.
+    next_report_at: Option<Instant>,
+    /// The controller's latest assignment for each name: a router for each block.
     holders: BoundedMap<Vec<String>>,
-    gatherings: BoundedMap<Gathering>,
+    fetches: BoundedMap<BlockFetch>,
     controller: Controller,
-    /// The size of the latest Data, from which a cache in bytes estimates its room.
+    /// The size of the latest Data. A cache sized in bytes uses it to estimate how many blocks fit.
     packet_bytes: usize,
-    gathered: u64,
+    fetches_started: u64,
     decoded: u64,
 }
 
@@ -82,7 +84,7 @@ fn recode(context: &mut Context<'_>, span: &Span) -> Vec<u8> {
     span.combine(|| 1 + (context.random() * 255.0) as u8)
 }
 
-/// Whether the name alone says which Data answers.
+/// Whether the Interest's name alone determines the Data, and is short enough to cache.
 fn is_exact(request: &Request<'_>) -> bool {
     let interest = request.interest;
     !interest.can_be_prefix()
@@ -91,21 +93,21 @@ fn is_exact(request: &Request<'_>) -> bool {
         && request.key.name.as_bytes().len() <= MAX_NAME_BYTES
 }
 
-/// Mails a list in as many letters as it takes, each beginning with `head`.
-fn mail_list<T>(
+/// Sends a list in as many messages as it takes, each beginning with `head`.
+fn send_list<T>(
     context: &mut Context<'_>,
     to: &str,
-    head: &Letter,
+    head: &MessageWriter,
     items: impl IntoIterator<Item = T>,
-    write: impl Fn(Letter, T) -> Letter,
+    write: impl Fn(MessageWriter, T) -> MessageWriter,
 ) {
     let mut items = items.into_iter().peekable();
     while items.peek().is_some() {
-        let mut letter = head.clone();
-        while let Some(item) = items.next_if(|_| letter.payload().len() < LETTER_BYTES) {
-            letter = write(letter, item);
+        let mut message = head.clone();
+        while let Some(item) = items.next_if(|_| message.payload().len() < MESSAGE_BYTES) {
+            message = write(message, item);
         }
-        context.send_mail(to, letter.payload());
+        context.send_mail(to, message.payload());
     }
 }
 
@@ -116,12 +118,12 @@ impl Nccm {
             pieces,
             period: params.duration(&PERIOD),
             requests: BoundedMap::new(MAX_NAMES),
-            reports_at: None,
+            next_report_at: None,
             holders: BoundedMap::new(names),
-            gatherings: BoundedMap::new(MAX_NAMES),
+            fetches: BoundedMap::new(MAX_NAMES),
             controller: Controller::new(pieces.into(), names),
             packet_bytes: 0,
-            gathered: 0,
+            fetches_started: 0,
             decoded: 0,
         })
     }
@@ -130,16 +132,16 @@ impl Nccm {
         let (name, count) =
             self.requests.remove(key.hash.0).unwrap_or_else(|| (key.name.to_buf(), 0));
         self.requests.insert(key.hash.0, (name, count + 1));
-        context.wake_at(*self.reports_at.get_or_insert(context.now() + self.period));
+        context.wake_at(*self.next_report_at.get_or_insert(context.now() + self.period));
     }
 
-    /// As the controller. Answering each report with the plan for its names mends any lost plan
-    /// that still matters.
-    fn take_report(
+    /// Handles a report at the controller. The reply has the assignment of every reported name,
+    /// which repairs any lost assignment that still matters.
+    fn on_report(
         &mut self,
         context: &mut Context<'_>,
         from: &str,
-        mut report: Reader<'_>,
+        mut report: MessageReader<'_>,
     ) -> Option<()> {
         let room = report.number()?;
         let item = || Some((context.key(report.name()?), u32::try_from(report.number()?).ok()?));
@@ -149,18 +151,31 @@ impl Nccm {
             room,
             requests.iter().map(|(key, count)| (key.hash.0, *count)),
         );
-        mail_list(context, from, &Letter::new(Subject::Plan), requests, |letter, (key, _)| {
-            let holders = self.controller.holders(key.hash.0);
-            let letter = letter.name(key.name).number(holders.len() as u64);
-            holders.fold(letter, |letter, holder| letter.bytes(holder.as_bytes()))
-        });
+        send_list(
+            context,
+            from,
+            &MessageWriter::new(MessageType::Assignment),
+            requests,
+            |message, (key, _)| {
+                let holders = self.controller.holders(key.hash.0);
+                let message = message.name(key.name).number(holders.len() as u64);
+                holders.fold(message, |message, holder| message.bytes(holder.as_bytes()))
+            },
+        );
         Some(())
     }
 
-    fn take_plan(&mut self, context: &mut Context<'_>, mut plan: Reader<'_>) -> Option<()> {
-        while let Some(name) = plan.name().filter(|name| name.as_bytes().len() <= MAX_NAME_BYTES) {
-            let blocks = plan.number().filter(|&blocks| blocks <= self.pieces.into())?;
-            let holders = (0..blocks).map(|_| Some(str::from_utf8(plan.bytes()?).ok()?.to_owned()));
+    fn on_assignment(
+        &mut self,
+        context: &mut Context<'_>,
+        mut assignment: MessageReader<'_>,
+    ) -> Option<()> {
+        while let Some(name) =
+            assignment.name().filter(|name| name.as_bytes().len() <= MAX_NAME_BYTES)
+        {
+            let blocks = assignment.number().filter(|&blocks| blocks <= self.pieces.into())?;
+            let holders =
+                (0..blocks).map(|_| Some(str::from_utf8(assignment.bytes()?).ok()?.to_owned()));
             let (holders, key): (Vec<_>, _) =
                 (holders.collect::<Option<_>>()?, context.key(name).hash.0);
             let own = |holders: &Vec<String>| {
@@ -178,15 +193,17 @@ impl Nccm {
         Some(())
     }
 
-    /// As a holder: sends new combinations of its blocks, or an empty one if it has too few.
-    fn take_want(
+    /// Handles a request at a holder: sends new combinations of its blocks, or one empty block if
+    /// it has too few.
+    fn on_block_request(
         &mut self,
         context: &mut Context<'_>,
         from: &str,
-        mut want: Reader<'_>,
+        mut block_request: MessageReader<'_>,
     ) -> Option<()> {
-        let name = want.name().filter(|name| name.as_bytes().len() <= MAX_NAME_BYTES)?;
-        let (serial, wanted, must_be_fresh) = (want.number()?, want.number()?, want.number()? != 0);
+        let name = block_request.name().filter(|name| name.as_bytes().len() <= MAX_NAME_BYTES)?;
+        let (serial, wanted, must_be_fresh) =
+            (block_request.number()?, block_request.number()?, block_request.number()? != 0);
         if from != context.node().name {
             self.count(context, context.key(name));
         }
@@ -195,12 +212,12 @@ impl Nccm {
         for index in 0..self.pieces.into() {
             let name = block_name(name, index);
             let Some(block) = context.cached(name.as_name()) else { continue };
-            let will_do = !must_be_fresh || context.now() < block.stamp.fresh_until;
-            if will_do && span.add(block.data().content()).is_some() {
+            let is_usable = !must_be_fresh || context.now() < block.stamp.fresh_until;
+            if is_usable && span.add(block.data().content()).is_some() {
                 context.touch(name.as_name());
             }
         }
-        let head = Letter::new(Subject::Block).name(name).number(serial);
+        let head = MessageWriter::new(MessageType::Block).name(name).number(serial);
         if wanted > span.rank() as u64 {
             context.send_mail(from, head.bytes(&[]).payload());
             return None;
@@ -212,13 +229,18 @@ impl Nccm {
         Some(())
     }
 
-    fn take_block(&mut self, context: &mut Context<'_>, mut letter: Reader<'_>) -> Option<()> {
-        let (key, serial, block) = (context.key(letter.name()?), letter.number()?, letter.bytes()?);
-        let gathering = self.gatherings.get_mut(key.hash.0).filter(|open| open.serial == serial)?;
-        if gathering.span.add(block).is_some() && gathering.span.rank() < self.pieces.into() {
+    fn on_block(
+        &mut self,
+        context: &mut Context<'_>,
+        mut message: MessageReader<'_>,
+    ) -> Option<()> {
+        let (key, serial, block) =
+            (context.key(message.name()?), message.number()?, message.bytes()?);
+        let fetch = self.fetches.get_mut(key.hash.0).filter(|open| open.serial == serial)?;
+        if fetch.span.add(block).is_some() && fetch.span.rank() < self.pieces.into() {
             return Some(());
         }
-        let packet = self.gatherings.remove(key.hash.0)?.span.decode();
+        let packet = self.fetches.remove(key.hash.0)?.span.decode();
         match packet.filter(|packet| Data::parse(packet).is_ok_and(|data| data.name() == key.name))
         {
             Some(packet) => {
@@ -232,12 +254,12 @@ impl Nccm {
 
     /// Sends the Interests whose blocks are overdue to the producer.
     fn give_up_overdue(&mut self, context: &mut Context<'_>) {
-        while let Some((key, oldest)) = self.gatherings.oldest() {
-            if context.now() < oldest.overdue {
-                return context.wake_at(oldest.overdue);
+        while let Some((key, oldest)) = self.fetches.oldest() {
+            if context.now() < oldest.deadline {
+                return context.wake_at(oldest.deadline);
             }
             context.refuse(oldest.name.as_name());
-            self.gatherings.remove(key);
+            self.fetches.remove(key);
             self.holders.remove(key);
         }
     }
@@ -255,25 +277,28 @@ impl Scheme for Nccm {
         let (request, key) = (&miss.request, miss.request.key);
         forward.state = mark();
         let is_new = request.state.is_empty() && !miss.joined && !miss.again && is_exact(request);
-        let has_room =
-            self.gatherings.len() < MAX_NAMES && self.gatherings.get(key.hash.0).is_none();
+        let has_room = self.fetches.len() < MAX_NAMES && self.fetches.get(key.hash.0).is_none();
         let Some(holders) = self.holders.get(key.hash.0).filter(|_| is_new && has_room) else {
             return;
         };
-        self.gathered += 1;
-        let (serial, overdue) = (self.gathered, context.now().plus_ms(GATHER_MS));
-        let gathering =
-            Gathering { name: key.name.to_buf(), serial, overdue, span: Span::default() };
-        self.gatherings.insert(key.hash.0, gathering);
-        context.wake_at(overdue);
+        self.fetches_started += 1;
+        let (serial, deadline) = (self.fetches_started, context.now().plus_ms(FETCH_TIMEOUT_MS));
+        let fetch = BlockFetch { name: key.name.to_buf(), serial, deadline, span: Span::default() };
+        self.fetches.insert(key.hash.0, fetch);
+        context.wake_at(deadline);
         forward.via.push(FaceId::SCHEME);
         for (at, holder) in
             holders.iter().enumerate().filter(|&(at, holder)| !holders[..at].contains(holder))
         {
             let wanted = holders[at..].iter().filter(|&other| other == holder).count() as u64;
-            let want = Letter::new(Subject::Want).name(key.name).number(serial).number(wanted);
-            context
-                .send_mail(holder, want.number(request.interest.must_be_fresh().into()).payload());
+            let block_request = MessageWriter::new(MessageType::BlockRequest)
+                .name(key.name)
+                .number(serial)
+                .number(wanted);
+            context.send_mail(
+                holder,
+                block_request.number(request.interest.must_be_fresh().into()).payload(),
+            );
         }
     }
 
@@ -296,41 +321,45 @@ impl Scheme for Nccm {
         }
     }
 
-    /// Data from upstream may have overtaken the blocks.
+    /// A packet decoded here may find its Interest already answered from upstream, which is no
+    /// drop.
     fn on_unsolicited(&mut self, _: &mut Context<'_>, answer: &Answer<'_>) -> bool {
         answer.face == FaceId::SCHEME
     }
 
     fn on_mail(&mut self, context: &mut Context<'_>, from: &str, payload: &[u8]) {
-        let (node, open) = (context.node(), |subject| Reader::open(payload, subject));
-        if let Some(report) = open(Subject::Report).filter(|_| node.controller() == node.name) {
-            self.take_report(context, from, report);
-        } else if let Some(plan) = open(Subject::Plan).filter(|_| node.controller() == from) {
-            self.take_plan(context, plan);
-        } else if let Some(want) = open(Subject::Want) {
-            self.take_want(context, from, want);
-        } else if let Some(block) = open(Subject::Block) {
-            self.take_block(context, block);
+        let (node, open) =
+            (context.node(), |message_type| MessageReader::open(payload, message_type));
+        if let Some(report) = open(MessageType::Report).filter(|_| node.controller() == node.name) {
+            self.on_report(context, from, report);
+        } else if let Some(assignment) =
+            open(MessageType::Assignment).filter(|_| node.controller() == from)
+        {
+            self.on_assignment(context, assignment);
+        } else if let Some(block_request) = open(MessageType::BlockRequest) {
+            self.on_block_request(context, from, block_request);
+        } else if let Some(block) = open(MessageType::Block) {
+            self.on_block(context, block);
         }
     }
 
     fn on_timer(&mut self, context: &mut Context<'_>) {
         self.give_up_overdue(context);
-        if self.reports_at.take_if(|due| *due <= context.now()).is_some() {
+        if self.next_report_at.take_if(|due| *due <= context.now()).is_some() {
             let capacity = context.capacity();
             let room = capacity.amount()
                 / capacity.cost(self.packet_bytes / usize::from(self.pieces) + 128);
             let (to, head) =
-                (context.node().controller(), Letter::new(Subject::Report).number(room));
+                (context.node().controller(), MessageWriter::new(MessageType::Report).number(room));
             let requests = std::iter::from_fn(|| self.requests.pop_oldest());
-            mail_list(context, to, &head, requests, |letter, (_, (name, count))| {
-                letter.name(name.as_name()).number(count)
+            send_list(context, to, &head, requests, |message, (_, (name, count))| {
+                message.name(name.as_name()).number(count)
             });
         }
-        self.reports_at.inspect(|&due| context.wake_at(due));
+        self.next_report_at.inspect(|&due| context.wake_at(due));
     }
 
     fn counters(&self) -> Vec<(&'static str, u64)> {
-        vec![("gatherings", self.gathered), ("decoded_hits", self.decoded)]
+        vec![("gatherings", self.fetches_started), ("decoded_hits", self.decoded)]
     }
 }

@@ -1,7 +1,11 @@
-//! Exact popularity over a router's latest requests, and what it takes to be among the first.
+//! Counts the requests for each name exactly, over a sliding window of a router's latest requests.
 
 use std::collections::{HashMap, VecDeque};
 
+use poolcache_engine::scheme::{Answer, Context};
+use poolcache_wire::Name;
+
+use super::name_key;
 use crate::{Param, Params};
 
 pub const WINDOW: Param = Param::whole(
@@ -11,21 +15,22 @@ pub const WINDOW: Param = Param::whole(
     (1, 1 << 24),
 );
 
-pub struct Records {
+pub struct RequestWindow {
     window: usize,
     latest: VecDeque<u64>,
     counts: HashMap<u64, u32>,
-    /// At each place, how many names have more requests than that.
+    /// `above[n]` is the number of names that have more than `n` requests.
     above: Vec<u32>,
 }
 
-impl Records {
+impl RequestWindow {
     pub fn new(params: &Params) -> Self {
         let window = params.count(&WINDOW);
         Self { window, latest: VecDeque::new(), counts: HashMap::new(), above: Vec::new() }
     }
 
-    pub fn add(&mut self, topic: u64) {
+    pub fn add(&mut self, context: &Context<'_>, name: Name<'_>) {
+        let key = name_key(context, name);
         if self.latest.len() >= self.window
             && let Some(oldest) = self.latest.pop_front()
             && let Some(count) = self.counts.get_mut(&oldest)
@@ -36,19 +41,22 @@ impl Records {
                 self.counts.remove(&oldest);
             }
         }
-        self.latest.push_back(topic);
-        let count = self.counts.entry(topic).or_default();
+        self.latest.push_back(key);
+        let count = self.counts.entry(key).or_default();
         self.above.resize(self.above.len().max(*count as usize + 1), 0);
         self.above[*count as usize] += 1;
         *count += 1;
     }
 
-    pub fn count(&self, topic: u64) -> u32 {
-        self.counts.get(&topic).copied().unwrap_or(0)
+    /// Whether to cache Data: always while the cache has room, and otherwise only if its name has
+    /// `threshold` requests.
+    pub fn admits(&self, context: &Context<'_>, answer: &Answer<'_>, threshold: u32) -> bool {
+        let count = || self.counts.get(&name_key(context, answer.key.name)).copied().unwrap_or(0);
+        context.has_room(answer.data.as_bytes().len()) || count() >= threshold
     }
 
     /// The lowest count that no more than `names` names reach.
-    pub fn cut_off(&self, names: usize) -> u32 {
+    pub fn threshold_for_top(&self, names: usize) -> u32 {
         self.above.partition_point(|&above| above as usize > names) as u32 + 1
     }
 }

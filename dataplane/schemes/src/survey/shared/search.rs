@@ -1,8 +1,10 @@
-//! Following leads from router to router to a cached copy, with the way back after a miss.
+//! Searches for a cached copy by following trails. A trail is a router's record of the face behind
+//! which a copy should be.
 //!
-//! A search ends in a hit or in a Nack, which wipes the leads that it passes; the router that began
-//! it then asks upstream. Each count of hops left is a leg of its own, and waits only for a lower
-//! one, so leads that run in a circle cost some hops and no more.
+//! A search ends in a hit or a Nack. The Nack erases the trails on its way back, and the router
+//! that started the search then asks upstream. Each value of the search's hop limit has its own PIT
+//! entry, which waits only for a lower one. So trails that form a loop cost some hops, but cannot
+//! block an Interest.
 
 use std::time::Duration;
 
@@ -10,8 +12,7 @@ use poolcache_engine::scheme::{Answer, Context, Forward, HopState, Miss, Plan, R
 use poolcache_tables::{BoundedMap, FaceId, Instant};
 use poolcache_wire::Name;
 
-use super::detour::turn_away;
-use super::{may_stray, salt, seconds, topic};
+use super::{may_leave_path, name_key, nonce_salt, reject, seconds};
 use crate::bounds::TABLE;
 use crate::{Param, Params};
 
@@ -21,26 +22,28 @@ pub const TIMEOUT: Param = seconds(
     300.0,
 );
 
-/// The first byte of hop state. The second is the number of hops left.
+/// The first byte of a search's hop state. The second is the number of hops left.
 const SEARCH: u8 = 4;
 pub const MAX_HOPS: u8 = 16;
 
-// Notes. The lowest byte is the number of hops left.
+// Note bits. The note's lowest byte is the number of hops left.
+/// The Interest is part of a search that another router started.
 const SEARCHING: u64 = 1 << 8;
-/// A search began here for it.
-pub const BEGAN: u64 = 1 << 9;
+/// This router started a search for the Interest.
+pub const STARTED_SEARCH: u64 = 1 << 9;
 
-/// Where a copy may be.
+/// The direction in which a copy may be found.
 #[derive(Clone, Copy)]
-pub struct Lead {
+pub struct Trail {
     pub face: FaceId,
-    /// A distance, which means what the scheme says.
+    /// A distance. Each scheme defines what it is measured to.
     pub hops: u8,
     expires: Instant,
 }
 
-pub struct Leads {
-    leads: BoundedMap<Lead>,
+/// A router's trails, by name.
+pub struct Trails {
+    trails: BoundedMap<Trail>,
     timeout: Duration,
     searches: u64,
     failures: u64,
@@ -51,7 +54,7 @@ pub fn is_search(request: &Request<'_>) -> bool {
     request.note & SEARCHING != 0
 }
 
-/// The faces that wait for Data other than for a search.
+/// The faces that wait for the Data with an ordinary Interest, not a search.
 pub fn requesters(answer: &Answer<'_>) -> impl Iterator<Item = FaceId> {
     answer
         .waiting
@@ -60,8 +63,9 @@ pub fn requesters(answer: &Answer<'_>) -> impl Iterator<Item = FaceId> {
         .map(|waiting| waiting.face)
 }
 
-/// Gives a search its leg. A stranger's goes no further than this cache.
-pub fn arrive(context: &Context<'_>, request: &Request<'_>, plan: &mut Plan) {
+/// Gives an incoming search its own PIT entry. A search from a face that is not a peer gets no
+/// hops, so it ends at this cache.
+pub fn on_interest(context: &Context<'_>, request: &Request<'_>, plan: &mut Plan) {
     if let [SEARCH, left] = *request.state {
         let left = if context.node().is_peer(request.face) { left.min(MAX_HOPS) } else { 0 };
         plan.note = SEARCHING | u64::from(left);
@@ -69,74 +73,80 @@ pub fn arrive(context: &Context<'_>, request: &Request<'_>, plan: &mut Plan) {
     }
 }
 
-impl Leads {
+impl Trails {
     pub fn new(params: &Params) -> Self {
-        let leads = BoundedMap::new(params.count(&TABLE));
-        Self { leads, timeout: params.duration(&TIMEOUT), searches: 0, failures: 0 }
+        let trails = BoundedMap::new(params.count(&TABLE));
+        Self { trails, timeout: params.duration(&TIMEOUT), searches: 0, failures: 0 }
     }
 
-    pub fn get(&self, context: &Context<'_>, name: Name<'_>) -> Option<Lead> {
-        self.leads.get(topic(context, name)).copied().filter(|lead| context.now() < lead.expires)
+    pub fn get(&self, context: &Context<'_>, name: Name<'_>) -> Option<Trail> {
+        self.trails
+            .get(name_key(context, name))
+            .copied()
+            .filter(|trail| context.now() < trail.expires)
     }
 
     pub fn set(&mut self, context: &Context<'_>, name: Name<'_>, face: FaceId, hops: u8) {
-        self.leads.insert(
-            topic(context, name),
-            Lead { face, hops, expires: context.now() + self.timeout },
+        self.trails.insert(
+            name_key(context, name),
+            Trail { face, hops, expires: context.now() + self.timeout },
         );
     }
 
-    /// Forgets the lead for a name if it points at `face`, and returns it.
-    pub fn wipe(&mut self, context: &Context<'_>, name: Name<'_>, face: FaceId) -> Option<Lead> {
-        self.get(context, name).filter(|lead| lead.face == face)?;
-        self.leads.remove(topic(context, name))
+    /// Removes and returns the trail for a name, if it points at `face`.
+    pub fn remove(&mut self, context: &Context<'_>, name: Name<'_>, face: FaceId) -> Option<Trail> {
+        self.get(context, name).filter(|trail| trail.face == face)?;
+        self.trails.remove(name_key(context, name))
     }
 
-    /// Renews the lead that brought this Data, if one did, and returns it.
-    pub fn confirm(&mut self, context: &Context<'_>, answer: &Answer<'_>) -> Option<Lead> {
-        let lead = self.get(context, answer.key.name).filter(|lead| lead.face == answer.face)?;
-        self.set(context, answer.key.name, lead.face, lead.hops);
-        Some(lead)
+    /// Renews and returns the trail for this Data, if it points at the face that the Data came
+    /// from.
+    pub fn renew(&mut self, context: &Context<'_>, answer: &Answer<'_>) -> Option<Trail> {
+        let trail = self.get(context, answer.key.name).filter(|trail| trail.face == answer.face)?;
+        self.set(context, answer.key.name, trail.face, trail.hops);
+        Some(trail)
     }
 
-    /// Carries a search on, or begins one if there is a lead that `is_worthwhile`. Only the first
-    /// Interest of an entry does, so a retransmission gets past a neighbour that has fallen silent.
-    pub fn steer(
+    /// Continues a search, or starts one if there is a trail that `is_worthwhile`. Only the first
+    /// Interest of a PIT entry starts one, so a retransmission avoids a neighbour that does not
+    /// answer.
+    pub fn on_miss(
         &mut self,
         context: &mut Context<'_>,
         miss: &Miss<'_>,
         forward: &mut Forward,
-        is_worthwhile: impl FnOnce(&Lead) -> bool,
+        is_worthwhile: impl FnOnce(&Trail) -> bool,
     ) {
         let (node, request) = (context.node(), &miss.request);
-        let lead = self.get(context, request.key.name);
-        let lead = lead.filter(|lead| lead.face != request.face && node.is_peer(lead.face));
+        let trail = self.get(context, request.key.name);
+        let trail = trail.filter(|trail| trail.face != request.face && node.is_peer(trail.face));
         if is_search(request) {
-            match lead.zip((request.note as u8).checked_sub(1)) {
-                Some((lead, left)) => {
-                    forward.via.push(lead.face);
+            match trail.zip((request.note as u8).checked_sub(1)) {
+                Some((trail, left)) => {
+                    forward.via.push(trail.face);
                     forward.state = HopState::from_iter([SEARCH, left]);
                 }
-                None => turn_away(context, miss, forward),
+                None => reject(context, miss, forward),
             }
-        } else if let Some(lead) = lead.filter(is_worthwhile)
+        } else if let Some(trail) = trail.filter(is_worthwhile)
             && !(miss.joined || miss.again)
             && request.interest.hints().next().is_none()
-            && miss.hops.iter().all(|hop| hop.face != lead.face)
-            && may_stray(miss)
+            && miss.hops.iter().all(|hop| hop.face != trail.face)
+            && may_leave_path(miss)
         {
             self.searches += 1;
-            forward.via.push(lead.face);
+            forward.via.push(trail.face);
             forward.state = HopState::from_iter([SEARCH, MAX_HOPS]);
-            forward.nonce_salt = salt(node);
-            forward.note |= BEGAN;
+            forward.nonce_salt = nonce_salt(node);
+            forward.note |= STARTED_SEARCH;
         }
     }
 
-    /// Takes a Nack, and says whether to ask upstream now. The Interest at hand may have joined the
-    /// one that began the search, so the face tells and not the note.
-    pub fn refused(&mut self, context: &Context<'_>, request: &Request<'_>, by: FaceId) -> bool {
-        self.wipe(context, request.key.name, by);
+    /// Handles a Nack, and returns whether a search from this router has failed, so that the
+    /// Interest should go upstream. The Nack's face decides that, not the note, because this
+    /// Interest may only have joined the one that started the search.
+    pub fn on_nack(&mut self, context: &Context<'_>, request: &Request<'_>, by: FaceId) -> bool {
+        self.remove(context, request.key.name, by);
         let has_failed = !is_search(request)
             && request.interest.hints().next().is_none()
             && context.next_hops(request.key.name).iter().all(|hop| hop.face != by);
