@@ -101,10 +101,9 @@ impl Gateway {
             // the value changed.
             None if answer.waiting.is_empty() => {
                 let (intervals, expected) = (ArrayVec::new(), Some(0.0));
-                self.sensors.insert(
-                    key,
-                    History { intervals, has_changed: false, changed_at: now, value, expected },
-                );
+                let history =
+                    History { intervals, has_changed: false, changed_at: now, value, expected };
+                self.sensors.insert(key, history);
             }
             _ => {}
         }

@@ -205,7 +205,7 @@ impl Scheme for Layers {
         let mut inner = *miss;
         inner.request = without_trailer(&miss.request);
         self.call_scheme(context, |scheme, context| scheme.on_miss(context, &inner, forward));
-        let is_search = self.mobility.as_mut().is_some_and(|f| f.on_miss(context, miss, forward));
+        let is_search = self.mobility.as_mut().is_some_and(|m| m.on_miss(context, miss, forward));
         self.append(Trailer { is_search, ..Trailer::default() }, &mut forward.state);
     }
 
@@ -254,7 +254,7 @@ impl Scheme for Layers {
 
     fn on_message(&mut self, context: &mut Context<'_>, from: FaceId, payload: &[u8]) {
         let Self { mobility, gateway, .. } = self;
-        if !mobility.as_mut().is_some_and(|f| f.on_message(context, gateway, from, payload)) {
+        if !mobility.as_mut().is_some_and(|m| m.on_message(context, gateway, from, payload)) {
             self.call_scheme(context, |scheme, context| scheme.on_message(context, from, payload));
         }
     }

@@ -113,10 +113,8 @@ impl Scheme for Cls {
             && context.node().is_peer(above.face)
         {
             let stamp = Stamp { tag: copy.stamp.tag - 1, ..copy.stamp };
-            context.send_message(
-                above.face,
-                MessageWriter::copy(context.now(), copy.packet, stamp).payload(),
-            );
+            let message = MessageWriter::copy(context.now(), copy.packet, stamp);
+            context.send_message(above.face, message.payload());
         }
     }
 

@@ -125,10 +125,8 @@ impl Coordinated {
             .filter(|copy| hash_to_index(copy.data().name(), shares) as u64 == share);
         for copy in copies.take(MAX_HANDOVER) {
             self.handed_over += 1;
-            context.send_mail(
-                to,
-                MessageWriter::copy(context.now(), copy.packet, copy.stamp).payload(),
-            );
+            let message = MessageWriter::copy(context.now(), copy.packet, copy.stamp);
+            context.send_mail(to, message.payload());
             context.erase(copy.data().name());
         }
     }
@@ -156,10 +154,8 @@ impl Scheme for Coordinated {
         {
             let last = self.deputy(node, turn.wrapping_sub(1), share);
             if earlier.is_some() && last != node.name {
-                context.send_mail(
-                    last,
-                    MessageWriter::new(MessageType::Handover).number(share as u64).payload(),
-                );
+                let message = MessageWriter::new(MessageType::Handover).number(share as u64);
+                context.send_mail(last, message.payload());
             }
         }
     }

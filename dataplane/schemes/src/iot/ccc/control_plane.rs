@@ -155,11 +155,8 @@ impl ControlPlane {
     }
 
     pub fn send(&mut self, context: &mut Context<'_>, to: Id, tier: Tier, body: RoutedBody) {
-        self.relay(
-            context,
-            to,
-            &Message::Routed { from: self.id, to, hops_left: MAX_HOPS, tier, body },
-        );
+        let message = Message::Routed { from: self.id, to, hops_left: MAX_HOPS, tier, body };
+        self.relay(context, to, &message);
     }
 
     pub fn relay(&mut self, context: &mut Context<'_>, to: Id, message: &Message) {
@@ -179,11 +176,9 @@ impl ControlPlane {
         match (self.face_to(context, header.to), header.hops_left.checked_sub(1)) {
             (Some(face), Some(hops_left)) => {
                 let remaining = Remaining::until(end, context.now());
-                context.send(
-                    face,
-                    packet,
-                    &encode_data_state(remaining, Some(UpdateHeader { hops_left, ..header })),
-                );
+                let state =
+                    encode_data_state(remaining, Some(UpdateHeader { hops_left, ..header }));
+                context.send(face, packet, &state);
             }
             _ => self.undeliverable += 1,
         }

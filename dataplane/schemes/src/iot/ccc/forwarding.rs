@@ -56,6 +56,10 @@ impl Ccc {
         content: Id,
         request: &Request<'_>,
     ) -> Option<(InterestStage, Option<FaceId>)> {
+        use InterestStage::{
+            Controller, ControllerAgain, Entry, Gateway, Holder, Neighbour, Source,
+        };
+
         let (now, control) = (context.now(), &self.control);
         let towards = |stage: InterestStage| {
             let node = stage.target().or(control.controller(now))?;
@@ -64,31 +68,19 @@ impl Ccc {
         let mut holders = self.cit.valid(content, now).filter(|&node| node != control.id);
         let is_in_transit = stage.target().is_some_and(|node| node != control.id);
         let onward = match stage {
-            InterestStage::Source => return Some((InterestStage::Source, None)),
+            Source => return Some((Source, None)),
             _ if is_in_transit => towards(stage),
-            InterestStage::Entry => {
-                holders.find_map(|node| towards(InterestStage::Neighbour(node)))
-            }
-            InterestStage::Gateway(_) => {
-                holders.find_map(|node| towards(InterestStage::Holder(node)))
-            }
+            Entry => holders.find_map(|node| towards(Neighbour(node))),
+            Gateway(_) => holders.find_map(|node| towards(Holder(node))),
             _ => None,
         };
         drop(holders);
-        let is_first_try = matches!(
-            stage,
-            InterestStage::Entry | InterestStage::Neighbour(_) | InterestStage::Controller
-        );
+        let is_first_try = matches!(stage, Entry | Neighbour(_) | Controller);
         if onward.is_some() || !control.is_controller {
-            let up = if is_first_try {
-                InterestStage::Controller
-            } else {
-                InterestStage::ControllerAgain
-            };
-            return onward.or_else(|| towards(up)).or(Some((InterestStage::Source, None)));
+            let up = if is_first_try { Controller } else { ControllerAgain };
+            return onward.or_else(|| towards(up)).or(Some((Source, None)));
         }
-        let elsewhere =
-            self.nct.valid(content, now).find_map(|node| towards(InterestStage::Gateway(node)));
+        let elsewhere = self.nct.valid(content, now).find_map(|node| towards(Gateway(node)));
         if !is_first_try {
             self.nct.forget(content);
         }
@@ -97,6 +89,6 @@ impl Ccc {
         }
         elsewhere
             .filter(|_| is_first_try)
-            .or_else(|| self.begin_fetch(context, content).then_some((InterestStage::Source, None)))
+            .or_else(|| self.begin_fetch(context, content).then_some((Source, None)))
     }
 }

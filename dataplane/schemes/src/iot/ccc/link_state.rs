@@ -83,12 +83,8 @@ impl Ccc {
         } else if let Some(controller) =
             self.control.controller(now).filter(|_| self.control.is_gateway(now))
         {
-            self.control.send(
-                context,
-                controller,
-                Tier::Network,
-                RoutedBody::Report { system, status },
-            );
+            let report = RoutedBody::Report { system, status };
+            self.control.send(context, controller, Tier::Network, report);
         }
     }
 
@@ -102,10 +98,7 @@ impl Ccc {
     ) {
         let now = context.now();
         let until = status.until(now);
-        self.nct.update(
-            status.content,
-            Holder { name: system, node: gateway, until, serial: None },
-            now,
-        );
+        let entry = Holder { name: system, node: gateway, until, serial: None };
+        self.nct.update(status.content, entry, now);
     }
 }

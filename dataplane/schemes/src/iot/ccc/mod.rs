@@ -161,11 +161,8 @@ impl Scheme for Ccc {
                 match hops_left.checked_sub(1) {
                     _ if to == self.control.id => self.on_routed(context, from, tier, body),
                     Some(hops_left) => {
-                        self.control.relay(
-                            context,
-                            to,
-                            &Message::Routed { from, to, hops_left, tier, body },
-                        );
+                        let message = Message::Routed { from, to, hops_left, tier, body };
+                        self.control.relay(context, to, &message);
                     }
                     None => self.control.undeliverable += 1,
                 }

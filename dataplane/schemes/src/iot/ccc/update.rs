@@ -68,11 +68,8 @@ impl Ccc {
                 self.on_report(context, from, system, status)
             }
             (RoutedBody::Offer(content), Tier::Network) if !self.control.is_controller => {
-                self.offer_update(
-                    context,
-                    content,
-                    PendingUpdate { offered_by: Some(from), ..PendingUpdate::default() },
-                );
+                let update = PendingUpdate { offered_by: Some(from), ..PendingUpdate::default() };
+                self.offer_update(context, content, update);
             }
             (RoutedBody::Offer(content), _) => self.on_offer(context, from, content),
             (RoutedBody::Want(content), _) => self.on_want(context, from, content),
@@ -163,12 +160,8 @@ impl Ccc {
 
     fn send_update_to(&mut self, context: &mut Context<'_>, to: Id, packet: &[u8], end: Instant) {
         if let Ok(data) = Data::parse(packet) {
-            self.on_update(
-                context,
-                UpdateHeader { to, hops_left: MAX_HOPS, tier: self.lower_tier() },
-                &data,
-                end,
-            );
+            let header = UpdateHeader { to, hops_left: MAX_HOPS, tier: self.lower_tier() };
+            self.on_update(context, header, &data, end);
         }
     }
 

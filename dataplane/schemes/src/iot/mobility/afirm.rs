@@ -148,11 +148,8 @@ impl Afirm {
         has_attached: bool,
     ) {
         let serial = u64::from(context.nonce().0) << 32 | u64::from(context.nonce().0);
-        self.recover(
-            context,
-            face,
-            Recovery { has_attached, serial, gateway: self.id, hops: 0, sensor },
-        );
+        let recovery = Recovery { has_attached, serial, gateway: self.id, hops: 0, sensor };
+        self.recover(context, face, recovery);
     }
 
     pub fn on_message(

@@ -68,12 +68,8 @@ impl AttachedSensors {
         let latest = now + context.node().iot.keep_alive;
         let due = if valid_until > now { latest.min(valid_until + REPLY_TIMEOUT) } else { latest };
         let (face, last) = (answer.face, answer.data.as_bytes().into());
-        self.sensors.set(
-            context,
-            key,
-            due,
-            Sensor { face, has_moved, last, valid_until, pings: 0 },
-        );
+        let sensor = Sensor { face, has_moved, last, valid_until, pings: 0 };
+        self.sensors.set(context, key, due, sensor);
     }
 
     /// Pings the sensors that have been silent, and removes and returns those that answered no

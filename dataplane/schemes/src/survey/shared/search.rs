@@ -87,10 +87,8 @@ impl Trails {
     }
 
     pub fn set(&mut self, context: &Context<'_>, name: Name<'_>, face: FaceId, hops: u8) {
-        self.trails.insert(
-            name_key(context, name),
-            Trail { face, hops, expires: context.now() + self.timeout },
-        );
+        let trail = Trail { face, hops, expires: context.now() + self.timeout };
+        self.trails.insert(name_key(context, name), trail);
     }
 
     /// Removes and returns the trail for a name, if it points at `face`.
