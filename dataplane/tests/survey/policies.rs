@@ -23,14 +23,14 @@ impl Store {
         let (key, packet) = (self.hasher.key(name.as_name()), DataBuilder::new(name.as_name()));
         let (packet, stored_at) = (packet.unsigned().to_vec(), Instant::ZERO.plus_ms(at));
         let stamp = Stamp { stored_at, fresh_until: stored_at.plus_ms(freshness), tag: 0 };
-        let (node, mut evicted) = (self.tables.find(key), Vec::new());
-        self.tables.store(key, node, &Data::parse(&packet).unwrap(), stamp, |copy| {
+        let (name_id, mut evicted) = (self.tables.find(key), Vec::new());
+        self.tables.store(key, name_id, &Data::parse(&packet).unwrap(), stamp, |copy| {
             evicted.push(copy.data().name().to_string());
         });
         evicted
     }
 
-    fn node(&self, name: &str) -> Option<poolcache_tables::NodeId> {
+    fn name_id(&self, name: &str) -> Option<poolcache_tables::NameId> {
         self.tables.find(self.hasher.key(name.parse::<NameBuf>().unwrap().as_name()))
     }
 }
@@ -45,7 +45,7 @@ fn lff_evicts_the_packet_whose_freshness_ends_first() {
     store.put("/Home/room1/pre", 200, 800);
     store.put("/Home/room2/tmp", 300, 400);
     store.put("/Home/room2/hum", 400, 200);
-    store.tables.touch(store.node("/Home/room1/hum").unwrap(), Instant::ZERO.plus_ms(450));
+    store.tables.touch(store.name_id("/Home/room1/hum").unwrap(), Instant::ZERO.plus_ms(450));
     assert_eq!(store.put("/Home/room2/pre", 500, 300), ["/Home/room1/hum"]);
     // A new version of a cached name evicts nothing, and is as fresh as it says.
     assert!(store.put("/Home/room2/hum", 510, 2000).is_empty());
@@ -60,8 +60,8 @@ fn lff_agrees_with_a_search_of_the_whole_store() {
         let order =
             |copy: &poolcache_tables::Cached| (copy.stamp.fresh_until, copy.stamp.stored_at);
         let least = store.tables.contents().min_by_key(order).map(|c| c.data().name().to_string());
-        match store.node(&name) {
-            Some(node) if at % 3 == 0 => store.tables.erase(node),
+        match store.name_id(&name) {
+            Some(name_id) if at % 3 == 0 => store.tables.erase(name_id),
             _ => {
                 for evicted in store.put(&name, at, rng.random_range(0..300)) {
                     assert_eq!(Some(evicted), least);
@@ -78,7 +78,7 @@ fn tlru_evicts_stale_packets_and_then_the_least_recently_used() {
     store.put("/a", 0, 0);
     store.put("/b", 1, 9000);
     store.put("/brief", 2, 10);
-    store.tables.touch(store.node("/a").unwrap(), Instant::ZERO.plus_ms(3));
+    store.tables.touch(store.name_id("/a").unwrap(), Instant::ZERO.plus_ms(3));
     assert_eq!(store.put("/c", 100, 9000), ["/brief"]);
     assert_eq!(store.put("/d", 101, 9000), ["/b"]);
 }
@@ -89,7 +89,7 @@ fn a_full_tlru_refuses_what_goes_stale_between_its_requests() {
     store.put("/rare", 0, 100);
     store.put("/other", 1, 9000);
     assert!(store.put("/rare", 1000, 100).is_empty());
-    assert!(store.node("/rare").is_none());
+    assert!(store.name_id("/rare").is_none());
     assert_eq!(store.put("/rare", 2000, 5000), ["/other"]);
 }
 
@@ -139,6 +139,9 @@ fn the_order_survives_a_change_of_policy_and_the_packing_of_a_shrunken_store() {
             assert_eq!(store.put(&format!("/{at}/0"), at, 50_000).len(), 1, "{policy}");
         }
         assert_eq!(store.tables.contents().count(), 100);
-        assert!(store.node("/20299/0").is_some() && store.node("/999/19999").is_none(), "{policy}");
+        assert!(
+            store.name_id("/20299/0").is_some() && store.name_id("/999/19999").is_none(),
+            "{policy}"
+        );
     }
 }
