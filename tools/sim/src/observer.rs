@@ -1,8 +1,6 @@
 //! The observer follows each request through the network, and counts the outcomes.
 //!
 //! Its [`PacketTag`]s travel beside packets, not in them, so no engine sees them.
-//!
-//! This is the observer's knowledge. It travels beside packets, and no router sees it.
 
 use std::collections::HashMap;
 use std::num::NonZeroU64;

@@ -32,6 +32,7 @@ struct Run<'a> {
     context: NodeContext<'a>,
     /// Sorted with the next one last.
     global_events: Vec<(Instant, GlobalEvent)>,
+    /// The routes since the last failure or recovery, if there was one.
     routes: Option<Routes>,
     /// The packet that is being delivered.
     frame: Vec<u8>,
@@ -107,19 +108,17 @@ impl<'a> Run<'a> {
         stop: &'a AtomicBool,
     ) -> Result<Self, Error> {
         let deployment = Deployment::new(scenario, combination, world)?;
-        let mut context = NodeContext {
-            network: Network::new(&world.map, &world.ports, seeds.rng("loss", 0)),
-            observer: Observer::new(world, warm_up_end),
-            sensors: None,
-        };
-        context.sensors = SensorField::new(
+        let mut network = Network::new(&world.map, &world.ports, seeds.rng("loss", 0));
+        let sensors = SensorField::new(
             scenario,
             &deployment.sensors,
             world,
             warm_up_end,
             seeds,
-            &mut context.network,
+            &mut network,
         );
+        let observer = Observer::new(world, warm_up_end);
+        let mut context = NodeContext { network, observer, sensors };
         let (workload, timeout_ms) = (&scenario.workload, world.timeout_ms(&scenario.workload));
         let mut nodes = Vec::with_capacity(world.map.nodes().len());
         for id in world.map.ids() {
@@ -213,13 +212,8 @@ impl<'a> Run<'a> {
     }
 
     fn finish(self, seconds: f64) -> Outcome<'a> {
-        let Self {
-            world,
-            nodes,
-            context: NodeContext { network, observer, sensors },
-            stop_check,
-            ..
-        } = self;
+        let Self { world, nodes, context, stop_check, .. } = self;
+        let NodeContext { network, observer, sensors } = context;
         let report = |(node, load)| match node {
             SimNode::Router(router) => Router::report(&router),
             _ => (load, RouterStats::default()),

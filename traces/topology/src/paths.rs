@@ -22,8 +22,6 @@ pub struct Step {
 /// crosses a host.
 ///
 /// Reuse one value for many searches: each then costs only as much as the nodes that it visits.
-///
-/// One value serves many searches, and each costs only as much as it visits.
 #[derive(Clone, Debug, Default)]
 pub struct Paths {
     steps: Vec<Option<Step>>,

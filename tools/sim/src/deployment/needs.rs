@@ -2,8 +2,6 @@
 //!
 //! Only that scheme's combinations are changed, so no result depends on which other schemes are
 //! listed.
-//!
-//! It is supplied to that scheme's combinations alone, so no result depends on what else is listed.
 
 use std::borrow::Cow;
 

@@ -85,7 +85,7 @@ impl Impairments<'_> {
 pub(crate) struct Network<'a> {
     now: Instant,
     channels: Vec<Vec<Channel<'a>>>,
-    queue: EventQueue,
+    events: EventQueue,
     slots: Vec<EventSlot>,
     free_slots: Vec<u32>,
     rng: Rng,
@@ -112,7 +112,7 @@ impl<'a> Network<'a> {
                 .ids()
                 .map(|node| map.neighbours(node).iter().map(channel).collect())
                 .collect(),
-            queue: EventQueue::default(),
+            events: EventQueue::default(),
             slots: Vec::new(),
             free_slots: Vec::new(),
             rng,
@@ -158,7 +158,7 @@ impl<'a> Network<'a> {
         tag.hops += 1;
         let arrives = Instant::from_nanos(sent.as_nanos().saturating_add(channel.delay_ns));
         (*to, *event) = (channel.to, NodeEvent::Packet { port: channel.port, tag });
-        self.queue.push(arrives, index);
+        self.events.push(arrives, index);
     }
 
     /// Schedules a [`NodeEvent::Timer`] with `token` for `node`.
@@ -167,7 +167,7 @@ impl<'a> Network<'a> {
         let index = self.allocate_slot();
         let slot = &mut self.slots[index as usize];
         (slot.node, slot.event) = (node, NodeEvent::Timer(token));
-        self.queue.push_timeout(at.max(self.now), index);
+        self.events.push_timeout(at.max(self.now), index);
     }
 
     #[inline(always)]
@@ -190,7 +190,7 @@ impl<'a> Network<'a> {
         limit: Instant,
         frame: &mut Vec<u8>,
     ) -> Option<(NodeId, NodeEvent)> {
-        let (at, index) = self.queue.pop_until(limit)?;
+        let (at, index) = self.events.pop_until(limit)?;
         self.now = at;
         self.free_slots.push(index);
         let slot = &mut self.slots[index as usize];

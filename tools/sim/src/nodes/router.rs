@@ -1,6 +1,7 @@
 //! A real engine as a node of the virtual network.
 
 use std::collections::HashMap;
+use std::mem::take;
 
 use poolcache_dataplane::scheme::{NodeInfo, Scheme, node_prefix};
 use poolcache_dataplane::{
@@ -75,23 +76,17 @@ impl Output for RouterOutput<'_, '_> {
     #[inline]
     fn send(&mut self, face: FaceId, header: &LinkHeader<'_>, packet: &[u8], from: FaceId) {
         let Some(port) = Port::of(face) else { return };
+        let from_here = |request| PacketTag::new(request, self.node, AnswerSource::Cache);
+        let cache_hit = from_here(self.cause.request);
         let tag = match from {
-            _ if std::mem::take(&mut self.is_found) => self.cause,
-            _ if std::mem::take(&mut self.is_bundle) => match self.has_hit {
-                true => PacketTag {
-                    is_bundle: true,
-                    ..PacketTag::new(self.cause.request, self.node, AnswerSource::Cache)
-                },
-                false => PacketTag { is_bundle: true, ..self.cause },
-            },
-            FaceId::CONTENT_STORE => {
-                PacketTag::new(self.cause.request, self.node, AnswerSource::Cache)
+            _ if take(&mut self.is_found) => self.cause,
+            _ if take(&mut self.is_bundle) => {
+                PacketTag { is_bundle: true, ..if self.has_hit { cache_hit } else { self.cause } }
             }
+            FaceId::CONTENT_STORE => cache_hit,
             // Data that a scheme sends from its own memory counts as a cache hit.
-            FaceId::SCHEME if !std::mem::take(&mut self.is_control) && packet[0] == DATA as u8 => {
-                PacketTag::new(self.cause.request, self.node, AnswerSource::Cache)
-            }
-            FaceId::SCHEME => PacketTag::new(None, self.node, AnswerSource::Cache),
+            FaceId::SCHEME if !take(&mut self.is_control) && packet[0] == DATA as u8 => cache_hit,
+            FaceId::SCHEME => from_here(None),
             _ => self.cause,
         };
         self.context.network.send(self.node, port, tag, |out| header.encode(packet, out));
@@ -148,10 +143,8 @@ impl Router {
         context: &mut NodeContext<'_>,
     ) {
         let frame = Frame::new(port.face(), context.network.now(), bytes);
-        self.engine.receive_one(
-            &frame,
-            &mut RouterOutput::new(self.node, cause, &mut self.waiting, context),
-        );
+        let mut output = RouterOutput::new(self.node, cause, &mut self.waiting, context);
+        self.engine.receive_one(&frame, &mut output);
         self.set_timer(context);
     }
 
@@ -162,8 +155,8 @@ impl Router {
             self.next_timer = Instant::NEVER;
         }
         let cause = PacketTag::new(None, self.node, AnswerSource::Cache);
-        self.engine
-            .advance(now, &mut RouterOutput::new(self.node, cause, &mut self.waiting, context));
+        let mut output = RouterOutput::new(self.node, cause, &mut self.waiting, context);
+        self.engine.advance(now, &mut output);
         self.set_timer(context);
     }
 

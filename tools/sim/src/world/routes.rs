@@ -92,12 +92,8 @@ impl Routes {
         routes.merge_into_default_routes(graph.origins);
 
         for pool in graph.pools {
-            consumer_paths.pool_diameter = consumer_paths.pool_diameter.max(routes.connect(
-                graph,
-                &pool.members,
-                &mut paths,
-                usable,
-            ));
+            let diameter = routes.connect(graph, &pool.members, &mut paths, usable);
+            consumer_paths.pool_diameter = consumer_paths.pool_diameter.max(diameter);
         }
         routes.0.iter_mut().for_each(|routes| routes.sort_unstable());
         consumer_paths.longest_round_trip = 2 * (farthest + consumer_paths.pool_diameter);
