@@ -3,24 +3,24 @@
 #![no_main]
 
 // These are no part of the public interface, so they are compiled in from their source.
-#[path = "../../../tools/daemon/src/pool/documents.rs"]
+#[path = "../../../tools/daemon/src/pool/sync.rs"]
 #[allow(unused)]
-mod documents;
-#[path = "../../../tools/daemon/src/pool/envelope.rs"]
+mod sync;
+#[path = "../../../tools/daemon/src/pool/auth.rs"]
 #[allow(unused)]
-mod envelope;
-#[path = "../../../tools/daemon/src/pool/erasures.rs"]
+mod auth;
+#[path = "../../../tools/daemon/src/pool/erasure_log.rs"]
 #[allow(unused)]
-mod erasures;
+mod erasure_log;
 #[path = "../../../tools/daemon/src/pool/identity.rs"]
 #[allow(unused)]
 mod identity;
 #[path = "../../../tools/daemon/src/pool/message.rs"]
 #[allow(unused)]
 mod message;
-#[path = "../../../tools/daemon/src/pool/roster.rs"]
+#[path = "../../../tools/daemon/src/pool/digest.rs"]
 #[allow(unused)]
-mod roster;
+mod digest;
 
 /// Stands in for the daemon's module, of which messages need only some counters.
 mod status {
@@ -29,9 +29,9 @@ mod status {
 
 use std::time::Duration;
 
-use documents::{Documents, Topic};
-use envelope::{Envelopes, Refusal};
-use erasures::Erasures;
+use sync::{Documents, Topic};
+use auth::{Envelopes, Refusal};
+use erasure_log::Erasures;
 use hmac::{Hmac, Mac};
 use identity::Boot;
 use message::{Body, Message};

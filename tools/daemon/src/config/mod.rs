@@ -4,11 +4,11 @@ mod error;
 mod faces;
 mod file;
 mod host;
+mod inputs;
 mod iot;
-mod needs;
+mod load;
 mod pool;
 mod scheme;
-mod source;
 #[cfg(test)]
 mod tests;
 mod values;

@@ -21,7 +21,7 @@ pub struct SchemeConfig {
     pub centrality: f64,
     pub iot: poolcache_dataplane::iot::Settings,
     pub is_controller: bool,
-    pub needs: super::needs::Needs,
+    pub needs: super::inputs::Needs,
     pub regions: Vec<NameBuf>,
     pub neighbours: Vec<(String, Role, FaceUri)>,
 }

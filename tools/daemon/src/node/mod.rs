@@ -2,8 +2,8 @@
 //! each packet. Other threads reach it through [`Event`]s.
 
 mod pages;
-mod routes;
 mod start;
+mod static_routes;
 mod supervision;
 
 use std::collections::{BTreeMap, BTreeSet};

@@ -14,11 +14,11 @@ use rand::SeedableRng;
 use rand::rngs::SmallRng;
 use rand::seq::IteratorRandom;
 
-use super::documents::{Page, PageRequest, Process, Summary};
-use super::envelope::{Envelopes, Refusal};
+use super::auth::{Envelopes, Refusal};
+use super::digest;
 use super::identity::{Boot, Identity};
 use super::message::{Answer, Body, Message, Question};
-use super::roster;
+use super::sync::{Page, PageRequest, Process, Summary};
 use crate::status::MemberState;
 
 /// With the summary, the envelope and IPv6 and UDP headers, this fits the smallest MTU of IPv6.
@@ -234,7 +234,7 @@ impl Membership {
             }
             Body::Leave(member) => self.apply([Member::down(member)], true),
             Body::Digest(theirs) => {
-                for page in roster::differences(&self.swim, &theirs) {
+                for page in digest::differences(&self.swim, &theirs) {
                     self.send(sender, Body::Roster(page));
                 }
             }
@@ -314,7 +314,7 @@ impl Membership {
             // Its clock was set back across a restart.
             return self.introduce((other.address, other.boot));
         }
-        self.send((other.address, other.boot), Body::Digest(roster::digest(&self.swim)));
+        self.send((other.address, other.boot), Body::Digest(digest::digest(&self.swim)));
         note(self.swim.announce(other, &mut self.runtime));
     }
 
@@ -352,7 +352,7 @@ impl Membership {
         if let Some(Identity { address, boot, .. }) =
             self.swim.iter_members().choose(&mut self.rng).map(Member::id)
         {
-            self.send((*address, *boot), Body::Digest(roster::digest(&self.swim)));
+            self.send((*address, *boot), Body::Digest(digest::digest(&self.swim)));
         }
         let suspects = self.swim.iter_members().filter(|member| member.state() == State::Suspect);
         if let Some(suspect) = suspects.choose(&mut self.rng).cloned() {

@@ -1,15 +1,15 @@
 //! What members say to each other, inside an authenticated envelope.
 //!
 //! Members of the first release must still read these, so variants are only ever added at the end,
-//! and are sent only to members whose messages end with a [`Summary`](super::documents::Summary).
+//! and are sent only to members whose messages end with a [`Summary`](super::sync::Summary).
 
 use std::net::SocketAddr;
 
 use foca::{Incarnation, Member};
 use serde::{Deserialize, Serialize};
 
-use super::documents::{Page, PageRequest};
 use super::identity::Identity;
+use super::sync::{Page, PageRequest};
 use crate::status::MemberCounters;
 
 /// Members are compared in this many groups, so that a difference costs one group's list.

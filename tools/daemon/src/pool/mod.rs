@@ -1,12 +1,12 @@
 //! The live pool: keeps the engines' list of members true, and asks all members at once.
 
-mod agent;
+mod auth;
 #[cfg(test)]
 mod damage;
-mod documents;
-mod envelope;
-mod erasing;
-mod erasures;
+mod digest;
+mod erase;
+mod erasure_log;
+mod gossip;
 mod identity;
 mod membership;
 mod message;
@@ -14,11 +14,11 @@ mod news;
 mod owners;
 mod path_mtu;
 mod pause;
-mod roster;
 mod shared_routes;
 mod silence;
 #[cfg(test)]
 mod simulation;
+mod sync;
 
 use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
 use std::hash::{BuildHasher, RandomState};
@@ -32,16 +32,16 @@ use poolcache_dataplane::FaceId;
 use poolcache_faces::Faces;
 use poolcache_wire::NameBuf;
 
-pub use agent::News;
+pub use gossip::News;
 pub use identity::MemberName;
 pub use pause::ServeUntil;
 
 use crate::config::PoolConfig;
 use crate::node::Event;
 use crate::status::{MemberCounters, MemberState, MemberStatus, PoolStatus};
-use agent::{Agent, Order, Refusals, Seen};
-use envelope::{MAGIC, Refusal};
-use erasures::Erasures;
+use auth::{MAGIC, Refusal};
+use erasure_log::Erasures;
+use gossip::{Agent, Order, Refusals, Seen};
 use identity::{Boot, Identity};
 use message::Question;
 use owners::Owners;

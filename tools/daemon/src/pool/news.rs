@@ -9,10 +9,10 @@ use poolcache_faces::FaceUri;
 use poolcache_wire::Name;
 use poolcache_wire::management::FacePersistency;
 
-use super::agent::{Order, Seen};
-use super::documents::{Process, Topic};
+use super::gossip::{Order, Seen};
 use super::message::{Answer, Question};
 use super::owners::Seat;
+use super::sync::{Process, Topic};
 use super::{MemberName, News, Waiting, path_mtu};
 use crate::node::Node;
 use crate::status::MemberState;

@@ -11,8 +11,8 @@ use poolcache_dataplane::FaceId;
 use poolcache_dataplane::pool::{MAX_MEMBERS, Member, Pool};
 
 use super::News;
-use super::documents::Process;
 use super::identity::MemberName;
+use super::sync::Process;
 use crate::node::Event;
 
 /// Members often come in a crowd; the table is filled when they have stopped for this long.

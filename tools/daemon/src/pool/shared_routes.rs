@@ -8,8 +8,8 @@ use poolcache_wire::management::origin;
 use poolcache_wire::management::route_flags::CHILD_INHERIT;
 use poolcache_wire::{Name, NameBuf};
 
-use super::agent::Order;
-use super::documents::{Process, Topic, Version};
+use super::gossip::Order;
+use super::sync::{Process, Topic, Version};
 use crate::node::Node;
 use crate::rib::{MAX_DEPTH, ORIGIN_POOL, Route};
 

@@ -1,7 +1,7 @@
 //! The threads that forward, and what the control thread can ask of their engines.
 
-mod shard;
 mod spin;
+mod worker_loop;
 
 use std::task::Waker;
 use std::thread::{self, JoinHandle};
@@ -21,7 +21,7 @@ use crate::config::Config;
 use crate::node::Event;
 use crate::pool::ServeUntil;
 use crate::status::{CacheStatus, Packets, Status};
-use shard::{Job, Polling, Shard};
+use worker_loop::{Job, Polling, Shard};
 
 /// The control thread waits when a worker is this many jobs behind.
 const MAX_JOBS: usize = 1024;

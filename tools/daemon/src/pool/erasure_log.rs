@@ -13,7 +13,7 @@ use std::collections::BTreeMap;
 use poolcache_wire::{Name, NameBuf};
 use serde::{Deserialize, Serialize};
 
-use super::roster::mix;
+use super::digest::mix;
 
 /// How many erasures the record lists.
 const LISTED: usize = 256;

@@ -12,13 +12,13 @@ use crossbeam_channel::{Receiver, Sender, select_biased};
 use poolcache_dataplane::FaceId;
 use poolcache_faces::{Datagram, Faces, SideChannel};
 
-use super::documents::{Document, Documents, Process, Topic, Version};
-use super::envelope::Refusal;
+use super::auth::Refusal;
 use super::identity::{Identity, MemberName};
 use super::membership::{Call, Membership};
 use super::message::{Answer, Body, Question};
 use super::pause::{Recovery, ServeUntil};
 use super::silence::Silence;
+use super::sync::{Document, Documents, Process, Topic, Version};
 use crate::config::PoolConfig;
 use crate::node::Event;
 use crate::status::MemberState;

@@ -2,8 +2,8 @@
 
 use poolcache_wire::{Name, NameBuf};
 
-use super::agent::Order;
-use super::documents::{Process, Topic};
+use super::gossip::Order;
+use super::sync::{Process, Topic};
 use crate::node::Node;
 
 /// A question is repeated until it is answered; a repeat must not erase what was cached since.
