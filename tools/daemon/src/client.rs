@@ -10,7 +10,7 @@ use serde::de::DeserializeOwned;
 
 use crate::status::{PoolStatus, Status};
 
-const PATIENCE: Duration = Duration::from_secs(5);
+const TIMEOUT: Duration = Duration::from_secs(5);
 const MAX_PAGE: usize = 64 << 20;
 
 /// The page `/status` of the node that serves HTTP at `address`.
@@ -26,7 +26,7 @@ pub fn fetch_pool(address: SocketAddr) -> Result<PoolStatus> {
 }
 
 fn fetch<T: DeserializeOwned>(address: SocketAddr, path: &str) -> Result<T> {
-    let stream = TcpStream::connect_timeout(&address, PATIENCE);
+    let stream = TcpStream::connect_timeout(&address, TIMEOUT);
     let stream = stream.with_context(|| {
         format!("no node answers at {address}; start one, or name its `metrics` address")
     })?;
@@ -39,7 +39,7 @@ fn get(mut stream: TcpStream, path: &str) -> Result<Vec<u8>> {
     stream.write_all(
         format!("GET {path} HTTP/1.0\r\nHost: {}\r\n\r\n", stream.peer_addr()?).as_bytes(),
     )?;
-    let (deadline, mut page, mut buffer) = (Instant::now() + PATIENCE, Vec::new(), [0; 1 << 16]);
+    let (deadline, mut page, mut buffer) = (Instant::now() + TIMEOUT, Vec::new(), [0; 1 << 16]);
     loop {
         let left = deadline.saturating_duration_since(Instant::now());
         ensure!(!left.is_zero(), "it does not answer in time");

@@ -1,5 +1,5 @@
 //! A small HTTP server for GET requests. Connections, request sizes and waits are all bounded,
-//! and a newcomer takes the oldest connection's place, so silent clients shut nobody out.
+//! and at the limit a new connection evicts the oldest, so idle clients cannot block others.
 
 use std::collections::VecDeque;
 use std::io::{self, Read, Write};
@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 const MAX_CONNECTIONS: usize = 32;
 const MAX_REQUEST: usize = 8192;
-const PATIENCE: Duration = Duration::from_secs(5);
+const TIMEOUT: Duration = Duration::from_secs(5);
 
 /// What a request is answered with.
 pub struct Response {
@@ -58,7 +58,7 @@ pub fn serve(
 }
 
 fn answer(mut stream: &TcpStream, route: &impl Fn(&str) -> Response) -> io::Result<()> {
-    let deadline = Instant::now() + PATIENCE;
+    let deadline = Instant::now() + TIMEOUT;
     let (mut buffer, mut len) = ([0; MAX_REQUEST], 0);
     let (response, head_only) = loop {
         stream.set_read_timeout(Some(deadline.saturating_duration_since(Instant::now())))?;
@@ -87,7 +87,7 @@ fn answer(mut stream: &TcpStream, route: &impl Fn(&str) -> Response) -> io::Resu
         body.len(),
         if head_only { "" } else { &body },
     );
-    let (mut rest, deadline) = (message.as_bytes(), Instant::now() + PATIENCE);
+    let (mut rest, deadline) = (message.as_bytes(), Instant::now() + TIMEOUT);
     while !rest.is_empty() {
         stream.set_write_timeout(Some(deadline.saturating_duration_since(Instant::now())))?;
         rest = &rest[stream.write(rest)?..];

@@ -15,8 +15,8 @@ use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::{Layer, Registry, fmt, reload};
 
 /// The most lines that wait to be written. Later ones are counted, and left out.
-const MAX_WAITING: usize = 4096;
-const LONGEST_FLUSH: Duration = Duration::from_millis(500);
+const MAX_QUEUED_LINES: usize = 4096;
+const FLUSH_TIMEOUT: Duration = Duration::from_millis(500);
 
 /// How much is logged.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
@@ -44,23 +44,23 @@ pub enum Format {
     Json,
 }
 
-enum Job {
+enum Queued {
     Line(String),
     /// The sender is dropped when all before it is written.
     Flush(#[expect(dead_code)] Sender<()>),
 }
 
-static QUEUE: OnceLock<Sender<Job>> = OnceLock::new();
-static LEFT_OUT: AtomicU64 = AtomicU64::new(0);
+static QUEUE: OnceLock<Sender<Queued>> = OnceLock::new();
+static DROPPED_LINES: AtomicU64 = AtomicU64::new(0);
 
-fn write_lines(jobs: &Receiver<Job>) {
-    for job in jobs {
+fn write_lines(queued: &Receiver<Queued>) {
+    for item in queued {
         // A closed standard error is no reason to stop forwarding.
-        if let Job::Line(line) = &job {
+        if let Queued::Line(line) = &item {
             let _ = io::stderr().write_all(line.as_bytes());
         }
-        if jobs.is_empty()
-            && let lines @ 1.. = LEFT_OUT.swap(0, Relaxed)
+        if queued.is_empty()
+            && let lines @ 1.. = DROPPED_LINES.swap(0, Relaxed)
         {
             tracing::warn!(lines, "part of the log was left out, as standard error was not read");
         }
@@ -70,9 +70,11 @@ fn write_lines(jobs: &Receiver<Job>) {
 /// Waits a moment for the lines so far to be written.
 pub fn flush() {
     let (done, written) = crossbeam_channel::bounded(0);
-    if QUEUE.get().is_some_and(|queue| queue.send_timeout(Job::Flush(done), LONGEST_FLUSH).is_ok())
+    if QUEUE
+        .get()
+        .is_some_and(|queue| queue.send_timeout(Queued::Flush(done), FLUSH_TIMEOUT).is_ok())
     {
-        let _ = written.recv_timeout(LONGEST_FLUSH);
+        let _ = written.recv_timeout(FLUSH_TIMEOUT);
     }
 }
 
@@ -82,11 +84,12 @@ struct PlainLine;
 impl Write for PlainLine {
     fn write(&mut self, event: &[u8]) -> io::Result<usize> {
         let text = String::from_utf8_lossy(event);
-        // The line at fault in a configuration file is set off like this.
+        // A configuration error quotes the line at fault on an indented second line.
         let line = poolcache_text::escaped(&text.trim_end().replace("\n    ", " | ")) + "\n";
         match QUEUE.get() {
             Some(queue) => {
-                _ = LEFT_OUT.fetch_add(queue.try_send(Job::Line(line)).is_err().into(), Relaxed)
+                _ = DROPPED_LINES
+                    .fetch_add(queue.try_send(Queued::Line(line)).is_err().into(), Relaxed)
             }
             None => io::stderr().write_all(line.as_bytes())?,
         }
@@ -118,8 +121,8 @@ pub fn start(level: Level, format: Format) {
     if tracing::subscriber::set_global_default(Registry::default().with(filter).with(lines)).is_ok()
     {
         FILTER.get_or_init(|| handle);
-        let (queue, jobs) = crossbeam_channel::bounded(MAX_WAITING);
-        if thread::Builder::new().name("log".into()).spawn(move || write_lines(&jobs)).is_ok() {
+        let (queue, queued) = crossbeam_channel::bounded(MAX_QUEUED_LINES);
+        if thread::Builder::new().name("log".into()).spawn(move || write_lines(&queued)).is_ok() {
             QUEUE.get_or_init(|| queue);
         }
     }

@@ -7,7 +7,7 @@ use poolcache_text::{UnknownName, escaped, shortened};
 
 use super::file::File;
 
-/// Where each kind of table is, and a start that makes it valid but for its keys.
+/// The header of every table. The top level has none.
 const TABLES: [&str; 14] = [
     "",
     "[cache]",
@@ -25,7 +25,7 @@ const TABLES: [&str; 14] = [
     "[[iot.sensors]]",
 ];
 
-/// A wrong setting: where it is, what is wrong and, where there is one, the cure.
+/// A wrong setting: where it is, what is wrong and, if known, how to fix it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ConfigError {
     place: String,
@@ -50,13 +50,13 @@ impl ConfigError {
     }
 }
 
-/// The text of a configuration file, for pointing into.
-pub(super) struct Text {
+/// The text of a configuration file. The checks are its methods, so that errors can quote a line.
+pub(super) struct ConfigText {
     pub path: String,
     pub text: String,
 }
 
-impl Text {
+impl ConfigText {
     pub fn error(&self, span: Range<usize>, cause: impl Display) -> ConfigError {
         let (before, after) = self.text.split_at(self.text.floor_char_boundary(span.start));
         let start = before.rsplit('\n').next().unwrap_or_default();
@@ -67,7 +67,7 @@ impl Text {
             before.matches('\n').count() + 1,
             start.chars().count() + 1
         );
-        // A log is read by more people than the file is.
+        // Secrets are never quoted: more people can read the log than the file.
         let shown = !line.trim().is_empty() && line.len() <= 200 && !may_hold_secret(before, &line);
         ConfigError { excerpt: shown.then(|| line.trim().into()), ..ConfigError::new(place, cause) }
     }

@@ -5,18 +5,18 @@ use std::time::Duration;
 
 use poolcache_faces::{Limits, RateLimit};
 
-use super::error::{ConfigError, Text};
+use super::error::{ConfigError, ConfigText};
 use super::file;
 
 const IDLE_SECONDS: RangeInclusive<u64> = 1..=1_000_000_000;
 
-impl Text {
+impl ConfigText {
     pub(super) fn faces(
         &self,
         table: &file::Faces,
         workers: usize,
     ) -> Result<poolcache_faces::Config, ConfigError> {
-        let (usual, limits) = (poolcache_faces::Config::default(), &table.limits);
+        let (defaults, limits) = (poolcache_faces::Config::default(), &table.limits);
         if let Some(mode) = table
             .unix_mode
             .as_ref()
@@ -29,28 +29,28 @@ impl Text {
         }
         let config = poolcache_faces::Config {
             workers,
-            io: table.io.as_ref().map_or(usual.io, |io| io.0),
-            udp_offload: table.udp_offload.unwrap_or(usual.udp_offload),
-            congestion_marking: table.congestion_marking.unwrap_or(usual.congestion_marking),
+            io: table.io.as_ref().map_or(defaults.io, |io| io.0),
+            udp_offload: table.udp_offload.unwrap_or(defaults.udp_offload),
+            congestion_marking: table.congestion_marking.unwrap_or(defaults.congestion_marking),
             websocket_local: table.websocket_local,
             idle_timeout: self
-                .within(table.idle_timeout_seconds.as_ref(), IDLE_SECONDS)?
-                .map_or(usual.idle_timeout, Duration::from_secs),
-            unix_mode: table.unix_mode.as_ref().map_or(usual.unix_mode, |mode| *mode.get_ref()),
+                .in_range(table.idle_timeout_seconds.as_ref(), IDLE_SECONDS)?
+                .map_or(defaults.idle_timeout, Duration::from_secs),
+            unix_mode: table.unix_mode.as_ref().map_or(defaults.unix_mode, |mode| *mode.get_ref()),
             rate_limit: RateLimit {
                 packets_in: limits.peer_packets_per_second,
                 bytes_out: limits.peer_bytes_per_second,
             },
             limits: Limits {
-                connections: limits.connections.unwrap_or(usual.limits.connections),
-                peers: limits.peers.unwrap_or(usual.limits.peers),
-                created: limits.created.unwrap_or(usual.limits.created),
-                queue_bytes: limits.queue_bytes.unwrap_or(usual.limits.queue_bytes),
+                connections: limits.connections.unwrap_or(defaults.limits.connections),
+                peers: limits.peers.unwrap_or(defaults.limits.peers),
+                created: limits.created.unwrap_or(defaults.limits.created),
+                queue_bytes: limits.queue_bytes.unwrap_or(defaults.limits.queue_bytes),
                 total_queue_bytes: limits
                     .total_queue_bytes
-                    .unwrap_or(usual.limits.total_queue_bytes),
+                    .unwrap_or(defaults.limits.total_queue_bytes),
             },
-            ..usual
+            ..defaults
         };
         config
             .check()

@@ -1,4 +1,6 @@
-//! The configuration file as it is written. docs/configuration.md describes each key.
+//! The configuration file as it is written, before any check. The manual describes each key.
+//!
+//! Each struct is named after its TOML table, because serde prints that name in errors.
 
 use std::collections::BTreeMap;
 use std::fmt::{self, Display};
@@ -6,13 +8,14 @@ use std::num::NonZeroU64;
 use std::ops::Deref;
 use std::str::FromStr;
 
+use poolcache_dataplane::iot::{Freshness, Mobility};
 use poolcache_dataplane::pool::MAX_MEMBERS;
 use serde::Deserialize;
 use serde::de::{self, Deserializer, Visitor};
 use toml::Spanned;
 
+use super::member_name::MemberName;
 use crate::log::{Format, Level};
-use crate::pool::MemberName;
 
 /// Any value that is not a list or a table, as text.
 #[derive(Clone, Debug)]
@@ -37,7 +40,7 @@ impl<'de> Deserialize<'de> for Scalar {
 
             visit!(visit_str: &str, visit_i64: i64, visit_u64: u64, visit_bool: bool);
 
-            /// It keeps its point, so that `100.000` is not taken for 100.
+            /// The decimal point is kept, so that `100.000` is not taken for 100.
             fn visit_f64<E>(self, value: f64) -> Result<Scalar, E> {
                 Ok(Scalar(format!("{value:?}")))
             }
@@ -56,7 +59,7 @@ impl<'de, T: FromStr<Err: Display>> Deserialize<'de> for Parsed<T> {
     }
 }
 
-/// A list whose entries are compared with each other, and so must be few.
+/// A list of bounded length, because the checks compare its entries pairwise.
 #[derive(Debug)]
 pub struct List<T>(Vec<T>);
 
@@ -118,7 +121,7 @@ tables! {
         management: Management,
         log: Log,
         node: Node,
-        iot: super::iot::Iot,
+        iot: Iot,
         pool: Option<Spanned<Pool>>,
         route: Vec<Route>,
         strategy: Vec<Strategy>,
@@ -192,6 +195,27 @@ tables! {
         via: Spanned<String>,
         #[serde(default)]
         role: Role,
+    }
+
+    #[derive(Default)]
+    #[serde(default)]
+    Iot {
+        freshness: Option<Parsed<Freshness>>,
+        mobility: Option<Spanned<Parsed<Mobility>>>,
+        prefixes: List<Spanned<String>>,
+        expiration_seconds: Option<Spanned<f64>>,
+        margin: Option<Spanned<f64>>,
+        setup_seconds: Option<Spanned<f64>>,
+        keep_alive_seconds: Option<Spanned<f64>>,
+        max_names: Option<Spanned<usize>>,
+        system: Option<String>,
+        is_controller: bool,
+        sensors: List<Sensors>,
+    }
+
+    Sensors {
+        prefix: Spanned<String>,
+        period_seconds: Option<Spanned<f64>>,
     }
 
     Route {

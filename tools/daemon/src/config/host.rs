@@ -1,4 +1,4 @@
-//! What the configuration needs to know of this host: users, groups, CPUs, and a place for the socket.
+//! What the configuration looks up on this host: users, groups, CPUs, and a place for the socket.
 
 use std::fs::{self, DirBuilder};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt};
@@ -8,7 +8,7 @@ use std::{env, io};
 use nix::unistd::{AccessFlags, Group, access, geteuid};
 
 /// Where NDN applications look unless they are told otherwise.
-const USUAL_SOCKET: &str = "/run/nfd/nfd.sock";
+const NFD_SOCKET: &str = "/run/nfd/nfd.sock";
 
 pub fn user_id() -> u32 {
     geteuid().as_raw()
@@ -35,9 +35,9 @@ pub fn check_cpus(cpus: &[usize]) -> Result<(), String> {
 /// NFD's socket if this user may make it, or else one in a folder that only this user can enter.
 pub fn default_socket() -> io::Result<PathBuf> {
     let writable = |dir: &Path| access(dir, AccessFlags::W_OK | AccessFlags::X_OK).is_ok();
-    let usual = Path::new(USUAL_SOCKET);
-    if usual.ancestors().skip(1).find(|dir| dir.exists()).is_some_and(writable) {
-        return Ok(usual.into());
+    let nfd = Path::new(NFD_SOCKET);
+    if nfd.ancestors().skip(1).find(|dir| dir.exists()).is_some_and(writable) {
+        return Ok(nfd.into());
     }
     let runtime = env::var_os("XDG_RUNTIME_DIR")
         .map(PathBuf::from)

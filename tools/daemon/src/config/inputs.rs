@@ -1,22 +1,23 @@
-//! What a scheme or policy asks to be told: its domain, its controller and its preferred prefixes.
+//! Checks the inputs that some schemes and policies need: a domain, a controller, preferred
+//! prefixes.
 
 use poolcache_dataplane::pool::{Member, Pool};
-use poolcache_dataplane::scheme::{Need, NodeInfo, Role, node_prefix};
+use poolcache_dataplane::scheme::NodeInfo;
 use poolcache_wire::NameBuf;
 
-use super::error::{ConfigError, Text};
-use super::{Config, file};
+use super::error::{ConfigError, ConfigText};
+use super::file;
 
 /// `node.domain`, `node.controller` and `cache.prefer`.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Needs {
-    /// Sorted, and each once.
-    domain: Vec<String>,
-    controller: Option<String>,
+pub struct SchemeInputs {
+    /// Sorted, without duplicates.
+    pub domain: Vec<String>,
+    pub controller: Option<String>,
     pub preferred: Vec<NameBuf>,
 }
 
-impl Needs {
+impl SchemeInputs {
     pub(super) fn configure(&self, node: &mut NodeInfo) {
         if !self.domain.is_empty() {
             let members = self.domain.iter().map(|name| Member::new(name, 1.0, None));
@@ -26,8 +27,12 @@ impl Needs {
     }
 }
 
-impl Text {
-    pub(super) fn needs(&self, file: &file::File, node_name: &str) -> Result<Needs, ConfigError> {
+impl ConfigText {
+    pub(super) fn inputs(
+        &self,
+        file: &file::File,
+        node_name: &str,
+    ) -> Result<SchemeInputs, ConfigError> {
         let mut domain: Vec<String> = Vec::new();
         for member in file.node.domain.iter() {
             let fail = |cause: &str| Err(self.error(member.span(), cause));
@@ -51,47 +56,10 @@ impl Text {
             return Err(self.error(name.span(), cause));
         }
         let preferred = file.cache.prefer.iter().map(|prefix| self.prefix(prefix));
-        Ok(Needs {
+        Ok(SchemeInputs {
             domain,
             controller: controller.map(|name| name.get_ref().clone()),
             preferred: preferred.collect::<Result<_, _>>()?,
         })
-    }
-}
-
-impl Config {
-    /// The defaults that stand in for what the scheme was not told, and what it was told in vain.
-    pub(super) fn unmet_needs(&self) -> Vec<String> {
-        let (scheme, needs, in_pool) = (&self.scheme, &self.scheme.needs, self.pool.is_some());
-        let routers = || scheme.neighbours.iter().filter(|(_, role, _)| *role == Role::Router);
-        let lacking = scheme.kind.needs.iter().filter_map(|&need| {
-            let key = match need {
-                Need::Neighbours if !in_pool && routers().next().is_none() => "node.neighbours",
-                Need::Domain if !in_pool && needs.domain.is_empty() => "node.domain",
-                Need::Controller if needs.controller.is_none() => "node.controller",
-                _ => return None,
-            };
-            Some(format!("scheme {} has no {key}. {}", scheme.kind, need.default_rule()))
-        });
-        let mut warnings: Vec<String> = lacking.collect();
-        let is_unreachable = |&member: &&String| {
-            let prefix = node_prefix(member);
-            *member != scheme.node_name
-                && routers().all(|(name, ..)| name != member)
-                && !self.routes.iter().any(|r| prefix.as_name().starts_with(r.prefix.as_name()))
-        };
-        if let Some(member) = needs.domain.iter().find(is_unreachable).filter(|_| !in_pool) {
-            warnings.push(format!(
-                "domain member {member:?} is no neighbour; add a [[route]] for {}",
-                node_prefix(member)
-            ));
-        }
-        match (self.policy.name() == "p-mdmr", needs.preferred.is_empty()) {
-            (true, true) => warnings
-                .push("policy p-mdmr has no cache.prefer. The first source is preferred.".into()),
-            (false, false) => warnings.push("only the policy p-mdmr reads cache.prefer".into()),
-            _ => {}
-        }
-        warnings
     }
 }

@@ -1,44 +1,21 @@
-//! `[iot]`: freshness, mobility, this node's sensors, and its place under CCC.
+//! Checks the `[iot]` table: freshness, mobility, this node's sensors, and its role in the scheme
+//! CCC.
 
 use std::time::Duration;
 
-use poolcache_dataplane::iot::{self, Freshness, Mobility, Settings};
-use serde::Deserialize;
+use poolcache_dataplane::iot::{self, Mobility, Settings};
 use toml::Spanned;
 
-use super::error::{ConfigError, Text};
-use super::file::{List, Parsed};
+use super::error::{ConfigError, ConfigText};
+use super::file::{Iot, Sensors};
 
-#[derive(Debug, Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Iot {
-    freshness: Option<Parsed<Freshness>>,
-    mobility: Option<Spanned<Parsed<Mobility>>>,
-    prefixes: List<Spanned<String>>,
-    expiration_seconds: Option<Spanned<f64>>,
-    margin: Option<Spanned<f64>>,
-    setup_seconds: Option<Spanned<f64>>,
-    keep_alive_seconds: Option<Spanned<f64>>,
-    max_names: Option<Spanned<usize>>,
-    system: Option<String>,
-    pub is_controller: bool,
-    sensors: List<Sensors>,
-}
-
-#[derive(Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Sensors {
-    prefix: Spanned<String>,
-    period_seconds: Option<Spanned<f64>>,
-}
-
-impl Text {
+impl ConfigText {
     fn seconds(
         &self,
         key: &Option<Spanned<f64>>,
         least: f64,
     ) -> Result<Option<Duration>, ConfigError> {
-        Ok(self.within(key.as_ref(), least..=4e6)?.map(Duration::from_secs_f64))
+        Ok(self.in_range(key.as_ref(), least..=4e6)?.map(Duration::from_secs_f64))
     }
 
     pub(super) fn iot(
@@ -59,9 +36,9 @@ impl Text {
         settings.keep_alive =
             self.seconds(&table.keep_alive_seconds, 0.01)?.unwrap_or(settings.keep_alive);
         settings.margin =
-            self.within(table.margin.as_ref(), 0.0..=100.0)?.unwrap_or(settings.margin);
+            self.in_range(table.margin.as_ref(), 0.0..=100.0)?.unwrap_or(settings.margin);
         settings.max_names =
-            self.within(table.max_names.as_ref(), 1..=1 << 26)?.unwrap_or(settings.max_names);
+            self.in_range(table.max_names.as_ref(), 1..=1 << 26)?.unwrap_or(settings.max_names);
         settings.system.clone_from(&table.system);
         for Sensors { prefix, period_seconds } in table.sensors.iter() {
             let sensors = iot::Sensors {

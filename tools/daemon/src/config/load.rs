@@ -11,10 +11,10 @@ use poolcache_tables::{Capacity, PitLimits, Strategy};
 use poolcache_wire::management::route_flags::{CAPTURE, CHILD_INHERIT};
 use poolcache_wire::{MAX_PACKET, MIN_MTU, NameBuf};
 
-use super::error::{ConfigError, Text};
-use super::values::{http_address, outside, prefix, upstream};
-use super::{Config, DEFAULT_METRICS, Http, Source, StaticRoute, Threads, file, host};
-use crate::management::Access;
+use super::error::{ConfigError, ConfigText};
+use super::settings::{StaticRoute, WorkerConfig};
+use super::values::{http_address, out_of_range, prefix, upstream};
+use super::{Access, Config, DEFAULT_METRICS, MetricsAddress, Source, file, host};
 use crate::strategy;
 
 const NDN_PORT: u16 = 6363;
@@ -26,13 +26,13 @@ impl Source {
     /// opening a socket.
     pub fn load(&self) -> Result<Config, ConfigError> {
         let text = match &self.file {
-            Some(path) => Text { path: path.display().to_string(), text: read(path)? },
-            None => Text { path: "the configuration".into(), text: String::new() },
+            Some(path) => ConfigText { path: path.display().to_string(), text: read(path)? },
+            None => ConfigText { path: "the configuration".into(), text: String::new() },
         };
         self.check(&text)
     }
 
-    pub(super) fn check(&self, text: &Text) -> Result<Config, ConfigError> {
+    pub(super) fn check(&self, text: &ConfigText) -> Result<Config, ConfigError> {
         let file: file::File = toml::from_str(&text.text).map_err(|error| text.explain(&error))?;
         let threads = self.threads(text, &file)?;
         let listen = self.listen(text, &file)?;
@@ -45,8 +45,8 @@ impl Source {
             host::group_id(&group.get_ref().0).map_err(|why| text.error(group.span(), why))
         });
         let file::Management { trust_loopback, localhop, max_routes, .. } = file.management;
-        let pending = text.within(file.faces.limits.pending_interests.as_ref(), 64..=1 << 28)?;
-        let (usual, max_routes) = (PitLimits::default(), max_routes.unwrap_or(1 << 18));
+        let pending = text.in_range(file.faces.limits.pending_interests.as_ref(), 64..=1 << 28)?;
+        let (defaults, max_routes) = (PitLimits::default(), max_routes.unwrap_or(1 << 18));
         if let Some(route) = file.route.get(max_routes) {
             let cause =
                 format!("there are more than {max_routes} routes; raise management.max_routes");
@@ -54,19 +54,19 @@ impl Source {
         }
         Ok(Config {
             source: self.clone(),
-            http: self.http(text, &file)?,
+            metrics: self.metrics(text, &file)?,
             capacity: self
                 .capacity
                 .or(file.cache.capacity.as_ref().map(|c| c.0))
                 .unwrap_or(Capacity::Packets(65_536)),
             policy: self.policy.or(file.cache.policy.as_ref().map(|p| p.0)).unwrap_or_default(),
             scheme: text.scheme(self.scheme, &file, pool.as_ref(), threads.count, &listen)?,
-            pit: pending.map_or(usual, |interests| PitLimits {
+            pit: pending.map_or(defaults, |interests| PitLimits {
                 interests,
-                bytes: interests * (usual.bytes / usual.interests),
+                bytes: interests * (defaults.bytes / defaults.interests),
             }),
             faces: text.faces(&file.faces, threads.count)?,
-            mtu: text.within(file.faces.mtu.as_ref(), MIN_MTU..=MAX_PACKET)?,
+            mtu: text.in_range(file.faces.mtu.as_ref(), MIN_MTU..=MAX_PACKET)?,
             access: Access {
                 user: host::user_id(),
                 group: group.transpose()?,
@@ -74,7 +74,8 @@ impl Source {
                 localhop,
             },
             max_routes,
-            log: (file.log.level, file.log.format),
+            log_level: file.log.level,
+            log_format: file.log.format,
             routes: self.routes(text, &file, &listen)?,
             strategies: text.strategies(&file.strategy)?,
             threads,
@@ -84,13 +85,13 @@ impl Source {
         })
     }
 
-    fn threads(&self, text: &Text, file: &file::File) -> Result<Threads, ConfigError> {
+    fn threads(&self, text: &ConfigText, file: &file::File) -> Result<WorkerConfig, ConfigError> {
         if let Some(count) = self.workers.filter(|count| !WORKERS.contains(count)) {
-            return Err(ConfigError::new("--workers", outside(&count, &WORKERS)));
+            return Err(ConfigError::new("--workers", out_of_range(&count, &WORKERS)));
         }
-        let count = self.workers.or(text.within(file.workers.as_ref(), WORKERS)?);
+        let count = self.workers.or(text.in_range(file.workers.as_ref(), WORKERS)?);
         let Some(cpus) = &file.cpus else {
-            return Ok(Threads {
+            return Ok(WorkerConfig {
                 count: count.unwrap_or(1),
                 cpus: Vec::new(),
                 busy_poll: file.busy_poll,
@@ -102,10 +103,14 @@ impl Source {
             return Err(text.error(span, format!("name one CPU for each of the {count} workers")));
         }
         host::check_cpus(&cpus).map_err(|why| text.error(span, why))?;
-        Ok(Threads { count, cpus, busy_poll: file.busy_poll })
+        Ok(WorkerConfig { count, cpus, busy_poll: file.busy_poll })
     }
 
-    fn listen(&self, text: &Text, file: &file::File) -> Result<Option<Vec<FaceUri>>, ConfigError> {
+    fn listen(
+        &self,
+        text: &ConfigText,
+        file: &file::File,
+    ) -> Result<Option<Vec<FaceUri>>, ConfigError> {
         let mut uris = Vec::new();
         let mut add = |uri: &str| match FaceUri::resolve(uri).map_err(|error| error.to_string())? {
             uri if uris.contains(&uri) => Err(format!("{uri} is listed twice")),
@@ -127,23 +132,23 @@ impl Source {
         Ok(Some(uris))
     }
 
-    fn http(&self, text: &Text, file: &file::File) -> Result<Http, ConfigError> {
+    fn metrics(&self, text: &ConfigText, file: &file::File) -> Result<MetricsAddress, ConfigError> {
         let parse = |address: &str| match address {
-            "off" | "false" => Ok(Http::Off),
-            _ => http_address(address).map(Http::At).ok_or_else(|| {
+            "off" | "false" => Ok(MetricsAddress::Off),
+            _ => http_address(address).map(MetricsAddress::At).ok_or_else(|| {
                 format!("{address:?} is no address; write one like {DEFAULT_METRICS}, or off")
             }),
         };
         match (&self.metrics, &file.metrics) {
             (Some(flag), _) => parse(flag).map_err(|why| ConfigError::new("--metrics", why)),
             (None, Some(key)) => parse(&key.get_ref().0).map_err(|why| text.error(key.span(), why)),
-            (None, None) => Ok(Http::Default),
+            (None, None) => Ok(MetricsAddress::Default),
         }
     }
 
     fn routes(
         &self,
-        text: &Text,
+        text: &ConfigText,
         file: &file::File,
         listen: &[FaceUri],
     ) -> Result<Vec<StaticRoute>, ConfigError> {
@@ -168,7 +173,7 @@ impl Source {
     }
 }
 
-impl Text {
+impl ConfigText {
     fn strategies(
         &self,
         listed: &[file::Strategy],
@@ -189,7 +194,7 @@ fn read(path: &Path) -> Result<String, ConfigError> {
     if read.map_err(|error| fail(format!("cannot read it: {error}")))? as u64 > MAX_FILE_BYTES {
         return Err(fail("it is larger than 16 MiB; is it the right file?".into()));
     }
-    // UTF-16 without its mark passes for UTF-8, but for its zeros.
+    // UTF-16 without a byte order mark is often valid UTF-8. Its zero bytes give it away.
     let valid = bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid());
     let valid = valid.split('\0').next().unwrap_or_default();
     if valid.len() < bytes.len() {

@@ -1,4 +1,7 @@
 //! The configuration: a TOML file and flags, checked as a whole before anything is opened.
+//!
+//! `file` is the TOML as written, `settings` is the checked result, and `load` turns one into the
+//! other, with one module for each of the larger tables.
 
 mod error;
 mod faces;
@@ -7,177 +10,20 @@ mod host;
 mod inputs;
 mod iot;
 mod load;
+mod member_name;
 mod pool;
 mod scheme;
+mod settings;
 #[cfg(test)]
 mod tests;
 mod values;
-
-use std::collections::BTreeMap;
-use std::net::{Ipv4Addr, SocketAddr};
-use std::path::PathBuf;
-
-use poolcache_dataplane::scheme::SchemeKind;
-use poolcache_faces::FaceUri;
-use poolcache_tables::{Capacity, PitLimits, Policy, Strategy, system};
-use poolcache_wire::NameBuf;
+mod warnings;
 
 pub use error::ConfigError;
 pub(crate) use host::default_socket;
-pub(crate) use pool::PoolConfig;
-pub(crate) use scheme::SchemeConfig;
+pub(crate) use member_name::MemberName;
+pub(crate) use pool::{MemberConfig, PoolConfig};
+pub(crate) use settings::{Access, MetricsAddress};
+pub use settings::{Config, DEFAULT_METRICS, Source};
+pub(crate) use values::MAX_PREFIX_COMPONENTS;
 pub use values::http_address;
-
-use crate::log;
-use crate::management::Access;
-
-/// Where `/metrics` is served unless the configuration says otherwise.
-pub const DEFAULT_METRICS: SocketAddr =
-    SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 9363);
-
-/// Where a configuration comes from: a file, and flags that override it. A reload reads it again.
-#[derive(Clone, Debug, Default)]
-pub struct Source {
-    /// The TOML file.
-    pub file: Option<PathBuf>,
-    /// URIs in place of the file's `listen`.
-    pub listen: Vec<String>,
-    /// Routes as `PREFIX=URI`, beside the file's.
-    pub routes: Vec<String>,
-    /// In place of `cache.capacity`.
-    pub capacity: Option<Capacity>,
-    /// In place of `cache.policy`.
-    pub policy: Option<Policy>,
-    /// In place of `cache.scheme`.
-    pub scheme: Option<SchemeKind>,
-    /// In place of `workers`.
-    pub workers: Option<usize>,
-    /// In place of `metrics`.
-    pub metrics: Option<String>,
-}
-
-/// Whether and where HTTP is served.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Http {
-    Off,
-    /// At [`DEFAULT_METRICS`] if that is free, so that a second node on a host still starts.
-    Default,
-    At(SocketAddr),
-}
-
-/// A route that the configuration asks for.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct StaticRoute {
-    pub prefix: NameBuf,
-    pub via: FaceUri,
-    pub cost: u64,
-    pub flags: u64,
-}
-
-/// How the worker threads run.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Threads {
-    pub count: usize,
-    /// One for each worker, or none.
-    pub cpus: Vec<usize>,
-    pub busy_poll: bool,
-}
-
-/// Checked settings of a node.
-#[derive(Clone)]
-pub struct Config {
-    pub(crate) source: Source,
-    pub(crate) threads: Threads,
-    pub(crate) listen: Vec<FaceUri>,
-    /// Whether a Unix socket at the usual place, or else the user's own, comes before `listen`.
-    pub(crate) default_socket: bool,
-    pub(crate) http: Http,
-    pub(crate) capacity: Capacity,
-    pub(crate) policy: Policy,
-    pub(crate) scheme: SchemeConfig,
-    pub(crate) pit: PitLimits,
-    pub(crate) faces: poolcache_faces::Config,
-    pub(crate) mtu: Option<usize>,
-    pub(crate) access: Access,
-    pub(crate) max_routes: usize,
-    pub(crate) log: (log::Level, log::Format),
-    pub(crate) routes: Vec<StaticRoute>,
-    pub(crate) strategies: BTreeMap<NameBuf, Strategy>,
-    pub(crate) pool: Option<PoolConfig>,
-}
-
-impl Config {
-    /// The members that the file lists, with their weights, if it has a pool.
-    pub fn members(&self) -> Option<Vec<(String, u32)>> {
-        let members = self.pool.as_ref().map(|pool| pool.others.iter().chain([&pool.me]))?;
-        Some(members.map(|member| (member.name.to_string(), member.weight)).collect())
-    }
-
-    /// What is allowed, but probably not meant.
-    pub fn warnings(&self) -> Vec<String> {
-        let mut warnings = self.unmet_needs();
-        if let (Capacity::Bytes(bytes), Some(memory)) = (self.capacity, system::total_bytes())
-            && bytes > memory
-        {
-            warnings.push(format!(
-                "a cache of {} cannot fill: this process can have {} MiB",
-                self.capacity,
-                memory >> 20
-            ));
-        }
-        if self.pool.is_some() && self.scheme.kind.name == "lce" {
-            warnings.push(
-                "with scheme lce the members do not share their caches; leave cache.scheme out"
-                    .into(),
-            );
-        }
-        if self
-            .pool
-            .as_ref()
-            .is_some_and(|pool| pool.secrets.iter().any(|secret| secret.len() < 16))
-        {
-            warnings.push("the pool's secret is short enough to guess; `openssl rand -hex 32` makes a good one".into());
-        }
-        warnings
-    }
-
-    /// The keys that differ in `new`, and that a running node cannot change.
-    pub(crate) fn fixed_differences(&self, new: &Self) -> Vec<&'static str> {
-        let pool = |config: &Self| {
-            config
-                .pool
-                .as_ref()
-                .map(|pool| (pool.me.name.clone(), pool.me.address, pool.probe_interval))
-        };
-        let (epoch, workers) = (self.faces.epoch, self.faces.workers);
-        let faces = poolcache_faces::Config { epoch, workers, ..new.faces.clone() };
-        let keys = [
-            ("workers, cpus or busy_poll", self.threads != new.threads),
-            ("listen", (&self.listen, self.default_socket) != (&new.listen, new.default_socket)),
-            ("metrics", self.http != new.http),
-            ("cache.policy", self.policy.name() != new.policy.name()),
-            (
-                "cache.scheme, cache.parameters, cache.prefer, node or iot",
-                self.scheme != new.scheme,
-            ),
-            ("faces", self.faces != faces || self.pit != new.pit),
-            ("log.format", self.log.1 != new.log.1),
-            ("pool.node, its address or pool.probe_interval_ms", pool(self) != pool(new)),
-        ];
-        keys.into_iter().filter(|(_, differs)| *differs).map(|(key, _)| key).collect()
-    }
-
-    /// The main settings, in one line.
-    pub fn summary(&self) -> String {
-        let pool = self.pool.as_ref().map(|pool| format!(", pool member {}", pool.me.name));
-        format!(
-            "workers {}, cache {} ({}, {}), routes {}{}",
-            self.threads.count,
-            self.capacity,
-            self.policy.name(),
-            self.scheme.kind,
-            self.routes.len(),
-            pool.unwrap_or_default(),
-        )
-    }
-}

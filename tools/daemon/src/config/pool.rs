@@ -9,18 +9,18 @@ use std::time::Duration;
 use poolcache_faces::FaceUri;
 use toml::Spanned;
 
-use super::error::{ConfigError, Text};
+use super::error::{ConfigError, ConfigText};
 use super::file::{self, Scalar};
-use crate::pool::MemberName;
+use super::member_name::MemberName;
 
 const MAX_WEIGHT: u32 = 10_000;
 const MAX_SECRET_BYTES: u64 = 4096;
-/// What the manual has in place of a secret.
+/// The placeholder in the manual's examples.
 const EXAMPLE_SECRET: &[u8] = b"made by openssl rand -hex 32";
 
 /// One entry of `members`.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Member {
+pub struct MemberConfig {
     pub name: MemberName,
     pub address: SocketAddr,
     pub weight: u32,
@@ -29,25 +29,25 @@ pub struct Member {
 /// This node's part in a pool. It has no `Debug`, which would print the secret.
 #[derive(Clone, PartialEq, Eq)]
 pub struct PoolConfig {
-    pub me: Member,
-    /// The listener that has the member's address, or any address and its port.
+    pub me: MemberConfig,
+    /// The UDP listener on this member's address, or on the wildcard address with its port.
     pub listener: FaceUri,
     /// The other members that the file names.
-    pub others: Vec<Member>,
-    /// The first signs; any verifies.
+    pub others: Vec<MemberConfig>,
+    /// The first secret signs messages. Any of them verifies one.
     pub secrets: Vec<Vec<u8>>,
     pub probe_interval: Duration,
     pub share_routes: bool,
 }
 
-impl Text {
+impl ConfigText {
     pub(super) fn pool(
         &self,
         table: &Spanned<file::Pool>,
         listen: &[FaceUri],
     ) -> Result<PoolConfig, ConfigError> {
         let pool = table.get_ref();
-        let mut members: Vec<Member> = Vec::new();
+        let mut members: Vec<MemberConfig> = Vec::new();
         for entry in pool.members.iter() {
             let member = self.member(entry)?;
             if members.iter().any(|earlier| earlier.name == member.name) {
@@ -94,7 +94,7 @@ impl Text {
         let secret = secret
             .ok_or_else(|| self.error(table.span(), "[pool] needs `secret` or `secret_file`"))?;
         let other = self.secret(&pool.other_secret, &pool.other_secret_file)?;
-        let probe_ms = self.within(pool.probe_interval_ms.as_ref(), 20..=60_000)?.unwrap_or(200);
+        let probe_ms = self.in_range(pool.probe_interval_ms.as_ref(), 20..=60_000)?.unwrap_or(200);
         let secrets = [secret].into_iter().chain(other).collect();
         Ok(PoolConfig {
             me,
@@ -106,13 +106,13 @@ impl Text {
         })
     }
 
-    fn member(&self, entry: &file::Member) -> Result<Member, ConfigError> {
+    fn member(&self, entry: &file::Member) -> Result<MemberConfig, ConfigError> {
         let usable =
             |at: SocketAddr| !at.ip().is_unspecified() && !at.ip().is_multicast() && at.port() != 0;
         match self.uri(&entry.address)? {
             FaceUri::Udp(address) if usable(address) => {
-                let weight = self.within(entry.weight.as_ref(), 0..=MAX_WEIGHT)?.unwrap_or(1);
-                Ok(Member { name: entry.name.get_ref().clone(), address, weight })
+                let weight = self.in_range(entry.weight.as_ref(), 0..=MAX_WEIGHT)?.unwrap_or(1);
+                Ok(MemberConfig { name: entry.name.get_ref().clone(), address, weight })
             }
             _ => Err(self.error(
                 entry.address.span(),
@@ -143,7 +143,7 @@ impl Text {
                 (bytes, file.span())
             }
         };
-        // Editors add a line end, and members must not differ by that.
+        // Trimmed, because an editor's final newline must not make members' secrets differ.
         match secret.trim_ascii() {
             [] => Err(self.error(span, "the secret is empty; `openssl rand -hex 32` makes one")),
             EXAMPLE_SECRET => Err(self.error(span, "this is the manual's example, which anybody can read; put the output of `openssl rand -hex 32` here")),

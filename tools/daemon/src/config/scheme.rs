@@ -1,15 +1,17 @@
-//! The caching scheme, its parameters, and what it is told about the node.
+//! Checks the caching scheme, its parameters, and the `[node]` table that describes the node to it.
 
 use poolcache_dataplane::FaceId;
 use poolcache_dataplane::scheme::{Neighbour, NodeInfo, Params, Role, SchemeKind};
 use poolcache_faces::FaceUri;
 use poolcache_wire::NameBuf;
 
-use super::error::{ConfigError, Text};
+use super::error::{ConfigError, ConfigText};
+use super::file;
+use super::inputs::SchemeInputs;
+use super::pool::PoolConfig;
 use super::values::upstream;
-use super::{Config, PoolConfig, file};
 
-/// It travels in packets, beside the names that a scheme is about.
+/// In bytes. Schemes put a node's name into packets, beside content names.
 const MAX_NODE_NAME: usize = 200;
 
 /// `[node]`, and the part of `[cache]` that is about the scheme.
@@ -21,29 +23,30 @@ pub struct SchemeConfig {
     pub centrality: f64,
     pub iot: poolcache_dataplane::iot::Settings,
     pub is_controller: bool,
-    pub needs: super::inputs::Needs,
+    pub inputs: SchemeInputs,
     pub regions: Vec<NameBuf>,
     pub neighbours: Vec<(String, Role, FaceUri)>,
 }
 
-impl Config {
-    /// `faces` lead to the neighbours, in order. The pool's members come later, as they are found.
-    pub(crate) fn node_info(&self, faces: &[FaceId]) -> NodeInfo {
-        let mut node = NodeInfo::named(&self.scheme.node_name);
-        let neighbours = self.scheme.neighbours.iter().zip(faces);
+impl SchemeConfig {
+    /// Describes the node to the engines. `faces` lead to the neighbours, in order. The pool's
+    /// members are added later, as they are found.
+    pub fn node_info(&self, faces: &[FaceId]) -> NodeInfo {
+        let mut node = NodeInfo::named(&self.node_name);
+        let neighbours = self.neighbours.iter().zip(faces);
         node.neighbours =
             neighbours.map(|((name, role, _), &face)| Neighbour::new(face, name, *role)).collect();
-        self.scheme.needs.configure(&mut node);
-        node.centrality = self.scheme.centrality;
-        node.iot = self.scheme.iot.clone();
-        if self.scheme.is_controller {
+        self.inputs.configure(&mut node);
+        node.centrality = self.centrality;
+        node.iot = self.iot.clone();
+        if self.is_controller {
             node.controller = Some(node.name.clone());
         }
         node
     }
 }
 
-impl Text {
+impl ConfigText {
     pub(super) fn scheme(
         &self,
         flag: Option<SchemeKind>,
@@ -53,9 +56,9 @@ impl Text {
         listen: &[FaceUri],
     ) -> Result<SchemeConfig, ConfigError> {
         let key = file.cache.scheme.as_ref().filter(|_| flag.is_none());
-        let usual =
+        let default =
             || if pool.is_some() { "pool" } else { "lce" }.parse().expect("a built-in scheme");
-        let kind = flag.or(key.map(|key| key.get_ref().0)).unwrap_or_else(usual);
+        let kind = flag.or(key.map(|key| key.get_ref().0)).unwrap_or_else(default);
         let fail = |cause: String| match key {
             Some(key) => self.error(key.span(), cause),
             None => ConfigError::new("--scheme", cause),
@@ -117,11 +120,11 @@ impl Text {
         }
         let regions =
             node.regions.iter().map(|region| self.prefix(region)).collect::<Result<_, _>>()?;
-        let centrality = self.within(node.centrality.as_ref(), 0.0..=1e18)?.unwrap_or(0.0);
+        let centrality = self.in_range(node.centrality.as_ref(), 0.0..=1e18)?.unwrap_or(0.0);
         let (iot, is_controller) =
             (self.iot(&file.iot, &node_name, workers)?, file.iot.is_controller);
         Ok(SchemeConfig {
-            needs: self.needs(file, &node_name)?,
+            inputs: self.inputs(file, &node_name)?,
             iot,
             is_controller,
             kind,

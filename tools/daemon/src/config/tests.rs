@@ -1,6 +1,9 @@
-use poolcache_dataplane::scheme::Need;
+use std::path::PathBuf;
 
-use super::error::Text;
+use poolcache_dataplane::scheme::Need;
+use poolcache_tables::Capacity;
+
+use super::error::ConfigText;
 use super::*;
 
 const POOL: &str = "listen = [\"udp://0.0.0.0:7000\"]\n[pool]\nnode = \"a\"\n";
@@ -8,7 +11,7 @@ const A: &str = "{ name = \"a\", address = \"udp://10.0.0.1:7000\" }";
 
 fn load(source: &Source, toml: &str) -> Result<Config, String> {
     source
-        .check(&Text { path: "node.toml".into(), text: toml.into() })
+        .check(&ConfigText { path: "node.toml".into(), text: toml.into() })
         .map_err(|error| error.to_string())
 }
 
@@ -25,7 +28,7 @@ fn by_default_nothing_listens_beyond_this_host_and_nobody_else_manages() {
     assert!(
         config.listen.iter().all(|uri| uri.socket_addr().is_some_and(|at| at.ip().is_loopback()))
     );
-    assert!(config.http == Http::Default && DEFAULT_METRICS.ip().is_loopback());
+    assert!(config.metrics == MetricsAddress::Default && DEFAULT_METRICS.ip().is_loopback());
     assert_eq!(config.access, Access { user: host::user_id(), ..Access::default() });
     assert!(!config.faces.websocket_local);
 }

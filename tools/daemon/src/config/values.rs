@@ -8,21 +8,22 @@ use poolcache_faces::FaceUri;
 use poolcache_wire::NameBuf;
 use toml::Spanned;
 
-use super::error::{ConfigError, Text};
-use crate::rib::MAX_DEPTH;
+use super::error::{ConfigError, ConfigText};
 
-/// About what a management command and its reply can carry.
+/// The most components of a prefix, as in NFD.
+pub const MAX_PREFIX_COMPONENTS: usize = 32;
+/// Roughly the longest prefix that fits a management command and its reply.
 const MAX_PREFIX_BYTES: usize = 4096;
 
-impl Text {
-    pub(super) fn within<T: Copy + Display + PartialOrd>(
+impl ConfigText {
+    pub(super) fn in_range<T: Copy + Display + PartialOrd>(
         &self,
         key: Option<&Spanned<T>>,
         range: RangeInclusive<T>,
     ) -> Result<Option<T>, ConfigError> {
         match key {
             Some(key) if !range.contains(key.get_ref()) => {
-                Err(self.error(key.span(), outside(key.get_ref(), &range)))
+                Err(self.error(key.span(), out_of_range(key.get_ref(), &range)))
             }
             _ => Ok(key.map(|key| *key.get_ref())),
         }
@@ -37,21 +38,21 @@ impl Text {
     }
 }
 
-pub(super) fn outside<T: Display>(value: &T, range: &RangeInclusive<T>) -> String {
+pub(super) fn out_of_range<T: Display>(value: &T, range: &RangeInclusive<T>) -> String {
     format!("{value} is out of range; choose from {} to {}", range.start(), range.end())
 }
 
 pub(super) fn prefix(text: &str) -> Result<NameBuf, String> {
     let name: NameBuf = text.parse().map_err(|error| format!("{error}"))?;
     match name.as_name().len() {
-        ..=MAX_DEPTH if name.as_name().as_bytes().len() <= MAX_PREFIX_BYTES => Ok(name),
-        _ => {
-            Err(format!("a prefix has at most {MAX_DEPTH} components and {MAX_PREFIX_BYTES} bytes"))
-        }
+        ..=MAX_PREFIX_COMPONENTS if name.as_name().as_bytes().len() <= MAX_PREFIX_BYTES => Ok(name),
+        _ => Err(format!(
+            "a prefix has at most {MAX_PREFIX_COMPONENTS} components and {MAX_PREFIX_BYTES} bytes"
+        )),
     }
 }
 
-/// An address that a face can be made to.
+/// Reads the URI of a next hop, and refuses one that no face can be made to.
 pub(super) fn upstream(text: &str, listen: &[FaceUri]) -> Result<FaceUri, String> {
     match FaceUri::resolve(text).map_err(|error| error.to_string())? {
         uri @ (FaceUri::Udp(_) | FaceUri::Tcp(_) | FaceUri::Unix(_)) if listen.contains(&uri) => {

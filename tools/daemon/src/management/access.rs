@@ -1,21 +1,15 @@
-//! Who may give which command. Authority comes from the face that a command arrives on, as the
-//! kernel vouches for it; signatures are not verified, as in NFD's default configuration.
+//! Who may give which command. Authority comes from the peer credentials that the kernel reports
+//! for the command's face. Signatures are not verified, as in NFD's default configuration.
 
 use poolcache_faces::{FaceInfo, FaceUri};
-use poolcache_wire::Name;
 use poolcache_wire::management::{ControlParameters, Scope, Verb};
+use poolcache_wire::{Name, NameBuf};
 
-/// The rules of `[management]`.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Access {
-    /// The daemon's own user.
-    pub user: u32,
-    /// Members of this group are operators.
-    pub group: Option<u32>,
-    /// Whether TCP connections from this host, whose user is unknown, are operators.
-    pub trust_loopback: bool,
-    /// Whether other hosts may register prefixes under `/localhop/nfd`.
-    pub localhop: bool,
+use crate::config::Access;
+
+/// `/localhost/nfd` or `/localhop/nfd`.
+pub fn prefix(scope: Scope) -> NameBuf {
+    scope.name("", "").as_name().prefix(2).to_buf()
 }
 
 impl Access {
@@ -32,7 +26,7 @@ impl Access {
         }
     }
 
-    /// Says why not, if `sender` may not give this command.
+    /// Checks that `sender` may give this command. The error is the reason for the refusal.
     pub fn check(
         &self,
         sender: &FaceInfo,
@@ -54,7 +48,7 @@ impl Access {
             return Ok(());
         }
         let own = request.face_id.is_none_or(|id| id == 0 || id == u64::from(sender.id.number()));
-        let prefix = request.name.as_ref().map_or(Name::ROOT, |name| name.as_name());
+        let routed = request.name.as_ref().map_or(Name::ROOT, |name| name.as_name());
         if !own
             || !(routes
                 || matches!(verb, FibAddNextHop | FibRemoveNextHop | FaceUpdate | FaceDestroy))
@@ -62,7 +56,7 @@ impl Access {
             Err("this takes root, the daemon's user or management.group, on the Unix socket")
         } else if [Scope::Localhost, Scope::Localhop]
             .iter()
-            .any(|&s| prefix.starts_with(super::prefix(s).as_name()))
+            .any(|&s| routed.starts_with(prefix(s).as_name()))
         {
             // Such a route would hand others' commands to the sender.
             Err("only an operator may route management's own names")

@@ -1,8 +1,9 @@
 //! NFD's management protocol: takes the Interests under `/localhost/nfd`, checks who sent them,
-//! and answers them.
+//! and dispatches them to a command's handler or to a dataset.
 
 mod access;
 mod cache;
+mod command;
 mod datasets;
 mod faces;
 mod publish;
@@ -12,43 +13,41 @@ mod routes;
 use std::collections::BTreeMap;
 use std::time::Instant;
 
-use poolcache_dataplane::FaceId;
-use poolcache_faces::{FaceEvent, FaceInfo, ManagementPacket};
+use crossbeam_channel::Receiver;
+use poolcache_faces::{FaceEvent, FaceInfo, Faces, ManagementPacket};
 use poolcache_wire::management::{Command, ControlParameters, ControlResponse, Scope, Verb};
-use poolcache_wire::{Interest, LinkHeader, Name, NameBuf, Packet};
+use poolcache_wire::{Interest, LinkHeader, Name, Packet};
 
-pub use access::Access;
+pub use access::prefix;
+pub use faces::Connected;
 
-use crate::node::Node;
-use publish::{Datasets, Events};
+use crate::forwarder::Forwarder;
+use crate::pool::{EraseResult, PoolMember};
+use command::{CommandResult, refuse};
+use faces::Connector;
+use publish::{DatasetCache, EventStream};
 use queue::FairQueue;
 
-/// `/localhost/nfd` or `/localhop/nfd`.
-pub fn prefix(scope: Scope) -> NameBuf {
-    scope.name("", "").as_name().prefix(2).to_buf()
-}
-
-/// A command's reply, or the refusal.
-type Outcome = Result<ControlParameters, Box<ControlResponse>>;
-
-fn refuse<T>(code: u32, text: impl Into<String>) -> Result<T, Box<ControlResponse>> {
-    Err(Box::new(ControlResponse::error(code, text)))
-}
-
-/// What management remembers between Interests.
-#[derive(Default)]
+/// The management server, with the state that it keeps between Interests.
 pub struct Management {
+    faces: Faces,
     queue: FairQueue,
-    datasets: Datasets,
-    events: Events,
-    /// `faces/create` commands that wait for their connection.
-    connecting: usize,
+    datasets: DatasetCache,
+    events: EventStream,
+    connector: Connector,
     outcomes: BTreeMap<&'static str, u64>,
 }
 
 impl Management {
-    /// Queues what the engine sent to management.
-    pub fn accept(&mut self, mut packet: ManagementPacket) {
+    /// The receiver's items are for [`finish_connect`](Self::finish_connect).
+    pub fn new(faces: Faces) -> (Self, Receiver<Connected>) {
+        let (connector, connected) = Connector::new();
+        let (queue, datasets, events, outcomes) = Default::default();
+        (Self { faces, queue, datasets, events, connector, outcomes }, connected)
+    }
+
+    /// Queues a packet that an engine sent to management.
+    pub fn enqueue(&mut self, mut packet: ManagementPacket) {
         if !self.queue.push(packet.from, std::mem::take(&mut packet.frame)) {
             self.count("overflow");
         }
@@ -64,108 +63,109 @@ impl Management {
         all.map(|key| (key.into(), self.outcomes.get(key).copied().unwrap_or(0))).into()
     }
 
-    fn count(&mut self, outcome: &'static str) {
-        *self.outcomes.entry(outcome).or_default() += 1;
-    }
-}
-
-impl Node {
-    /// Serves one waiting management Interest.
-    pub fn serve_management(&mut self) {
-        let Some((from, frame)) = self.management.queue.pop() else { return };
+    /// Serves one queued Interest.
+    pub fn serve_one(&mut self, forwarder: &mut Forwarder, pool: Option<&mut PoolMember>) {
+        let Some((from, frame)) = self.queue.pop() else { return };
         let Ok((_, Packet::Interest(interest))) = Packet::parse(&frame) else { return };
-        let sender = self.faces.face(from.number().into());
-        let (Some(command), Some(sender)) = (Command::parse(&interest), sender) else {
-            return self.management.count("ignored");
+        let (Some(command), Some(sender)) = (Command::parse(&interest), forwarder.face(from))
+        else {
+            return self.count("ignored");
         };
         match command.verb() {
             Some(verb) => {
-                if let Some(outcome) = self.command(&interest, &command, verb, &sender).transpose()
-                {
-                    self.reply(interest.base_name(), outcome);
+                let result = self.execute(forwarder, pool, &interest, &command, verb, &sender);
+                if let Some(result) = result.transpose() {
+                    self.reply(interest.base_name(), result);
                 }
             }
-            None if command.scope == Scope::Localhost && !from.is_local() => {
-                self.management.count("ignored")
-            }
+            None if command.scope == Scope::Localhost && !from.is_local() => self.count("ignored"),
             None => {
-                let answer = self.dataset(&interest, &command);
-                self.management.count(if answer.is_some() { "dataset" } else { "ignored" });
-                self.put(answer);
+                let Self { datasets, events, .. } = self;
+                let answer = datasets::answer(forwarder, datasets, events, &interest, &command);
+                self.count(if answer.is_some() { "dataset" } else { "ignored" });
+                self.send(answer);
             }
         }
     }
 
-    /// Tells the subscribers of `faces/events`.
-    pub fn publish_event(&mut self, event: &FaceEvent) {
-        let data = self.management.events.post(&event.notification(), Instant::now());
-        self.put(data);
+    /// Replies to a `faces/create` that waited for its connection.
+    pub fn finish_connect(&mut self, connected: Connected) {
+        let (command, result) = self.connector.finish(connected);
+        self.reply(command.as_name(), result);
     }
 
-    /// `Ok(None)` if the reply comes later.
-    fn command(
+    /// Replies to a `cs/erase` that waited for the pool's members.
+    pub fn finish_erase(&mut self, result: &EraseResult) {
+        self.reply(result.command.as_name(), cache::erased_in_pool(result));
+    }
+
+    /// Notifies the subscribers of `faces/events`.
+    pub fn publish_event(&mut self, event: &FaceEvent) {
+        let data = self.events.post(&event.notification(), Instant::now());
+        self.send(data);
+    }
+
+    fn execute(
         &mut self,
+        forwarder: &mut Forwarder,
+        pool: Option<&mut PoolMember>,
         interest: &Interest<'_>,
         command: &Command<'_>,
         verb: Verb,
         sender: &FaceInfo,
-    ) -> Result<Option<ControlParameters>, Box<ControlResponse>> {
+    ) -> CommandResult<Option<ControlParameters>> {
         let request = match verb {
             Verb::RibAnnounce => routes::announced(command)?,
             _ => command.parameters().or_else(|error| refuse(400, error.to_string()))?,
         };
-        if let Err(why) = self.config.access.check(sender, command.scope, verb, &request) {
+        if let Err(why) = forwarder.config.access.check(sender, command.scope, verb, &request) {
             tracing::debug!(face = sender.id.number(), ?verb, why, "command refused");
             return refuse(403, format!("authorization rejected: {why}"));
         }
-        // The reply repeats the name, and much of it a second time.
+        // The reply holds the command's name, and most of its parameters a second time.
         if publish::reply(interest.name(), &ControlResponse::ok(request.clone())).is_none() {
             return refuse(414, "the reply would not fit a packet");
         }
-        self.management.datasets.outdate();
+        self.datasets.invalidate();
         let name = interest.base_name();
-        let outcome = match verb {
-            Verb::FaceCreate => return self.create_face(name, &request),
-            Verb::CsErase => return self.erase(name, request),
-            Verb::FaceUpdate => self.update_face(sender, &request),
-            Verb::FaceDestroy => Ok(self.destroy_face(request)),
-            Verb::CsConfig => Ok(self.configure_cache(&request)),
-            Verb::RibRegister | Verb::RibAnnounce => self.register(sender, request),
-            Verb::RibUnregister => Ok(self.unregister(sender, request)),
-            Verb::FibAddNextHop => self.add_next_hop(sender, request),
-            Verb::FibRemoveNextHop => Ok(self.remove_next_hop(sender, request)),
-            Verb::StrategySet => self.set_strategy(request),
-            Verb::StrategyUnset => Ok(self.unset_strategy(request)),
+        let result = match verb {
+            Verb::FaceCreate => return self.connector.create(&self.faces, name, &request),
+            Verb::CsErase => return cache::erase(forwarder, pool, name, request),
+            Verb::FaceUpdate => faces::update(forwarder, sender, &request),
+            Verb::FaceDestroy => Ok(faces::destroy(forwarder, request)),
+            Verb::CsConfig => Ok(cache::configure(forwarder, &request)),
+            Verb::RibRegister | Verb::RibAnnounce => routes::register(forwarder, sender, request),
+            Verb::RibUnregister => Ok(routes::unregister(forwarder, sender, request)),
+            Verb::FibAddNextHop => routes::add_next_hop(forwarder, sender, request),
+            Verb::FibRemoveNextHop => Ok(routes::remove_next_hop(forwarder, sender, request)),
+            Verb::StrategySet => routes::set_strategy(forwarder, request),
+            Verb::StrategyUnset => Ok(routes::unset_strategy(forwarder, request)),
         };
-        // Whoever holds the reply may rely on the change.
-        self.commit_routes();
-        outcome.map(Some)
+        // The FIB changes before the reply is sent, so a client that has the reply can rely on it.
+        forwarder.commit_routes();
+        result.map(Some)
     }
 
-    fn reply(&mut self, name: Name<'_>, outcome: Outcome) {
-        let response = outcome.map_or_else(|refusal| *refusal, ControlResponse::ok);
-        self.management.count(match response.code {
+    fn reply(&mut self, name: Name<'_>, result: CommandResult) {
+        let response = result.map_or_else(|refusal| *refusal, ControlResponse::ok);
+        self.count(match response.code {
             200 => "done",
             403 => "refused",
             _ => "failed",
         });
-        self.put(publish::reply(name, &response));
+        self.send(publish::reply(name, &response));
     }
 
-    /// Sends Data from management. No cache may keep it: the next to ask wants the state of then.
-    fn put(&self, data: Option<Vec<u8>>) {
+    /// Sends Data marked as not to be cached, so that each request sees the current state.
+    fn send(&self, data: Option<Vec<u8>>) {
         let Some(data) = data else { return };
         let mut frame = Vec::new();
         LinkHeader { no_cache: true, ..LinkHeader::default() }.encode(&data, &mut frame);
-        // The faces count what they have no room for.
+        // If the queue is full, the faces drop the frame and count that.
         self.faces.inject(frame);
     }
 
-    /// The face that a command is about: the one it names, or else its sender's.
-    fn subject(&self, sender: &FaceInfo, request: &ControlParameters) -> (u64, Option<FaceId>) {
-        match request.face_id {
-            None | Some(0) => (sender.id.number().into(), Some(sender.id)),
-            Some(number) => (number, self.faces.face(number).map(|face| face.id)),
-        }
+    fn count(&mut self, outcome: &'static str) {
+        *self.outcomes.entry(outcome).or_default() += 1;
     }
 }

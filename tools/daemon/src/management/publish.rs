@@ -20,25 +20,25 @@ const MAX_EVENTS: usize = 1024;
 /// A dataset is served again for this many times as long as it took to build, so that asking for a
 /// large one in a loop takes a small part of a core.
 const REUSE_FACTOR: u32 = 10;
-/// Below this, building costs too little to be worth an answer that is out of date.
+/// A smaller dataset is cheap to build, so it is never served out of date.
 const REUSE_FROM_BYTES: usize = 8 * SEGMENT_BYTES;
 
 /// The Data that answers a command; `None` if it does not fit a packet.
 pub fn reply(name: Name<'_>, response: &ControlResponse) -> Option<Vec<u8>> {
-    carrying(DataBuilder::new(name), response)
+    with_response(DataBuilder::new(name), response)
 }
 
 /// The Data that refuses a request for a dataset.
 pub fn refusal(name: Name<'_>, response: &ControlResponse) -> Option<Vec<u8>> {
-    carrying(DataBuilder::new(name).content_type(CONTENT_TYPE_NACK), response)
+    with_response(DataBuilder::new(name).content_type(CONTENT_TYPE_NACK), response)
 }
 
-fn carrying(data: DataBuilder<'_>, response: &ControlResponse) -> Option<Vec<u8>> {
+fn with_response(data: DataBuilder<'_>, response: &ControlResponse) -> Option<Vec<u8>> {
     let packet = data.content(&response.to_vec()).freshness_ms(FRESHNESS_MS).to_vec();
     (packet.len() <= MAX_PACKET).then_some(packet)
 }
 
-struct Version {
+struct DatasetVersion {
     request: NameBuf,
     number: u64,
     content: Vec<u8>,
@@ -46,7 +46,7 @@ struct Version {
     reuse_until: Instant,
 }
 
-impl Version {
+impl DatasetVersion {
     fn segment(&self, index: u64) -> Option<Vec<u8>> {
         let last = self.content.len().saturating_sub(1) / SEGMENT_BYTES;
         let index = usize::try_from(index).ok().filter(|&index| index <= last)?;
@@ -61,14 +61,14 @@ impl Version {
 
 /// Recent versions of the datasets.
 #[derive(Default)]
-pub struct Datasets {
-    versions: VecDeque<Version>,
+pub struct DatasetCache {
+    versions: VecDeque<DatasetVersion>,
     last_number: u64,
 }
 
-impl Datasets {
+impl DatasetCache {
     /// The request, version and segment in `name`, if it asks for part of an existing version.
-    pub fn part_named(name: Name<'_>) -> Option<(Name<'_>, u64, u64)> {
+    pub fn parse_segment_name(name: Name<'_>) -> Option<(Name<'_>, u64, u64)> {
         let (rest, last) = name.split_last()?;
         if let Some(version) = last.number(types::VERSION) {
             return Some((rest, version, 0));
@@ -79,18 +79,18 @@ impl Datasets {
 
     /// A segment of a version that is still kept.
     pub fn segment(&self, request: Name<'_>, version: u64, index: u64) -> Option<Vec<u8>> {
-        let wanted = |v: &&Version| v.number == version && v.request.as_name() == request;
+        let wanted = |v: &&DatasetVersion| v.number == version && v.request.as_name() == request;
         self.versions.iter().rfind(wanted)?.segment(index)
     }
 
     /// The first segment of a version too costly and too recent to build again.
     pub fn recent(&self, request: Name<'_>, now: Instant) -> Option<Vec<u8>> {
-        let wanted = |v: &&Version| now < v.reuse_until && v.request.as_name() == request;
+        let wanted = |v: &&DatasetVersion| now < v.reuse_until && v.request.as_name() == request;
         self.versions.iter().rfind(wanted)?.segment(0)
     }
 
     /// Makes the next request for any dataset build it anew.
-    pub fn outdate(&mut self) {
+    pub fn invalidate(&mut self) {
         self.versions.iter_mut().for_each(|version| version.reuse_until = version.built);
     }
 
@@ -100,7 +100,7 @@ impl Datasets {
         self.last_number = crate::unix_ms().max(self.last_number + 1);
         let factor = if content.len() < REUSE_FROM_BYTES { 0 } else { REUSE_FACTOR };
         let reuse_until = built + (built - began) * factor;
-        let version = Version {
+        let version = DatasetVersion {
             request: request.to_buf(),
             number: self.last_number,
             content,
@@ -117,7 +117,8 @@ impl Datasets {
             bytes -= oldest.content.len();
             self.versions.pop_front();
         }
-        // A dataset of one segment is complete, so a flood of those evicts nobody's later segments.
+        // A dataset of one segment is not kept, so a flood of those cannot evict one that is being
+        // fetched.
         if version.content.len() > SEGMENT_BYTES {
             self.versions.push_back(version);
         }
@@ -127,13 +128,13 @@ impl Datasets {
 
 /// The stream `faces/events`.
 #[derive(Default)]
-pub struct Events {
+pub struct EventStream {
     recent: VecDeque<(Instant, Vec<u8>)>,
     next: u64,
     subscribed: bool,
 }
 
-impl Events {
+impl EventStream {
     /// Numbers and keeps an event. Gives its Data if an Interest may be waiting for it.
     pub fn post(&mut self, event: &FaceEventNotification, now: Instant) -> Option<Vec<u8>> {
         let mut name = Scope::Localhost.name("faces", "events");

@@ -18,7 +18,8 @@ pub struct FairQueue {
 }
 
 impl FairQueue {
-    /// Queues an Interest, unless its face has had its share. A face with none waiting has a place.
+    /// Queues an Interest, unless its face's queue or all queues together are full. A face whose
+    /// queue is empty is never refused.
     #[must_use]
     pub fn push(&mut self, face: FaceId, interest: Vec<u8>) -> bool {
         let (bytes, queue) = self.waiting.entry(face).or_default();

@@ -1,4 +1,4 @@
-//! The process's dealings with whoever runs it: signals, systemd, and what a panic does.
+//! Process supervision: signals, systemd's notifications and watchdog, and what a panic does.
 
 use std::time::{Duration, Instant};
 use std::{io, panic, process, thread};
@@ -8,15 +8,15 @@ use sd_notify::NotifyState;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 
-use super::Event;
+use super::event::Event;
 use crate::config::Source;
 
 /// Makes a panic on any thread end the process, whatever the build profile. A node with a dead
-/// shard would lose that shard's names for ever and look healthy; a dead node is restarted.
+/// worker would drop that worker's names for ever and look healthy; a dead node is restarted.
 pub fn abort_on_panic() {
     let print = panic::take_hook();
     panic::set_hook(Box::new(move |panic| {
-        // Standard error may be a pipe that nobody reads.
+        // Printing blocks if standard error is a pipe that nobody reads, so abort in any case.
         let _ = thread::Builder::new().spawn(|| {
             thread::sleep(Duration::from_secs(2));
             process::abort();
@@ -33,7 +33,8 @@ pub fn forward_signals(source: Source, events: Sender<Event>) -> io::Result<()> 
     let forward = move || {
         let mut stopping = false;
         for signal in &mut signals {
-            // Loading looks host names up, which the control thread has no time for.
+            // The file is loaded here, because looking host names up would block the control
+            // thread.
             let _ = match signal {
                 SIGHUP => events.send(Event::Reload(Box::new(source.load()))),
                 _ if std::mem::replace(&mut stopping, true) => process::exit(128 + signal),
@@ -63,7 +64,7 @@ impl Watchdog {
         self.0.map(|(_, due)| due)
     }
 
-    /// If it is time, says that all is well, once `check` has returned.
+    /// When a notification is due, runs `check`, which hangs if the node does, and then sends it.
     pub fn feed(&mut self, check: impl FnOnce()) {
         if let Some((period, due)) = self.0.as_mut().filter(|(_, due)| *due <= Instant::now()) {
             check();

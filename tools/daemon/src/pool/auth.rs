@@ -1,8 +1,8 @@
 //! Authenticates the datagrams between members, and refuses those that were seen before.
 //!
-//! A datagram is `MAGIC`, a version byte, the sender's and the receiver's [`Boot`], the sender's
-//! message counter, the message, and the first half of an HMAC-SHA-256 of all that. No clock is
-//! involved, so members need not agree on the time.
+//! A datagram is `MAGIC`, a version byte, the sender's and the receiver's [`SessionId`], the
+//! sender's message counter, the message, and the first half of an HMAC-SHA-256 of all that. No
+//! clock is involved, so members need not agree on the time.
 
 use std::collections::HashMap;
 
@@ -10,7 +10,7 @@ use hmac::{Hmac, Mac};
 use poolcache_tables::ReplayWindow;
 use sha2::Sha256;
 
-use super::identity::Boot;
+use super::identity::SessionId;
 
 /// No NDN packet starts with these bytes.
 pub const MAGIC: [u8; 4] = *b"POOL";
@@ -20,7 +20,7 @@ const TAG_LEN: usize = 16;
 /// How many processes' counters are remembered; past it, the one heard from longest ago goes.
 const MAX_SENDERS: usize = 16_384;
 
-/// Why a datagram changed nothing.
+/// Why a datagram was refused.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, thiserror::Error)]
 pub enum Refusal {
     #[error("it is not a message of a pool")]
@@ -45,32 +45,33 @@ impl Refusal {
 
 /// The counters of one sender, and when it was last heard.
 #[derive(Default)]
-struct Window {
+struct SenderState {
     counters: ReplayWindow,
     heard: u64,
 }
 
 /// An authentic datagram that was not seen before.
 pub struct Opened<'a> {
-    pub from: Boot,
+    pub from: SessionId,
     /// Whether it was made for this very process. If not, it may be of any age.
     pub for_us: bool,
     pub message: &'a [u8],
 }
 
-/// One process's end of the pool's datagrams.
-pub struct Envelopes {
-    /// The first signs; any verifies, so that a secret can be changed one member at a time.
+/// Signs this process's datagrams, and verifies those of the others.
+pub struct Authenticator {
+    /// The first key signs and any verifies, so that a secret can be changed one member at a time.
     keys: Vec<Hmac<Sha256>>,
-    boot: Boot,
+    session: SessionId,
     sent: u64,
     opened: u64,
-    windows: HashMap<Boot, Window>,
+    senders: HashMap<SessionId, SenderState>,
 }
 
-impl Envelopes {
-    pub fn new(secrets: &[Vec<u8>], boot: Boot) -> Self {
-        let mut this = Self { keys: Vec::new(), boot, sent: 0, opened: 0, windows: HashMap::new() };
+impl Authenticator {
+    pub fn new(secrets: &[Vec<u8>], session: SessionId) -> Self {
+        let mut this =
+            Self { keys: Vec::new(), session, sent: 0, opened: 0, senders: HashMap::new() };
         this.set_secrets(secrets);
         this
     }
@@ -80,10 +81,10 @@ impl Envelopes {
         self.keys = secrets.iter().map(key).collect();
     }
 
-    pub fn seal(&mut self, to: Boot, message: &[u8]) -> Vec<u8> {
+    pub fn seal(&mut self, to: SessionId, message: &[u8]) -> Vec<u8> {
         self.sent += 1;
         let mut datagram =
-            [&MAGIC[..], &[VERSION], &self.boot.0, &to.0, &self.sent.to_be_bytes(), message]
+            [&MAGIC[..], &[VERSION], &self.session.0, &to.0, &self.sent.to_be_bytes(), message]
                 .concat();
         let tag = self.keys[0].clone().chain_update(&datagram).finalize().into_bytes();
         datagram.extend_from_slice(&tag[..TAG_LEN]);
@@ -105,18 +106,18 @@ impl Envelopes {
         if !self.keys.iter().any(verifies) {
             return Err(Refusal::Secret);
         }
-        let from = Boot(from);
-        if self.windows.len() >= MAX_SENDERS && !self.windows.contains_key(&from) {
-            let oldest = self.windows.values().map(|window| window.heard).min();
-            self.windows.retain(|_, window| Some(window.heard) != oldest);
+        let from = SessionId(from);
+        if self.senders.len() >= MAX_SENDERS && !self.senders.contains_key(&from) {
+            let oldest = self.senders.values().map(|sender| sender.heard).min();
+            self.senders.retain(|_, sender| Some(sender.heard) != oldest);
         }
-        let window = self.windows.entry(from).or_default();
-        if !window.counters.admit(u64::from_be_bytes(counter)) {
+        let sender = self.senders.entry(from).or_default();
+        if !sender.counters.admit(u64::from_be_bytes(counter)) {
             return Err(Refusal::Replay);
         }
         self.opened += 1;
-        window.heard = self.opened;
-        Ok(Opened { from, for_us: Boot(to) == self.boot, message })
+        sender.heard = self.opened;
+        Ok(Opened { from, for_us: SessionId(to) == self.session, message })
     }
 }
 
@@ -124,27 +125,27 @@ impl Envelopes {
 mod tests {
     use super::*;
 
-    fn end(secrets: &[&str], boot: u8) -> Envelopes {
+    fn authenticator(secrets: &[&str], session: u8) -> Authenticator {
         let secrets: Vec<_> = secrets.iter().map(|secret| secret.as_bytes().to_vec()).collect();
-        Envelopes::new(&secrets, Boot([boot; 8]))
+        Authenticator::new(&secrets, SessionId([session; 8]))
     }
 
     #[test]
     fn a_datagram_is_accepted_once_in_any_order_and_is_not_for_a_later_process() {
-        let (mut a, mut b) = (end(&["s"], 1), end(&["s"], 2));
-        let sent: Vec<_> = (0..200).map(|_| a.seal(b.boot, b"hello")).collect();
+        let (mut a, mut b) = (authenticator(&["s"], 1), authenticator(&["s"], 2));
+        let sent: Vec<_> = (0..200).map(|_| a.seal(b.session, b"hello")).collect();
         for index in [150, 199, 100, 198] {
             assert!(b.open(&sent[index]).is_ok_and(|o| o.for_us && o.message == b"hello"));
             assert_eq!(b.open(&sent[index]).err(), Some(Refusal::Replay));
         }
         assert_eq!(b.open(&sent[3]).err(), Some(Refusal::Replay), "too old to tell");
-        assert!(end(&["s"], 3).open(&sent[0]).is_ok_and(|opened| !opened.for_us));
+        assert!(authenticator(&["s"], 3).open(&sent[0]).is_ok_and(|opened| !opened.for_us));
     }
 
     #[test]
     fn any_changed_or_cut_datagram_is_refused_and_leaves_no_trace() {
-        let (mut a, mut b) = (end(&["s"], 1), end(&["s"], 2));
-        let datagram = a.seal(b.boot, b"hello");
+        let (mut a, mut b) = (authenticator(&["s"], 1), authenticator(&["s"], 2));
+        let datagram = a.seal(b.session, b"hello");
         for at in 0..datagram.len() {
             let mut changed = datagram.clone();
             changed[at] ^= 1;
@@ -152,13 +153,13 @@ mod tests {
             assert_eq!(b.open(&changed).err(), Some(why));
             assert!(b.open(&datagram[..at]).is_err());
         }
-        assert!(b.windows.is_empty());
+        assert!(b.senders.is_empty());
     }
 
     #[test]
     fn only_listed_secrets_are_accepted() {
-        let datagram = end(&["new", "old"], 1).seal(Boot::ANY, b"");
-        assert!(end(&["old", "new"], 2).open(&datagram).is_ok());
-        assert_eq!(end(&["old"], 2).open(&datagram).err(), Some(Refusal::Secret));
+        let datagram = authenticator(&["new", "old"], 1).seal(SessionId::ANY, b"");
+        assert!(authenticator(&["old", "new"], 2).open(&datagram).is_ok());
+        assert_eq!(authenticator(&["old"], 2).open(&datagram).err(), Some(Refusal::Secret));
     }
 }

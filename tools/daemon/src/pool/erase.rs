@@ -1,59 +1,73 @@
-//! Carries the pool's erasures out in this member's cache, and tells the others how far it is.
+//! Applies the pool's erasures to this member's cache, and publishes the log of those applied.
+
+use std::collections::VecDeque;
 
 use poolcache_wire::{Name, NameBuf};
 
-use super::gossip::Order;
-use super::sync::{Process, Topic};
-use crate::node::Node;
+use super::channel::{GossipCommand, GossipHandle};
+use super::erasure_log::ErasureLog;
+use super::identity::SessionId;
+use super::message::QueryId;
+use super::sync::Topic;
+use crate::workers::Workers;
 
-/// A question is repeated until it is answered; a repeat must not erase what was cached since.
-const REMEMBERED_QUESTIONS: usize = 256;
+/// Queries are retried until they get a reply, and a retry must not erase what was cached since.
+const REMEMBERED_QUERIES: usize = 256;
 
-impl Node {
-    /// Erases here as the first member to do so. Returns the erasure's number and its count.
-    pub fn begin_erasure(&mut self, prefix: &NameBuf) -> Option<(u64, u64)> {
-        let pool = self.pool.as_mut()?;
-        let number = pool.erasures.issue(prefix.clone(), crate::unix_ms(), pool.boot.number());
-        Some((number, self.carry_out(&[(number, prefix.clone())])))
+pub struct Eraser {
+    log: ErasureLog,
+    session: SessionId,
+    gossip: GossipHandle,
+    /// Recent erase queries from members of the first release, with the packets that each erased.
+    unnumbered: VecDeque<((SessionId, QueryId), u64)>,
+}
+
+impl Eraser {
+    pub fn new(session: SessionId, gossip: GossipHandle) -> Self {
+        Self { log: ErasureLog::default(), session, gossip, unnumbered: VecDeque::new() }
     }
 
-    /// Erases for another member, once, and says how many packets that removed.
-    pub(super) fn follow_erasure(&mut self, number: u64, prefix: Name<'_>) -> u64 {
-        let Some(pool) = &mut self.pool else { return 0 };
-        match pool.erasures.add(number, prefix.to_buf()) {
-            true => self.carry_out(&[(number, prefix.to_buf())]),
-            false => pool.erasures.erased(number).map_or(0, |erased| *erased),
+    /// Logs and applies a new erasure. Returns its number, and how many packets it erased here.
+    pub fn issue(&mut self, workers: &Workers, prefix: NameBuf) -> (u64, u64) {
+        let number = self.log.issue(prefix.clone(), crate::unix_ms(), self.session.number());
+        (number, self.apply(workers, &[(number, prefix)]))
+    }
+
+    /// Notes that every member has applied an erasure that this one issued.
+    pub fn confirm(&mut self, number: u64) {
+        self.log.confirm(number);
+    }
+
+    /// Applies another member's erasure, at most once, and returns how many packets it erased.
+    pub fn apply_numbered(&mut self, workers: &Workers, number: u64, prefix: Name<'_>) -> u64 {
+        match self.log.add(number, prefix.to_buf()) {
+            true => self.apply(workers, &[(number, prefix.to_buf())]),
+            false => self.log.erased(number).map_or(0, |erased| *erased),
         }
     }
 
-    /// Erases for a member of the first release, whose erasures have no number.
-    pub(super) fn follow_unnumbered_erasure(
+    /// The same for a member of the first release, whose erasures have no number.
+    pub fn apply_unnumbered(
         &mut self,
-        from: Process,
-        id: u64,
+        workers: &Workers,
+        query: (SessionId, QueryId),
         prefix: Name<'_>,
     ) -> u64 {
-        let mut answered = self.pool.iter().flat_map(|pool| &pool.unnumbered);
-        if let Some(&(.., erased)) =
-            answered.find(|&&(boot, asked, _)| (boot, asked) == (from.1, id))
-        {
+        if let Some(&(_, erased)) = self.unnumbered.iter().find(|(known, _)| *known == query) {
             return erased;
         }
-        let erased = self.begin_erasure(&prefix.to_buf()).map_or(0, |(_, erased)| erased);
-        if let Some(pool) = &mut self.pool {
-            pool.unnumbered.truncate(REMEMBERED_QUESTIONS - 1);
-            pool.unnumbered.push_front((from.1, id, erased));
-        }
+        let (_, erased) = self.issue(workers, prefix.to_buf());
+        self.unnumbered.truncate(REMEMBERED_QUERIES - 1);
+        self.unnumbered.push_front((query, erased));
         erased
     }
 
-    /// Catches up with another member's record.
-    pub(super) fn merge_erasures(&mut self, record: &[u8]) {
-        let Some(pool) = &mut self.pool else { return };
-        match pool.erasures.merge(record, crate::unix_ms(), pool.boot.number()) {
+    /// Applies the erasures in another member's log that this one has missed.
+    pub fn merge(&mut self, workers: &Workers, log: &[u8]) {
+        match self.log.merge(log, crate::unix_ms(), self.session.number()) {
             None => tracing::warn!("a member's record of erasures is malformed"),
             Some(missed) if missed.everything => {
-                let erased = self.carry_out(&[(0, NameBuf::new())]);
+                let erased = self.apply(workers, &[(0, NameBuf::new())]);
                 tracing::info!(
                     erased,
                     "cache emptied: the pool has erased more than its record lists"
@@ -61,7 +75,7 @@ impl Node {
             }
             Some(missed) if missed.erasures.is_empty() => {}
             Some(missed) => {
-                let erased = self.carry_out(&missed.erasures);
+                let erased = self.apply(workers, &missed.erasures);
                 tracing::info!(
                     prefixes = missed.erasures.len(),
                     erased,
@@ -69,23 +83,23 @@ impl Node {
                 );
             }
         }
+        self.gossip.send(GossipCommand::LogMerged);
     }
 
-    /// The erasures are in the record already. Each worker takes the new checksum only in the same
-    /// step as the last of them, so that it never vouches for Data that is still to be erased.
-    fn carry_out(&mut self, erasures: &[(u64, NameBuf)]) -> u64 {
-        let Some(pool) = &mut self.pool else { return 0 };
-        let (checksum, mut total) = (pool.erasures.checksum(), 0);
+    /// Applies erasures that are in the log already. Each worker takes the new checksum only in the
+    /// same step as the last of them, so that it never vouches for Data that is still to be erased.
+    fn apply(&mut self, workers: &Workers, erasures: &[(u64, NameBuf)]) -> u64 {
+        let (checksum, mut total) = (self.log.checksum(), 0);
         let prefixes = erasures.iter().map(|(_, prefix)| prefix.clone()).collect();
-        for ((number, _), erased) in
-            erasures.iter().zip(self.workers.erase_for_pool(prefixes, checksum))
+        for ((number, _), erased) in erasures.iter().zip(workers.erase_for_pool(prefixes, checksum))
         {
             total += erased;
-            if let Some(count) = pool.erasures.erased(*number) {
+            if let Some(count) = self.log.erased(*number) {
                 *count = erased;
             }
         }
-        pool.order(Order::Publish(Topic::Erasures, checksum.into(), pool.erasures.encode().into()));
+        let log = self.log.encode().into();
+        self.gossip.send(GossipCommand::Publish(Topic::Erasures, checksum.into(), log));
         total
     }
 }

@@ -1,79 +1,78 @@
-//! Who is in the pool. SWIM, by the foca library, finds the dead; this module adds what a cache
-//! needs beside it: joining by address, repair of missed news, and whether *this* node can reach
-//! each member. It has no socket and no clock, so tests run whole pools in virtual time.
+//! The membership protocol. SWIM, from the foca library, detects failed members. This module adds
+//! joining by address, anti-entropy for missed updates, and whether *this* node can reach each
+//! member. It has no socket and no clock, so tests run whole pools in virtual time.
 
 use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
 use std::net::SocketAddr;
 use std::num::{NonZeroU8, NonZeroUsize};
 use std::time::Duration;
 
-use foca::{
-    AccumulatingRuntime, Codec, Foca, Member, NoCustomBroadcast, PostcardCodec, State, Timer,
-};
+use foca::{AccumulatingRuntime, Codec, Foca, Member, PostcardCodec, State, Timer};
 use rand::SeedableRng;
 use rand::rngs::SmallRng;
 use rand::seq::IteratorRandom;
 
-use super::auth::{Envelopes, Refusal};
-use super::digest;
-use super::identity::{Boot, Identity};
-use super::message::{Answer, Body, Message, Question};
-use super::sync::{Page, PageRequest, Process, Summary};
-use crate::status::MemberState;
+use super::auth::{Authenticator, Refusal};
+use super::digest::{self, Swim};
+use super::identity::{Identity, Peer, SessionId};
+use super::member_state::MemberState;
+use super::message::{Body, Message, Query, QueryId, Reply};
+use super::sync::{Chunk, ChunkRequest, Trailer};
 
-/// With the summary, the envelope and IPv6 and UDP headers, this fits the smallest MTU of IPv6.
+/// With the trailer, the authentication fields and IPv6 and UDP headers, this fits the smallest MTU
+/// of IPv6.
 const MAX_SWIM_BYTES: usize = 1150;
-/// How long the dead are remembered and looked for; a partition shorter than this heals by itself
-/// even between members that do not name each other.
+/// How long members that are down are remembered and contacted. A partition shorter than this heals
+/// by itself even between members that do not name each other.
 const REMEMBER_DEAD: Duration = Duration::from_secs(24 * 3600);
 /// A ping is sent this many times in a probe interval before anyone is suspected: with one try,
 /// a few percent of loss would move names every few seconds.
 const TRIES: u32 = 4;
 /// After this many unanswered tries a member is unreachable from here, whatever others say.
 const TRIES_UNREACHABLE: u32 = 2 * TRIES;
-/// Every so many probe intervals, lists are compared and the missing are looked for.
-const ROUNDS_PER_REPAIR: u32 = 5;
+/// Every so many probe intervals, member lists are compared and missing members are contacted.
+const ANTI_ENTROPY_INTERVALS: u32 = 5;
 
 /// A ping that has no direct answer yet.
-struct Doubt {
+struct PendingPing {
     member: Identity,
     ping: Body,
     tries: u32,
     next_try: Duration,
 }
 
-/// A message that is not about membership.
-pub enum Call {
-    Ask { from: Process, id: u64, question: Question },
-    Answer { from: SocketAddr, id: u64, answer: Answer },
-    PageRequest(Process, PageRequest),
-    Page(Process, Page),
+/// A message that is not about membership, which the caller handles.
+pub enum AppMessage {
+    Query { from: Peer, id: QueryId, query: Query },
+    Reply { from: SocketAddr, id: QueryId, reply: Reply },
+    ChunkRequest(Peer, ChunkRequest),
+    Chunk(Peer, Chunk),
 }
 
 /// One node's part in the membership protocol. Times are since any fixed moment.
 pub struct Membership {
-    swim: Foca<Identity, PostcardCodec, SmallRng, NoCustomBroadcast>,
+    swim: Swim,
     runtime: AccumulatingRuntime<Identity>,
-    pub envelopes: Envelopes,
+    pub auth: Authenticator,
     /// Addresses from the configuration, which are looked for as long as they are missing.
     pub seeds: Vec<SocketAddr>,
     /// What this member's messages end with.
-    pub summary: Summary,
+    pub trailer: Trailer,
     /// What each member's latest message ended with; nothing from a member of the first release.
-    summaries: HashMap<SocketAddr, (Boot, Option<Summary>)>,
+    trailers: HashMap<SocketAddr, (SessionId, Option<Trailer>)>,
     interval: Duration,
     rng: SmallRng,
     /// By time, then by order of arrival.
     timers: BTreeMap<(Duration, u64), Timer<Identity>>,
     timers_set: u64,
-    doubts: BTreeMap<SocketAddr, Doubt>,
-    next_repair: Duration,
+    pending_pings: BTreeMap<SocketAddr, PendingPing>,
+    next_anti_entropy: Duration,
     outbox: VecDeque<(SocketAddr, Vec<u8>)>,
 }
 
 fn swim_config(interval: Duration, members: usize) -> foca::Config {
     let count = |n| NonZeroUsize::new(n).expect("not zero");
-    // News needs a number of rounds that grows with the logarithm of the pool's size.
+    // Gossip needs a number of rounds that grows with the logarithm of the pool's size.
     let log2 = members.max(2).ilog2();
     foca::Config {
         probe_period: interval,
@@ -100,9 +99,9 @@ impl Membership {
         seeds: Vec<SocketAddr>,
         interval: Duration,
     ) -> Self {
-        let mut rng = SmallRng::seed_from_u64(u64::from_le_bytes(me.boot.0));
+        let mut rng = SmallRng::seed_from_u64(me.session.number());
         Self {
-            envelopes: Envelopes::new(secrets, me.boot),
+            auth: Authenticator::new(secrets, me.session),
             swim: Foca::new(
                 me,
                 swim_config(interval, 1),
@@ -111,14 +110,14 @@ impl Membership {
             ),
             runtime: AccumulatingRuntime::new(),
             seeds,
-            summary: Summary::default(),
-            summaries: HashMap::new(),
+            trailer: Trailer::default(),
+            trailers: HashMap::new(),
             interval,
             rng,
             timers: BTreeMap::new(),
             timers_set: 0,
-            doubts: BTreeMap::new(),
-            next_repair: Duration::ZERO,
+            pending_pings: BTreeMap::new(),
+            next_anti_entropy: Duration::ZERO,
             outbox: VecDeque::new(),
         }
     }
@@ -127,25 +126,29 @@ impl Membership {
         self.swim.identity()
     }
 
-    /// Every other member that is remembered, and how it stands from here.
+    /// Every other member that is remembered, with its state as seen from here.
     pub fn others(&self) -> impl Iterator<Item = (&Identity, MemberState)> {
         self.swim.iter_membership_state().map(|member| {
-            let doubt = self.doubts.get(&member.id().address).filter(|d| d.member == *member.id());
+            let pending =
+                self.pending_pings.get(&member.id().address).filter(|it| it.member == *member.id());
             let state = match member.state() {
                 State::Down => MemberState::Down,
                 State::Suspect => MemberState::Suspect,
-                _ if doubt.is_some_and(|d| d.tries > TRIES_UNREACHABLE) => MemberState::Unreachable,
+                _ if pending.is_some_and(|it| it.tries > TRIES_UNREACHABLE) => {
+                    MemberState::Unreachable
+                }
                 State::Alive => MemberState::Alive,
             };
             (member.id(), state)
         })
     }
 
-    /// What a member's latest message ended with. `None` until it has been heard directly.
-    pub fn summary_of(&self, member: &Identity) -> Option<Option<Summary>> {
-        self.summaries
+    /// The trailer of a member's latest message, or `Some(None)` if it runs the first release.
+    /// `None` until the member has been heard directly.
+    pub fn trailer_of(&self, member: &Identity) -> Option<Option<Trailer>> {
+        self.trailers
             .get(&member.address)
-            .filter(|heard| heard.0 == member.boot)
+            .filter(|heard| heard.0 == member.session)
             .map(|heard| heard.1)
     }
 
@@ -157,20 +160,24 @@ impl Membership {
     /// When [`handle_timeout`](Self::handle_timeout) next has work.
     pub fn poll_timeout(&self) -> Duration {
         let timer = self.timers.keys().next().map(|&(at, _)| at);
-        self.doubts.values().map(|d| d.next_try).chain(timer).fold(self.next_repair, Duration::min)
+        self.pending_pings
+            .values()
+            .map(|it| it.next_try)
+            .chain(timer)
+            .fold(self.next_anti_entropy, Duration::min)
     }
 
-    pub fn send(&mut self, (address, boot): Process, body: Body) {
+    pub fn send(&mut self, (address, session): Peer, body: Body) {
         let message =
-            postcard::to_stdvec(&(Message { from: self.me().address, body }, self.summary));
-        let datagram = self.envelopes.seal(boot, &message.expect("every message can be encoded"));
+            postcard::to_stdvec(&(Message { from: self.me().address, body }, self.trailer));
+        let datagram = self.auth.seal(session, &message.expect("every message can be encoded"));
         self.outbox.push_back((address, datagram));
     }
 
     /// Tells the pool of a new weight.
     pub fn set_weight(&mut self, weight: u32, now: Duration) {
         if weight != self.me().weight {
-            self.become_(Identity {
+            self.change_identity(Identity {
                 weight,
                 generation: self.me().generation + 1,
                 ..self.me().clone()
@@ -181,17 +188,18 @@ impl Membership {
 
     /// Pings a member out of turn, and returns false if a ping is waiting for its answer already.
     /// In a large pool its turn may be minutes away.
-    pub fn check(&mut self, address: SocketAddr, now: Duration) -> bool {
-        let known = (!self.doubts.contains_key(&address)).then(|| self.known(address)).flatten();
+    pub fn probe(&mut self, address: SocketAddr, now: Duration) -> bool {
+        let known =
+            (!self.pending_pings.contains_key(&address)).then(|| self.known(address)).flatten();
         let Some(member) = known.map(|member| member.id().clone()) else { return false };
-        self.doubts.insert(address, Doubt { member, ping: Body::Ping, tries: 0, next_try: now });
+        self.pending_pings
+            .insert(address, PendingPing { member, ping: Body::Ping, tries: 0, next_try: now });
         true
     }
 
     /// Tells every member that this one is going. Nothing but sending may follow.
     pub fn leave(&mut self) {
-        let members: Vec<_> =
-            self.swim.iter_members().map(|m| (m.id().address, m.id().boot)).collect();
+        let members: Vec<_> = self.swim.iter_members().map(|m| m.id().peer()).collect();
         for member in members {
             self.send(member, Body::Leave(self.me().clone()));
         }
@@ -201,50 +209,56 @@ impl Membership {
         &mut self,
         datagram: &[u8],
         now: Duration,
-    ) -> Result<Option<Call>, Refusal> {
-        let opened = self.envelopes.open(datagram)?;
+    ) -> Result<Option<AppMessage>, Refusal> {
+        let opened = self.auth.open(datagram)?;
         let (Message { from, body }, rest) =
             postcard::take_from_bytes(opened.message).map_err(|_| Refusal::Malformed)?;
         let sender = (from, opened.from);
         if opened.for_us {
-            self.summaries.insert(from, (opened.from, postcard::from_bytes(rest).ok()));
+            self.trailers.insert(from, (opened.from, postcard::from_bytes(rest).ok()));
         }
         match body {
             _ if from == self.me().address => {}
-            // This could be a recording. Only a live sender can make use of the answer.
+            // This could be a replay, so it only gets an introduction, which only a live sender can
+            // use.
             _ if !opened.for_us => self.introduce(sender),
             Body::Hello => self.introduce(sender),
-            Body::Introduce { sender, outrank } => self.meet(sender, outrank),
+            Body::Introduce { sender, min_generation } => {
+                self.handle_introduction(sender, min_generation)
+            }
             Body::Swim(bytes) => {
                 if matches!(kind_of(&bytes), Some(foca::Message::Ack(_))) {
-                    self.doubts.remove(&from);
+                    self.pending_pings.remove(&from);
                 }
-                note(self.swim.handle_data(&bytes, &mut self.runtime));
+                log_error(self.swim.handle_data(&bytes, &mut self.runtime));
             }
             Body::Ping => self.send(sender, Body::Pong),
-            Body::Pong => drop(self.doubts.remove(&from)),
+            Body::Pong => drop(self.pending_pings.remove(&from)),
             Body::Suspected { generation, incarnation } => {
                 if generation == self.me().generation {
                     self.apply([Member::new(self.me().clone(), incarnation, State::Suspect)], true);
                 }
-                // Any message of the library carries the new incarnation; this one can be aimed.
+                // Any message of the library carries the new incarnation; only this one can be sent
+                // to a chosen member.
                 if let Some(accuser) = self.known(from).map(|member| member.id().clone()) {
-                    note(self.swim.announce(accuser, &mut self.runtime));
+                    log_error(self.swim.announce(accuser, &mut self.runtime));
                 }
             }
             Body::Leave(member) => self.apply([Member::down(member)], true),
             Body::Digest(theirs) => {
-                for page in digest::differences(&self.swim, &theirs) {
-                    self.send(sender, Body::Roster(page));
+                for members in digest::differences(&self.swim, &theirs) {
+                    self.send(sender, Body::Members(members));
                 }
             }
-            Body::Roster(members) => self.learn(members),
-            Body::Ask { id, question } => {
-                return Ok(Some(Call::Ask { from: sender, id, question }));
+            Body::Members(members) => self.handle_members(members),
+            Body::Query { id, query } => {
+                return Ok(Some(AppMessage::Query { from: sender, id, query }));
             }
-            Body::Answer { id, answer } => return Ok(Some(Call::Answer { from, id, answer })),
-            Body::PageRequest(request) => return Ok(Some(Call::PageRequest(sender, request))),
-            Body::Page(page) => return Ok(Some(Call::Page(sender, page))),
+            Body::Reply { id, reply } => return Ok(Some(AppMessage::Reply { from, id, reply })),
+            Body::ChunkRequest(request) => {
+                return Ok(Some(AppMessage::ChunkRequest(sender, request)));
+            }
+            Body::Chunk(chunk) => return Ok(Some(AppMessage::Chunk(sender, chunk))),
         }
         self.flush(now);
         Ok(None)
@@ -259,13 +273,14 @@ impl Membership {
             self.timers = timers.map(|((at, order), timer)| ((at + late, order), timer)).collect();
         }
         while let Some(entry) = self.timers.first_entry().filter(|entry| entry.key().0 <= now) {
-            note(self.swim.handle_timer(entry.remove(), &mut self.runtime));
+            log_error(self.swim.handle_timer(entry.remove(), &mut self.runtime));
         }
         self.retry_pings(now);
-        if now >= self.next_repair {
+        if now >= self.next_anti_entropy {
             let alone = self.swim.num_members() == 0;
-            self.next_repair = now + self.interval * if alone { 2 } else { ROUNDS_PER_REPAIR };
-            self.repair();
+            self.next_anti_entropy =
+                now + self.interval * if alone { 2 } else { ANTI_ENTROPY_INTERVALS };
+            self.anti_entropy();
         }
         self.flush(now);
     }
@@ -275,126 +290,128 @@ impl Membership {
     }
 
     fn apply(&mut self, members: impl IntoIterator<Item = Member<Identity>>, spread: bool) {
-        note(self.swim.apply_many(members.into_iter(), spread, &mut self.runtime));
+        log_error(self.swim.apply_many(members.into_iter(), spread, &mut self.runtime));
     }
 
-    /// Members that were unknown here probably do not know this one either, and need not wait for gossip.
-    fn learn(&mut self, members: Vec<Member<Identity>>) {
-        for Identity { address, boot, .. } in members.iter().map(Member::id) {
-            if *address != self.me().address
-                && self.known(*address).is_none_or(|known| known.id().boot != *boot)
+    /// Adds members from a list. One that was unknown here probably does not know this node either,
+    /// so it is told at once rather than by gossip.
+    fn handle_members(&mut self, members: Vec<Member<Identity>>) {
+        for id in members.iter().map(Member::id) {
+            if id.address != self.me().address
+                && self.known(id.address).is_none_or(|known| known.id().session != id.session)
             {
-                self.send((*address, *boot), Body::Roster(vec![Member::alive(self.me().clone())]));
+                self.send(id.peer(), Body::Members(vec![Member::alive(self.me().clone())]));
             }
         }
         self.apply(members, false);
     }
 
-    fn become_(&mut self, identity: Identity) {
-        note(self.swim.change_identity(identity, &mut self.runtime));
+    fn change_identity(&mut self, identity: Identity) {
+        log_error(self.swim.change_identity(identity, &mut self.runtime));
         // The library stays idle under a new identity until it is told something.
         self.apply([], false);
     }
 
-    fn introduce(&mut self, (address, boot): Process) {
-        let earlier = self.known(address).map(Member::id).filter(|known| known.boot != boot);
-        let outrank = earlier.map_or(0, |earlier| earlier.generation.saturating_add(1));
-        self.send((address, boot), Body::Introduce { sender: self.me().clone(), outrank });
+    fn introduce(&mut self, (address, session): Peer) {
+        let earlier = self.known(address).map(Member::id).filter(|known| known.session != session);
+        let min_generation = earlier.map_or(0, |earlier| earlier.generation.saturating_add(1));
+        self.send(
+            (address, session),
+            Body::Introduce { sender: self.me().clone(), min_generation },
+        );
     }
 
     /// `other` has heard from this process and answered, so both directions work.
-    fn meet(&mut self, other: Identity, outrank: u64) {
-        if outrank > self.me().generation {
-            self.become_(Identity { generation: outrank, ..self.me().clone() });
+    fn handle_introduction(&mut self, other: Identity, min_generation: u64) {
+        if min_generation > self.me().generation {
+            self.change_identity(Identity { generation: min_generation, ..self.me().clone() });
         }
         let known = self.known(other.address).map(Member::id);
-        if known
-            .is_some_and(|known| known.boot != other.boot && known.generation >= other.generation)
-        {
+        if known.is_some_and(|known| {
+            known.session != other.session && known.generation >= other.generation
+        }) {
             // Its clock was set back across a restart.
-            return self.introduce((other.address, other.boot));
+            return self.introduce(other.peer());
         }
-        self.send((other.address, other.boot), Body::Digest(digest::digest(&self.swim)));
-        note(self.swim.announce(other, &mut self.runtime));
+        self.send(other.peer(), Body::Digest(digest::compute(&self.swim)));
+        log_error(self.swim.announce(other, &mut self.runtime));
     }
 
     fn retry_pings(&mut self, now: Duration) {
-        let due = self.doubts.extract_if(.., |_, doubt| doubt.next_try <= now);
-        for (address, mut doubt) in due.collect::<Vec<_>>() {
-            let current =
-                self.known(address).filter(|m| *m.id() == doubt.member && m.state() != State::Down);
+        let due = self.pending_pings.extract_if(.., |_, pending| pending.next_try <= now);
+        for (address, mut pending) in due.collect::<Vec<_>>() {
+            let current = self
+                .known(address)
+                .filter(|m| *m.id() == pending.member && m.state() != State::Down);
             let Some(member) = current.cloned() else { continue };
-            self.warn_if_suspect(&member);
-            self.send((address, doubt.member.boot), doubt.ping.clone());
-            doubt.tries = doubt.tries.saturating_add(1);
-            doubt.next_try =
-                now + self.interval / if doubt.tries > TRIES_UNREACHABLE { 1 } else { TRIES };
-            self.doubts.insert(address, doubt);
+            self.notify_if_suspect(&member);
+            self.send(pending.member.peer(), pending.ping.clone());
+            pending.tries = pending.tries.saturating_add(1);
+            pending.next_try =
+                now + self.interval / if pending.tries > TRIES_UNREACHABLE { 1 } else { TRIES };
+            self.pending_pings.insert(address, pending);
         }
     }
 
-    fn warn_if_suspect(&mut self, member: &Member<Identity>) {
-        let Identity { address, boot, generation, .. } = *member.id();
+    fn notify_if_suspect(&mut self, member: &Member<Identity>) {
         if member.state() == State::Suspect {
-            self.send(
-                (address, boot),
-                Body::Suspected { generation, incarnation: member.incarnation() },
-            );
+            let (generation, incarnation) = (member.id().generation, member.incarnation());
+            self.send(member.id().peer(), Body::Suspected { generation, incarnation });
         }
     }
 
-    /// Gossip can miss a member, and never crosses a healed partition.
-    fn repair(&mut self) {
+    /// Compares lists with one member, and contacts a few missing ones. Gossip alone can miss a
+    /// member, and never crosses a healed partition.
+    fn anti_entropy(&mut self) {
         let known: HashSet<_> =
             self.swim.iter_membership_state().map(|member| member.id().address).collect();
-        self.summaries.retain(|address, _| known.contains(address));
-        note(self.swim.set_config(swim_config(self.interval, self.swim.num_members() + 1)));
-        if let Some(Identity { address, boot, .. }) =
-            self.swim.iter_members().choose(&mut self.rng).map(Member::id)
-        {
-            self.send((*address, *boot), Body::Digest(digest::digest(&self.swim)));
+        self.trailers.retain(|address, _| known.contains(address));
+        log_error(self.swim.set_config(swim_config(self.interval, self.swim.num_members() + 1)));
+        if let Some(member) = self.swim.iter_members().choose(&mut self.rng) {
+            self.send(member.id().peer(), Body::Digest(digest::compute(&self.swim)));
         }
         let suspects = self.swim.iter_members().filter(|member| member.state() == State::Suspect);
         if let Some(suspect) = suspects.choose(&mut self.rng).cloned() {
-            self.warn_if_suspect(&suspect);
+            self.notify_if_suspect(&suspect);
         }
         let unseen = self.seeds.iter().filter(|&&seed| {
             seed != self.me().address && self.known(seed).is_none_or(|m| m.state() == State::Down)
         });
         let unseen: Vec<_> = unseen.copied().collect();
-        // Over the whole pool, each of the dead is then called a few times a round, however large it is.
+        // Over the whole pool, each down member is then contacted a few times a round, however
+        // large it is.
         let dead = self.swim.iter_membership_state().filter(|member| member.state() == State::Down);
         let dead =
             dead.map(|member| member.id().address).filter(|address| !unseen.contains(address));
         let mut missing = dead.sample(&mut self.rng, 1);
         missing.extend(unseen.into_iter().sample(&mut self.rng, 3));
         for address in missing {
-            self.send((address, Boot::ANY), Body::Hello);
+            self.send((address, SessionId::ANY), Body::Hello);
         }
     }
 
-    /// Carries out what the library asked for.
+    /// Sends the messages and sets the timers that the library has asked for.
     fn flush(&mut self, now: Duration) {
         while let Some((to, bytes)) = self.runtime.to_send() {
             if matches!(kind_of(&bytes), Some(foca::Message::Ping(_))) {
-                let earlier = self.doubts.get(&to.address).filter(|doubt| doubt.member == to);
-                let tries = earlier.map_or(1, |doubt| doubt.tries);
+                let earlier =
+                    self.pending_pings.get(&to.address).filter(|pending| pending.member == to);
+                let tries = earlier.map_or(1, |pending| pending.tries);
                 let next_try = now + self.interval / TRIES;
-                self.doubts.insert(
-                    to.address,
-                    Doubt { member: to.clone(), ping: Body::Swim(bytes.to_vec()), tries, next_try },
-                );
+                let ping = Body::Swim(bytes.to_vec());
+                let pending = PendingPing { member: to.clone(), ping, tries, next_try };
+                self.pending_pings.insert(to.address, pending);
             }
-            self.send((to.address, to.boot), Body::Swim(bytes.to_vec()));
+            self.send(to.peer(), Body::Swim(bytes.to_vec()));
         }
         while let Some((after, timer)) = self.runtime.to_schedule() {
             self.timers_set += 1;
             self.timers.insert((now + after, self.timers_set), timer);
         }
         while let Some(notification) = self.runtime.to_notify() {
-            // Pings that were sent under the old identity would be answered with its obituary.
+            // A ping under the old identity would only be answered with the news that it is down.
             if matches!(notification, foca::OwnedNotification::Rejoin(_)) {
-                self.doubts.clear();
+                self.pending_pings.clear();
             }
         }
     }
@@ -405,7 +422,7 @@ fn kind_of(swim: &[u8]) -> Option<foca::Message<Identity>> {
 }
 
 /// The library recovers from each of its errors by itself.
-fn note(result: Result<(), foca::Error>) {
+fn log_error(result: Result<(), foca::Error>) {
     if let Err(error) = result {
         tracing::debug!(%error, "membership");
     }

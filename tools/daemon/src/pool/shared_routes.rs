@@ -1,4 +1,5 @@
-//! `share_routes`: the prefixes of one member's applications become routes to it at the others.
+//! The setting `share_routes`: the prefixes of one member's applications become routes to it at the
+//! others.
 
 use std::collections::{BTreeMap, HashMap};
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -8,10 +9,12 @@ use poolcache_wire::management::origin;
 use poolcache_wire::management::route_flags::CHILD_INHERIT;
 use poolcache_wire::{Name, NameBuf};
 
-use super::gossip::Order;
-use super::sync::{Process, Topic, Version};
-use crate::node::Node;
-use crate::rib::{MAX_DEPTH, ORIGIN_POOL, Route};
+use super::identity::Peer;
+use super::owners::ActiveMember;
+use super::sync::Version;
+use crate::config::MAX_PREFIX_COMPONENTS;
+use crate::forwarder::Forwarder;
+use crate::rib::{ORIGIN_POOL, Rib, Route};
 
 /// The most that one member shares.
 const MAX_PREFIXES: usize = 16_384;
@@ -22,21 +25,23 @@ type Prefixes = BTreeMap<NameBuf, (u64, u64)>;
 
 #[derive(Default)]
 pub struct SharedRoutes {
+    /// What this member shares.
     own: Prefixes,
     /// Whether `own` has been found too large, which is logged once.
     is_cut: bool,
-    offered: HashMap<Process, Prefixes>,
-    /// What the RIB has of those.
+    /// What each other member shares.
+    offered: HashMap<Peer, Prefixes>,
+    /// The part of `offered` that is in the RIB.
     installed: HashMap<FaceId, Prefixes>,
 }
 
 fn is_shareable(prefix: Name<'_>) -> bool {
     let first = prefix.get(0).map(|component| component.value());
-    !matches!(first, Some(b"localhost" | b"localhop")) && prefix.len() <= MAX_DEPTH
+    !matches!(first, Some(b"localhost" | b"localhop")) && prefix.len() <= MAX_PREFIX_COMPONENTS
 }
 
 /// The cost and flags of the cheapest route to an application.
-fn of_application(routes: &[Route]) -> Option<(u64, u64)> {
+fn application_route(routes: &[Route]) -> Option<(u64, u64)> {
     let is_registered = |route: &&Route| {
         route.face.is_local()
             && route.face != FaceId::MANAGEMENT
@@ -45,7 +50,8 @@ fn of_application(routes: &[Route]) -> Option<(u64, u64)> {
     routes.iter().filter(is_registered).map(|route| (route.cost, route.flags & CHILD_INHERIT)).min()
 }
 
-/// The list of as many prefixes as may be shared: their number, its version and its bytes.
+/// Encodes as many prefixes as may be shared. Returns their number, and the list's version and
+/// bytes.
 fn encode(prefixes: &Prefixes) -> (usize, Version, Vec<u8>) {
     let mut room = MAX_BYTES;
     let listed = prefixes.iter().take(MAX_PREFIXES).map_while(|(prefix, &terms)| {
@@ -72,57 +78,64 @@ fn decode(list: &[u8]) -> Option<Prefixes> {
     Some(named.collect())
 }
 
-impl Node {
-    /// Tells the other members of a change, if any of these prefixes has one.
-    pub fn share_routes<'a>(&mut self, prefixes: impl Iterator<Item = &'a NameBuf>) {
-        let (Some(pool), Some(config)) = (&mut self.pool, &self.config.pool) else { return };
-        let (shared, mut has_changed) = (&mut pool.routes, false);
-        if !config.share_routes && shared.own.is_empty() {
-            return;
+impl SharedRoutes {
+    /// Brings this member's list up to date for `prefixes`, and returns it, encoded, if it changed.
+    /// Unless sharing is `enabled`, those prefixes are withdrawn.
+    pub fn update_own(
+        &mut self,
+        rib: &Rib,
+        prefixes: &[NameBuf],
+        enabled: bool,
+    ) -> Option<(Version, Vec<u8>)> {
+        if !enabled && self.own.is_empty() {
+            return None;
         }
-        for prefix in prefixes.filter(|prefix| is_shareable(prefix.as_name())) {
-            let now = of_application(self.rib.routes_of(prefix)).filter(|_| config.share_routes);
-            has_changed |= now
-                != match now {
-                    Some(now) => shared.own.insert(prefix.clone(), now),
-                    None => shared.own.remove(prefix),
-                };
+        let mut has_changed = false;
+        for prefix in prefixes.iter().filter(|prefix| is_shareable(prefix.as_name())) {
+            let new = application_route(rib.routes_of(prefix)).filter(|_| enabled);
+            let old = match new {
+                Some(new) => self.own.insert(prefix.clone(), new),
+                None => self.own.remove(prefix),
+            };
+            has_changed |= new != old;
         }
-        if !has_changed {
-            return;
-        }
-        let (listed, version, bytes) = encode(&shared.own);
-        if listed < shared.own.len() && !std::mem::replace(&mut shared.is_cut, true) {
+        let (listed, version, bytes) = has_changed.then(|| encode(&self.own))?;
+        if listed < self.own.len() && !std::mem::replace(&mut self.is_cut, true) {
             tracing::warn!(
                 "applications have registered more than can be shared; only {listed} prefixes are"
             );
         }
-        pool.order(Order::Publish(Topic::Routes, version, bytes.into()));
+        Some((version, bytes))
     }
 
-    /// Takes the list of a member's routes, in place of its earlier one.
-    pub(super) fn take_routes(&mut self, from: Process, list: &[u8]) {
-        let (Some(pool), Some(prefixes)) = (&mut self.pool, decode(list)) else {
+    /// Takes a member's list in place of its earlier one, and installs it.
+    pub fn receive(
+        &mut self,
+        forwarder: &mut Forwarder,
+        active: &[ActiveMember],
+        from: Peer,
+        list: &[u8],
+    ) {
+        let Some(prefixes) = decode(list) else {
             return tracing::warn!(from = %from.0, "a member's list of routes is malformed");
         };
-        pool.routes.offered.retain(|process, _| process.0 != from.0);
-        pool.routes.offered.insert(from, prefixes);
-        self.install_shared_routes();
+        self.offered.retain(|(address, _), _| *address != from.0);
+        self.offered.insert(from, prefixes);
+        self.install(forwarder, active);
     }
 
     /// Makes the RIB hold the routes of exactly the members that are alive.
-    pub(super) fn install_shared_routes(&mut self) {
-        let Some(pool) = &mut self.pool else { return };
-        let SharedRoutes { offered, installed, .. } = &mut pool.routes;
-        let alive = pool.owners.seats.iter().filter(|seat| seat.is_alive);
+    pub fn install(&mut self, forwarder: &mut Forwarder, active: &[ActiveMember]) {
+        let (Self { offered, installed, .. }, rib) = (self, &mut forwarder.rib);
+        let alive = active.iter().filter(|member| member.is_alive);
         let wanted: HashMap<FaceId, &Prefixes> =
-            alive.filter_map(|seat| Some((seat.face?, offered.get(&seat.process)?))).collect();
+            alive.filter_map(|member| Some((member.face?, offered.get(&member.peer)?))).collect();
         installed.retain(|face, prefixes| {
             let is_gone = |prefix: &NameBuf, terms: &mut _| {
                 wanted.get(face).and_then(|all| all.get(prefix)) != Some(terms)
             };
             for (prefix, _) in prefixes.extract_if(.., is_gone) {
-                self.rib.unregister(&prefix, *face, ORIGIN_POOL);
+                rib.unregister(&prefix, *face, ORIGIN_POOL);
             }
             !prefixes.is_empty()
         });
@@ -133,12 +146,12 @@ impl Node {
                 if installed.contains_key(prefix) {
                     continue;
                 }
-                if !self.rib.has_room(self.config.max_routes, false) {
+                if !rib.has_room(forwarder.config.max_routes, false) {
                     refused += 1;
                     continue;
                 }
                 let flags = flags & CHILD_INHERIT;
-                self.rib.register(
+                rib.register(
                     prefix,
                     Route { face, origin: ORIGIN_POOL, cost, flags, expires: None },
                 );
@@ -148,14 +161,12 @@ impl Node {
         if refused > 0 {
             tracing::warn!(refused, "no room for members' routes; raise management.max_routes");
         }
-        self.commit_routes();
+        forwarder.commit_routes();
     }
-}
 
-impl SharedRoutes {
-    /// Forgets the lists of the processes that `is_known` refuses.
-    pub(super) fn retain(&mut self, is_known: impl Fn(Process) -> bool) {
-        self.offered.retain(|&process, _| is_known(process));
+    /// Forgets the lists of the peers for which `is_known` is false.
+    pub fn retain(&mut self, is_known: impl Fn(Peer) -> bool) {
+        self.offered.retain(|&peer, _| is_known(peer));
     }
 }
 
@@ -181,7 +192,7 @@ mod tests {
 
     #[test]
     fn scoped_and_overlong_prefixes_of_another_member_are_left_out() {
-        let deep = "/a".repeat(MAX_DEPTH + 1);
+        let deep = "/a".repeat(MAX_PREFIX_COMPONENTS + 1);
         let (.., bytes) = encode(&prefixes(["/localhost/nfd", "/localhop/a", &deep, "/a"]));
         assert_eq!(decode(&bytes), Some(prefixes(["/a"])));
     }

@@ -1,4 +1,5 @@
-//! Notices a member that is sent packets and sends none, from the counters of its face.
+//! Finds members that are sent packets and send none back, from their faces' counters. The gossip
+//! thread then probes them out of turn.
 
 use std::collections::HashMap;
 use std::net::SocketAddr;
@@ -6,13 +7,13 @@ use std::net::SocketAddr;
 use poolcache_dataplane::FaceId;
 use poolcache_faces::{FaceUri, Faces};
 
-pub struct Silence {
+pub struct SilenceDetector {
     faces: Faces,
-    /// The bytes sent on each face and those received, at the last look.
+    /// The bytes sent on each face and those received, at the last call of `find`.
     watched: HashMap<FaceId, (u64, u64)>,
 }
 
-impl Silence {
+impl SilenceDetector {
     pub fn new(faces: Faces) -> Self {
         Self { faces, watched: HashMap::new() }
     }
@@ -22,14 +23,14 @@ impl Silence {
         self.watched = members.into_iter().map(counts).collect();
     }
 
-    /// The members that were asked since the last call, and have not answered since.
+    /// The members that were sent packets since the last call, and have sent none.
     pub fn find(&mut self) -> Vec<SocketAddr> {
         let silent = |(id, last): (&FaceId, &mut (u64, u64))| {
             let face = self.faces.face(id.number().into())?;
-            let (sent, answers) = (face.counters.out_bytes, face.counters.in_bytes);
-            let (sent_before, answers_before) = std::mem::replace(last, (sent, answers));
+            let (sent, received) = (face.counters.out_bytes, face.counters.in_bytes);
+            let (sent_before, received_before) = std::mem::replace(last, (sent, received));
             match face.uri {
-                FaceUri::Udp(address) if sent > sent_before && answers == answers_before => {
+                FaceUri::Udp(address) if sent > sent_before && received == received_before => {
                     Some(address)
                 }
                 _ => None,

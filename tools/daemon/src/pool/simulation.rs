@@ -8,9 +8,9 @@ use std::time::Duration;
 use rand::rngs::SmallRng;
 use rand::{RngExt, SeedableRng};
 
-use super::identity::{Boot, Identity};
+use super::identity::{Identity, SessionId};
+use super::member_state::MemberState;
 use super::membership::Membership;
-use crate::status::MemberState;
 
 const INTERVAL: Duration = Duration::from_millis(200);
 const DELAY: Duration = Duration::from_millis(1);
@@ -25,13 +25,13 @@ fn address(node: usize) -> SocketAddr {
 }
 
 /// A datagram that arrives at a node or, without one, the node's timer.
-type Event = Reverse<(Duration, usize, Option<Vec<u8>>)>;
+type Scheduled = Reverse<(Duration, usize, Option<Vec<u8>>)>;
 
 struct Network {
     now: Duration,
     nodes: Vec<Option<Membership>>,
     alarms: Vec<Duration>,
-    events: BinaryHeap<Event>,
+    events: BinaryHeap<Scheduled>,
     /// The chance that a datagram from one node to another is lost.
     loss: fn(usize, usize) -> f64,
     rng: SmallRng,
@@ -67,7 +67,7 @@ impl Network {
         let name = format!("edge-{node}").try_into().unwrap();
         let me = Identity {
             address: address(node),
-            boot: Boot(self.rng.random()),
+            session: SessionId(self.rng.random()),
             generation,
             name,
             weight: 1,
@@ -232,11 +232,11 @@ fn each_side_of_a_broken_network_keeps_what_it_can_reach_and_all_agree_when_it_h
 }
 
 #[test]
-fn a_check_out_of_turn_finds_a_broken_link_within_half_a_second_and_spares_a_sound_one() {
+fn a_probe_out_of_turn_finds_a_broken_link_within_half_a_second_and_spares_a_sound_one() {
     let mut network = Network::settled(64, 1);
     network.loss = |from, to| f64::from((from, to) == (2, 1));
     for member in [2, 3] {
-        network.nodes[1].as_mut().unwrap().check(address(member), network.now);
+        network.nodes[1].as_mut().unwrap().probe(address(member), network.now);
     }
     network.flush(1);
     network.run(seconds(0.5));
@@ -271,7 +271,7 @@ fn recorded_messages_change_nothing_even_after_a_restart() {
     assert_eq!(first.others().count(), 0);
 }
 
-/// Prints the table in docs/pool.md.
+/// Prints the manual's table of gossip traffic.
 #[test]
 #[ignore = "needs a quarter of a minute of one core"]
 fn a_members_gossip_at_rest_does_not_grow_with_the_pool() {

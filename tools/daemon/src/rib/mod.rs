@@ -12,14 +12,13 @@ use poolcache_dataplane::FaceId;
 use poolcache_wire::management::route_flags::{CAPTURE, CHILD_INHERIT};
 use poolcache_wire::{Name, NameBuf};
 
-/// The most components of a prefix, as in NFD.
-pub const MAX_DEPTH: usize = 32;
 /// The origin of the routes that other members of the pool share. NFD gives this number no meaning.
 pub const ORIGIN_POOL: u16 = 200;
-/// Prefixes may be kilobytes long, so the RIB is full too at this many bytes for each place in it.
+/// Prefixes may be kilobytes long, so their total size is limited too: this much for each route
+/// allowed.
 const MEAN_PREFIX_BYTES: usize = 64;
 
-/// One claim that a prefix is reached through a face. A face has one route for each origin.
+/// A route of a prefix. A prefix has at most one for each face and origin.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Route {
     pub face: FaceId,
@@ -38,9 +37,10 @@ pub type NextHops = Vec<(FaceId, u64)>;
 #[derive(Default)]
 struct Entry {
     routes: Vec<Route>,
-    /// What the routes here and above amount to.
+    /// The next hops that follow from this prefix's routes and the inherited ones.
     derived: Costs,
-    /// What the FIB holds: `derived`, but for direct changes since. As in NFD, the later change wins.
+    /// What the FIB holds: `derived`, with later `fib/*` commands applied. As in NFD, the later
+    /// change wins.
     hops: Costs,
 }
 
@@ -63,7 +63,7 @@ impl Entry {
     }
 
     /// Adds the faces that `hops` lacks, each at the cost of its cheapest route with `flags`.
-    fn offer(&self, flags: u64, hops: &mut Costs) {
+    fn add_routes_to(&self, flags: u64, hops: &mut Costs) {
         let mut routes: Vec<_> = self.routes.iter().filter(|r| r.flags & flags == flags).collect();
         routes.sort_by_key(|route| route.cost);
         for route in routes {
@@ -77,8 +77,9 @@ impl Entry {
 pub struct Rib {
     /// In canonical order, so the names under a prefix follow it directly.
     entries: BTreeMap<NameBuf, Entry>,
-    /// Where each face has a route or a direct next hop, and how many.
-    claims: BTreeMap<FaceId, BTreeMap<NameBuf, usize>>,
+    /// For each face, the prefixes that have routes or a direct next hop to it, with their number.
+    references: BTreeMap<FaceId, BTreeMap<NameBuf, usize>>,
+    /// Next hops that were set without a route.
     direct: BTreeSet<(FaceId, NameBuf)>,
     expiries: BTreeSet<(Instant, NameBuf, FaceId, u16)>,
     changed: BTreeSet<NameBuf>,
@@ -90,7 +91,7 @@ impl Rib {
     /// Adds a route, or replaces that of the same face and origin.
     pub fn register(&mut self, prefix: &NameBuf, route: Route) {
         let old = self.take_route(prefix, route.face, route.origin);
-        self.claim(route.face, prefix);
+        self.add_reference(route.face, prefix);
         if let Some(at) = route.expires {
             self.expiries.insert((at, prefix.clone(), route.face, route.origin));
         }
@@ -111,7 +112,7 @@ impl Rib {
     /// Sets a next hop without a route. Nothing inherits it.
     pub fn add_next_hop(&mut self, prefix: &NameBuf, face: FaceId, cost: u64) {
         if self.direct.insert((face, prefix.clone())) {
-            self.claim(face, prefix);
+            self.add_reference(face, prefix);
         }
         self.entries.entry(prefix.clone()).or_default().hops.insert(face, cost);
         self.changed.insert(prefix.clone());
@@ -120,7 +121,7 @@ impl Rib {
     /// Removes a next hop, and leaves any route that made it.
     pub fn remove_next_hop(&mut self, prefix: &NameBuf, face: FaceId) {
         if self.direct.remove(&(face, prefix.clone())) {
-            self.release(face, prefix);
+            self.remove_reference(face, prefix);
         }
         if self.entries.get_mut(prefix).and_then(|entry| entry.hops.remove(&face)).is_some() {
             self.changed.insert(prefix.clone());
@@ -130,7 +131,7 @@ impl Rib {
 
     /// Removes everything that leads to `face`.
     pub fn remove_face(&mut self, face: FaceId) {
-        let prefixes = self.claims.get(&face).cloned().unwrap_or_default();
+        let prefixes = self.references.get(&face).cloned().unwrap_or_default();
         // Longest first, so that no entry inherits the face just before its parent loses it.
         for prefix in prefixes.into_keys().rev() {
             let routes = self.entries.get(&prefix).map(|entry| entry.routes.clone());
@@ -141,7 +142,7 @@ impl Rib {
         }
     }
 
-    /// Removes the routes whose time has come.
+    /// Removes the routes that have expired.
     pub fn expire(&mut self, now: Instant) {
         while let Some((_, prefix, face, origin)) =
             self.expiries.first().filter(|(at, ..)| *at <= now).cloned()
@@ -164,25 +165,25 @@ impl Rib {
         std::mem::take(&mut self.changed).into_iter().map(hops).collect()
     }
 
-    /// Whether there is room for another route, in a RIB of `most`. Applications and other members
-    /// leave a tenth of it to operators.
-    pub fn has_room(&self, most: usize, for_operator: bool) -> bool {
+    /// Whether there is room for another route, if `limit` are allowed. The last tenth is reserved
+    /// for operators.
+    pub fn has_room(&self, limit: usize, for_operator: bool) -> bool {
         self.len.max(self.prefix_bytes / MEAN_PREFIX_BYTES)
-            < if for_operator { most } else { most - most / 10 }
+            < if for_operator { limit } else { limit - limit / 10 }
     }
 
     /// How many routes and direct next hops lead to `face`.
-    pub fn claims_of(&self, face: FaceId) -> usize {
-        self.claims.get(&face).map_or(0, |prefixes| prefixes.values().sum())
+    pub fn count_to(&self, face: FaceId) -> usize {
+        self.references.get(&face).map_or(0, |prefixes| prefixes.values().sum())
     }
 
-    /// Whether any does.
+    /// Whether any route or direct next hop leads to `face`.
     pub fn leads_to(&self, face: FaceId) -> bool {
-        self.claims.contains_key(&face)
+        self.references.contains_key(&face)
     }
 
     /// Reports every prefix that has `face` as a next hop among the changes.
-    pub fn touch(&mut self, face: FaceId) {
+    pub fn mark_changed(&mut self, face: FaceId) {
         if self.leads_to(face) {
             let using = self.entries.iter().filter(|(_, entry)| entry.hops.contains_key(&face));
             self.changed.extend(using.map(|(prefix, _)| prefix.clone()));
@@ -212,26 +213,26 @@ impl Rib {
         if let Some(at) = old.expires {
             self.expiries.remove(&(at, prefix.clone(), face, origin));
         }
-        self.release(face, prefix);
+        self.remove_reference(face, prefix);
         Some(old)
     }
 
-    fn claim(&mut self, face: FaceId, prefix: &NameBuf) {
+    fn add_reference(&mut self, face: FaceId, prefix: &NameBuf) {
         self.len += 1;
         self.prefix_bytes += prefix.as_name().as_bytes().len();
-        *self.claims.entry(face).or_default().entry(prefix.clone()).or_default() += 1;
+        *self.references.entry(face).or_default().entry(prefix.clone()).or_default() += 1;
     }
 
-    fn release(&mut self, face: FaceId, prefix: &NameBuf) {
+    fn remove_reference(&mut self, face: FaceId, prefix: &NameBuf) {
         self.len -= 1;
         self.prefix_bytes -= prefix.as_name().as_bytes().len();
-        let prefixes = self.claims.get_mut(&face).expect("what is released was claimed");
+        let prefixes = self.references.get_mut(&face).expect("the reference was added");
         match prefixes.get_mut(prefix) {
             Some(count @ 2..) => *count -= 1,
             _ => drop(prefixes.remove(prefix)),
         }
         if prefixes.is_empty() {
-            self.claims.remove(&face);
+            self.references.remove(&face);
         }
     }
 
@@ -251,8 +252,8 @@ impl Rib {
             if entry.derived != derived {
                 let before = std::mem::replace(&mut entry.derived, derived);
                 entry.hops.retain(|f, _| entry.derived.contains_key(f) || !before.contains_key(f));
-                let news = entry.derived.iter().filter(|(f, cost)| before.get(f) != Some(cost));
-                entry.hops.extend(news);
+                let updated = entry.derived.iter().filter(|(f, cost)| before.get(f) != Some(cost));
+                entry.hops.extend(updated);
                 self.changed.insert(name.clone());
             }
             if entry.routes.is_empty() && entry.hops.is_empty() {
@@ -265,7 +266,7 @@ impl Rib {
     fn hops_from_routes(&self, prefix: &NameBuf) -> Costs {
         let mut hops = Costs::new();
         let own = &self.entries[prefix];
-        own.offer(0, &mut hops);
+        own.add_routes_to(0, &mut hops);
         if own.routes.is_empty() || own.captures() {
             return hops;
         }
@@ -273,7 +274,7 @@ impl Rib {
             [Name::ROOT].into_iter().chain(prefix.as_name().prefixes()).collect();
         above.pop();
         for entry in above.iter().rev().filter_map(|name| self.entries.get(&name.to_buf())) {
-            entry.offer(CHILD_INHERIT, &mut hops);
+            entry.add_routes_to(CHILD_INHERIT, &mut hops);
             if entry.captures() {
                 break;
             }

@@ -115,5 +115,5 @@ fn the_reported_changes_keep_a_fib_exact_and_closed_faces_leave_nothing() {
         }
     }
     (1..5).for_each(|face| rib.remove_face(FaceId::remote(face)));
-    assert!(rib.entries.is_empty() && rib.claims.is_empty() && rib.len + rib.prefix_bytes == 0);
+    assert!(rib.entries.is_empty() && rib.references.is_empty() && rib.len + rib.prefix_bytes == 0);
 }

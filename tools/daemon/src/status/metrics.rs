@@ -13,7 +13,7 @@ use prometheus_client::registry::Registry;
 use super::{FaceSummary, MemberState, Packets, PoolStatus, Status};
 
 pub const CONTENT_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
-/// Each face is eight series, and applications come and go; the oldest faces are the lasting ones.
+/// Only the oldest faces get series: each face has eight, and newer faces are often short-lived.
 const MAX_FACES: usize = 256;
 
 pub fn render(status: Status) -> String {

@@ -7,90 +7,86 @@ use crossbeam_channel::{Receiver, TryRecvError};
 use poolcache_dataplane::{Engine, FaceId, Frame, Instant, Worker};
 use poolcache_faces::{Error, Faces, Outlet, Reactor};
 
-use super::spin::Spin;
-use crate::pool::ServeUntil;
+use super::lease::CacheLease;
+use super::spin::AdaptiveSpin;
 
-const LONGEST_SLEEP: Duration = Duration::from_secs(3600);
-/// A pass over the PIT is followed by this many times as long without one, so that applications
+const MAX_SLEEP: Duration = Duration::from_secs(3600);
+/// After a sweep of the PIT the next waits this many times as long as it took, so that applications
 /// which connect or register in a loop cannot take more than a twentieth of a worker's time.
 const REST_FACTOR: u32 = 20;
-/// How often a pool's member polls again before it sends, unless it has had so many frames.
+/// A pool's member polls up to this many more times before it sends, or until it has
+/// [`ENOUGH_FRAMES`].
 const MORE_POLLS: usize = 4;
 const ENOUGH_FRAMES: usize = 256;
 
 /// How a worker polls its faces.
 #[derive(Clone, Copy)]
 pub struct Polling {
-    /// It never sleeps.
+    /// The worker never sleeps.
     pub busy_poll: bool,
-    /// Its node is in a pool.
+    /// The node is in a pool.
     pub is_member: bool,
 }
 
 /// Something that the control thread wants done on a worker's thread.
-pub type Job = Box<dyn FnOnce(&mut Shard) + Send>;
+pub type Job = Box<dyn FnOnce(&mut WorkerLoop) + Send>;
 
-/// What waits for the next pass over the PIT.
+/// Work that needs a pass over the whole PIT, collected so that one pass does it all.
 #[derive(Default)]
-pub struct Chores {
+pub struct PitSweep {
     pub closed: HashSet<FaceId>,
     /// Faces that stay open, but that no answer is expected from.
-    pub silent: HashSet<FaceId>,
+    pub unresponsive: HashSet<FaceId>,
     pub reforward: bool,
     not_before: Instant,
 }
 
-impl Chores {
+impl PitSweep {
     fn due(&self) -> Option<Instant> {
-        (self.reforward || !self.closed.is_empty() || !self.silent.is_empty())
+        (self.reforward || !self.closed.is_empty() || !self.unresponsive.is_empty())
             .then_some(self.not_before)
     }
 }
 
-/// Whether the cache takes packets and answers: by the settings, and unless the node was paused.
-pub struct CacheSwitch {
+/// The content store's admit and serve flags. Serving also needs a valid [`CacheLease`].
+pub struct CacheFlags {
     admit: bool,
     serve: bool,
-    serve_until: ServeUntil,
-    is_allowed: bool,
+    lease: CacheLease,
+    has_lease: bool,
 }
 
-impl CacheSwitch {
+impl CacheFlags {
     pub fn set(&mut self, engine: &mut Engine, admit: bool, serve: bool) {
         (self.admit, self.serve) = (admit, serve);
-        engine.set_cache_flags(admit, serve && self.is_allowed);
+        engine.set_cache_flags(admit, serve && self.has_lease);
     }
 
     #[inline]
     fn check(&mut self, engine: &mut Engine, now: Instant) {
-        if self.serve_until.allows(now) != self.is_allowed {
-            self.is_allowed = !self.is_allowed;
+        if self.lease.is_valid(now) != self.has_lease {
+            self.has_lease = !self.has_lease;
             self.set(engine, self.admit, self.serve);
         }
     }
 }
 
-/// A worker with its sockets.
-pub struct Shard {
+/// Everything that a worker thread owns: its engine and its sockets.
+pub struct WorkerLoop {
     pub worker: Worker,
-    pub chores: Chores,
-    pub cache: CacheSwitch,
-    /// Until this is set, it does jobs and receives nothing.
+    pub sweep: PitSweep,
+    pub cache: CacheFlags,
+    /// Until this is set, the thread runs jobs and receives no packets.
     pub open: bool,
     reactor: Reactor,
     faces: Faces,
 }
 
-impl Shard {
-    pub fn new(
-        mut worker: Worker,
-        reactor: Reactor,
-        faces: Faces,
-        serve_until: ServeUntil,
-    ) -> Self {
+impl WorkerLoop {
+    pub fn new(mut worker: Worker, reactor: Reactor, faces: Faces, lease: CacheLease) -> Self {
         worker.set_waker(reactor.waker());
-        let cache = CacheSwitch { admit: true, serve: true, serve_until, is_allowed: true };
-        Self { worker, chores: Chores::default(), cache, open: false, reactor, faces }
+        let cache = CacheFlags { admit: true, serve: true, lease, has_lease: true };
+        Self { worker, sweep: PitSweep::default(), cache, open: false, reactor, faces }
     }
 
     /// Forwards until the sender of `jobs` is gone.
@@ -103,9 +99,9 @@ impl Shard {
             let Ok(job) = jobs.recv() else { return Ok(()) };
             job(&mut self);
         }
-        let mut spin = Spin::default();
+        let mut spin = AdaptiveSpin::default();
         loop {
-            // One job a turn: however many there are, packets come between them.
+            // One job in each iteration, so that a backlog of jobs does not hold packets up.
             let had_job = match jobs.try_recv().map(|job| job(&mut self)) {
                 Err(TryRecvError::Disconnected) => return Ok(()),
                 done => done.is_ok(),
@@ -123,19 +119,19 @@ impl Shard {
                 (0, self.faces.now())
             };
             self.cache.check(self.worker.engine_mut(), now);
-            spin.end_turn(self.worker.poll(now, self.reactor.output()) || frames > 0, now);
-            if self.chores.due().is_some_and(|due| due <= now) {
-                self.do_chores();
-                // What they sent may be for other workers.
+            spin.end_iteration(self.worker.poll(now, self.reactor.output()) || frames > 0, now);
+            if self.sweep.due().is_some_and(|due| due <= now) {
+                self.sweep_pit();
+                // What the sweep sent may be for other workers.
                 self.worker.poll(now, self.reactor.output());
             }
             self.reactor.flush();
         }
     }
 
-    /// Takes what has arrived while `frames` were forwarded, without waiting, and returns the total.
-    /// A member's turn ends with a datagram and a wake-up for each other member, so fewer and longer
-    /// turns cost less: about 15% of `udp-offload/hits/100/pool`.
+    /// Takes what has arrived while `frames` were forwarded, without waiting, and returns the
+    /// total. In a pool each iteration ends with a datagram and a wake-up for each other member, so
+    /// fewer and longer iterations cost less: about 15% of `udp-offload/hits/100/pool`.
     fn receive_more(&mut self, mut frames: usize) -> Result<usize, Error> {
         for _ in 0..MORE_POLLS {
             if frames == 0 || frames >= ENOUGH_FRAMES || !self.worker.can_receive() {
@@ -150,12 +146,12 @@ impl Shard {
     }
 
     fn receive(&mut self, may_sleep: bool) -> Result<usize, Error> {
-        let Self { worker, reactor, chores, cache, .. } = self;
+        let Self { worker, reactor, sweep, cache, .. } = self;
         let mut poll = |worker: &mut Worker, may_sleep: bool| {
             let deadline =
-                || [worker.engine().next_deadline(), chores.due()].into_iter().flatten().min();
+                || [worker.engine().next_deadline(), sweep.due()].into_iter().flatten().min();
             let timeout = match may_sleep {
-                true => deadline().map_or(LONGEST_SLEEP, |deadline| deadline - reactor.now()),
+                true => deadline().map_or(MAX_SLEEP, |deadline| deadline - reactor.now()),
                 false => Duration::ZERO,
             };
             reactor.poll(timeout, |frames: &[Frame<'_>], out: &mut Outlet| {
@@ -171,18 +167,18 @@ impl Shard {
     }
 
     #[cold]
-    fn do_chores(&mut self) {
-        let (Chores { closed, silent, .. }, began) =
-            (std::mem::take(&mut self.chores), self.faces.now());
+    fn sweep_pit(&mut self) {
+        let (PitSweep { closed, unresponsive, .. }, began) =
+            (std::mem::take(&mut self.sweep), self.faces.now());
         let (engine, out) = (self.worker.engine_mut(), self.reactor.output());
         if !closed.is_empty() {
             engine.forget_faces(|face| closed.contains(&face));
         }
-        if silent.is_empty() {
+        if unresponsive.is_empty() {
             engine.reforward(began, out);
         }
-        silent.into_iter().for_each(|face| engine.abandon_upstream(face, began, out));
+        unresponsive.into_iter().for_each(|face| engine.abandon_upstream(face, began, out));
         let ended = self.faces.now();
-        self.chores.not_before = ended + (ended - began) * REST_FACTOR;
+        self.sweep.not_before = ended + (ended - began) * REST_FACTOR;
     }
 }
