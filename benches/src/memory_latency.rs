@@ -1,5 +1,6 @@
-//! One dependent access to main memory: what a forwarder that did not prefetch would pay several
-//! times for each packet. Costs in this unit carry over between machines better than nanoseconds.
+//! Measures one dependent access to main memory. A forwarder that did not prefetch would pay that
+//! several times for each packet. Costs in this unit carry over between machines better than
+//! nanoseconds.
 
 use std::time::Instant;
 
@@ -12,22 +13,22 @@ const LINE: usize = 64;
 const BYTES: usize = 1 << 30;
 
 /// One random cycle through the cache lines of a gibibyte, on huge pages as the tables are.
-pub struct Chase {
+pub struct PointerChase {
     memory: MmapMut,
     line: usize,
 }
 
-impl Chase {
-    /// Lays the cycle.
+impl PointerChase {
+    /// Builds the cycle.
     pub fn new() -> std::io::Result<Self> {
         let mut memory = MmapMut::map_anon(BYTES)?;
         // Where the system has no huge pages, the tables have none either.
         let _ = memory.advise(Advice::HugePage);
-        let (mut next, mut lots) =
+        let (mut next, mut rng) =
             (Vec::from_iter(0..(BYTES / LINE) as u32), SplitMix64::seed_from_u64(1));
         // Sattolo's shuffle leaves a single cycle.
         for line in (1..next.len()).rev() {
-            next.swap(line, lots.random_range(0..line));
+            next.swap(line, rng.random_range(0..line));
         }
         for (line, next) in memory.chunks_exact_mut(LINE).zip(next) {
             line[..4].copy_from_slice(&next.to_ne_bytes());

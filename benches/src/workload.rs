@@ -1,5 +1,5 @@
-//! A cache's work, alone or in a pool: every request a hit, every request a miss with an eviction,
-//! and the mix of the two that steep popularity gives.
+//! Workloads for a node or a pool: every request a hit, every request a miss with an eviction, or
+//! the mix that Zipf's law gives.
 
 use std::time::Duration;
 
@@ -13,24 +13,24 @@ use rand::{Rng, SeedableRng};
 use rand_xoshiro::SplitMix64;
 
 /// Prefixes shaped like reversed domain names: a few first components, and many second ones.
-pub fn made_up_prefixes(count: usize) -> Vec<NameBuf> {
-    let mut lots = SplitMix64::seed_from_u64(2);
+pub fn synthetic_prefixes(count: usize) -> Vec<NameBuf> {
+    let mut rng = SplitMix64::seed_from_u64(2);
     let prefix = |number: usize| {
         let top = ["com", "com", "com", "org", "net", "de", "ru", "io"][number % 8];
         let letters =
-            (0..lots.random_range(1..9)).map(|_| char::from(lots.random_range(b'a'..=b'z')));
+            (0..rng.random_range(1..9)).map(|_| char::from(rng.random_range(b'a'..=b'z')));
         let domain = format!("{}{number}", String::from_iter(letters));
         [Component::generic(top), Component::generic(&domain)].into_iter().collect()
     };
     (0..count).map(prefix).collect()
 }
 
-/// Zipf's exponent for [`Load::Zipf`].
+/// Zipf's exponent for [`RequestMix::Zipf`].
 const ALPHA: f64 = 1.2;
 
-/// What is asked for.
+/// Which names are requested.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub enum Load {
+pub enum RequestMix {
     /// All names are cached, and asked for at random.
     Hit,
     /// The cache holds half of the names, which are asked for in a shuffled cycle.
@@ -39,60 +39,60 @@ pub enum Load {
     Zipf,
 }
 
-/// Who answers. A pool has the lone node's capacity in all.
+/// What answers the requests. The members of a pool share the capacity that a lone node has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Nodes {
+pub enum Deployment {
     /// One node with so many workers.
     Lone(usize),
     /// So many members with one worker each.
     Pool(usize),
 }
 
-/// A forwarder with a warm cache, and requests for it that never end.
-pub struct Rig {
-    load: Load,
+/// A node or a pool with a warm cache, and an endless cycle of requests for it.
+pub struct Testbed {
+    load: RequestMix,
     is_pool: bool,
     replayer: Replayer,
     batches: Vec<Batch>,
     played: usize,
 }
 
-impl Rig {
+impl Testbed {
     /// Routes `prefixes`, spreads `names` under them, and warms the cache.
     pub fn new(
-        load: Load,
+        load: RequestMix,
         names: u64,
         prefixes: &[NameBuf],
-        nodes: Nodes,
+        deployment: Deployment,
         policy: Policy,
     ) -> anyhow::Result<Self> {
         let mut settings = Settings::default();
         // The slack is for shards that get a little more than their share.
         let packets = match load {
-            Load::Hit => names + names / 8,
-            Load::Miss => names / 2,
-            Load::Zipf => names / 16,
+            RequestMix::Hit => names + names / 8,
+            RequestMix::Miss => names / 2,
+            RequestMix::Zipf => names / 16,
         };
-        (settings.workers, settings.pool) = match nodes {
-            Nodes::Lone(workers) => (workers, None),
-            Nodes::Pool(members) => (1, Some(members)),
+        (settings.workers, settings.pool) = match deployment {
+            Deployment::Lone(workers) => (workers, None),
+            Deployment::Pool(members) => (1, Some(members)),
         };
         settings.capacity = Capacity::Packets(packets / settings.pool.unwrap_or(1) as u64);
         (settings.prefixes, settings.policy) = (prefixes.to_vec(), policy);
         let mut replayer = Replayer::new(&settings)?;
 
-        let naming =
+        let workload =
             Workload { requests: 0, names, alpha: 0.0, seed: 0, prefixes: settings.prefixes };
-        let (mut ranks, mut lots) = (Vec::from_iter(0..names), SplitMix64::seed_from_u64(3));
-        ranks.shuffle(&mut lots);
-        if load == Load::Zipf {
+        let (mut ranks, mut rng) = (Vec::from_iter(0..names), SplitMix64::seed_from_u64(3));
+        ranks.shuffle(&mut rng);
+        if load == RequestMix::Zipf {
             let zipf = Popularity::new(names, ALPHA)?;
-            ranks = (0..2 * names).map(|_| zipf.sample(&mut lots)).collect();
+            ranks = (0..2 * names).map(|_| zipf.sample(&mut rng)).collect();
         }
-        let mut batches = encode(&naming, ranks);
+        let mut batches = encode(&workload, ranks);
         batches.iter().try_for_each(|batch| replayer.play(batch).map(drop))?;
-        if load == Load::Hit {
-            batches = encode(&naming, (0..2 * names).map(|_| lots.random_range(0..names)));
+        if load == RequestMix::Hit {
+            batches = encode(&workload, (0..2 * names).map(|_| rng.random_range(0..names)));
         }
         Ok(Self { load, is_pool: settings.pool.is_some(), replayer, batches, played: 0 })
     }
@@ -108,24 +108,26 @@ impl Rig {
         }
         let after = self.replayer.report().counters;
         let requests = after.requests() - before.requests();
-        let as_meant = match self.load {
-            Load::Hit => after.hits - before.hits,
-            Load::Miss => (after.evictions - before.evictions).min(after.misses - before.misses),
-            Load::Zipf => requests,
+        let as_intended = match self.load {
+            RequestMix::Hit => after.hits - before.hits,
+            RequestMix::Miss => {
+                (after.evictions - before.evictions).min(after.misses - before.misses)
+            }
+            RequestMix::Zipf => requests,
         };
         ensure!(
-            // A few hot copies are made by chance, and take the room of other packets.
-            as_meant >= requests - if self.is_pool { requests / 100 } else { 0 },
-            "only {as_meant} of {requests} requests were a {:?}",
+            // A pool replicates a few packets as hot by chance, and they evict others.
+            as_intended >= requests - if self.is_pool { requests / 100 } else { 0 },
+            "only {as_intended} of {requests} requests were a {:?}",
             self.load
         );
         Ok((took, requests))
     }
 
-    /// Nanoseconds for a packet over some batches. A miss is two packets.
-    pub fn cost(&mut self, batches: usize) -> anyhow::Result<f64> {
+    /// Plays some batches, and returns the nanoseconds for a packet. A miss is two packets.
+    pub fn ns_per_packet(&mut self, batches: usize) -> anyhow::Result<f64> {
         let (took, requests) = self.play(batches)?;
-        let packets = if self.load == Load::Hit { requests } else { 2 * requests };
+        let packets = if self.load == RequestMix::Hit { requests } else { 2 * requests };
         Ok(took.as_nanos() as f64 / packets as f64)
     }
 
@@ -143,13 +145,13 @@ impl Rig {
     }
 }
 
-fn encode(naming: &Workload, ranks: impl IntoIterator<Item = u64>) -> Vec<Batch> {
+fn encode(workload: &Workload, ranks: impl IntoIterator<Item = u64>) -> Vec<Batch> {
     let (mut batches, mut name) = (Vec::<Batch>::new(), NameBuf::new());
     for (serial, rank) in (0..).zip(ranks) {
         if batches.last().is_none_or(Batch::is_full) {
             batches.push(Batch::default());
         }
-        naming.name(rank, &mut name);
+        workload.name(rank, &mut name);
         let last = batches.len() - 1;
         batches[last].push_request(name.as_name(), serial);
     }

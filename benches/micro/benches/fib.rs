@@ -22,13 +22,13 @@ fn prefix(mut number: u64, count: u64, depth: u32) -> NameBuf {
 }
 
 fn routes_and_names(count: u64, depth: u32) -> (FibWriter, Vec<NameBuf>) {
-    let (mut fib, mut lots) = (FibWriter::new(), SplitMix64::seed_from_u64(1));
+    let (mut fib, mut rng) = (FibWriter::new(), SplitMix64::seed_from_u64(1));
     for number in 0..count {
         let hop = NextHop { face: FaceId::remote(256 + number as u32 % 8), cost: 0 };
         fib.set_route(prefix(number, count, depth).as_name(), &[hop]);
     }
     let mut names: Vec<_> =
-        (0..1 << 19).map(|_| prefix(lots.random_range(0..count), count, depth)).collect();
+        (0..1 << 19).map(|_| prefix(rng.random_range(0..count), count, depth)).collect();
     for name in &mut names {
         name.push(Component::generic("object"));
     }

@@ -1,4 +1,4 @@
-//! Checking packets.
+//! Parsing and checking one packet of each kind.
 
 use std::hint::black_box;
 

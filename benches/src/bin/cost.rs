@@ -6,23 +6,23 @@ use std::process::Command;
 use anyhow::{Context, Result, ensure};
 use clap::{Parser, ValueEnum};
 use poolcache_benches::median;
-use poolcache_benches::memory_latency::Chase;
-use poolcache_benches::workload::{Load, Nodes, Rig, made_up_prefixes};
+use poolcache_benches::memory_latency::PointerChase;
+use poolcache_benches::workload::{Deployment, RequestMix, Testbed, synthetic_prefixes};
 use poolcache_dataplane::Policy;
 
 /// The instructions of a request when they were last accepted, from a release build for x86-64.
-const ACCEPTED: [(Load, Nodes, f64); 4] = [
-    (Load::Hit, Nodes::Lone(1), 644.0),
-    (Load::Miss, Nodes::Lone(1), 2683.0),
-    (Load::Hit, POOL, 3931.0),
-    (Load::Miss, POOL, 6295.0),
+const ACCEPTED: [(RequestMix, Deployment, f64); 4] = [
+    (RequestMix::Hit, Deployment::Lone(1), 644.0),
+    (RequestMix::Miss, Deployment::Lone(1), 2683.0),
+    (RequestMix::Hit, POOL, 3931.0),
+    (RequestMix::Miss, POOL, 6295.0),
 ];
-const POOL: Nodes = Nodes::Pool(4);
+const POOL: Deployment = Deployment::Pool(4);
 const TOLERANCE: f64 = 1.05;
 
 /// What a packet costs the engine.
 #[derive(Parser)]
-enum Job {
+enum Subcommand {
     /// Time hits and misses on one and two workers, in turns with a dependent memory access
     Time {
         /// Prefixes or domain names to route [default: 100,000 made-up ones]
@@ -46,7 +46,7 @@ enum Job {
     Instructions,
     /// Play batches and print their number of requests; for a profiler
     Play {
-        load: Load,
+        load: RequestMix,
         batches: usize,
         #[arg(long, default_value_t = 65536)]
         names: u64,
@@ -59,16 +59,18 @@ enum Job {
 }
 
 fn main() -> Result<()> {
-    match Job::parse() {
-        Job::Time { fib, names, rounds, policy } => time(fib, names, rounds, policy),
-        Job::Pool { names, rounds } => pool(names, rounds),
-        Job::Instructions => instructions(),
-        Job::Play { load, batches, names, workers, pool } => {
-            let nodes = pool.map_or(Nodes::Lone(workers), Nodes::Pool);
-            let prefixes = made_up_prefixes(names as usize / 10);
+    match Subcommand::parse() {
+        Subcommand::Time { fib, names, rounds, policy } => time(fib, names, rounds, policy),
+        Subcommand::Pool { names, rounds } => pool(names, rounds),
+        Subcommand::Instructions => instructions(),
+        Subcommand::Play { load, batches, names, workers, pool } => {
+            let deployment = pool.map_or(Deployment::Lone(workers), Deployment::Pool);
+            let prefixes = synthetic_prefixes(names as usize / 10);
             println!(
                 "{}",
-                Rig::new(load, names, &prefixes, nodes, Policy::default())?.play(batches)?.1
+                Testbed::new(load, names, &prefixes, deployment, Policy::default())?
+                    .play(batches)?
+                    .1
             );
             Ok(())
         }
@@ -77,8 +79,8 @@ fn main() -> Result<()> {
 
 fn time(fib: Option<PathBuf>, names: u64, rounds: u32, policy: Policy) -> Result<()> {
     let read = fib.map(|path| poolcache_traces::read_prefixes(&path)).transpose()?;
-    let prefixes = read.unwrap_or_else(|| made_up_prefixes(100_000));
-    let mut chase = Chase::new()?;
+    let prefixes = read.unwrap_or_else(|| synthetic_prefixes(100_000));
+    let mut chase = PointerChase::new()?;
     println!(
         "{names} names, {} prefixes, {policy}, medians of {rounds} interleaved rounds\n",
         prefixes.len()
@@ -86,24 +88,25 @@ fn time(fib: Option<PathBuf>, names: u64, rounds: u32, policy: Policy) -> Result
     println!(
         "load  memory ns  packet ns  in accesses  two workers ns  speed-up  bytes beyond buffer"
     );
-    for load in [Load::Hit, Load::Miss] {
+    for load in [RequestMix::Hit, RequestMix::Miss] {
         let [mut one, mut two] = [
-            Rig::new(load, names, &prefixes, Nodes::Lone(1), policy)?,
-            Rig::new(load, names, &prefixes, Nodes::Lone(2), policy)?,
+            Testbed::new(load, names, &prefixes, Deployment::Lone(1), policy)?,
+            Testbed::new(load, names, &prefixes, Deployment::Lone(2), policy)?,
         ];
-        // Each turn starts with a batch off the clock, which wins back the processor's cache.
-        let turn = |rig: &mut Rig| rig.cost(2).and_then(|_| rig.cost(8));
-        let round = |_| Ok([chase.measure(100_000), turn(&mut one)?, turn(&mut two)?]);
+        // Each measurement starts with untimed batches, which warm the processor's cache again.
+        let measure =
+            |testbed: &mut Testbed| testbed.ns_per_packet(2).and_then(|_| testbed.ns_per_packet(8));
+        let round = |_| Ok([chase.measure(100_000), measure(&mut one)?, measure(&mut two)?]);
         let rounds = (0..rounds).map(round).collect::<Result<Vec<_>>>()?;
-        let over = |figure: fn([f64; 3]) -> f64| median(rounds.iter().copied().map(figure));
+        let median_of = |figure: fn([f64; 3]) -> f64| median(rounds.iter().copied().map(figure));
         println!(
             "{:<4}{:>11.1}{:>11.1}{:>13.2}{:>16.1}{:>10.2}{:>21.0}",
             format!("{load:?}").to_lowercase(),
-            over(|[memory, _, _]| memory),
-            over(|[_, one, _]| one),
-            over(|[memory, one, _]| one / memory),
-            over(|[_, _, two]| two),
-            over(|[_, one, two]| one / two),
+            median_of(|[memory, _, _]| memory),
+            median_of(|[_, one, _]| one),
+            median_of(|[memory, one, _]| one / memory),
+            median_of(|[_, _, two]| two),
+            median_of(|[_, one, two]| one / two),
             one.overhead(),
         );
     }
@@ -113,23 +116,25 @@ fn time(fib: Option<PathBuf>, names: u64, rounds: u32, policy: Policy) -> Result
 fn pool(names: u64, rounds: u32) -> Result<()> {
     println!("{names} names, medians of {rounds} interleaved rounds, nanoseconds a request\n");
     println!("load  lone node  pool of four  ratio  busiest member");
-    for load in [Load::Zipf, Load::Hit, Load::Miss] {
-        let rig = |nodes| Rig::new(load, names, &made_up_prefixes(1000), nodes, Policy::default());
-        let (mut lone, mut pool) = (rig(Nodes::Lone(1))?, rig(POOL)?);
-        let turn = |rig: &mut Rig| {
-            let (took, requests) = rig.play(2).and_then(|_| rig.play(8))?;
+    for load in [RequestMix::Zipf, RequestMix::Hit, RequestMix::Miss] {
+        let testbed = |deployment| {
+            Testbed::new(load, names, &synthetic_prefixes(1000), deployment, Policy::default())
+        };
+        let (mut lone, mut pool) = (testbed(Deployment::Lone(1))?, testbed(POOL)?);
+        let measure = |testbed: &mut Testbed| {
+            let (took, requests) = testbed.play(2).and_then(|_| testbed.play(8))?;
             anyhow::Ok(took.as_nanos() as f64 / requests as f64)
         };
         let rounds = (0..rounds)
-            .map(|_| Ok([turn(&mut lone)?, turn(&mut pool)?]))
+            .map(|_| Ok([measure(&mut lone)?, measure(&mut pool)?]))
             .collect::<Result<Vec<_>>>()?;
-        let over = |figure: fn([f64; 2]) -> f64| median(rounds.iter().copied().map(figure));
+        let median_of = |figure: fn([f64; 2]) -> f64| median(rounds.iter().copied().map(figure));
         println!(
             "{:<4}{:>11.1}{:>14.1}{:>7.2}{:>16.2}",
             format!("{load:?}").to_lowercase(),
-            over(|[lone, _]| lone),
-            over(|[_, pool]| pool),
-            over(|[lone, pool]| pool / lone),
+            median_of(|[lone, _]| lone),
+            median_of(|[_, pool]| pool),
+            median_of(|[lone, pool]| pool / lone),
             pool.imbalance(),
         );
     }
@@ -137,15 +142,15 @@ fn pool(names: u64, rounds: u32) -> Result<()> {
 }
 
 /// Runs `play` under callgrind, and returns its instructions and requests.
-fn count(load: &str, nodes: Nodes, batches: &str) -> Result<(f64, f64)> {
-    let nodes = match nodes {
-        Nodes::Lone(workers) => format!("--workers={workers}"),
-        Nodes::Pool(members) => format!("--pool={members}"),
+fn count_instructions(load: &str, deployment: Deployment, batches: &str) -> Result<(f64, f64)> {
+    let deployment = match deployment {
+        Deployment::Lone(workers) => format!("--workers={workers}"),
+        Deployment::Pool(members) => format!("--pool={members}"),
     };
     let output = Command::new("valgrind")
         .args(["--tool=callgrind", "--callgrind-out-file=/dev/null"])
         .arg(std::env::current_exe()?)
-        .args(["play", load, batches, &nodes])
+        .args(["play", load, batches, &deployment])
         .output()
         .context("cannot run valgrind; install it")?;
     let (requests, log) = (String::from_utf8(output.stdout)?, String::from_utf8(output.stderr)?);
@@ -158,11 +163,14 @@ fn count(load: &str, nodes: Nodes, batches: &str) -> Result<(f64, f64)> {
 /// The difference of a long and a short run leaves the set-up out. The replay's own work is in it.
 fn instructions() -> Result<()> {
     let mut grown = Vec::new();
-    for (load, nodes, accepted) in ACCEPTED {
+    for (load, deployment, accepted) in ACCEPTED {
         let name = load.to_possible_value().context("a load has a name")?;
         let name = name.get_name();
-        let (short, long) = (count(name, nodes, "2")?, count(name, nodes, "18")?);
-        let name = if nodes == POOL { format!("pool {name}") } else { name.to_owned() };
+        let (short, long) = (
+            count_instructions(name, deployment, "2")?,
+            count_instructions(name, deployment, "18")?,
+        );
+        let name = if deployment == POOL { format!("pool {name}") } else { name.to_owned() };
         let each = (long.0 - short.0) / (long.1 - short.1);
         println!(
             "{name:<9} {each:6.0} instructions a request, {:.3} of the accepted {accepted}",

@@ -2,6 +2,7 @@
 //! tables and plots of docs/performance.md.
 
 mod echo;
+mod launch;
 mod measure;
 mod page;
 mod pool;
@@ -9,6 +10,7 @@ mod programs;
 mod relay;
 mod results;
 mod row;
+mod setup;
 mod steal;
 mod under_test;
 
@@ -25,7 +27,7 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 
 use crate::results::Results;
 use crate::row::Row;
-use crate::under_test::Cpus;
+use crate::setup::{CpuAssignment, Setup};
 
 /// Measures poolcache beside NFD, ndn-rs and dpdk-testpmd. It needs root and two CPUs.
 #[derive(Parser)]
@@ -41,7 +43,7 @@ struct Arguments {
     /// Measure the closed loop only, without loss, latency and overload.
     #[arg(long)]
     peak_only: bool,
-    /// How many turns each contestant has in the closed loop.
+    /// How many turns each program has in the closed loop.
     #[arg(long, default_value_t = 15, value_parser = clap::value_parser!(u16).range(1..))]
     rounds: u16,
     /// How often a trial is tried, at most, while a virtual machine's host takes the CPUs away.
@@ -86,15 +88,15 @@ fn measure_all(rows: &[Row], arguments: &Arguments, results: &mut Results) -> Re
     if rows.is_empty() {
         return Ok(0);
     }
-    // A signal must unwind, or stopped contestants and a namespace would stay behind.
+    // A signal must unwind, or paused programs and a namespace would stay behind.
     let stop = Arc::new(AtomicBool::new(false));
     for signal in [SIGINT, SIGTERM] {
         signal_hook::flag::register(signal, stop.clone())?;
     }
-    let setup = measure::Setup {
+    let setup = Setup {
         poolcache: poolcache_binary()?,
         baseline: arguments.baseline.clone(),
-        cpus: Cpus::allowed()?,
+        cpus: CpuAssignment::allowed()?,
         rounds: arguments.rounds.into(),
         attempts: arguments.attempts.into(),
         peak_only: arguments.peak_only,
@@ -104,7 +106,7 @@ fn measure_all(rows: &[Row], arguments: &Arguments, results: &mut Results) -> Re
     for row in rows {
         let began = Instant::now();
         let outcome = isolated(|| measure::row(row, &setup));
-        setup.go_on()?;
+        setup.check_not_stopped()?;
         match outcome {
             Ok(figures) => {
                 println!("{row} ({:.1} s)\n{figures}", began.elapsed().as_secs_f64());

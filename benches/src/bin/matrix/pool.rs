@@ -8,20 +8,21 @@ use anyhow::Result;
 use poolcache_tests::{Address, Process, eventually, free_port, http_get};
 use serde_json::Value;
 
-use crate::programs::{Entry, Launch, PREFIX, Running, by_udp, loopback};
+use crate::launch::{Connection, Launcher, PREFIX, Processes, loopback, over_udp};
 use crate::row::{Face, MemberPath};
 
 pub const MEMBERS: u8 = 4;
 /// The names that hits repeat.
 pub const NAMES: usize = 65_536;
-/// Of the whole pool. The slack is for members that own a little more than their share.
+/// The capacity of the whole pool. The slack is for members that own a little more than their
+/// share.
 pub const CAPACITY: usize = NAMES + NAMES / 8;
 /// Members talk between these addresses, so that their path can have an MTU of its own.
 const NETWORK: &str = "127.0.1.0/24";
 
-impl Launch<'_> {
+impl Launcher<'_> {
     /// All members share this thread's CPUs. The load enters at the first.
-    pub fn pool(&self, path: MemberPath) -> Result<(Running, Entry)> {
+    pub fn pool(&self, path: MemberPath) -> Result<(Processes, Connection)> {
         if let MemberPath::Mtu(mtu) = path {
             let route = format!("route replace table local local {NETWORK} dev lo mtu {mtu}");
             Process::run(Command::new("ip").args(route.split(' ')))?;
@@ -31,9 +32,9 @@ impl Launch<'_> {
         let list: String = (addresses.iter().enumerate())
             .map(|(member, at)| format!("{{ name = \"m{member}\", address = \"udp://{at}\" }},"))
             .collect();
-        let (entry, producer, mut members) = (loopback()?, loopback()?, Vec::new());
+        let (front, producer, mut members) = (loopback()?, loopback()?, Vec::new());
         for (member, &address) in addresses.iter().enumerate() {
-            let listen = [address].into_iter().chain((member == 0).then_some(entry)).collect();
+            let listen = [address].into_iter().chain((member == 0).then_some(front)).collect();
             let pool = format!(
                 "[pool]\nnode = \"m{member}\"\nsecret = \"only for this namespace\"\nmembers = [{list}]"
             );
@@ -46,15 +47,15 @@ impl Launch<'_> {
             })?;
         }
         let members = members.into_iter().map(|(process, _)| process).collect();
-        Ok((Running::Pool(members), by_udp(&Address::Udp(entry), &Address::Udp(producer))?))
+        Ok((Processes::Pool(members), over_udp(&Address::Udp(front), &Address::Udp(producer))?))
     }
 
     /// One node with the capacity of the whole pool.
-    pub fn lone(&self) -> Result<(Running, Entry)> {
-        let (entry, producer) = (loopback()?, loopback()?);
-        let (mut process, metrics) = self.node(vec![entry], producer, CAPACITY, "")?;
+    pub fn lone(&self) -> Result<(Processes, Connection)> {
+        let (front, producer) = (loopback()?, loopback()?);
+        let (mut process, metrics) = self.node(vec![front], producer, CAPACITY, "")?;
         wait_for_status(&mut process, metrics, |_| true)?;
-        Ok((Running::Other(process), by_udp(&Address::Udp(entry), &Address::Udp(producer))?))
+        Ok((Processes::Other(process), over_udp(&Address::Udp(front), &Address::Udp(producer))?))
     }
 
     /// Returns the process and the address of its status page.

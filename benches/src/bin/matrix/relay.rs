@@ -1,5 +1,6 @@
 //! A UDP relay with no tables: the most that a forwarder on these sockets could carry. It passes
-//! datagrams between one consumer and one producer unread, and offloaded trains of them uncut.
+//! datagrams between one consumer and one producer without reading them, and passes GRO batches on
+//! as GSO batches.
 #![allow(unsafe_code)]
 
 use std::io;
@@ -10,37 +11,37 @@ use std::os::fd::AsRawFd;
 use socket2::SockRef;
 
 const BATCH: usize = 64;
-const TRAIN_BYTES: usize = 1 << 16;
+const GSO_BYTES: usize = 1 << 16;
 /// As much as poolcache asks for.
 const SOCKET_BYTES: usize = 4 << 20;
 
 /// The control message `UDP_GRO`, which carries an int, or `UDP_SEGMENT`, which carries 16 bits.
 #[repr(C)]
-struct Control {
+struct ControlMessage {
     header: libc::cmsghdr,
     value: [u8; 4],
 }
 
-struct Batch {
+struct Messages {
     bytes: Vec<u8>,
     parts: [libc::iovec; BATCH],
-    controls: [Control; BATCH],
+    controls: [ControlMessage; BATCH],
     headers: [libc::mmsghdr; BATCH],
 }
 
 /// Polls until the process is ended. The first to send to `listen` is the consumer.
 pub fn run(listen: SocketAddr, producer: SocketAddr) -> io::Result<()> {
-    let (front, back) = (open(listen)?, open((listen.ip(), 0).into())?);
+    let (downstream, upstream) = (open(listen)?, open((listen.ip(), 0).into())?);
     println!("ready");
-    back.connect(producer)?;
-    front.connect(front.peek_from(&mut [0])?.1)?;
+    upstream.connect(producer)?;
+    downstream.connect(downstream.peek_from(&mut [0])?.1)?;
     // SAFETY: these are C structures, for which all zeros are valid.
     let (parts, controls, headers) = unsafe { zeroed() };
-    let mut batch = Batch { bytes: vec![0; BATCH * TRAIN_BYTES], parts, controls, headers };
-    (0..BATCH).for_each(|slot| batch.offer(slot));
+    let mut messages = Messages { bytes: vec![0; BATCH * GSO_BYTES], parts, controls, headers };
+    (0..BATCH).for_each(|slot| messages.prepare_receive(slot));
     loop {
-        batch.pass(&front, &back)?;
-        batch.pass(&back, &front)?;
+        messages.pass(&downstream, &upstream)?;
+        messages.pass(&upstream, &downstream)?;
     }
 }
 
@@ -56,22 +57,22 @@ fn open(address: SocketAddr) -> io::Result<UdpSocket> {
     }
 }
 
-impl Batch {
-    /// Makes a slot ready to receive. The batch must not move afterwards.
-    fn offer(&mut self, slot: usize) {
-        let iov_base = self.bytes.as_mut_ptr().wrapping_add(slot * TRAIN_BYTES).cast();
-        self.parts[slot] = libc::iovec { iov_base, iov_len: TRAIN_BYTES };
+impl Messages {
+    /// Makes a slot ready to receive. The struct must not move afterwards.
+    fn prepare_receive(&mut self, slot: usize) {
+        let iov_base = self.bytes.as_mut_ptr().wrapping_add(slot * GSO_BYTES).cast();
+        self.parts[slot] = libc::iovec { iov_base, iov_len: GSO_BYTES };
         let header = &mut self.headers[slot].msg_hdr;
         (header.msg_iov, header.msg_iovlen) = (&raw mut self.parts[slot], 1);
         header.msg_control = (&raw mut self.controls[slot]).cast();
-        header.msg_controllen = size_of::<Control>() as _;
+        header.msg_controllen = size_of::<ControlMessage>() as _;
     }
 
-    /// Turns what a slot has received into the order to send it.
-    fn turn_round(&mut self, slot: usize) {
+    /// Turns a received message into one to send, with its GRO segment size as the GSO size.
+    fn prepare_send(&mut self, slot: usize) {
         self.parts[slot].iov_len = self.headers[slot].msg_len as usize;
         if self.headers[slot].msg_hdr.msg_controllen > 0 {
-            let Control { header, value } = &mut self.controls[slot];
+            let ControlMessage { header, value } = &mut self.controls[slot];
             let segment = i32::from_ne_bytes(*value) as u16;
             value[..2].copy_from_slice(&segment.to_ne_bytes());
             header.cmsg_type = libc::UDP_SEGMENT;
@@ -80,19 +81,25 @@ impl Batch {
     }
 
     fn pass(&mut self, from: &UdpSocket, to: &UdpSocket) -> io::Result<()> {
-        let (flags, forever) = (libc::MSG_DONTWAIT as _, std::ptr::null_mut());
-        // SAFETY: `offer` has pointed every header at buffers of this batch, with their lengths.
+        let (flags, no_timeout) = (libc::MSG_DONTWAIT as _, std::ptr::null_mut());
+        // SAFETY: `prepare_receive` has pointed every header at buffers of this struct, with their lengths.
         let got = unsafe {
-            libc::recvmmsg(from.as_raw_fd(), self.headers.as_mut_ptr(), BATCH as _, flags, forever)
+            libc::recvmmsg(
+                from.as_raw_fd(),
+                self.headers.as_mut_ptr(),
+                BATCH as _,
+                flags,
+                no_timeout,
+            )
         };
         let Ok(got) = usize::try_from(got) else {
             let error = io::Error::last_os_error();
             return if error.kind() == io::ErrorKind::WouldBlock { Ok(()) } else { Err(error) };
         };
-        (0..got).for_each(|slot| self.turn_round(slot));
+        (0..got).for_each(|slot| self.prepare_send(slot));
         // SAFETY: as above, and no length has grown. What the kernel refuses, the load counts as lost.
         unsafe { libc::sendmmsg(to.as_raw_fd(), self.headers.as_mut_ptr(), got as _, flags) };
-        (0..got).for_each(|slot| self.offer(slot));
+        (0..got).for_each(|slot| self.prepare_receive(slot));
         Ok(())
     }
 }

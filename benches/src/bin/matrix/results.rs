@@ -1,4 +1,4 @@
-//! The figures of each row, and the file in which several runs add up.
+//! The figures of each row, and the file that collects them over several runs.
 
 use std::collections::BTreeMap;
 use std::io::ErrorKind;
@@ -19,7 +19,7 @@ pub struct Spread {
 }
 
 impl Spread {
-    /// Of the finite ones, if there are any.
+    /// The quartiles of the finite figures, if there are any.
     pub fn of(figures: impl IntoIterator<Item = f64>) -> Option<Self> {
         let mut sorted: Vec<f64> = figures.into_iter().filter(|f| f.is_finite()).collect();
         sorted.sort_by(f64::total_cmp);
@@ -35,7 +35,17 @@ impl fmt::Display for Spread {
     }
 }
 
-/// One program in the closed loop.
+/// The result of one period of closed-loop load.
+#[derive(Clone, Copy)]
+pub struct ClosedLoopResult {
+    pub data: u64,
+    pub per_second: f64,
+    pub lost: u64,
+    /// The share of the time in which the load had work.
+    pub busy: f64,
+}
+
+/// One program's peak rate and cost, over all rounds of closed-loop load.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Peak {
     pub window: usize,
@@ -57,7 +67,7 @@ pub struct OpenLoop {
     pub latency_us: Option<[f64; 3]>,
     /// What a flood offered, as a multiple of the closed loop's rate just before.
     pub flood_offered: f64,
-    /// What it got back, in the same unit.
+    /// What the flood got back, in the same unit.
     pub flood_delivered: f64,
 }
 
@@ -151,7 +161,7 @@ impl Results {
         self.all_rows().filter(|(row, _)| row.pool.is_none())
     }
 
-    /// Those of a pool too.
+    /// The same as [`Self::rows`], with the rows of pools.
     pub fn all_rows(&self) -> impl Iterator<Item = (Row, &Figures)> {
         Row::all().into_iter().filter_map(|row| Some((row, self.get(&row)?)))
     }

@@ -1,4 +1,4 @@
-//! The rows of the matrix, whom each is compared with, and the ratios that are aimed at.
+//! The rows of the matrix, the programs that each is compared with, and the target ratios.
 
 use std::fmt;
 
@@ -56,7 +56,7 @@ impl Traffic {
     }
 }
 
-/// What is measured.
+/// A program that is measured.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Program {

@@ -1,5 +1,6 @@
-//! Repeats a trial during which a virtual machine's host took the CPUs away. The choice looks only
-//! at the stolen time that the kernel reports, never at the outcome.
+//! Repeats a trial that suffered steal time: time in which a virtual machine's host took its CPUs.
+//! Which attempt counts depends only on the steal time that the kernel reports, never on the
+//! outcome.
 
 use std::cell::Cell;
 use std::fs;
@@ -11,20 +12,21 @@ use anyhow::{Context, Result};
 /// ticks of 10 ms, so a short trial must see none.
 const TOLERANCE: f64 = 0.04;
 
-/// The trials of one row.
-pub struct Calm {
+/// Runs the trials of one row, and adds up their steal time.
+pub struct StealFilter {
     attempts: usize,
-    /// Of the trials that were kept.
+    /// The steal time and the length of the attempts that counted.
     stolen: Cell<Duration>,
     elapsed: Cell<Duration>,
 }
 
-impl Calm {
+impl StealFilter {
     pub fn new(attempts: usize) -> Self {
         Self { attempts, stolen: Cell::default(), elapsed: Cell::default() }
     }
 
-    /// The outcome of the first calm attempt, or else of the calmest.
+    /// The outcome of the first attempt within the tolerance, or else of the one with the least
+    /// steal time.
     pub fn trial<T>(&self, attempt: impl FnMut() -> Result<T>) -> Result<T> {
         self.trial_by(stolen_so_far, attempt)
     }
@@ -58,7 +60,7 @@ impl Calm {
     }
 }
 
-/// The eighth figure of `/proc/stat`.
+/// The machine's steal time, which is the eighth figure of `/proc/stat`.
 fn stolen_so_far() -> Result<Duration> {
     let text = fs::read_to_string("/proc/stat")?;
     let ticks: u32 = text.split_whitespace().nth(8).context("/proc/stat is too short")?.parse()?;
@@ -70,15 +72,16 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_first_calm_attempt_counts_or_else_the_calmest() {
-        for (thefts, kept) in [([900, 0, 0], 1), ([900, 700, 800], 1), ([0, 0, 0], 0)] {
+    fn the_first_attempt_without_steal_time_counts_or_else_the_one_with_least() {
+        for (steal_times, kept) in [([900, 0, 0], 1), ([900, 700, 800], 1), ([0, 0, 0], 0)] {
             let (stolen, mut attempts) = (Cell::new(0), 0..);
             let attempt = || {
                 let number = attempts.next().unwrap();
-                stolen.update(|sum| sum + thefts[number]);
+                stolen.update(|sum| sum + steal_times[number]);
                 Ok(number)
             };
-            let outcome = Calm::new(3).trial_by(|| Ok(Duration::from_secs(stolen.get())), attempt);
+            let outcome =
+                StealFilter::new(3).trial_by(|| Ok(Duration::from_secs(stolen.get())), attempt);
             assert_eq!(outcome.unwrap(), kept);
         }
     }
