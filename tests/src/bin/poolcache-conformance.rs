@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use anyhow::{Result, ensure};
 use clap::Parser;
 use poolcache_tests::Address;
-use poolcache_tests::conformance::{self, Make, Target, Verdict};
+use poolcache_tests::conformance::{self, Implementation, Target, Verdict};
 
 /// Checks an NDN forwarder on this host against rules of forwarding and management.
 ///
@@ -23,7 +23,7 @@ struct Arguments {
     only: Vec<String>,
     /// On known differences, fail unless the forwarder does as this one
     #[arg(long, value_name = "FORWARDER")]
-    expect: Option<Make>,
+    expect: Option<Implementation>,
     /// Print the rules' names and check nothing
     #[arg(long)]
     list: bool,

@@ -17,7 +17,7 @@ use crate::eventually;
 /// No dataset that a test asks for comes near this.
 const MAX_SEGMENTS: u64 = 10_000;
 
-/// The signing of a command that is sent now.
+/// The timestamp and nonce for a command that is sent now.
 pub fn signing() -> Signing {
     let unix_ms = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_millis();
     Signing { unix_ms: unix_ms as u64, nonce: random(), ..Signing::default() }
@@ -28,8 +28,9 @@ fn response(reply: &Received) -> Result<ControlResponse> {
 }
 
 impl Client {
-    /// Sends the command to the RIB that `encode` makes, and gives the reply. NFD refuses one that
-    /// is signed no later than the last, from whatever face, so they take turns.
+    /// Sends the RIB command that `encode` makes, and returns the reply. NFD refuses a command
+    /// whose timestamp is not later than that of the last one from any face, so these commands are
+    /// serialised.
     pub fn rib_request(&mut self, encode: impl FnOnce(Signing) -> Vec<u8>) -> Result<Received> {
         static LAST_MS: Mutex<u64> = Mutex::new(0);
         let mut last_ms = LAST_MS.lock().unwrap_or_else(PoisonError::into_inner);
@@ -87,8 +88,8 @@ impl Client {
         self.command(Verb::FaceCreate, &request)?.face_id.context("no FaceId")
     }
 
-    /// The content of every segment of the newest version of a dataset. NFD gives the same version
-    /// for a second, so a change is something to wait for.
+    /// The content of every segment of the newest version of a dataset. NFD serves the same version
+    /// for a second, so a test must wait for a change to appear.
     pub fn dataset_bytes(&mut self, dataset: &NameBuf) -> Result<Vec<u8>> {
         let mut segment = self.fetch(interest(dataset).can_be_prefix(true).must_be_fresh(true))?;
         let count = dataset.as_name().len();

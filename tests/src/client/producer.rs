@@ -11,7 +11,7 @@ use poolcache_wire::{Kind, NameBuf};
 use super::{Client, Received};
 
 #[derive(Debug, Default)]
-struct Shared {
+struct ProducerState {
     interests: Mutex<Vec<Received>>,
     stop: AtomicBool,
 }
@@ -19,7 +19,7 @@ struct Shared {
 /// Answers Interests by a script and remembers them, until it is dropped.
 #[derive(Debug)]
 pub struct Producer {
-    shared: Arc<Shared>,
+    state: Arc<ProducerState>,
     thread: Option<JoinHandle<Result<()>>>,
 }
 
@@ -39,31 +39,36 @@ impl Producer {
         mut client: Client,
         mut script: impl FnMut(&Received) -> Option<Vec<u8>> + Send + 'static,
     ) -> Self {
-        let shared = Arc::new(Shared::default());
-        let theirs = Arc::clone(&shared);
+        let state = Arc::new(ProducerState::default());
+        let thread_state = Arc::clone(&state);
         let thread = thread::spawn(move || {
-            while !theirs.stop.load(Ordering::Relaxed) {
+            while !thread_state.stop.load(Ordering::Relaxed) {
                 let packet = client.receive(Duration::from_millis(50))?;
                 let Some(interest) = packet.filter(|p| p.kind == Kind::Interest) else { continue };
                 let answer = script(&interest);
-                // Noted first, so that whoever holds the answer finds its Interest counted.
-                theirs.interests.lock().unwrap_or_else(PoisonError::into_inner).push(interest);
+                // The Interest is recorded before the Data is sent, so a test that has the Data
+                // finds it.
+                thread_state
+                    .interests
+                    .lock()
+                    .unwrap_or_else(PoisonError::into_inner)
+                    .push(interest);
                 answer.map_or(Ok(()), |frame| client.send(&frame))?;
             }
             Ok(())
         });
-        Self { shared, thread: Some(thread) }
+        Self { state, thread: Some(thread) }
     }
 
     /// Every Interest so far, in order of arrival.
     pub fn interests(&self) -> Vec<Received> {
-        self.shared.interests.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        self.state.interests.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 }
 
 impl Drop for Producer {
     fn drop(&mut self) {
-        self.shared.stop.store(true, Ordering::Relaxed);
+        self.state.stop.store(true, Ordering::Relaxed);
         if let Some(Ok(Err(error))) = self.thread.take().map(JoinHandle::join) {
             eprintln!("a producer stopped early: {error:#}");
         }

@@ -52,15 +52,15 @@ impl Target {
 
 /// The kind of listener that a rule needs and the forwarder lacks.
 #[derive(Debug)]
-pub struct Unmet(&'static str);
+pub struct MissingListener(&'static str);
 
-impl Display for Unmet {
+impl Display for MissingListener {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         write!(f, "the forwarder does not listen for {} on 127.0.0.1", self.0)
     }
 }
 
-impl std::error::Error for Unmet {}
+impl std::error::Error for MissingListener {}
 
 /// Parameters that hold only a name.
 pub fn named(name: &NameBuf) -> ControlParameters {
@@ -101,15 +101,15 @@ impl Session {
     }
 
     pub fn udp(&self) -> Result<SocketAddr> {
-        Ok(self.target.udp.ok_or(Unmet("UDP"))?)
+        Ok(self.target.udp.ok_or(MissingListener("UDP"))?)
     }
 
     pub fn tcp(&self) -> Result<SocketAddr> {
-        Ok(self.target.tcp.ok_or(Unmet("TCP"))?)
+        Ok(self.target.tcp.ok_or(MissingListener("TCP"))?)
     }
 
     /// Sends this command when the rule ends, however it ends.
-    pub fn afterwards(&mut self, verb: Verb, parameters: ControlParameters) {
+    pub fn undo_with(&mut self, verb: Verb, parameters: ControlParameters) {
         self.undo.push((verb, parameters));
     }
 
@@ -145,7 +145,7 @@ impl Session {
     pub fn create(&mut self, to: &Address, with: ControlParameters) -> Result<ControlParameters> {
         let request = ControlParameters { uri: Some(to.to_string()), ..with };
         let body = self.control.command(Verb::FaceCreate, &request)?;
-        self.afterwards(Verb::FaceDestroy, on_face(body.face_id.context("no FaceId")?));
+        self.undo_with(Verb::FaceDestroy, on_face(body.face_id.context("no FaceId")?));
         Ok(body)
     }
 
@@ -169,13 +169,13 @@ impl Session {
     /// Chooses a strategy such as `multicast` for this rule's prefix, and gives the reply's body.
     pub fn strategy(&mut self, strategy: &str) -> Result<ControlParameters> {
         let strategy = Some(name(&format!("/localhost/nfd/strategy/{strategy}")));
-        self.afterwards(Verb::StrategyUnset, named(&self.root));
+        self.undo_with(Verb::StrategyUnset, named(&self.root));
         self.control
             .command(Verb::StrategySet, &ControlParameters { strategy, ..named(&self.root) })
     }
 
     /// Waits until the forwarder has dealt with what `client` sent, to which it sends no answer.
-    pub fn settle(&self, client: &mut Client) -> Result<()> {
+    pub fn wait_until_processed(&self, client: &mut Client) -> Result<()> {
         let unrouted = name(&format!("/poolcache-conformance/unrouted/{:x}", random()));
         client.send(interest(&unrouted))?;
         client.expect_nack(&unrouted, NackReason::NoRoute)?;
@@ -232,14 +232,14 @@ pub struct Pair {
 
 impl Pair {
     /// Sends an Interest, which must reach the producer, and gives it as it arrived there.
-    pub fn ask(&mut self, interest: impl Encode) -> Result<Received> {
+    pub fn send_interest(&mut self, interest: impl Encode) -> Result<Received> {
         let bytes = interest.into_bytes();
         self.consumer.send(&bytes)?;
         self.producer.expect_interest(&poolcache_wire::Interest::parse(&bytes)?.name().to_buf())
     }
 
     /// Sends Data, which must reach the consumer unchanged, and gives it as it arrived there.
-    pub fn answer(&mut self, data: impl Encode) -> Result<Received> {
+    pub fn send_data(&mut self, data: impl Encode) -> Result<Received> {
         let bytes = data.into_bytes();
         self.producer.send(&bytes)?;
         let got =
@@ -250,12 +250,12 @@ impl Pair {
 
     /// An Interest for `name` reaches the producer, and its Data comes back.
     pub fn exchange(&mut self, name: &NameBuf) -> Result<Received> {
-        self.ask(interest(name))?;
-        self.answer(data(name))
+        self.send_interest(interest(name))?;
+        self.send_data(data(name))
     }
 
     /// Sends an Interest, which the cache must answer without asking the producer.
-    pub fn hit(&mut self, interest: impl Encode) -> Result<Received> {
+    pub fn expect_hit(&mut self, interest: impl Encode) -> Result<Received> {
         let got = self.consumer.fetch(interest).context("expected a cache hit")?;
         self.producer.expect_nothing().map(|()| got)
     }

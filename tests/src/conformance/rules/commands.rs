@@ -9,9 +9,8 @@ use poolcache_wire::management::{
 use poolcache_wire::{Component, NackReason, NameBuf, tlv, types};
 use sha2::{Digest, Sha256};
 
-use super::expect_no_success;
-use crate::conformance::Session;
-use crate::conformance::session::{Pair, named};
+use super::common::expect_no_success;
+use crate::conformance::session::{Pair, Session, named};
 use crate::{eventually, interest, name, signing};
 
 group![
@@ -24,7 +23,7 @@ group![
     an_unknown_strategy_is_refused_and_the_root_keeps_one,
     erasing_takes_a_prefix_out_of_the_cache,
     erasing_stops_at_the_count;
-    alone: a_long_dataset_comes_in_segments,
+    exclusive: a_long_dataset_comes_in_segments,
     the_cache_can_stop_admitting_or_serving,
     the_cache_holds_no_more_than_its_capacity,
     cache_and_general_status_count_traffic,
@@ -119,7 +118,7 @@ fn an_unknown_strategy_is_refused_and_the_root_keeps_one(s: &mut Session) -> Res
 }
 
 /// A pair that has fetched `a/0`, `a/1` and so on.
-fn filled(s: &mut Session, count: usize) -> Result<Pair> {
+fn pair_with_cached(s: &mut Session, count: usize) -> Result<Pair> {
     let mut pair = s.pair()?;
     (0..count).try_for_each(|n| pair.exchange(&s.name(format!("a/{n}"))).map(drop))?;
     Ok(pair)
@@ -130,15 +129,15 @@ fn erase(s: &mut Session, count: Option<u64>) -> Result<Option<u64>> {
 }
 
 fn erasing_takes_a_prefix_out_of_the_cache(s: &mut Session) -> Result<()> {
-    let mut pair = filled(s, 10)?;
+    let mut pair = pair_with_cached(s, 10)?;
     pair.exchange(&s.name("b"))?;
     ensure!(erase(s, None)? == Some(10));
-    (0..10).try_for_each(|n| pair.ask(interest(&s.name(format!("a/{n}")))).map(drop))?;
-    pair.hit(interest(&s.name("b"))).map(drop)
+    (0..10).try_for_each(|n| pair.send_interest(interest(&s.name(format!("a/{n}")))).map(drop))?;
+    pair.expect_hit(interest(&s.name("b"))).map(drop)
 }
 
 fn erasing_stops_at_the_count(s: &mut Session) -> Result<()> {
-    filled(s, 10)?;
+    pair_with_cached(s, 10)?;
     ensure!([erase(s, Some(3))?, erase(s, Some(100))?, erase(s, None)?] == [3, 7, 0].map(Some));
     Ok(())
 }
@@ -169,12 +168,12 @@ fn cs_flags(flags: u64) -> ControlParameters {
 }
 
 fn the_cache_can_stop_admitting_or_serving(s: &mut Session) -> Result<()> {
-    let (mut pair, kept, refused) = (filled(s, 1)?, s.name("a/0"), s.name("b"));
-    s.afterwards(Verb::CsConfig, cs_flags(ADMIT | SERVE));
+    let (mut pair, kept, refused) = (pair_with_cached(s, 1)?, s.name("a/0"), s.name("b"));
+    s.undo_with(Verb::CsConfig, cs_flags(ADMIT | SERVE));
     ensure!(s.control.command(Verb::CsConfig, &cs_flags(SERVE))?.flags == Some(SERVE));
     pair.exchange(&refused)?;
     pair.exchange(&refused)?;
-    pair.hit(interest(&kept))?;
+    pair.expect_hit(interest(&kept))?;
     ensure!(s.control.command(Verb::CsConfig, &cs_flags(ADMIT))?.flags == Some(ADMIT));
     pair.exchange(&kept)?;
     cs_info(s, "the new flags", |info| info.flags == ADMIT).map(drop)
@@ -182,11 +181,11 @@ fn the_cache_can_stop_admitting_or_serving(s: &mut Session) -> Result<()> {
 
 fn the_cache_holds_no_more_than_its_capacity(s: &mut Session) -> Result<()> {
     let capacity = s.control.command(Verb::CsConfig, &ControlParameters::default())?.capacity;
-    s.afterwards(Verb::CsConfig, ControlParameters { capacity, ..Default::default() });
+    s.undo_with(Verb::CsConfig, ControlParameters { capacity, ..Default::default() });
     let small = ControlParameters { capacity: Some(16), ..Default::default() };
     ensure!(s.control.command(Verb::CsConfig, &small)?.capacity == small.capacity);
-    let mut pair = filled(s, 200)?;
-    pair.hit(interest(&s.name("a/199")))?;
+    let mut pair = pair_with_cached(s, 200)?;
+    pair.expect_hit(interest(&s.name("a/199")))?;
     cs_info(s, "1 to 16 entries", |info| info.capacity == 16 && (1..=16).contains(&info.entries))?;
     ensure!(matches!(erase(s, None)?, Some(1..=16)), "more is erased than the cache may hold");
     Ok(())
@@ -196,7 +195,7 @@ fn cache_and_general_status_count_traffic(s: &mut Session) -> Result<()> {
     // Far more than the requests for these datasets, which some forwarders count too.
     const PACKETS: u64 = 1000;
     let (before, cache) = (s.control.general_status()?, cs_info(s, "cs/info", |_| true)?);
-    let mut pair = filled(s, PACKETS as usize)?;
+    let mut pair = pair_with_cached(s, PACKETS as usize)?;
     (0..PACKETS).try_for_each(|_| pair.consumer.fetch(interest(&s.name("a/999"))).map(drop))?;
     cs_info(s, "the hits and misses", |now| {
         now.hits >= cache.hits + PACKETS && now.misses >= cache.misses + PACKETS

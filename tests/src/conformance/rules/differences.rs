@@ -6,10 +6,10 @@ use poolcache_wire::Kind;
 use poolcache_wire::management::Verb;
 use poolcache_wire::management::route_flags::{CAPTURE, CHILD_INHERIT};
 
+use super::common::{wait_for_expiry, with_digest};
 use super::rib::register;
-use super::{pause, with_digest};
-use crate::conformance::session::{Pair, named};
-use crate::conformance::{Check, Difference, Make, Session};
+use crate::conformance::rule::{Check, Difference, Implementation};
+use crate::conformance::session::{Pair, Session, named};
 use crate::{Encode, QUIET, data, eventually, interest};
 
 macro_rules! differences {
@@ -62,27 +62,29 @@ fn is_hit(pair: &mut Pair, interest: impl Encode) -> Result<bool> {
     }
 }
 
-fn data_from_a_face_that_was_not_asked(s: &mut Session) -> Result<Make> {
+fn data_from_a_face_that_was_not_asked(s: &mut Session) -> Result<Implementation> {
     let (mut pair, mut stranger, name) = (s.pair()?, s.app()?, s.name("a"));
-    pair.ask(interest(&name))?;
+    pair.send_interest(interest(&name))?;
     stranger.send(data(&name).content(b"stranger"))?;
-    s.settle(&mut stranger)?;
+    s.wait_until_processed(&mut stranger)?;
     pair.producer.send(data(&name).content(b"producer"))?;
     let from_stranger = pair.consumer.expect_data(&name)?.data().content() == b"stranger";
-    Ok(if from_stranger { Make::Nfd } else { Make::Poolcache })
+    Ok(if from_stranger { Implementation::Nfd } else { Implementation::Poolcache })
 }
 
-fn a_first_prefix_interest_for_data_cached_by_its_exact_name(s: &mut Session) -> Result<Make> {
+fn a_first_prefix_interest_for_data_cached_by_its_exact_name(
+    s: &mut Session,
+) -> Result<Implementation> {
     let (mut pair, prefix, name) = (s.pair()?, s.name("a"), s.name("a/b"));
     pair.exchange(&name)?;
     if is_hit(&mut pair, interest(&prefix).can_be_prefix(true))? {
-        return Ok(Make::Nfd);
+        return Ok(Implementation::Nfd);
     }
-    pair.answer(data(&name))?;
-    pair.hit(interest(&prefix).can_be_prefix(true)).map(|_| Make::Poolcache)
+    pair.send_data(data(&name))?;
+    pair.expect_hit(interest(&prefix).can_be_prefix(true)).map(|_| Implementation::Poolcache)
 }
 
-fn simultaneous_interests_with_different_hints(s: &mut Session) -> Result<Make> {
+fn simultaneous_interests_with_different_hints(s: &mut Session) -> Result<Implementation> {
     let (east, west) = (s.name("east"), s.name("west"));
     let mut producers = [s.producer_of(&east, 0)?, s.producer_of(&west, 0)?];
     let mut consumers = [s.app()?, s.app()?];
@@ -92,7 +94,7 @@ fn simultaneous_interests_with_different_hints(s: &mut Session) -> Result<Make> 
         for (consumer, hint) in consumers.iter_mut().zip([&east, &west]) {
             consumer.send(interest(&name).hints(&[hint.as_name()]))?;
         }
-        consumers.iter_mut().try_for_each(|consumer| s.settle(consumer))?;
+        consumers.iter_mut().try_for_each(|consumer| s.wait_until_processed(consumer))?;
         let mut asked = 0;
         for producer in &mut producers {
             asked += producer.drain()?.len();
@@ -100,40 +102,40 @@ fn simultaneous_interests_with_different_hints(s: &mut Session) -> Result<Make> 
         producers.iter_mut().try_for_each(|producer| producer.send(data(&name)))?;
         consumers.iter_mut().try_for_each(|consumer| consumer.expect_data(&name).map(drop))?;
         if asked == 1 {
-            return Ok(Make::Nfd);
+            return Ok(Implementation::Nfd);
         }
     }
-    Ok(Make::Poolcache)
+    Ok(Implementation::Poolcache)
 }
 
-fn two_packets_of_one_name(s: &mut Session) -> Result<Make> {
+fn two_packets_of_one_name(s: &mut Session) -> Result<Implementation> {
     let (mut pair, name) = (s.pair()?, s.name("a"));
     let packets = [b"first", b"later"].map(|content| data(&name).content(content).to_vec());
     for packet in &packets {
-        pair.ask(interest(&with_digest(&name, packet)))?;
-        pair.answer(packet)?;
+        pair.send_interest(interest(&with_digest(&name, packet)))?;
+        pair.send_data(packet)?;
     }
-    pair.hit(interest(&with_digest(&name, &packets[1])))?;
+    pair.expect_hit(interest(&with_digest(&name, &packets[1])))?;
     let kept = is_hit(&mut pair, interest(&with_digest(&name, &packets[0])))?;
-    Ok(if kept { Make::Nfd } else { Make::Poolcache })
+    Ok(if kept { Implementation::Nfd } else { Implementation::Poolcache })
 }
 
-fn an_interest_with_a_wrong_parameters_digest(s: &mut Session) -> Result<Make> {
+fn an_interest_with_a_wrong_parameters_digest(s: &mut Session) -> Result<Implementation> {
     let mut pair = s.pair()?;
     let face = pair.producer.face_id()?;
     let mut forged = interest(&s.name("a")).parameters(b"1").to_vec();
     forged.pop();
     forged.push(b'2');
     pair.consumer.send(&forged)?;
-    s.settle(&mut pair.consumer)?;
+    s.wait_until_processed(&mut pair.consumer)?;
     // The client refuses to read that Interest, so the face's counter confirms what it was.
     pair.consumer.send(interest(&s.name("b")))?;
     let intact = pair.producer.expect_interest(&s.name("b")).is_ok();
     s.face(face, |face| face.out_interests == if intact { 1 } else { 2 })?;
-    Ok(if intact { Make::Poolcache } else { Make::Nfd })
+    Ok(if intact { Implementation::Poolcache } else { Implementation::Nfd })
 }
 
-fn inheritance_after_a_capturing_route_goes(s: &mut Session) -> Result<Make> {
+fn inheritance_after_a_capturing_route_goes(s: &mut Session) -> Result<Implementation> {
     let (middle, leaf) = (s.name("middle"), s.name("middle/leaf"));
     let (_top, top) = register(s, &s.root, 1, CHILD_INHERIT)?;
     let (mut capturing, capture) = register(s, &middle, 2, CAPTURE | CHILD_INHERIT)?;
@@ -142,10 +144,10 @@ fn inheritance_after_a_capturing_route_goes(s: &mut Session) -> Result<Make> {
     capturing.command(Verb::RibUnregister, &named(&middle))?;
     s.expect_hops(&middle, &[])?;
     // Outlasts a version of the dataset that was made halfway through the change.
-    pause();
-    pause();
+    wait_for_expiry();
+    wait_for_expiry();
     if s.control.next_hops(&leaf)?.len() == 1 {
-        return s.expect_hops(&leaf, &[(own, 3)]).map(|()| Make::Nfd);
+        return s.expect_hops(&leaf, &[(own, 3)]).map(|()| Implementation::Nfd);
     }
-    s.expect_hops(&leaf, &[(top, 1), (own, 3)]).map(|()| Make::Poolcache)
+    s.expect_hops(&leaf, &[(top, 1), (own, 3)]).map(|()| Implementation::Poolcache)
 }

@@ -10,8 +10,7 @@ use poolcache_wire::management::{
 };
 use poolcache_wire::types;
 
-use crate::conformance::Session;
-use crate::conformance::session::{Pair, on_face};
+use crate::conformance::session::{Pair, Session, on_face};
 use crate::{Address, Client, data, eventually, interest};
 
 group![
@@ -27,7 +26,7 @@ group![
     an_update_that_cannot_be_made_is_refused,
     destroying_a_face_closes_it_and_takes_its_routes,
     a_face_counts_its_packets_and_bytes;
-    alone: events_tell_of_each_face_in_sequence,
+    exclusive: events_tell_of_each_face_in_sequence,
 ];
 
 fn an_application_is_a_local_on_demand_face(s: &mut Session) -> Result<()> {
@@ -46,7 +45,7 @@ fn accepted(s: &mut Session, listener: &Address) -> Result<FaceStatus> {
     let uri = pair.consumer.local_address().map(|address| address.to_string());
     let filter = FaceQueryFilter { uri, ..Default::default() };
     let face = eventually("the face", || Ok(s.control.query_faces(&filter)?.pop()))?;
-    s.afterwards(Verb::FaceDestroy, on_face(face.face_id));
+    s.undo_with(Verb::FaceDestroy, on_face(face.face_id));
     Ok(face)
 }
 
@@ -104,7 +103,7 @@ fn a_uri_that_cannot_be_used_is_refused(s: &mut Session) -> Result<()> {
 }
 
 /// Has the forwarder connect to a listener of ours, and routes the rule's prefix there.
-fn dialled(s: &mut Session, with: ControlParameters) -> Result<(TcpListener, Pair)> {
+fn outgoing_tcp_pair(s: &mut Session, with: ControlParameters) -> Result<(TcpListener, Pair)> {
     s.tcp()?;
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
     let face = s.create(&Address::Tcp(listener.local_addr()?), with)?.face_id;
@@ -114,15 +113,15 @@ fn dialled(s: &mut Session, with: ControlParameters) -> Result<(TcpListener, Pai
 }
 
 fn a_created_tcp_face_connects_and_forwards(s: &mut Session) -> Result<()> {
-    dialled(s, ControlParameters::default())?.1.exchange(&s.name("a")).map(drop)
+    outgoing_tcp_pair(s, ControlParameters::default())?.1.exchange(&s.name("a")).map(drop)
 }
 
 fn a_permanent_tcp_face_reconnects_and_keeps_its_routes(s: &mut Session) -> Result<()> {
     let permanent = ControlParameters { persistency: Some(Permanent), ..Default::default() };
-    let (listener, Pair { consumer, producer }) = dialled(s, permanent)?;
+    let (listener, Pair { consumer, producer }) = outgoing_tcp_pair(s, permanent)?;
     drop(producer);
     let mut pair = Pair { consumer, producer: Client::accept(&listener)? };
-    s.settle(&mut pair.producer)?;
+    s.wait_until_processed(&mut pair.producer)?;
     pair.exchange(&s.name("a")).map(drop)
 }
 
@@ -159,8 +158,8 @@ fn a_face_counts_its_packets_and_bytes(s: &mut Session) -> Result<()> {
     let ((consumer, face), name) = (s.router()?, s.name("a"));
     let mut pair = Pair { consumer, producer: s.producer(0)? };
     let (mut sent, mut got) = (0, 0);
-    pair.ask(interest(&name))?;
-    got += pair.answer(data(&name))?.frame_lens[0];
+    pair.send_interest(interest(&name))?;
+    got += pair.send_data(data(&name))?.frame_lens[0];
     sent += interest(&name).to_vec().len();
     for name in [&name, &s.scoped("unrouted")] {
         got += pair.consumer.request(interest(name))?.frame_lens[0];

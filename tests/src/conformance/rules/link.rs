@@ -4,8 +4,7 @@ use anyhow::{Result, ensure};
 use poolcache_wire::management::{ControlParameters, Verb, face_flags};
 use poolcache_wire::{Fragmenter, LinkHeader, MAX_PACKET, tlv, types};
 
-use crate::conformance::Session;
-use crate::conformance::session::Pair;
+use crate::conformance::session::{Pair, Session};
 use crate::{Client, data, interest};
 
 group![
@@ -54,8 +53,8 @@ fn one_write_may_hold_many_packets(s: &mut Session) -> Result<()> {
 fn the_largest_packet_passes_whole(s: &mut Session) -> Result<()> {
     let (mut pair, name) = (s.pair()?, s.name("a"));
     let overhead = data(&name).content(&[0; 1000]).to_vec().len() - 1000;
-    pair.ask(interest(&name))?;
-    let got = pair.answer(data(&name).content(&vec![1; MAX_PACKET - overhead]))?;
+    pair.send_interest(interest(&name))?;
+    let got = pair.send_data(data(&name).content(&vec![1; MAX_PACKET - overhead]))?;
     // ndn-cxx takes neither fragments nor a longer frame.
     ensure!(got.frame_lens == [MAX_PACKET]);
     Ok(())
@@ -76,7 +75,7 @@ fn fragments_are_reassembled_in_any_order(s: &mut Session) -> Result<()> {
     let ((producer, face), name) = (s.router()?, s.name("a"));
     s.route(&name, face, 0)?;
     let mut pair = Pair { consumer: s.app()?, producer };
-    pair.ask(interest(&name))?;
+    pair.send_interest(interest(&name))?;
     let sent =
         data(&name).content(&(0..5000).map(|n| (n % 251) as u8).collect::<Vec<_>>()).to_vec();
     let mut pieces = Vec::new();
@@ -97,7 +96,7 @@ fn a_packet_is_fragmented_to_the_mtu(s: &mut Session) -> Result<()> {
     let (mut pair, name) = (Pair { consumer, producer: s.producer(0)? }, s.name("a"));
     pair.consumer.send_with(token(b"token"), interest(&name))?;
     pair.producer.expect_interest(&name)?;
-    let got = pair.answer(data(&name).content(&[9; 5000]))?;
+    let got = pair.send_data(data(&name).content(&[9; 5000]))?;
     ensure!(got.frame_lens.iter().all(|&len| len <= MTU), "frames of {:?} bytes", got.frame_lens);
     ensure!(got.header().pit_token == b"token");
     Ok(())
@@ -109,7 +108,7 @@ fn each_consumer_gets_its_own_pit_token_back(s: &mut Session) -> Result<()> {
     for pit_token in [&[1][..], &[2; 32], &[]] {
         let mut consumer = s.app()?;
         consumer.send_with(token(pit_token), interest(&name))?;
-        s.settle(&mut consumer)?;
+        s.wait_until_processed(&mut consumer)?;
         consumers.push((consumer, pit_token));
     }
     producer.expect_interest(&name)?;
@@ -142,7 +141,7 @@ fn a_producer_may_echo_whatever_pit_token_it_gets(s: &mut Session) -> Result<()>
 
 fn a_congestion_mark_travels_downstream(s: &mut Session) -> Result<()> {
     let (mut pair, name) = (s.pair()?, s.name("a"));
-    pair.ask(interest(&name))?;
+    pair.send_interest(interest(&name))?;
     let marked = LinkHeader { congestion_mark: true, ..Default::default() };
     pair.producer.send_with(marked, data(&name))?;
     ensure!(pair.consumer.expect_data(&name)?.header().congestion_mark, "the mark was lost");
@@ -160,11 +159,14 @@ fn local_fields(app: &mut Client) -> Result<u64> {
 
 fn incoming_face_id_is_given_only_on_request(s: &mut Session) -> Result<()> {
     let (mut pair, name) = (s.pair()?, s.name("b"));
-    ensure!(pair.ask(interest(&s.name("a")))?.header().incoming_face.is_none());
+    ensure!(pair.send_interest(interest(&s.name("a")))?.header().incoming_face.is_none());
     let (consumer, producer) =
         (local_fields(&mut pair.consumer)?, local_fields(&mut pair.producer)?);
-    ensure!(pair.ask(interest(&name))?.header().incoming_face.map(u64::from) == Some(consumer));
-    ensure!(pair.answer(data(&name))?.header().incoming_face.map(u64::from) == Some(producer));
+    ensure!(
+        pair.send_interest(interest(&name))?.header().incoming_face.map(u64::from)
+            == Some(consumer)
+    );
+    ensure!(pair.send_data(data(&name))?.header().incoming_face.map(u64::from) == Some(producer));
     Ok(())
 }
 
@@ -173,7 +175,7 @@ fn incoming_face_id_of_a_hit_is_the_content_store(s: &mut Session) -> Result<()>
     let (mut pair, name) = (s.pair()?, s.name("a"));
     local_fields(&mut pair.consumer)?;
     pair.exchange(&name)?;
-    ensure!(pair.hit(interest(&name))?.header().incoming_face == Some(CONTENT_STORE));
+    ensure!(pair.expect_hit(interest(&name))?.header().incoming_face == Some(CONTENT_STORE));
     Ok(())
 }
 

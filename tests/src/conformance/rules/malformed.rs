@@ -3,8 +3,7 @@
 use anyhow::{Context, Result};
 use poolcache_wire::{NameBuf, tlv, types};
 
-use crate::conformance::Session;
-use crate::conformance::session::Pair;
+use crate::conformance::session::{Pair, Session};
 use crate::{data, interest};
 
 group![
@@ -49,7 +48,7 @@ fn bad_frames(name: &NameBuf) -> Vec<Vec<u8>> {
 }
 
 /// Sends each frame and a good Interest after it, which must be the next that the producer sees.
-fn survives(s: &Session, mut pair: Pair, frames: &[Vec<u8>]) -> Result<()> {
+fn expect_survival(s: &Session, mut pair: Pair, frames: &[Vec<u8>]) -> Result<()> {
     for (n, frame) in frames.iter().enumerate() {
         pair.consumer.send(frame)?;
         pair.exchange(&s.name(n)).with_context(|| format!("after the bytes {frame:02x?}"))?;
@@ -59,7 +58,7 @@ fn survives(s: &Session, mut pair: Pair, frames: &[Vec<u8>]) -> Result<()> {
 
 fn a_bad_packet_is_dropped_and_its_stream_lives_on(s: &mut Session) -> Result<()> {
     let pair = s.pair()?;
-    survives(s, pair, &bad_frames(&s.name("bad")))
+    expect_survival(s, pair, &bad_frames(&s.name("bad")))
 }
 
 fn a_bad_datagram_is_dropped_and_its_face_lives_on(s: &mut Session) -> Result<()> {
@@ -67,27 +66,27 @@ fn a_bad_datagram_is_dropped_and_its_face_lives_on(s: &mut Session) -> Result<()
     let good = interest(&s.name("bad")).to_vec();
     let mut frames = bad_frames(&s.name("bad"));
     frames.extend([vec![5], vec![0xff; 100], good[..good.len() - 1].to_vec()]);
-    survives(s, pair, &frames)
+    expect_survival(s, pair, &frames)
 }
 
 fn bad_data_satisfies_nothing(s: &mut Session) -> Result<()> {
     let (mut pair, name) = (s.pair()?, s.name("a"));
-    pair.ask(interest(&name))?;
+    pair.send_interest(interest(&name))?;
     let named = element(types::NAME, &[name.as_name().as_bytes()]);
     pair.producer
         .send(&element(types::DATA, &[&named, &element(types::CONTENT, &[b"unsigned"])]))?;
-    pair.answer(data(&name)).map(drop)
+    pair.send_data(data(&name)).map(drop)
 }
 
 fn a_stream_that_loses_framing_is_closed_alone(s: &mut Session) -> Result<()> {
     let (mut pair, mut broken, name) = (s.pair()?, s.app()?, s.name("a"));
-    pair.ask(interest(&name))?;
+    pair.send_interest(interest(&name))?;
     // An Interest that claims 16 MiB. NFD gives up only once its buffer is full.
     let mut oversized = vec![types::INTEREST as u8, 254, 1, 0, 0, 0];
     oversized.resize(10_000, 0);
     broken.send(&oversized)?;
     broken.expect_closed()?;
-    pair.answer(data(&name)).map(drop)
+    pair.send_data(data(&name)).map(drop)
 }
 
 fn a_peer_that_leaves_in_mid_packet_harms_nobody(s: &mut Session) -> Result<()> {
@@ -101,12 +100,12 @@ fn a_peer_that_leaves_in_mid_packet_harms_nobody(s: &mut Session) -> Result<()> 
 }
 
 fn a_peer_that_stops_reading_holds_up_nobody(s: &mut Session) -> Result<()> {
-    let (mut pair, mut deaf, name) = (s.pair()?, s.app()?, s.name("large"));
-    pair.ask(interest(&name))?;
-    pair.answer(data(&name).content(&[0; 8000]))?;
+    let (mut pair, mut not_reading, name) = (s.pair()?, s.app()?, s.name("large"));
+    pair.send_interest(interest(&name))?;
+    pair.send_data(data(&name).content(&[0; 8000]))?;
     // 16 MB of answers in all, which no socket buffer holds.
     (0..20).try_for_each(|round| {
-        (0..100).try_for_each(|_| deaf.send(interest(&name)))?;
+        (0..100).try_for_each(|_| not_reading.send(interest(&name)))?;
         pair.exchange(&s.name(round)).map(drop)
     })
 }

@@ -4,8 +4,8 @@ use anyhow::{Result, ensure};
 use poolcache_wire::LinkHeader;
 use poolcache_wire::NackReason::{Congestion, NoRoute, Unspecified};
 
-use super::pause;
-use crate::conformance::Session;
+use super::common::wait_for_expiry;
+use crate::conformance::session::Session;
 use crate::{data, interest};
 
 group![
@@ -35,7 +35,7 @@ fn a_route_back_to_the_sender_is_no_route(s: &mut Session) -> Result<()> {
 fn a_nack_from_upstream_is_passed_on_with_its_reason(s: &mut Session) -> Result<()> {
     let (mut pair, name) = (s.pair()?, s.name("a"));
     for reason in [Congestion, NoRoute, Unspecified] {
-        let asked = pair.ask(interest(&name))?;
+        let asked = pair.send_interest(interest(&name))?;
         pair.producer.send(&asked.refusal(reason))?;
         pair.consumer.expect_nack(&name, reason)?;
         pair.consumer.expect_nothing()?;
@@ -46,9 +46,9 @@ fn a_nack_from_upstream_is_passed_on_with_its_reason(s: &mut Session) -> Result<
 fn each_downstream_gets_its_own_interest_back(s: &mut Session) -> Result<()> {
     let (mut pair, mut other, name) = (s.pair()?, s.app()?, s.name("a"));
     let sent = [interest(&name).to_vec(), interest(&name).lifetime_ms(50_000).to_vec()];
-    let first = pair.ask(&sent[0])?;
+    let first = pair.send_interest(&sent[0])?;
     other.send(&sent[1])?;
-    s.settle(&mut other)?;
+    s.wait_until_processed(&mut other)?;
     let last = pair.producer.drain()?.pop().unwrap_or(first);
     pair.producer.send(&last.refusal(Congestion))?;
     for (mut consumer, sent) in [pair.consumer, other].into_iter().zip(sent) {
@@ -60,23 +60,23 @@ fn each_downstream_gets_its_own_interest_back(s: &mut Session) -> Result<()> {
 
 fn a_nack_with_another_nonce_is_ignored(s: &mut Session) -> Result<()> {
     let (mut pair, name) = (s.pair()?, s.name("a"));
-    pair.ask(interest(&name))?;
+    pair.send_interest(interest(&name))?;
     let header = LinkHeader { nack: Some(NoRoute), ..Default::default() };
     pair.producer.send_with(header, interest(&name))?;
-    pair.answer(data(&name)).map(drop)
+    pair.send_data(data(&name)).map(drop)
 }
 
 fn a_nack_from_a_face_that_was_not_asked_is_ignored(s: &mut Session) -> Result<()> {
     let (mut pair, mut stranger, name) = (s.pair()?, s.app()?, s.name("a"));
-    stranger.send(&pair.ask(interest(&name))?.refusal(NoRoute))?;
-    s.settle(&mut stranger)?;
-    pair.answer(data(&name)).map(drop)
+    stranger.send(&pair.send_interest(interest(&name))?.refusal(NoRoute))?;
+    s.wait_until_processed(&mut stranger)?;
+    pair.send_data(data(&name)).map(drop)
 }
 
 fn a_nack_waits_for_every_upstream_and_gives_the_mildest_reason(s: &mut Session) -> Result<()> {
     let (mut pair, mut second, name) = (s.pair()?, s.producer(10)?, s.name("a"));
-    let asked_first = pair.ask(interest(&name))?;
-    pause();
+    let asked_first = pair.send_interest(interest(&name))?;
+    wait_for_expiry();
     pair.consumer.send(interest(&name))?;
     let asked_second = second.expect_interest(&name)?;
     pair.producer.send(&asked_first.refusal(Congestion))?;

@@ -3,8 +3,8 @@
 use anyhow::{Result, bail, ensure};
 use poolcache_wire::{InterestBuilder, NackReason, tlv, types};
 
-use super::{BRIEF_MS, pause, with_digest};
-use crate::conformance::Session;
+use super::common::{SHORT_MS, wait_for_expiry, with_digest};
+use crate::conformance::session::Session;
 use crate::{data, fresh_nonce, interest};
 
 group![
@@ -36,12 +36,12 @@ fn interest_and_data_pass_unchanged(s: &mut Session) -> Result<()> {
     tlv::put(&mut value, 200, b"unknown, and not critical");
     let mut sent = Vec::new();
     tlv::put(&mut sent, types::INTEREST, &value);
-    ensure!(pair.ask(&sent)?.packet == sent, "the Interest was changed");
-    pair.answer(data(&name).content(&[7; 4000])).map(drop)
+    ensure!(pair.send_interest(&sent)?.packet == sent, "the Interest was changed");
+    pair.send_data(data(&name).content(&[7; 4000])).map(drop)
 }
 
 fn an_interest_without_a_nonce_is_given_one(s: &mut Session) -> Result<()> {
-    let asked = s.pair()?.ask(InterestBuilder::new(s.name("a").as_name()))?;
+    let asked = s.pair()?.send_interest(InterestBuilder::new(s.name("a").as_name()))?;
     ensure!(asked.interest().nonce().is_some());
     Ok(())
 }
@@ -75,10 +75,10 @@ fn data_is_delivered_once(s: &mut Session) -> Result<()> {
 
 fn a_late_retransmission_is_forwarded(s: &mut Session) -> Result<()> {
     let (mut pair, name, nonce) = (s.pair()?, s.name("a"), fresh_nonce());
-    pair.ask(interest(&name))?;
-    pause();
-    ensure!(pair.ask(interest(&name).nonce(nonce))?.interest().nonce() == Some(nonce));
-    pair.answer(data(&name))?;
+    pair.send_interest(interest(&name))?;
+    wait_for_expiry();
+    ensure!(pair.send_interest(interest(&name).nonce(nonce))?.interest().nonce() == Some(nonce));
+    pair.send_data(data(&name))?;
     pair.consumer.expect_nothing()
 }
 
@@ -95,36 +95,36 @@ fn a_burst_of_retransmissions_is_held_back(s: &mut Session) -> Result<()> {
 fn the_same_nonce_from_the_same_face_is_no_loop(s: &mut Session) -> Result<()> {
     let (mut pair, name) = (s.pair()?, s.name("a"));
     let sent = interest(&name);
-    pair.ask(sent)?;
+    pair.send_interest(sent)?;
     pair.consumer.send(sent)?;
-    s.settle(&mut pair.consumer)?;
-    pair.answer(data(&name)).map(drop)
+    s.wait_until_processed(&mut pair.consumer)?;
+    pair.send_data(data(&name)).map(drop)
 }
 
 fn the_same_nonce_from_another_face_is_a_duplicate(s: &mut Session) -> Result<()> {
     let (mut pair, mut other, name) = (s.pair()?, s.app()?, s.name("a"));
     let sent = interest(&name);
-    pair.ask(sent)?;
+    pair.send_interest(sent)?;
     other.send(sent)?;
     other.expect_nack(&name, NackReason::Duplicate)?;
     pair.producer.expect_nothing()?;
-    pair.answer(data(&name))?;
+    pair.send_data(data(&name))?;
     other.expect_nothing()
 }
 
 fn an_interest_that_comes_back_from_upstream_is_a_duplicate(s: &mut Session) -> Result<()> {
     let (mut pair, name) = (s.pair()?, s.name("a"));
-    let asked = pair.ask(interest(&name))?;
+    let asked = pair.send_interest(interest(&name))?;
     pair.producer.send(&asked.packet)?;
     pair.producer.expect_nack(&name, NackReason::Duplicate)?;
-    pair.answer(data(&name)).map(drop)
+    pair.send_data(data(&name)).map(drop)
 }
 
 fn a_nonce_stays_dead_after_its_interest_expires(s: &mut Session) -> Result<()> {
     let (mut pair, mut other, name) = (s.pair()?, s.app()?, s.name("a"));
-    let sent = interest(&name).lifetime_ms(BRIEF_MS);
-    pair.ask(sent)?;
-    pause();
+    let sent = interest(&name).lifetime_ms(SHORT_MS);
+    pair.send_interest(sent)?;
+    wait_for_expiry();
     other.send(sent)?;
     other.expect_nack(&name, NackReason::Duplicate)?;
     pair.exchange(&name).map(drop)
@@ -133,8 +133,8 @@ fn a_nonce_stays_dead_after_its_interest_expires(s: &mut Session) -> Result<()> 
 fn a_nonce_stays_dead_after_data_that_is_stale_at_once(s: &mut Session) -> Result<()> {
     let (mut pair, mut other, name) = (s.pair()?, s.app()?, s.name("a"));
     let sent = interest(&name).must_be_fresh(true);
-    pair.ask(sent)?;
-    pair.answer(data(&name).freshness_ms(1))?;
+    pair.send_interest(sent)?;
+    pair.send_data(data(&name).freshness_ms(1))?;
     pair.consumer.expect_nothing()?;
     other.send(sent)?;
     other.expect_nack(&name, NackReason::Duplicate).map(drop)
@@ -142,44 +142,44 @@ fn a_nonce_stays_dead_after_data_that_is_stale_at_once(s: &mut Session) -> Resul
 
 fn an_expired_interest_gets_no_data(s: &mut Session) -> Result<()> {
     let (mut pair, name) = (s.pair()?, s.name("a"));
-    pair.ask(interest(&name).lifetime_ms(BRIEF_MS))?;
-    pause();
+    pair.send_interest(interest(&name).lifetime_ms(SHORT_MS))?;
+    wait_for_expiry();
     pair.producer.send(data(&name))?;
     pair.consumer.expect_nothing()
 }
 
 fn a_consumer_outlasts_another_that_gave_up(s: &mut Session) -> Result<()> {
-    let (mut pair, mut hasty, name) = (s.pair()?, s.app()?, s.name("a"));
-    pair.ask(interest(&name))?;
-    hasty.send(interest(&name).lifetime_ms(BRIEF_MS))?;
-    s.settle(&mut hasty)?;
-    pause();
-    pair.answer(data(&name))?;
-    hasty.expect_nothing()
+    let (mut pair, mut short_lived, name) = (s.pair()?, s.app()?, s.name("a"));
+    pair.send_interest(interest(&name))?;
+    short_lived.send(interest(&name).lifetime_ms(SHORT_MS))?;
+    s.wait_until_processed(&mut short_lived)?;
+    wait_for_expiry();
+    pair.send_data(data(&name))?;
+    short_lived.expect_nothing()
 }
 
 /// Many names, so that Interest and Data fall to different workers if there are several.
-const SPREAD: usize = 16;
+const NAME_COUNT: usize = 16;
 
 fn can_be_prefix_takes_data_with_a_longer_name(s: &mut Session) -> Result<()> {
     let mut pair = s.pair()?;
-    (0..SPREAD).try_for_each(|n| {
-        pair.ask(interest(&s.name(n)).can_be_prefix(true))?;
-        pair.answer(data(&s.name(format!("{n}/more/v={n}/seg=1")))).map(drop)
+    (0..NAME_COUNT).try_for_each(|n| {
+        pair.send_interest(interest(&s.name(n)).can_be_prefix(true))?;
+        pair.send_data(data(&s.name(format!("{n}/more/v={n}/seg=1")))).map(drop)
     })
 }
 
 fn an_exact_interest_takes_no_longer_name(s: &mut Session) -> Result<()> {
     let (mut pair, name) = (s.pair()?, s.name("a"));
-    pair.ask(interest(&name))?;
+    pair.send_interest(interest(&name))?;
     pair.producer.send(data(&s.name("a/b")))?;
     pair.consumer.expect_nothing()?;
-    pair.answer(data(&name)).map(drop)
+    pair.send_data(data(&name)).map(drop)
 }
 
 fn one_data_satisfies_exact_and_prefix_interests(s: &mut Session) -> Result<()> {
     let (mut pair, mut other) = (s.pair()?, s.app()?);
-    (0..SPREAD).try_for_each(|n| {
+    (0..NAME_COUNT).try_for_each(|n| {
         let (prefix, name) = (s.name(n), s.name(format!("{n}/leaf")));
         other.send(interest(&prefix).can_be_prefix(true))?;
         pair.producer.expect_interest(&prefix)?;
@@ -190,26 +190,26 @@ fn one_data_satisfies_exact_and_prefix_interests(s: &mut Session) -> Result<()> 
 
 fn must_be_fresh_takes_stale_data_from_the_producer(s: &mut Session) -> Result<()> {
     let (mut pair, name) = (s.pair()?, s.name("a"));
-    pair.ask(interest(&name).must_be_fresh(true))?;
-    pair.answer(data(&name).freshness_ms(0)).map(drop)
+    pair.send_interest(interest(&name).must_be_fresh(true))?;
+    pair.send_data(data(&name).freshness_ms(0)).map(drop)
 }
 
 fn an_implicit_digest_takes_only_its_own_packet(s: &mut Session) -> Result<()> {
     let mut pair = s.pair()?;
-    (0..SPREAD).try_for_each(|n| {
+    (0..NAME_COUNT).try_for_each(|n| {
         let name = s.name(n);
         let wanted = data(&name).to_vec();
-        pair.ask(interest(&with_digest(&name, &wanted)))?;
+        pair.send_interest(interest(&with_digest(&name, &wanted)))?;
         pair.producer.send(data(&name).content(b"another packet"))?;
-        pair.answer(&wanted).map(drop)
+        pair.send_data(&wanted).map(drop)
     })
 }
 
 fn different_parameters_make_different_interests(s: &mut Session) -> Result<()> {
     let (mut pair, name) = (s.pair()?, s.name("a"));
-    let first = pair.ask(interest(&name).parameters(b"one"))?;
-    let second = pair.ask(interest(&name).parameters(b"two"))?;
+    let first = pair.send_interest(interest(&name).parameters(b"one"))?;
+    let second = pair.send_interest(interest(&name).parameters(b"two"))?;
     ensure!(second.interest().parameters() == Some(&b"two"[..]));
-    pair.answer(data(&second.name))?;
-    pair.answer(data(&first.name)).map(drop)
+    pair.send_data(data(&second.name))?;
+    pair.send_data(data(&first.name)).map(drop)
 }

@@ -8,8 +8,7 @@ use poolcache_wire::management::{
 };
 use poolcache_wire::{NackReason, NameBuf};
 
-use crate::conformance::Session;
-use crate::conformance::session::{Pair, named};
+use crate::conformance::session::{Pair, Session, named};
 use crate::{Client, eventually, interest};
 
 group![
@@ -158,9 +157,10 @@ fn routes_go_with_their_face(s: &mut Session) -> Result<()> {
 
 fn an_announcement_makes_a_route(s: &mut Session) -> Result<()> {
     let (mut producer, root) = (s.app()?, s.root.clone());
-    let wish = PrefixAnnouncement { name: root.clone(), expiration_ms: 600_000, validity: None };
-    let reply =
-        producer.rib_request(|now| Verb::announce(Scope::Localhost, &wish.to_data(1), now))?;
+    let announcement =
+        PrefixAnnouncement { name: root.clone(), expiration_ms: 600_000, validity: None };
+    let reply = producer
+        .rib_request(|now| Verb::announce(Scope::Localhost, &announcement.to_data(1), now))?;
     let reply = ControlResponse::parse(reply.data().content())?;
     let body = reply.body.with_context(|| format!("refused: {} {:?}", reply.code, reply.text))?;
     Verb::RibAnnounce.check_reply(&body)?;

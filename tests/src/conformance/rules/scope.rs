@@ -4,9 +4,8 @@ use anyhow::{Context, Result, ensure};
 use poolcache_wire::NackReason;
 use poolcache_wire::management::{Scope, Verb};
 
-use super::expect_no_success;
-use crate::conformance::Session;
-use crate::conformance::session::{Pair, named};
+use super::common::expect_no_success;
+use crate::conformance::session::{Pair, Session, named};
 use crate::{interest, signing};
 
 group![
@@ -23,22 +22,27 @@ group![
 
 fn each_hop_takes_one_off_the_hop_limit(s: &mut Session) -> Result<()> {
     let mut pair = s.pair()?;
-    ensure!(pair.ask(interest(&s.name("a")).hop_limit(5))?.interest().hop_limit() == Some(4));
-    ensure!(pair.ask(interest(&s.name("b")))?.interest().hop_limit().is_none());
+    ensure!(
+        pair.send_interest(interest(&s.name("a")).hop_limit(5))?.interest().hop_limit() == Some(4)
+    );
+    ensure!(pair.send_interest(interest(&s.name("b")))?.interest().hop_limit().is_none());
     Ok(())
 }
 
 fn an_interest_with_no_hop_left_is_dropped(s: &mut Session) -> Result<()> {
     let mut pair = s.pair()?;
     pair.consumer.send(interest(&s.name("a")).hop_limit(0))?;
-    s.settle(&mut pair.consumer)?;
+    s.wait_until_processed(&mut pair.consumer)?;
     pair.producer.expect_nothing()
 }
 
 fn the_last_hop_reaches_an_application_but_no_router(s: &mut Session) -> Result<()> {
     let (mut pair, (mut router, face), far) = (s.pair()?, s.router()?, s.name("far"));
     s.route(&far, face, 0)?;
-    ensure!(pair.ask(interest(&s.name("near")).hop_limit(1))?.interest().hop_limit() == Some(0));
+    ensure!(
+        pair.send_interest(interest(&s.name("near")).hop_limit(1))?.interest().hop_limit()
+            == Some(0)
+    );
     pair.consumer.send(interest(&s.name("far/1")).hop_limit(1))?;
     pair.consumer.send(interest(&s.name("far/2")).hop_limit(2))?;
     router.expect_interest(&s.name("far/2"))?;
@@ -54,11 +58,11 @@ fn localhost_does_not_come_in_from_a_router(s: &mut Session) -> Result<()> {
     let (name, (mut router, _)) = (s.scoped("localhost"), s.router()?);
     let mut pair = Pair { consumer: s.app()?, producer: s.producer_of(&name, 0)? };
     router.send(interest(&name))?;
-    s.settle(&mut router)?;
+    s.wait_until_processed(&mut router)?;
     pair.producer.expect_nothing()?;
     pair.exchange(&name)?;
     router.send(interest(&name))?;
-    s.settle(&mut router).context("once the Data is cached")
+    s.wait_until_processed(&mut router).context("once the Data is cached")
 }
 
 fn localhost_does_not_go_out_to_a_router(s: &mut Session) -> Result<()> {

@@ -3,9 +3,8 @@
 use anyhow::{Result, ensure};
 use poolcache_wire::management::Verb;
 
-use super::pause;
-use crate::conformance::Session;
-use crate::conformance::session::{Pair, named};
+use super::common::wait_for_expiry;
+use crate::conformance::session::{Pair, Session, named};
 use crate::{data, interest};
 
 group![
@@ -50,7 +49,7 @@ fn best_route_tries_each_hop_in_turn_on_retransmissions(s: &mut Session) -> Resu
     for turn in [0, 1, 2, 0] {
         consumer.send(interest(&name))?;
         hops[turn].expect_interest(&name)?;
-        pause();
+        wait_for_expiry();
     }
     hops[1].send(data(&name))?;
     consumer.expect_data(&name).map(drop)
@@ -100,8 +99,8 @@ fn a_hint_routes_in_place_of_the_name_and_travels_on(s: &mut Session) -> Result<
     let mut by_name = s.producer_of(&name, 0)?;
     let mut pair = Pair { consumer: s.app()?, producer: s.producer_of(&s.name("region"), 10)? };
     let sent = interest(&name).hints(&[hint.as_name()]).to_vec();
-    ensure!(pair.ask(&sent)?.packet == sent, "the Interest was changed");
-    pair.answer(data(&name))?;
+    ensure!(pair.send_interest(&sent)?.packet == sent, "the Interest was changed");
+    pair.send_data(data(&name))?;
     by_name.expect_nothing()
 }
 
@@ -110,13 +109,13 @@ fn the_first_hint_with_a_route_is_taken(s: &mut Session) -> Result<()> {
     let mut cheaper = s.producer_of(&third, 0)?;
     let mut pair = Pair { consumer: s.app()?, producer: s.producer_of(&second, 10)? };
     let hints = [unrouted.as_name(), second.as_name(), third.as_name()];
-    pair.ask(interest(&s.name("content")).hints(&hints))?;
+    pair.send_interest(interest(&s.name("content")).hints(&hints))?;
     cheaper.expect_nothing()
 }
 
 fn data_fetched_with_a_hint_is_cached_by_its_name(s: &mut Session) -> Result<()> {
     let (mut pair, name, hint) = (s.pair()?, s.name("content"), s.name("region"));
-    pair.ask(interest(&name).hints(&[hint.as_name()]))?;
-    pair.answer(data(&name))?;
-    pair.hit(interest(&name)).map(drop)
+    pair.send_interest(interest(&name).hints(&[hint.as_name()]))?;
+    pair.send_data(data(&name))?;
+    pair.expect_hit(interest(&name)).map(drop)
 }
