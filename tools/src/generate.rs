@@ -1,4 +1,4 @@
-//! `poolcache gen`
+//! `poolcache gen`: writes a synthetic workload.
 
 use std::path::PathBuf;
 

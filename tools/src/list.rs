@@ -1,4 +1,4 @@
-//! `poolcache list`
+//! `poolcache list`: names the schemes, policies and presets.
 
 use std::fmt::Write;
 
@@ -21,7 +21,7 @@ pub struct Args {
 pub fn run(args: &Args) -> anyhow::Result<()> {
     let groups: [(&str, Vec<(&str, &str)>); _] = [
         ("schemes", SchemeKind::all().map(|kind| (kind.name, kind.summary)).collect()),
-        ("policies", Policy::ALL.iter().map(|policy| (policy.name(), policy.summary())).collect()),
+        ("policies", Policy::all().map(|policy| (policy.name(), policy.summary())).collect()),
         ("presets", PRESETS.iter().map(|preset| (preset.name, preset.summary())).collect()),
     ];
     if args.json {
@@ -34,7 +34,7 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
     for (title, entries) in groups {
         writeln!(text, "{title}")?;
         for (name, summary) in entries {
-            writeln!(text, "  {name:<22}{summary}")?;
+            writeln!(text, "  {name:<21} {summary}")?;
         }
     }
     print::text(&text)

@@ -1,4 +1,4 @@
-//! `poolcache load`
+//! `poolcache load`: arguments and printing around the load generator.
 
 use std::time::Duration;
 
@@ -109,7 +109,7 @@ impl Args {
                 Some(link(own.clone().map_or_else(forwarder, Ok)?))
             }
         };
-        let usual = Plan::default();
+        let defaults = Plan::default();
         let is_endless = self.count.is_some() || self.role == Role::Producer;
         Ok(Plan {
             consumer: (self.role != Role::Producer).then(forwarder).transpose()?,
@@ -119,13 +119,13 @@ impl Args {
             names: if self.hits { Names::Repeated(self.names) } else { Names::Distinct },
             pace: self.rate.map_or(Pace::Window(self.window), Pace::Rate),
             warmup: self.warmup,
-            duration: self.duration.or(usual.duration.filter(|_| !is_endless)),
+            duration: self.duration.or(defaults.duration.filter(|_| !is_endless)),
             count: self.count,
             timeout: self.timeout,
             udp_offload: !self.no_offload,
             mtu: self.mtu,
             io: self.io,
-            ..usual
+            ..defaults
         })
     }
 }
@@ -133,11 +133,11 @@ impl Args {
 pub fn run(args: &Args) -> anyhow::Result<()> {
     let load = Load::start(args.plan()?)?;
     let stop = interrupt::flag()?;
-    // A script ends a producer this way, and wants its report too.
+    // Scripts stop a producer with SIGTERM, and it should still print its report.
     signal_hook::flag::register(SIGTERM, stop.clone())?;
     if args.role == Role::Producer {
-        let place = load.listening().map(|uri| format!(" on {uri}")).unwrap_or_default();
-        eprintln!("serving {}{place}; Ctrl-C gives the report", args.prefix);
+        let address = load.listening().map(|uri| format!(" on {uri}")).unwrap_or_default();
+        eprintln!("serving {}{address}; Ctrl-C gives the report", args.prefix);
     }
     let report = load.run(&stop)?;
     if args.json {

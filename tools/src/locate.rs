@@ -46,7 +46,7 @@ fn members(args: &Args) -> Result<Vec<(String, u32)>> {
 pub fn run(args: &Args) -> Result<()> {
     let members = members(args)?.into_iter().filter(|(_, weight)| *weight > 0);
     let members = members.map(|(name, weight)| Member::new(name, weight.into(), None)).collect();
-    // A few names do not repay filling a table.
+    // `Pool::like` skips precomputing the table of owners, which is not worth it for a few names.
     let pool = Pool::like(members, &Pool::new(Vec::new())?)?;
     let found = args.names.iter().map(|name| {
         let owner = pool.owner(name.as_name()).map(Member::name);

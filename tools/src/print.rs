@@ -1,4 +1,5 @@
-//! Results go to standard output, and failures to standard error. All of it leaves as plain text.
+//! Prints results to standard output and failures to standard error, with control characters
+//! escaped.
 
 use std::fmt;
 use std::io::{self, ErrorKind, IsTerminal, Write};
@@ -8,11 +9,12 @@ use std::process::ExitCode;
 use anyhow::Context;
 use poolcache_text::escaped;
 
-/// The reader of standard output has gone. A socket's broken pipe, unlike this, is a failure.
+/// The reader of standard output closed the pipe. This has its own type because a broken pipe
+/// elsewhere, such as on a socket, is a failure.
 #[derive(Debug)]
-struct ReaderLeft;
+struct StdoutClosed;
 
-impl fmt::Display for ReaderLeft {
+impl fmt::Display for StdoutClosed {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("standard output is closed")
     }
@@ -21,7 +23,7 @@ impl fmt::Display for ReaderLeft {
 fn write(text: &str) -> anyhow::Result<()> {
     let mut out = io::stdout().lock();
     match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
-        Err(error) if error.kind() == ErrorKind::BrokenPipe => Err(anyhow::anyhow!(ReaderLeft)),
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Err(anyhow::anyhow!(StdoutClosed)),
         written => written.context("cannot write to standard output"),
     }
 }
@@ -52,28 +54,28 @@ pub fn path(path: &Path) -> String {
     escaped(&path.to_string_lossy())
 }
 
-/// Aligns cells, the first `texts` columns to the left and the rest to the right.
-pub fn table(rows: &[Vec<String>], texts: usize) -> String {
+/// Aligns cells, the first `left_aligned` columns to the left and the rest to the right.
+pub fn table(rows: &[Vec<String>], left_aligned: usize) -> String {
     let rows =
         Vec::from_iter(rows.iter().map(|row| Vec::from_iter(row.iter().map(|c| escaped(c)))));
-    poolcache_text::columns(&rows, |at| at >= texts)
+    poolcache_text::columns(&rows, |at| at >= left_aligned)
 }
 
-/// Reports a failure with its causes. A closed pipe is none: the reader has what it wanted.
+/// Reports a failure with its causes. A closed standard output counts as success, as with `| head`.
 pub fn failure(error: &anyhow::Error) -> ExitCode {
-    if error.is::<ReaderLeft>() {
+    if error.is::<StdoutClosed>() {
         return ExitCode::SUCCESS;
     }
-    tell(&format!("error: {error:#}"));
+    stderr(&format!("error: {error:#}"));
     ExitCode::FAILURE
 }
 
-/// Tells of something that does not stop the command.
+/// Prints a warning, which does not stop the command.
 pub fn warning(message: &str) {
-    tell(&format!("warning: {}", escaped(message)));
+    stderr(&format!("warning: {}", escaped(message)));
 }
 
-/// Writes to standard error. If that is closed there is nobody to tell.
-pub fn tell(message: &str) {
+/// Writes a line to standard error. A failure is ignored, since it cannot be reported.
+pub fn stderr(message: &str) {
     let _ = writeln!(io::stderr(), "{}", escaped_lines(message));
 }

@@ -188,7 +188,7 @@ pub fn run(args: Args) -> Result<()> {
     let results = Results::new(measurements)?;
     if let Some(folder) = out.filter(|_| shard.is_none()) {
         results.write(&folder)?;
-        print::tell(&format!("Wrote {}", print::path(&folder.join("report.html"))));
+        print::stderr(&format!("Wrote {}", print::path(&folder.join("report.html"))));
     }
     print::text(&if json { results.to_json()? } else { results.to_string() })?;
     match (is_interrupted, shard) {

@@ -9,10 +9,9 @@ use poolcache_plot::{Axis, LineChart, Point, Series};
 use poolcache_replay::CurvePoint;
 use serde_json::json;
 
-use super::Args;
 use crate::print;
 
-/// Makes the folder first, so that a wrong one does not cost a long run.
+/// Creates the output folder before the run, so that a bad path fails at once.
 pub(super) fn prepare(folder: &Path) -> anyhow::Result<()> {
     fs::create_dir_all(folder).with_context(|| cannot_write(folder))
 }
@@ -21,11 +20,17 @@ fn cannot_write(folder: &Path) -> String {
     format!("cannot write to {}", print::path(folder))
 }
 
-pub(super) fn show(points: &[CurvePoint], is_partial: bool, args: &Args) -> anyhow::Result<()> {
-    if let Some(folder) = &args.out {
+/// Prints the curve, and writes its files if there is a `folder`.
+pub(super) fn show(
+    points: &[CurvePoint],
+    is_partial: bool,
+    folder: Option<&Path>,
+    as_json: bool,
+) -> anyhow::Result<()> {
+    if let Some(folder) = folder {
         write(points, folder).with_context(|| cannot_write(folder))?;
     }
-    if args.json {
+    if as_json {
         let point = |p: &CurvePoint| json!({ "policy": p.policy.name(), "cache": p.packets, "hit_ratio": p.hit_ratio });
         let curve = Vec::from_iter(points.iter().map(point));
         return print::json(&json!({ "curve": curve, "interrupted": is_partial }));

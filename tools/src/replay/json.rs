@@ -1,12 +1,14 @@
-//! A replay's report for scripts.
+//! Formats a replay's report as JSON.
 
 use poolcache_replay::{PoolReport, Report};
 use poolcache_traces::Place;
 use serde_json::{Value, json};
 
-use super::Outcome;
+use super::outcome::Outcome;
 
-pub(super) fn of(&Outcome { trace, settings, report, peak_resident_bytes }: &Outcome<'_>) -> Value {
+pub(super) fn report(
+    &Outcome { trace, settings, report, peak_resident_bytes }: &Outcome<'_>,
+) -> Value {
     let (counters, usage, bursts) = (&report.counters, &report.usage, &report.bursts);
     let share = |packets: u64| packets as f64 / counters.packets().max(1) as f64;
     let workers = report.workers.iter().map(|worker| {

@@ -1,7 +1,8 @@
-//! `poolcache replay`
+//! `poolcache replay`: plays a trace through the engine, and reports hits and speed.
 
 mod curve;
 mod json;
+mod outcome;
 mod progress;
 mod table;
 
@@ -11,10 +12,11 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use anyhow::bail;
 use poolcache_dataplane::{Capacity, Policy};
-use poolcache_replay::{Report, Settings};
+use poolcache_replay::Settings;
 use poolcache_tables::system::peak_resident_bytes;
 use poolcache_traces::{Column, Format, Options, Trace, read_prefixes};
 
+use self::outcome::Outcome;
 use crate::{interrupt, print};
 
 /// Push a request log or an NDN capture through the engine; report hits and the cost of a packet
@@ -88,14 +90,6 @@ pub struct Args {
     json: bool,
 }
 
-/// A finished replay, with all that its report shows.
-struct Outcome<'a> {
-    trace: &'a Trace,
-    settings: &'a Settings,
-    report: &'a Report,
-    peak_resident_bytes: Option<u64>,
-}
-
 impl Args {
     fn settings(&self) -> anyhow::Result<Settings> {
         if self.policy.len() > 1 && !self.curve {
@@ -133,12 +127,12 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
     };
     let mut trace = Trace::open(&args.trace, &options)?;
     let bar = progress::bar();
-    let go_on = |step| {
+    let on_progress = |step| {
         progress::show(&bar, step);
         !interrupted.load(Relaxed)
     };
     if args.curve {
-        let points = poolcache_replay::curve(&mut trace, &settings, &args.policy, go_on)?;
+        let points = poolcache_replay::curve(&mut trace, &settings, &args.policy, on_progress)?;
         drop(bar);
         trace.warnings().iter().for_each(|warning| print::warning(warning));
         trace.skipped().iter().for_each(|skipped| print::warning(&skipped.to_string()));
@@ -146,9 +140,9 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
         if is_partial {
             print::warning("interrupted; the curve has the sizes that were finished");
         }
-        return curve::show(&points, is_partial, args);
+        return curve::show(&points, is_partial, args.out.as_deref(), args.json);
     }
-    let report = &poolcache_replay::replay(&mut trace, &settings, go_on)?;
+    let report = &poolcache_replay::replay(&mut trace, &settings, on_progress)?;
     drop(bar);
     report.warnings.iter().for_each(|warning| print::warning(warning));
     if report.is_partial {
@@ -156,5 +150,9 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
     }
     let peak_resident_bytes = peak_resident_bytes();
     let outcome = Outcome { trace: &trace, settings: &settings, report, peak_resident_bytes };
-    if args.json { print::json(&json::of(&outcome)) } else { print::text(&table::of(&outcome)) }
+    if args.json {
+        print::json(&json::report(&outcome))
+    } else {
+        print::text(&table::report(&outcome))
+    }
 }

@@ -1,4 +1,4 @@
-//! How far a replay has come, on a terminal.
+//! The progress bar of a replay.
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use poolcache_replay::Step;
@@ -7,7 +7,7 @@ fn style(template: &str) -> ProgressStyle {
     ProgressStyle::with_template(template).expect("the templates are valid")
 }
 
-/// It counts bytes until it is given a total, which a pipe has not, and goes when it is dropped.
+/// A bar that counts bytes until it is given a total; a pipe never has one. Dropping it clears it.
 pub fn bar() -> ProgressBar {
     let bar = ProgressBar::no_length().with_style(style("reading {bytes} {elapsed}"));
     bar.with_finish(ProgressFinish::AndClear)

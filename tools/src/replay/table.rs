@@ -1,10 +1,10 @@
-//! A replay's report for people.
+//! Formats a replay's report as a table.
 
 use indicatif::{HumanBytes, HumanCount};
 use poolcache_dataplane::Capacity;
 use poolcache_replay::{PoolReport, Report};
 
-use super::Outcome;
+use super::outcome::Outcome;
 use crate::print::table;
 
 /// Lines of a label, a figure and a remark.
@@ -30,7 +30,7 @@ impl Rows {
     }
 }
 
-pub(super) fn of(
+pub(super) fn report(
     &Outcome { trace, settings, report, peak_resident_bytes }: &Outcome<'_>,
 ) -> String {
     let unit = if matches!(settings.capacity, Capacity::Packets(_)) { " packets" } else { "" };

@@ -55,7 +55,7 @@ pub fn run(args: &Args) -> Result<()> {
     }
     let mut earlier = None;
     loop {
-        // A node that restarts is watched across the gap.
+        // An error is shown and the watch goes on, since the node may be restarting.
         match (&latest, args.json) {
             (Ok(status), true) => print::text(&format!("{}\n", json!(status))),
             (Ok(status), false) => print::screen(&page(status, earlier.as_ref())),

@@ -1,4 +1,4 @@
-//! A node's status for people.
+//! Formats a node's status as text.
 
 use std::fmt::Write;
 
@@ -8,7 +8,7 @@ use poolcache_daemon::status::{MemberCounters, PoolStatus, Status};
 use crate::print::table;
 
 /// The busiest faces are shown; `--json` has them all.
-const FACES: usize = 12;
+const MAX_FACES: usize = 12;
 
 macro_rules! row {
     ($($cell:expr),* $(,)?) => { vec![$($cell.to_string()),*] };
@@ -22,7 +22,7 @@ fn size(bytes: u64) -> String {
     HumanBytes(bytes).to_string()
 }
 
-/// `earlier` adds the present rate.
+/// The whole page. Given an `earlier` status, it also shows the rate since then.
 pub fn page(now: &Status, earlier: Option<&Status>) -> String {
     let (cache, up) = (&now.cache, now.uptime_seconds as u64);
     let limit = cache
@@ -117,7 +117,7 @@ fn faces(status: &Status) -> String {
         "bytes in",
         "out"
     ]];
-    rows.extend(faces.iter().take(FACES).map(|face| {
+    rows.extend(faces.iter().take(MAX_FACES).map(|face| {
         let (got, sent) = (face.received, face.sent);
         let bytes = [face.received_bytes, face.sent_bytes].map(size);
         row![
@@ -133,8 +133,8 @@ fn faces(status: &Status) -> String {
             bytes[1]
         ]
     }));
-    if faces.len() > FACES {
-        rows.push(row!["", format!("and {} more", faces.len() - FACES)]);
+    if faces.len() > MAX_FACES {
+        rows.push(row!["", format!("and {} more", faces.len() - MAX_FACES)]);
     }
     table(&rows, 2)
 }

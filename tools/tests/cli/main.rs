@@ -31,7 +31,7 @@ fn json(folder: impl AsRef<Path>, arguments: &str) -> Value {
 }
 
 /// The message of a command that fails without a panic.
-fn complaint(folder: impl AsRef<Path>, arguments: &str) -> String {
+fn error_message(folder: impl AsRef<Path>, arguments: &str) -> String {
     let output = poolcache(folder, arguments);
     assert!(matches!(output.status.code(), Some(1 | 2)) && output.stdout.is_empty(), "{arguments}");
     String::from_utf8(output.stderr).unwrap()

@@ -4,7 +4,7 @@ use std::fs;
 
 use tempfile::{TempDir, tempdir};
 
-use crate::{complaint, counts, json, text};
+use crate::{counts, error_message, json, text};
 
 const OUTCOMES: [&str; 4] = ["requests", "hits", "aggregated", "misses"];
 
@@ -134,7 +134,7 @@ fn a_wrong_file_or_setting_is_named() {
         ("a.txt --fib absent.txt", "absent.txt"),
     ];
     for (arguments, cause) in cases {
-        let message = complaint(&folder, &format!("replay {arguments}"));
+        let message = error_message(&folder, &format!("replay {arguments}"));
         assert!(message.contains(cause), "{arguments}: {message}");
     }
 }

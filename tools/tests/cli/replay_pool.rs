@@ -5,7 +5,7 @@ use std::fs;
 use serde_json::Value;
 use tempfile::{TempDir, tempdir};
 
-use crate::{complaint, counts, json, text};
+use crate::{counts, error_message, json, text};
 
 /// `cycle.txt` asks for 301 names in turn, five times over. Four members each meet every name.
 fn folder_with_cycle() -> TempDir {
@@ -138,7 +138,7 @@ fn a_pool_or_scheme_that_replay_cannot_run_is_an_error_that_says_what_would_work
         ("--scheme poolcache", &["add --pool 4"]),
         ("--no-apart", &["--pool"]),
     ] {
-        let message = complaint(&folder, &format!("replay cycle.txt {options}"));
+        let message = error_message(&folder, &format!("replay cycle.txt {options}"));
         assert!(advice.iter().all(|words| message.contains(words)), "{options}: {message}");
     }
 }

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use serde_json::Value;
 use tempfile::{TempDir, tempdir};
 
-use crate::{complaint, json, poolcache, text};
+use crate::{error_message, json, poolcache, text};
 
 const MAP: &str = "[nodes]\nc: role=consumer\nr:\np: role=producer prefix=/p\n[links]\nc:r delay=1\nr:p delay=9\n";
 const LOG: &str = "time,client,name\n0,c,/p/1\n1,c,/p/2\n2,c,/p/1\n3,c,/p/1\n";
@@ -72,7 +72,7 @@ fn a_printed_preset_and_merged_shards_give_the_report_of_the_preset() {
         .unwrap();
     assert_eq!(text(&folder, "sim mine.toml"), whole);
     text(&folder, "sim mine.toml --shard 1/2 --out shards");
-    assert!(complaint(&folder, "sim --merge shards").contains("shard 2/2 is missing"));
+    assert!(error_message(&folder, "sim --merge shards").contains("shard 2/2 is missing"));
     text(&folder, "sim mine.toml --shard 2/2 --out shards");
     assert_eq!(text(&folder, "sim --merge shards"), whole);
 }
@@ -92,7 +92,7 @@ fn a_failure_names_the_file_and_the_cause() {
         ("--topology map.conf --trace log.csv --format pcap", "log.csv: "),
         ("--topology map.conf --out log.csv/report", "log.csv/report: "),
     ] {
-        let said = complaint(&folder, &format!("sim {flags}"));
+        let said = error_message(&folder, &format!("sim {flags}"));
         assert!(said.contains(message), "{flags}: {said}");
     }
 }
@@ -109,13 +109,13 @@ fn a_decompression_bomb_is_refused_in_every_place() {
     fs::write(folder.path().join("bomb"), bomb()).unwrap();
     fs::write(folder.path().join("s.toml"), "sensors.log = 'bomb'").unwrap();
     for flags in ["bomb", "--topology bomb", "--topology map.conf --trace bomb", "s.toml"] {
-        let said = complaint(&folder, &format!("sim {flags}"));
+        let said = error_message(&folder, &format!("sim {flags}"));
         assert!(
             said.contains("bomb: ") && (said.contains("limit") || said.contains("expands")),
             "{flags}: {said}"
         );
     }
-    assert!(complaint(&folder, "sim --merge bomb").contains("not the output"));
+    assert!(error_message(&folder, "sim --merge bomb").contains("not the output"));
 }
 
 #[test]
