@@ -12,7 +12,7 @@ use super::trie::{ComponentKey, EdgeTable, Trie, TrieNode};
 /// How many lookups advance together.
 const BATCH: usize = 32;
 
-/// A reader's handle on a FIB, from [`FibWriter::fib`].
+/// A reader's handle on a FIB, from [`FibWriter::fib`](super::FibWriter::fib).
 #[derive(Clone)]
 pub struct Fib(pub(super) Arc<Trie>);
 
