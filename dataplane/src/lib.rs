@@ -36,6 +36,8 @@ pub use poolcache_engine::{
     BURST, Counters, Cpus, DropReason, Drops, Engine, EngineConfig, Event, Frame, MAX_WORKERS,
     Output, Recall, Stage, Usage, Worker,
 };
+#[doc(inline)]
+pub use poolcache_tables::policy;
 pub use poolcache_tables::{
     Cached, Capacity, FaceId, Fib, FibEntry, FibWriter, Instant, LinkType, NextHop, PitLimits,
     Policy, Stamp, Strategy, UnknownName,

@@ -45,7 +45,7 @@ impl Engine {
         work(&mut forwarder);
         forwarder.run_scheme_actions();
         drop(forwarder);
-        self.state.tables.tidy();
+        self.state.tables.compact();
     }
 
     /// Whether messages for other members wait for their bundles to fill.

@@ -61,9 +61,9 @@ pub use sys::Credentials;
 pub use uri::{DeviceKind, DeviceUri, FaceUri, UriError};
 
 /// The former name of [`LinkService`].
-// DEPRECATE
+#[deprecated(note = "use `LinkService`")]
 pub type Outlet = LinkService;
 
 /// The former name of [`ReactorBuilder`].
-// DEPRECATE
+#[deprecated(note = "use `ReactorBuilder`")]
 pub type ReactorSeed = ReactorBuilder;

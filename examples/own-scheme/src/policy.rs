@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use poolcache_dataplane::Instant;
-use poolcache_tables::policy::{NewPacket, PacketId, Policy, ReplacementPolicy};
+use poolcache_dataplane::policy::{NewPacket, PacketId, Policy, ReplacementPolicy};
 
 pub const MRU: Policy =
     Policy::new("mru", "Evicts the most recently used packet", |_, _| Box::<Mru>::default());

@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use anyhow::Result;
 use poolcache_dataplane::FaceId;
-use poolcache_faces::{FaceInfo, FaceOptions, FaceUri, Faces, ReactorSeed};
+use poolcache_faces::{FaceInfo, FaceOptions, FaceUri, Faces, ReactorBuilder};
 use poolcache_tables::{FibWriter, NextHop, Strategy};
 use poolcache_wire::NameBuf;
 use poolcache_wire::management::FacePersistency;
@@ -41,7 +41,7 @@ impl Forwarder {
     pub fn start(
         config: Config,
         faces: &Faces,
-        reactors: Vec<ReactorSeed>,
+        reactors: Vec<ReactorBuilder>,
         on_failure: impl FnOnce(anyhow::Error) + Clone + Send + 'static,
     ) -> Result<Self> {
         let options = FaceOptions { mtu: config.mtu, ..FaceOptions::default() };

@@ -42,7 +42,8 @@ pub(super) fn report(
     let (description, policy, capacity) = (trace.description(), settings.policy, settings.capacity);
     let caches = match &report.pool {
         Some(pool) => format!("scheme {}, {} {policy} caches", report.scheme, pool.members.len()),
-        None => format!("{policy} cache"),
+        None if report.scheme == "lce" => format!("{policy} cache"),
+        None => format!("scheme {}, {policy} cache", report.scheme),
     };
     let mut rows = Rows(format!("{description}; {caches} of {capacity}{unit}{window}\n\n"));
     counts(&mut rows, report);

@@ -167,7 +167,7 @@ impl<'t, O: Output> Forwarder<'t, O> {
     ) {
         let tables = &self.state.tables;
         for parsed in &mut *burst {
-            parsed.guess = tables.prefetch_node(parsed.key.hash);
+            parsed.guess = tables.prefetch_name_entry(parsed.key.hash);
         }
         let mut misses = ArrayVec::<Name<'_>, BURST>::new();
         for parsed in burst {

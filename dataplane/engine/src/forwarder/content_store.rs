@@ -4,7 +4,7 @@
 //! shard keeps an alias: the longer name that answered the prefix last. A CanBePrefix request tries
 //! that name, at whichever worker holds it.
 
-use poolcache_tables::{Cached, Key, NameHash, NodeId, Stamp};
+use poolcache_tables::{Cached, Key, NameHash, NameId, Stamp};
 use poolcache_wire::{Data, Name};
 
 use super::Forwarder;
@@ -17,7 +17,7 @@ impl<O: Output> Forwarder<'_, O> {
     pub(super) fn insert_into_content_store(
         &mut self,
         key: Key<'_>,
-        node: Option<NodeId>,
+        node: Option<NameId>,
         data: &Data<'_>,
         stamp: Stamp,
     ) {
@@ -53,7 +53,7 @@ impl<O: Output> Forwarder<'_, O> {
         if self.state.tables.capacity().amount() > 0 || self.state.egress.outboxes.is_some() {
             self.state.aliases.set_limit(2 * self.state.tables.cached_packets() + 1024);
             self.state.aliases.insert(prefix.hash.0, longer.hash);
-            self.state.tables.set_bytes_beside(self.state.aliases.bytes());
+            self.state.tables.set_external_bytes(self.state.aliases.bytes());
         }
     }
 }

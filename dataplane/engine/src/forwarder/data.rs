@@ -9,7 +9,7 @@
 //!    └─ on_data_unsolicited if no entry matched at all
 //! ```
 
-use poolcache_tables::{DeadNonces, FaceId, Key, LinkType, NodeId, Stamp};
+use poolcache_tables::{DeadNonces, FaceId, Key, LinkType, NameId, Stamp};
 use poolcache_wire::{LinkHeader, Name};
 
 use super::Forwarder;
@@ -139,7 +139,7 @@ impl<O: Output> Forwarder<'_, O> {
     pub(super) fn find_pit_matches(
         &mut self,
         incoming: &IncomingData<'_>,
-        node: NodeId,
+        node: NameId,
         is_exact: bool,
     ) -> bool {
         let (tables, found) = (&self.state.tables, &mut self.state.entries);
@@ -180,7 +180,7 @@ impl<O: Output> Forwarder<'_, O> {
             return keep;
         }
         let tables = &self.state.tables;
-        let hash = tables.hash(tables.entry(*self.state.entries.first()?).node());
+        let hash = tables.hash(tables.entry(*self.state.entries.first()?).name_id());
         self.place_in_pool(incoming, Key { name: asked, hash }, keep)
     }
 

@@ -11,7 +11,7 @@
 //! ```
 
 use poolcache_tables::{
-    Cached, Downstream, EntryId, FaceId, LinkType, NodeId, OutRecord, Route, Selector,
+    Cached, Downstream, EntryId, FaceId, LinkType, NameId, OutRecord, Route, Selector,
 };
 use poolcache_wire::{Interest, LinkHeader, MAX_PACKET, NackReason, Nonce, Rewrite};
 use rand::Rng;
@@ -72,7 +72,7 @@ impl<'t, O: Output> Forwarder<'t, O> {
         if self.state.tables.in_records(entry).all(|record| record.face != from.face) {
             self.out.observe(Event::Joined(from.face, name));
         }
-        if self.state.tables.join(entry, &from).is_err() {
+        if self.state.tables.add_in_record(entry, &from).is_err() {
             return self.reject_interest(incoming, DropReason::PitFull);
         }
         self.count_in_pool(from.face, scope);
@@ -94,7 +94,7 @@ impl<'t, O: Output> Forwarder<'t, O> {
     pub(super) fn on_content_store_hit(
         &mut self,
         incoming: &IncomingInterest<'_>,
-        node: NodeId,
+        node: NameId,
         scope: Scope,
         scheme_state: &[u8],
     ) {
@@ -119,7 +119,7 @@ impl<'t, O: Output> Forwarder<'t, O> {
     fn on_content_store_miss(
         &mut self,
         incoming: &IncomingInterest<'_>,
-        node: Option<NodeId>,
+        node: Option<NameId>,
         route: Option<&Route<'t>>,
         scope: Scope,
         plan: &Plan,
@@ -190,7 +190,7 @@ impl<O: Output> Forwarder<'_, O> {
     /// Finds the name's node, which the PIT and the content store share, and says whether it had PIT
     /// entries. Expired entries are removed first, so that their nonces are in the Dead Nonce List.
     #[inline(always)]
-    fn find_name(&mut self, incoming: &IncomingInterest<'_>) -> (Option<NodeId>, bool) {
+    fn find_name(&mut self, incoming: &IncomingInterest<'_>) -> (Option<NameId>, bool) {
         let mut node = self.state.tables.confirm(incoming.key, incoming.guess);
         let is_pending = node.is_some_and(|node| self.state.tables.is_pending(node));
         if is_pending {
@@ -209,7 +209,7 @@ impl<O: Output> Forwarder<'_, O> {
     fn find_pit_entry(
         &self,
         incoming: &IncomingInterest<'_>,
-        node: Option<NodeId>,
+        node: Option<NameId>,
         plan: &Plan,
     ) -> Option<EntryId> {
         let (tables, selector) = (&self.state.tables, self.selector(incoming.packet, plan));
@@ -247,7 +247,7 @@ impl<O: Output> Forwarder<'_, O> {
     fn answer_from_content_store(
         &mut self,
         incoming: &IncomingInterest<'_>,
-        node: Option<NodeId>,
+        node: Option<NameId>,
         scope: Scope,
         plan: &Plan,
     ) -> bool {
@@ -278,7 +278,7 @@ impl<O: Output> Forwarder<'_, O> {
     fn answer_if_usable(
         &mut self,
         incoming: &IncomingInterest<'_>,
-        node: NodeId,
+        node: NameId,
         scope: Scope,
         plan: &Plan,
     ) -> bool {

@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow::{self, Break, Continue};
 
-use poolcache_tables::{Cached, EntryId, FaceId, Instant, Key, NodeId, Stamp};
+use poolcache_tables::{Cached, EntryId, FaceId, Instant, Key, NameId, Stamp};
 use poolcache_wire::Data;
 
 use super::Forwarder;
@@ -53,7 +53,7 @@ impl<O: Output> Forwarder<'_, O> {
         &mut self,
         lookup: &Lookup<'_>,
         key: Key<'_>,
-        guess: Option<NodeId>,
+        guess: Option<NameId>,
         origin: &Origin,
     ) {
         let is_trusted = origin.from == Party::Me || self.erasures_match(origin);
@@ -98,7 +98,7 @@ impl<O: Output> Forwarder<'_, O> {
         lookup: &Lookup<'_>,
         key: Key<'_>,
         origin: &Origin,
-    ) -> ControlFlow<(), Option<NodeId>> {
+    ) -> ControlFlow<(), Option<NameId>> {
         let longer = match origin.step {
             RelayStep::Longer(longer) => Some(longer),
             RelayStep::First => self.alias_of(key),
@@ -122,7 +122,7 @@ impl<O: Output> Forwarder<'_, O> {
     }
 
     #[inline(always)]
-    fn satisfies_lookup(&self, node: NodeId, lookup: &Lookup<'_>) -> bool {
+    fn satisfies_lookup(&self, node: NameId, lookup: &Lookup<'_>) -> bool {
         let (tables, now) = (&self.state.tables, self.state.now);
         let is_stale = |copy: Cached<'_>| copy.stamp.fresh_until <= now;
         let differs = |digest: &[u8; 32]| {
@@ -134,7 +134,7 @@ impl<O: Output> Forwarder<'_, O> {
     }
 
     #[inline(always)]
-    fn send_hit(&mut self, node: NodeId, key: Key<'_>, ticket: Ticket, to: Party) {
+    fn send_hit(&mut self, node: NameId, key: Key<'_>, ticket: Ticket, to: Party) {
         let state = &mut *self.state;
         let Some(Cached { packet, stamp }) = state.tables.cached(node) else { return };
         let hit = Message::Reply(

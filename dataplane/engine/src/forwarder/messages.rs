@@ -2,7 +2,7 @@
 //! from another member in a bundle, or from another worker of this node.
 
 use arrayvec::ArrayVec;
-use poolcache_tables::{Instant, Key, NameHash, NodeId, Stamp};
+use poolcache_tables::{Instant, Key, NameHash, NameId, Stamp};
 use poolcache_wire::Data;
 
 use super::Forwarder;
@@ -36,7 +36,7 @@ pub(super) struct QueuedRequest<'a> {
     /// The hash of the name that was asked for.
     hash: NameHash,
     /// The name's node according to the prefetch.
-    guess: Option<NodeId>,
+    guess: Option<NameId>,
 }
 
 pub(super) type RequestQueue<'a> = ArrayVec<QueuedRequest<'a>, BURST>;
@@ -122,7 +122,7 @@ impl<O: Output> Forwarder<'_, O> {
     pub(super) fn process_requests(&mut self, queue: &mut RequestQueue<'_>) {
         let tables = &self.state.tables;
         for queued in &mut *queue {
-            queued.guess = tables.prefetch_node(queued.hash);
+            queued.guess = tables.prefetch_name_entry(queued.hash);
         }
         for queued in &mut *queue {
             if let Some(lines) = tables.prefetch_packet(&mut queued.guess, queued.hash) {

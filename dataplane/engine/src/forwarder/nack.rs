@@ -115,7 +115,8 @@ impl<O: Output> Forwarder<'_, O> {
 
     /// Sends a Nack to `face` if it is a downstream, and removes its in-record.
     pub(super) fn nack_downstream(&mut self, entry: EntryId, face: FaceId, reason: NackReason) {
-        if self.on_outgoing_nack(entry, reason, Some(face)) && !self.state.tables.leave(entry, face)
+        if self.on_outgoing_nack(entry, reason, Some(face))
+            && !self.state.tables.remove_in_record(entry, face)
         {
             self.state.remove_unsatisfied(entry, self.state.now);
         }

@@ -2,7 +2,7 @@
 
 use std::ops::Deref;
 
-use poolcache_tables::{Downstream, FaceId, Key, LinkType, NameHash, NodeId};
+use poolcache_tables::{Downstream, FaceId, Key, LinkType, NameHash, NameId};
 use poolcache_wire::{Data, Interest, LinkHeader, Packet};
 
 use super::scope::Scope;
@@ -14,7 +14,7 @@ pub(super) struct ParsedFrame<'a> {
     pub header: &'a LinkHeader<'a>,
     pub key: Key<'a>,
     /// The name's node according to the prefetch. It must be confirmed before use.
-    pub guess: Option<NodeId>,
+    pub guess: Option<NameId>,
     pub packet: Packet<'a>,
     /// The index in the burst's list of routes, or `u8::MAX` if no route was looked up.
     pub route: u8,

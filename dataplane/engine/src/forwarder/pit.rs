@@ -1,6 +1,6 @@
 //! Removing PIT entries, and reading what they hold.
 
-use poolcache_tables::{Downstream, EntryId, FaceId, InRecord, Instant, Key, NodeId};
+use poolcache_tables::{Downstream, EntryId, FaceId, InRecord, Instant, Key, NameId};
 use poolcache_wire::Interest;
 use smallvec::SmallVec;
 
@@ -13,14 +13,14 @@ impl State {
     pub(super) fn remove_entry(&mut self, id: EntryId) {
         let entry = self.tables.entry(id);
         if entry.selector.can_be_prefix {
-            self.prefixes.remove(self.tables.hash(entry.node()), entry.depth);
+            self.prefixes.remove(self.tables.hash(entry.name_id()), entry.depth);
         }
         self.tables.remove_entry(id);
     }
 
     /// Adds the nonces of the entry's out-records to the Dead Nonce List.
     pub(super) fn record_dead_nonces(&mut self, entry: EntryId, removed_at: Instant) {
-        let hash = self.tables.hash(self.tables.entry(entry).node());
+        let hash = self.tables.hash(self.tables.entry(entry).name_id());
         for record in self.tables.out_records(entry) {
             self.dead_nonces.insert(hash, record.nonce, removed_at);
         }
@@ -34,7 +34,7 @@ impl State {
     }
 
     /// Removes the expired entries of a name, and returns its node if it still has one.
-    pub(super) fn expire_name(&mut self, key: Key<'_>) -> Option<NodeId> {
+    pub(super) fn expire_name(&mut self, key: Key<'_>) -> Option<NameId> {
         loop {
             let node = self.tables.find(key)?;
             let is_over = |&id: &EntryId| {
@@ -56,7 +56,7 @@ impl State {
             let waiting = self.tables.in_records(entry).map(|record| record.face);
             let gone: SmallVec<[_; 4]> =
                 waiting.filter(|&face| as_downstream && is_gone(face)).collect();
-            if !gone.into_iter().all(|face| self.tables.leave(entry, face)) {
+            if !gone.into_iter().all(|face| self.tables.remove_in_record(entry, face)) {
                 self.remove_unsatisfied(entry, self.now);
             }
         }

@@ -1,7 +1,7 @@
 //! The calls from the pipelines to the caching scheme. Names under /localhost and /localhop bypass
 //! the scheme: they are forwarded by the FIB, and not cached.
 
-use poolcache_tables::{Cached, EntryId, FaceId, Instant, Key, NodeId, Route, Stamp};
+use poolcache_tables::{Cached, EntryId, FaceId, Instant, Key, NameId, Route, Stamp};
 use poolcache_wire::{NackReason, Name};
 use smallvec::SmallVec;
 
@@ -93,7 +93,7 @@ impl<'t, O: Output> Forwarder<'t, O> {
     pub(super) fn scheme_on_hit(
         &mut self,
         incoming: &IncomingInterest<'_>,
-        node: NodeId,
+        node: NameId,
         scope: Scope,
         plan: &Plan,
     ) -> bool {
@@ -147,7 +147,7 @@ impl<'t, O: Output> Forwarder<'t, O> {
         let mut forward = Forward { note: pending.from.note, ..Forward::default() };
         if self.state.scheme.is_some() && pending.scope == Scope::Global {
             let (from, pit_entry) = (pending.from, self.state.tables.entry(entry));
-            let hash = self.state.tables.hash(pit_entry.node());
+            let hash = self.state.tables.hash(pit_entry.name_id());
             let key = Key { name: from.interest.base_name(), hash };
             let (face, state) = (from.face, from.scheme_state);
             let (note, is_directed) = (from.note, pending.via.is_some());
@@ -175,7 +175,7 @@ impl<'t, O: Output> Forwarder<'t, O> {
         if self.state.tables.entry(entry).is_directed {
             return false;
         }
-        let hash = self.state.tables.hash(self.state.tables.entry(entry).node());
+        let hash = self.state.tables.hash(self.state.tables.entry(entry).name_id());
         let retries = self.call_scheme(|scheme, context| {
             let tables = context.tables();
             let record = tables.in_records(entry).max_by_key(|record| record.expires)?;

@@ -147,7 +147,7 @@ impl<O: Output> Forwarder<'_, O> {
         };
         let key = Key {
             name: asked,
-            hash: self.state.tables.hash(self.state.tables.entry(entry).node()),
+            hash: self.state.tables.hash(self.state.tables.entry(entry).name_id()),
         };
         if self.state.scheme.is_some() {
             match self.scheme_on_remote_hit(
@@ -189,7 +189,7 @@ impl<O: Output> Forwarder<'_, O> {
     #[inline(always)]
     fn asked_name<'d>(&self, entry: EntryId, data: &Data<'d>) -> Option<Name<'d>> {
         let tables = &self.state.tables;
-        let (selector, node) = (tables.entry(entry).selector, tables.entry(entry).node());
+        let (selector, node) = (tables.entry(entry).selector, tables.entry(entry).name_id());
         if !selector.has_digest && tables.is_named(node, data.name()) {
             return Some(data.name());
         }

@@ -1,4 +1,4 @@
-//! Several processes as one cache. Times are printed for docs/pool.md, and never asserted.
+//! Several processes as one cache. Times are printed for the manual, and never asserted.
 
 mod bundles;
 mod conformance;

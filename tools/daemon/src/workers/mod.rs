@@ -14,7 +14,7 @@ use crossbeam_channel::Sender;
 use poolcache_dataplane::pool::Pool;
 use poolcache_dataplane::scheme::NodeInfo;
 use poolcache_dataplane::{Capacity, Counters, EngineConfig, FaceId, Fib, Usage, Worker};
-use poolcache_faces::{Faces, ReactorSeed};
+use poolcache_faces::{Faces, ReactorBuilder};
 use poolcache_wire::{Name, NameBuf};
 
 pub use lease::CacheLease;
@@ -58,7 +58,7 @@ impl Workers {
         neighbours: &[FaceId],
         fib: &Fib,
         faces: &Faces,
-        reactors: Vec<ReactorSeed>,
+        reactors: Vec<ReactorBuilder>,
         on_failure: impl FnOnce(anyhow::Error) + Clone + Send + 'static,
     ) -> Result<Self> {
         let mut settings = EngineConfig::new(config.capacity, config.policy);

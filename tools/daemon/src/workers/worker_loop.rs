@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use crossbeam_channel::{Receiver, TryRecvError};
 use poolcache_dataplane::{Engine, FaceId, Frame, Instant, Worker};
-use poolcache_faces::{Error, Faces, Outlet, Reactor};
+use poolcache_faces::{Error, Faces, LinkService, Reactor};
 
 use super::lease::CacheLease;
 use super::spin::AdaptiveSpin;
@@ -154,7 +154,7 @@ impl WorkerLoop {
                 true => deadline().map_or(MAX_SLEEP, |deadline| deadline - reactor.now()),
                 false => Duration::ZERO,
             };
-            reactor.poll(timeout, |frames: &[Frame<'_>], out: &mut Outlet| {
+            reactor.poll(timeout, |frames: &[Frame<'_>], out: &mut LinkService| {
                 cache.check(
                     worker.engine_mut(),
                     frames.first().map_or(Instant::ZERO, |frame| frame.at),

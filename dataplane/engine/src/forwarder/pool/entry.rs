@@ -108,7 +108,7 @@ impl<'t, O: Output> Forwarder<'t, O> {
         let Some(pool) = &mut state.pool else { return false };
         let (selector, hash) = (
             state.tables.entry(entry).selector,
-            state.tables.hash(state.tables.entry(entry).node()),
+            state.tables.hash(state.tables.entry(entry).name_id()),
         );
         pool.hot.prefetch(hash);
         let Some(owner) = pool.links.owner(name) else { return false };

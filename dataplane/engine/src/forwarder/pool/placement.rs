@@ -48,7 +48,7 @@ impl<O: Output> Forwarder<'_, O> {
     fn wants_copy(&mut self, (entry, asked): (EntryId, Key<'_>), data: &Data<'_>) -> bool {
         let state = &mut *self.state;
         let Some(pool) = &mut state.pool else { return false };
-        if !is_longer(data, asked) && state.tables.is_cached(state.tables.entry(entry).node()) {
+        if !is_longer(data, asked) && state.tables.is_cached(state.tables.entry(entry).name_id()) {
             return true;
         }
         let admission =
@@ -181,7 +181,7 @@ impl<O: Output> Forwarder<'_, O> {
                 let release = Message::Release(flags, state.tables.interest(record).base_name());
                 state.egress.send_message(self.out, self.fib, (&mut pool.links, link), &release);
             }
-            _ => self.release_lease(self.state.tables.hash(pit_entry.node()), flags, Party::Me),
+            _ => self.release_lease(self.state.tables.hash(pit_entry.name_id()), flags, Party::Me),
         }
     }
 }
