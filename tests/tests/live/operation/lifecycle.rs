@@ -126,19 +126,18 @@ fn systemd_hears_of_readiness_health_and_the_end() -> Result<()> {
 
 #[test]
 fn each_line_of_a_json_log_is_an_object() -> Result<()> {
-    let mut node = Node::start("[log]\nformat = \"json\"\nlevel = \"debug\"")?;
+    let node = Node::start("[log]\nformat = \"json\"\nlevel = \"debug\"")?;
     node.connect()?.register(&name("/a%0Ab"))?;
-    node.process.wait_for_output("face destroyed")?;
-    let lines = node
-        .process
-        .stderr()
-        .lines()
-        .map(serde_json::from_str)
-        .collect::<Result<Vec<serde_json::Value>, _>>()?;
-    assert!(
-        lines.iter().any(|line| line["message"] == "route added" && line["prefix"] == "/a%0Ab")
-    );
-    Ok(())
+    eventually("the route in the log", || {
+        let log = node.process.stderr();
+        let whole_lines = log.split_inclusive('\n').filter(|line| line.ends_with('\n'));
+        let lines =
+            whole_lines.map(serde_json::from_str).collect::<Result<Vec<serde_json::Value>, _>>()?;
+        Ok(lines
+            .iter()
+            .any(|line| line["message"] == "route added" && line["prefix"] == "/a%0Ab")
+            .then_some(()))
+    })
 }
 
 #[test]
