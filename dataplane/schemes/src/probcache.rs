@@ -15,7 +15,7 @@ const WINDOW: Param =
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(
     "probcache",
-    "Nodes cache by lot, more likely near the consumer and where the path has room",
+    "Nodes cache at random, more likely near the consumer and where the path has room",
     |params, _| Box::new(ProbCache { window: params.get(&WINDOW) }),
 )
 .with_params(&[WINDOW])

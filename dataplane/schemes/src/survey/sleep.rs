@@ -19,7 +19,7 @@ use super::shared::{hash_to_index, members, probability, seconds};
 use crate::{Need, Param, Params, SchemeKind};
 
 const COORDINATED: Param =
-    Param::whole("coordinated", "1 for deputies in turn, 0 for sleeping by lot", 1, (0, 1));
+    Param::whole("coordinated", "1 for deputies in turn, 0 for sleeping at random", 1, (0, 1));
 const PERIOD: Param = seconds("period", "Seconds for which a cache stays awake or asleep", 10.0);
 const DEPUTIES: Param = Param::whole(
     "deputies",
@@ -34,7 +34,7 @@ const P: Param =
 
 pub(super) const KIND: SchemeKind = SchemeKind::new(
     "sleep",
-    "Caches sleep, by lot or in turns with deputies that hold the domain's packets",
+    "Caches sleep, at random or in turns with deputies that hold the domain's packets",
     build,
 )
 .with_params(&[COORDINATED, PERIOD, DEPUTIES, AWAKE, P])
