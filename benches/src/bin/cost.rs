@@ -12,10 +12,10 @@ use poolcache_dataplane::Policy;
 
 /// The instructions of a request when they were last accepted, from a release build for x86-64.
 const ACCEPTED: [(RequestMix, Deployment, f64); 4] = [
-    (RequestMix::Hit, Deployment::Lone(1), 644.0),
-    (RequestMix::Miss, Deployment::Lone(1), 2683.0),
-    (RequestMix::Hit, POOL, 3931.0),
-    (RequestMix::Miss, POOL, 6295.0),
+    (RequestMix::Hit, Deployment::Lone(1), 645.0),
+    (RequestMix::Miss, Deployment::Lone(1), 2671.0),
+    (RequestMix::Hit, POOL, 3924.0),
+    (RequestMix::Miss, POOL, 6285.0),
 ];
 const POOL: Deployment = Deployment::Pool(4);
 const TOLERANCE: f64 = 1.05;
