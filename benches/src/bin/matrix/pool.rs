@@ -1,6 +1,5 @@
 //! Starts the members of a pool, or the lone node that they are compared with.
 
-use std::fs;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::process::Command;
 
@@ -73,10 +72,7 @@ impl Launcher<'_> {
              [cache]\ncapacity = {capacity}\n[faces]\nudp_offload = {offload}\n\
              [[route]]\nprefix = {PREFIX:?}\nvia = \"udp://{producer}\"\n{more}"
         );
-        let path = self.dir.join(format!("{}.toml", metrics.port()));
-        fs::write(&path, config)?;
-        let mut command = Command::new(self.poolcache);
-        Ok((Process::spawn(command.args(["run", "--config"]).arg(path))?, metrics))
+        Ok((self.spawn(Command::new(self.poolcache).arg("run"), &config)?, metrics))
     }
 }
 

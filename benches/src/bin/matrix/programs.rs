@@ -123,8 +123,9 @@ impl Launcher<'_> {
         Ok((Processes::Other(process), Connection::Echo(load)))
     }
 
-    fn spawn(&self, command: &mut Command, config: &str) -> Result<Process> {
-        let path = self.dir.join("config.toml");
+    pub fn spawn(&self, command: &mut Command, config: &str) -> Result<Process> {
+        // The members of a pool share the folder, so each file needs a name of its own.
+        let (_, path) = tempfile::NamedTempFile::with_suffix_in(".toml", self.dir)?.keep()?;
         fs::write(&path, config)?;
         Process::spawn(command.arg("--config").arg(path))
     }
