@@ -10,7 +10,7 @@ use poolcache_dataplane::Instant;
 
 /// How long a worker spins: about what sleeping and waking would cost.
 const SPIN: Duration = Duration::from_micros(30);
-/// The worker still spins in one idle period of this many, to notice when that pays again.
+/// The most idle periods in a row without a spin, so that the worker notices when it pays again.
 const MAX_SKIPS: u32 = 127;
 
 #[derive(Default)]
